@@ -1,0 +1,49 @@
+//! The core's results and failures as R values.
+
+use censmiss_core::infer::report::{Record, Value};
+use censmiss_core::{Error, Result};
+use extendr_api::{Attributes, List, Robj};
+
+fn named(entries: Vec<(&str, Robj)>) -> Robj {
+    let (names, values): (Vec<&str>, Vec<Robj>) = entries.into_iter().unzip();
+    List::from_names_and_values(names, values).map_or_else(|_| ().into(), Robj::from)
+}
+
+fn convert(value: Value) -> Robj {
+    match value {
+        Value::Absent => ().into(),
+        Value::Flag(flag) => flag.into(),
+        Value::Numbers(numbers) => numbers.into(),
+        Value::Matrix(matrix) => {
+            let mut object = Robj::from(matrix.as_slice());
+            let shape = [matrix.nrows() as i32, matrix.ncols() as i32];
+            object.set_attrib("dim", shape).map_or_else(|_| ().into(), |shaped| shaped.clone())
+        }
+        Value::Record(Record(entries)) => {
+            named(entries.into_iter().map(|(name, value)| (name, convert(value))).collect())
+        }
+        Value::List(values) => {
+            List::from_values(values.into_iter().map(convert).collect::<Vec<Robj>>()).into()
+        }
+    }
+}
+
+/// A list with either `value`, or `failure`, `message` and `coefficients`.
+pub fn outcome(outcome: Result<Record>) -> Robj {
+    let error = match outcome {
+        Ok(record) => return named(vec![("value", convert(Value::Record(record)))]),
+        Err(error) => error,
+    };
+    let (kind, coefficients) = match &error {
+        Error::Input(_) => ("input", &[][..]),
+        Error::Identification { coefficients, .. } => ("identification", &coefficients[..]),
+        Error::Convergence(_) => ("convergence", &[][..]),
+        Error::Interrupted => ("interrupt", &[][..]),
+        Error::Internal(_) => ("internal", &[][..]),
+    };
+    named(vec![
+        ("failure", kind.into()),
+        ("message", error.to_string().into()),
+        ("coefficients", convert(coefficients.into())),
+    ])
+}

@@ -1,0 +1,106 @@
+//! Runs a job on its own threads, while R's thread answers Ctrl-C and the job's calls to R.
+
+use std::ffi::{c_int, c_void};
+use std::panic::{catch_unwind, AssertUnwindSafe};
+use std::sync::mpsc::{channel, Receiver, RecvTimeoutError, Sender};
+use std::time::{Duration, Instant};
+
+use censmiss_core::{Control, Error, Result};
+use extendr_api::{Operators, Pairlist, Robj};
+
+const POLL: Duration = Duration::from_millis(50);
+
+extern "C" {
+    fn R_CheckUserInterrupt();
+    fn R_ToplevelExec(function: extern "C" fn(*mut c_void), data: *mut c_void) -> c_int;
+}
+
+/// Parameters for the R callback, and where to send its values.
+type Call = (Vec<f64>, Sender<Option<Vec<f64>>>);
+
+/// A worker's line to the R callback.
+pub struct Caller(Sender<Call>);
+
+impl Caller {
+    /// If the callback fails, R has kept the condition and the whole job ends.
+    pub fn call(&self, parameters: &[f64], rows: usize) -> Result<Vec<f64>> {
+        let (reply, answer) = channel();
+        self.0.send((parameters.to_vec(), reply)).map_err(|_| Error::Interrupted)?;
+        answer.recv().ok().flatten().filter(|values| values.len() == rows).ok_or(Error::Interrupted)
+    }
+}
+
+pub fn catching_panics<T>(job: impl FnOnce() -> Result<T>) -> Result<T> {
+    catch_unwind(AssertUnwindSafe(job)).unwrap_or_else(|panic| {
+        let text = panic
+            .downcast_ref::<String>()
+            .map(String::as_str)
+            .or(panic.downcast_ref::<&str>().copied());
+        Err(Error::Internal(text.unwrap_or("unknown").into()))
+    })
+}
+
+/// The pool lives for this call only: a global one would hang in a forked child of R.
+pub fn run<T: Send>(
+    threads: usize,
+    control: &Control,
+    callback: &Robj,
+    tick: &Robj,
+    job: impl FnOnce(&Caller) -> Result<T> + Send,
+) -> Result<T> {
+    let mut outcome = Err(Error::Interrupted);
+    let (sender, calls) = channel();
+    let supervise = |pool: &rayon::ThreadPool| {
+        pool.in_place_scope(|scope| {
+            // The job's end drops the sender, which ends the service below.
+            scope.spawn(|_| outcome = catching_panics(|| job(&Caller(sender))));
+            serve(calls, control, callback, tick);
+        });
+    };
+    rayon::ThreadPoolBuilder::new()
+        .num_threads(threads)
+        .build_scoped(rayon::ThreadBuilder::run, supervise)
+        .map_err(|error| {
+            Error::Input(format!("Threads could not be started ({error}). Lower `threads`."))
+        })?;
+    control.checkpoint().and(outcome)
+}
+
+fn serve(calls: Receiver<Call>, control: &Control, callback: &Robj, tick: &Robj) {
+    let mut polled = Instant::now();
+    loop {
+        match calls.recv_timeout(POLL) {
+            Err(RecvTimeoutError::Disconnected) => return,
+            Err(RecvTimeoutError::Timeout) => {}
+            Ok((parameters, reply)) => {
+                let values = control.checkpoint().ok().and_then(|()| call(callback, parameters));
+                if values.is_none() {
+                    control.stop();
+                }
+                // A worker that no longer listens has failed by itself.
+                reply.send(values).ok();
+            }
+        }
+        if polled.elapsed() >= POLL && control.checkpoint().is_ok() {
+            polled = Instant::now();
+            if is_interrupted() || call(tick, vec![control.finished() as f64]).is_none() {
+                control.stop();
+            }
+        }
+    }
+}
+
+/// None if the function failed, was interrupted or gave anything but numbers.
+fn call(function: &Robj, argument: Vec<f64>) -> Option<Vec<f64>> {
+    function.call(Pairlist::from_pairs([("", Robj::from(argument))])).ok()?.as_real_vector()
+}
+
+fn is_interrupted() -> bool {
+    extern "C" fn check(_: *mut c_void) {
+        // SAFETY: this runs on R's thread, and the jump that it may take ends in `R_ToplevelExec`
+        // without passing any Rust value that needs dropping.
+        unsafe { R_CheckUserInterrupt() }
+    }
+    // SAFETY: only R's thread gets here, and `check` ignores its argument.
+    unsafe { R_ToplevelExec(check, std::ptr::null_mut()) == 0 }
+}

@@ -1,0 +1,141 @@
+//! The probability that a row is complete, and the inverse probability weights from it.
+
+use super::binary::{BinaryFit, BinaryProblem};
+use crate::numeric::binned_kernel::GaussianKernel;
+use crate::numeric::link::Link;
+use crate::numeric::{blocks, Columns};
+use crate::{Control, Result};
+
+pub enum PropensityModel<'a> {
+    Binary {
+        terms: Columns<'a>,
+        link: Link,
+    },
+    /// A Gaussian product kernel in `scaled` (measured in bandwidths), within each of `cells`.
+    Kernel {
+        scaled: Columns<'a>,
+        cells: &'a [usize],
+    },
+    Known(&'a [f64]),
+    /// Complete rows keep their case weights.
+    Constant,
+}
+
+enum Source {
+    Binary(BinaryFit),
+    Kernel { smoother: CellSmoother, totals: Vec<f64> },
+    Fixed,
+}
+
+pub struct Propensity<'a> {
+    source: Source,
+    complete: &'a [bool],
+    case_weights: &'a [f64],
+    pub probability: Vec<f64>,
+}
+
+impl<'a> Propensity<'a> {
+    pub fn new(
+        model: &PropensityModel,
+        complete: &'a [bool],
+        case_weights: &'a [f64],
+        control: &Control,
+    ) -> Result<Self> {
+        let rows = complete.len();
+        let nothing_missing = (0..rows).all(|i| complete[i] || case_weights[i] == 0.0);
+        let (source, probability) = match model {
+            PropensityModel::Known(probability) => (Source::Fixed, probability.to_vec()),
+            PropensityModel::Binary { terms, link } if !nothing_missing => {
+                let problem =
+                    BinaryProblem::new(terms, complete.to_vec(), case_weights.to_vec(), *link)?;
+                let fit = problem.fit(None, None, control)?;
+                let probability = fit.probabilities();
+                (Source::Binary(fit), probability)
+            }
+            PropensityModel::Kernel { scaled, cells } if !nothing_missing => {
+                let smoother = CellSmoother::new(scaled, cells)?;
+                let totals = smoother.sums(case_weights);
+                let seen = smoother.sums(&blocks::masked(case_weights, |i| complete[i]));
+                let probability =
+                    blocks::map(rows, |i| if totals[i] > 0.0 { seen[i] / totals[i] } else { 1.0 });
+                (Source::Kernel { smoother, totals }, probability)
+            }
+            _ => (Source::Fixed, vec![1.0; rows]),
+        };
+        Ok(Self { source, complete, case_weights, probability })
+    }
+
+    pub fn binary(&self) -> Option<&BinaryFit> {
+        match &self.source {
+            Source::Binary(fit) => Some(fit),
+            _ => None,
+        }
+    }
+
+    fn enters(&self, row: usize) -> bool {
+        self.complete[row] && self.case_weights[row] > 0.0
+    }
+
+    /// The case weight over the probability on complete rows, and zero on the others.
+    pub fn weights(&self) -> Vec<f64> {
+        blocks::map(self.complete.len(), |i| {
+            if self.enters(i) {
+                self.case_weights[i] / self.probability[i]
+            } else {
+                0.0
+            }
+        })
+    }
+
+    /// Adds to `influence` what flows through the complete rows' log inverse probabilities.
+    pub fn pull_back(&self, on_log_inverse: &[f64], influence: &mut [f64]) {
+        let rows = influence.len();
+        let on_probability =
+            |i: usize| if self.enters(i) { -on_log_inverse[i] / self.probability[i] } else { 0.0 };
+        match &self.source {
+            Source::Fixed => {}
+            Source::Binary(fit) => {
+                fit.pull_back(blocks::map(rows, |i| on_probability(i) * fit.slope(i)), influence);
+            }
+            Source::Kernel { smoother, totals } => {
+                let on_numerator = blocks::map(rows, |i| {
+                    if self.enters(i) {
+                        on_probability(i) / totals[i]
+                    } else {
+                        0.0
+                    }
+                });
+                let on_seen = smoother.sums(&on_numerator);
+                let on_total = smoother.sums(&blocks::product(&on_numerator, &self.probability));
+                for i in 0..rows {
+                    influence[i] += self.case_weights[i]
+                        * (f64::from(self.complete[i]) * on_seen[i] - on_total[i]);
+                }
+            }
+        }
+    }
+}
+
+/// Kernel sums that match exactly on the discrete variables.
+struct CellSmoother(Vec<(Vec<usize>, GaussianKernel)>);
+
+impl CellSmoother {
+    fn new(scaled: &[&[f64]], cells: &[usize]) -> Result<Self> {
+        let mut order: Vec<usize> = (0..cells.len()).collect();
+        order.sort_by_key(|&i| cells[i]);
+        let cell = |rows: &[usize]| {
+            let axes = scaled.iter().map(|axis| blocks::gather(axis, rows)).collect();
+            Ok((rows.to_vec(), GaussianKernel::new(axes)?))
+        };
+        order.chunk_by(|&a, &b| cells[a] == cells[b]).map(cell).collect::<Result<_>>().map(Self)
+    }
+
+    fn sums(&self, values: &[f64]) -> Vec<f64> {
+        let mut sums = vec![0.0; values.len()];
+        for (rows, kernel) in &self.0 {
+            let cell_sums = kernel.sums(&blocks::gather(values, rows));
+            rows.iter().zip(cell_sums).for_each(|(&i, sum)| sums[i] = sum);
+        }
+        sums
+    }
+}

@@ -1,0 +1,212 @@
+//! Completes a censoring status that is missing at random.
+//!
+//! With `m` the modelled probability of status 1 and `d` the status, every method gives
+//! `m + share (d - m)`. They differ only in the share of a seen row's residual that is kept.
+
+use std::sync::Arc;
+
+use super::binary::{BinaryFit, BinaryProblem};
+use crate::numeric::link::Link;
+use crate::numeric::{blocks, Columns};
+use crate::{Control, Error, Result};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Completion {
+    /// `m` on every row.
+    Calibration,
+    /// The status where it is seen, else `m`.
+    Imputation,
+    /// `m + (d - m) / P(seen)` where the status is seen, else `m`.
+    Augmented,
+}
+
+/// Statuses as observed, and how to model them.
+pub struct StatusData<'a> {
+    /// 1 or 0, or NaN where unseen.
+    pub status: &'a [f64],
+    /// Rows whose status follows from their response stay out of both models.
+    pub modelled: &'a [bool],
+    pub completion: Completion,
+    pub status_terms: Columns<'a>,
+    pub status_link: Link,
+    pub missing_terms: Columns<'a>,
+    pub missing_link: Link,
+    /// For a sensitivity analysis: the rise in the unseen rows' log odds of status 1.
+    pub shift: f64,
+}
+
+/// All of the step that does not depend on the status model's offset.
+pub struct StatusStep<'a> {
+    pub data: &'a StatusData<'a>,
+    /// None when no status is missing, so that nothing needs a model.
+    status_problem: Option<Arc<BinaryProblem>>,
+    pub missing_model: Option<BinaryFit>,
+}
+
+pub struct CompletedStatus<'a> {
+    pub step: &'a StatusStep<'a>,
+    completion: Completion,
+    pub status_model: Option<BinaryFit>,
+    pub values: Vec<f64>,
+}
+
+impl<'a> StatusData<'a> {
+    pub fn is_seen(&self, row: usize) -> bool {
+        !self.status[row].is_nan()
+    }
+
+    pub fn prepare(&'a self, weights: &[f64], control: &Control) -> Result<StatusStep<'a>> {
+        let rows = weights.len();
+        if (0..rows).all(|i| weights[i] == 0.0 || self.is_seen(i)) {
+            return Ok(StatusStep { data: self, status_problem: None, missing_model: None });
+        }
+        let seen_weights = blocks::masked(weights, |i| self.modelled[i] && self.is_seen(i));
+        if seen_weights.iter().all(|&weight| weight == 0.0) {
+            return Err(Error::unidentified(
+                "No status is seen, so the unknown ones cannot be modelled.",
+            ));
+        }
+        let is_one = blocks::map(rows, |i| self.status[i] == 1.0);
+        let status_problem =
+            BinaryProblem::new(&self.status_terms, is_one, seen_weights, self.status_link)?;
+        let fit_missing_model = || {
+            let (seen, weights) = (
+                blocks::map(rows, |i| self.is_seen(i)),
+                blocks::masked(weights, |i| self.modelled[i]),
+            );
+            BinaryProblem::new(&self.missing_terms, seen, weights, self.missing_link)?
+                .fit(None, None, control)
+        };
+        let missing_model =
+            (self.completion == Completion::Augmented).then(fit_missing_model).transpose()?;
+        Ok(StatusStep { data: self, status_problem: Some(status_problem), missing_model })
+    }
+}
+
+impl<'a> StatusStep<'a> {
+    pub fn is_needed(&self) -> bool {
+        self.status_problem.is_some()
+    }
+
+    /// Fits the status model, from the fit in `near` if there is one, and completes the statuses.
+    pub fn complete(
+        &'a self,
+        completion: Completion,
+        offset: Option<&[f64]>,
+        near: Option<&CompletedStatus>,
+        control: &Control,
+    ) -> Result<CompletedStatus<'a>> {
+        let start = near.and_then(|near| near.status_model.as_ref()).map(|fit| &fit.coordinates);
+        let fit = |problem: &Arc<BinaryProblem>| problem.fit(offset, start, control);
+        let status_model = self.status_problem.as_ref().map(fit).transpose()?;
+        let mut completed =
+            CompletedStatus { step: self, completion, status_model, values: Vec::new() };
+        completed.values = blocks::map(self.data.status.len(), |i| completed.value(i));
+        Ok(completed)
+    }
+}
+
+impl CompletedStatus<'_> {
+    fn model_of(&self, row: usize) -> Option<&BinaryFit> {
+        self.status_model.as_ref().filter(|_| self.step.data.modelled[row])
+    }
+
+    /// The share of a seen row's residual that its completed status keeps.
+    pub fn share(&self, row: usize) -> f64 {
+        match (self.completion, &self.step.missing_model) {
+            (Completion::Calibration, _) => 0.0,
+            (Completion::Augmented, Some(missing)) if missing.problem.weights[row] > 0.0 => {
+                1.0 / missing.probability(row)
+            }
+            _ => 1.0,
+        }
+    }
+
+    /// The probability after the sensitivity shift, and its derivative in the one before.
+    fn shifted(&self, probability: f64) -> (f64, f64) {
+        if self.step.data.shift == 0.0 {
+            return (probability, 1.0);
+        }
+        let odds_ratio = self.step.data.shift.exp();
+        let total = 1.0 - probability + odds_ratio * probability;
+        (odds_ratio * probability / total, odds_ratio / total / total)
+    }
+
+    /// What the sensitivity shift adds to a completed status, and that gain's derivative in the
+    /// status model's predictor.
+    pub fn gain_from_shift(&self, row: usize) -> (f64, f64) {
+        match self.model_of(row) {
+            Some(model) if !self.step.data.is_seen(row) => {
+                let (shifted, slope) = self.shifted(model.probability(row));
+                (shifted - model.probability(row), (slope - 1.0) * model.slope(row))
+            }
+            _ => (0.0, 0.0),
+        }
+    }
+
+    /// Adds to `influence` what flows through the gains from the sensitivity shift.
+    pub fn pull_back_shift(&self, on_gains: &[f64], influence: &mut [f64]) {
+        if let Some(model) = self.status_model.as_ref().filter(|_| self.step.data.shift != 0.0) {
+            model.pull_back(
+                blocks::map(on_gains.len(), |i| on_gains[i] * self.gain_from_shift(i).1),
+                influence,
+            );
+        }
+    }
+
+    fn value(&self, row: usize) -> f64 {
+        let status = self.step.data.status[row];
+        match self.model_of(row) {
+            // Only a row without weight can be unseen here.
+            None => status.max(0.0),
+            Some(model) if status.is_nan() => self.shifted(model.probability(row)).0,
+            Some(_) if self.share(row) == 1.0 => status,
+            Some(model) => {
+                let probability = model.probability(row);
+                probability + self.share(row) * (status - probability)
+            }
+        }
+    }
+
+    /// The derivative of a completed status in the status model's predictor.
+    pub fn slope_in_status_model(&self, row: usize) -> f64 {
+        match self.model_of(row) {
+            None => 0.0,
+            Some(model) if !self.step.data.is_seen(row) => {
+                model.slope(row) * self.shifted(model.probability(row)).1
+            }
+            Some(_) if self.share(row) == 1.0 => 0.0,
+            Some(model) => model.slope(row) * (1.0 - self.share(row)),
+        }
+    }
+
+    /// The derivative of a completed status in the missing model's predictor.
+    pub fn slope_in_missing_model(&self, row: usize) -> f64 {
+        match (self.model_of(row), &self.step.missing_model) {
+            (Some(model), Some(missing)) if self.step.data.is_seen(row) => {
+                let residual = self.step.data.status[row] - model.probability(row);
+                -residual * self.share(row).powi(2) * missing.slope(row)
+            }
+            _ => 0.0,
+        }
+    }
+
+    /// Adds to `influence` what flows through the completed statuses, and returns the derivative
+    /// with respect to the status model's offsets (empty if there is no model).
+    pub fn pull_back(&self, on_values: &[f64], influence: &mut [f64]) -> Vec<f64> {
+        let rows = on_values.len();
+        if let (Completion::Augmented, Some(missing)) = (self.completion, &self.step.missing_model)
+        {
+            missing.pull_back(
+                blocks::map(rows, |i| on_values[i] * self.slope_in_missing_model(i)),
+                influence,
+            );
+        }
+        self.status_model.as_ref().map_or_else(Vec::new, |model| {
+            model.pull_back(
+                blocks::map(rows, |i| on_values[i] * self.slope_in_status_model(i)),
+                influence,
+            )
+        })
+    }
+}

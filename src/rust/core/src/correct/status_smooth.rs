@@ -1,0 +1,68 @@
+//! The kernel estimate of `P(status = 1 | time)` of Hou, Luo and Lu (2025).
+
+use super::binary::BinaryFit;
+use super::risk_sets::RiskSets;
+use crate::numeric::blocks;
+use crate::numeric::window_kernel::epanechnikov_sums;
+
+pub struct StatusSmooth<'a> {
+    /// Gives the seen statuses and their weights, and stands in where a window is empty.
+    model: &'a BinaryFit,
+    modelled: &'a [bool],
+    bandwidth: f64,
+    /// For each group, one over the seen weight in its window, or zero if there is none.
+    per_weight: Vec<f64>,
+    smooth: Vec<f64>,
+}
+
+impl<'a> StatusSmooth<'a> {
+    /// `sets` must have a single stratum.
+    pub fn new(
+        sets: &RiskSets,
+        model: &'a BinaryFit,
+        modelled: &'a [bool],
+        bandwidth: f64,
+    ) -> Self {
+        let (weights, outcome) = (&model.problem.weights, &model.problem.outcome);
+        let sums = |values: &[f64]| epanechnikov_sums(&sets.times, values, bandwidth);
+        let seen_weights = sets.totals(|i| weights[i]);
+        // Emptiness is judged on counts, where rounding cannot be mistaken for a small weight.
+        let occupied = sums(&blocks::map(seen_weights.len(), |t| f64::from(seen_weights[t] > 0.0)));
+        let totals = sums(&seen_weights);
+        let per_weight =
+            blocks::map(totals.len(), |t| if occupied[t] > 1e-8 { 1.0 / totals[t] } else { 0.0 });
+        let smooth = blocks::product(
+            &sums(&sets.totals(|i| weights[i] * f64::from(outcome[i]))),
+            &per_weight,
+        );
+        Self { model, modelled, bandwidth, per_weight, smooth }
+    }
+
+    /// The smooth on modelled rows, and `known` on the others.
+    pub fn values(&self, sets: &RiskSets, known: &[f64]) -> Vec<f64> {
+        blocks::map(known.len(), |i| match sets.group[i] {
+            _ if !self.modelled[i] => known[i],
+            t if self.per_weight[t] == 0.0 => self.model.probability(i),
+            t => self.smooth[t],
+        })
+    }
+
+    pub fn pull_back(&self, sets: &RiskSets, on_values: &[f64], influence: &mut [f64]) {
+        let on_values = blocks::masked(on_values, |i| self.modelled[i]);
+        let on_numerator = blocks::product(&sets.totals(|i| on_values[i]), &self.per_weight);
+        let on_events = epanechnikov_sums(&sets.times, &on_numerator, self.bandwidth);
+        let on_seen = epanechnikov_sums(
+            &sets.times,
+            &blocks::product(&on_numerator, &self.smooth),
+            self.bandwidth,
+        );
+        let (weights, outcome) = (&self.model.problem.weights, &self.model.problem.outcome);
+        for (i, &t) in sets.group.iter().enumerate() {
+            influence[i] += weights[i] * (f64::from(outcome[i]) * on_events[t] - on_seen[t]);
+        }
+        let on_predictor = blocks::map(on_values.len(), |i| {
+            f64::from(self.per_weight[sets.group[i]] == 0.0) * on_values[i] * self.model.slope(i)
+        });
+        self.model.pull_back(on_predictor, influence);
+    }
+}

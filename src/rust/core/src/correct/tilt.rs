@@ -1,0 +1,142 @@
+//! Reweights seen rows as if the lost rows' errors lay `shift` standard deviations above theirs.
+//!
+//! A seen row with probability `p` stands for itself, a share `p` of its weight, and for lost rows.
+//! The lost share is multiplied by `t = exp(shift z)`, where `z` is the normal score of the row's
+//! residual, and `t` is scaled so that the total weight stays. For normal errors that moves their
+//! mean by exactly `shift` standard deviations.
+
+use rayon::prelude::*;
+
+use crate::numeric::{blocks, normal, tall};
+
+pub struct Tilt {
+    shift: f64,
+    /// The rows with weight in order of residual, and the lengths of the tied runs among them.
+    order: Vec<usize>,
+    runs: Vec<usize>,
+    original: Vec<f64>,
+    /// The weight by which each row stands for lost ones.
+    lost: Vec<f64>,
+    rank: Vec<f64>,
+    score: Vec<f64>,
+    tilt: Vec<f64>,
+    /// One over the residuals' standard deviation.
+    precision: f64,
+    pub weights: Vec<f64>,
+}
+
+/// The derivatives of a target with respect to the tilt's inputs.
+pub struct OnTiltInputs {
+    pub on_log_weights: Vec<f64>,
+    pub on_log_probability: Vec<f64>,
+    pub on_residuals: Vec<f64>,
+}
+
+impl Tilt {
+    /// Residuals closer than `negligible` are tied.
+    pub fn new(
+        shift: f64,
+        residuals: &[f64],
+        negligible: f64,
+        weights: &[f64],
+        probability: &[f64],
+    ) -> Self {
+        let rows = weights.len();
+        let mut order: Vec<usize> = (0..rows).filter(|&i| weights[i] > 0.0).collect();
+        order.par_sort_by(|&a, &b| residuals[a].total_cmp(&residuals[b]));
+        let runs: Vec<usize> = order
+            .chunk_by(|&a, &b| residuals[b] - residuals[a] <= negligible)
+            .map(<[usize]>::len)
+            .collect();
+        let total: f64 = weights.iter().sum();
+        let rank = midpoint_sums(&order, &runs, rows, |i| weights[i] / total);
+        let score = blocks::map(rows, |i| {
+            if weights[i] > 0.0 {
+                normal::quantile(rank[i].clamp(1e-15, 1.0 - 1e-15))
+            } else {
+                0.0
+            }
+        });
+        let lost = blocks::map(rows, |i| {
+            if weights[i] > 0.0 {
+                weights[i] * (1.0 - probability[i])
+            } else {
+                0.0
+            }
+        });
+
+        let mut tilt = blocks::map(rows, |i| (shift * score[i]).exp());
+        let tilted_total = tall::dot(&lost, &tilt);
+        let scale = if tilted_total > 0.0 { lost.iter().sum::<f64>() / tilted_total } else { 1.0 };
+        tilt.iter_mut().for_each(|t| *t *= scale);
+        let spread = blocks::sum(rows, |i| {
+            if weights[i] > 0.0 {
+                weights[i] * score[i] * residuals[i]
+            } else {
+                0.0
+            }
+        }) / total;
+        Self {
+            weights: blocks::map(rows, |i| weights[i] + lost[i] * (tilt[i] - 1.0)),
+            precision: if spread > 0.0 { 1.0 / spread } else { 0.0 },
+            original: weights.to_vec(),
+            shift,
+            order,
+            runs,
+            lost,
+            rank,
+            score,
+            tilt,
+        }
+    }
+
+    /// Ranks do not move smoothly with the residuals, so that part takes the normal scores as
+    /// the standardised residuals, which they are for normal errors.
+    pub fn pull_back(&self, on_log_tilted: &[f64]) -> OnTiltInputs {
+        let (rows, original, lost, tilt) =
+            (self.weights.len(), &self.original, &self.lost, &self.tilt);
+        let on_tilted = blocks::map(rows, |i| {
+            if self.weights[i] > 0.0 {
+                on_log_tilted[i] / self.weights[i]
+            } else {
+                0.0
+            }
+        });
+        let (total, total_lost): (f64, f64) = (original.iter().sum(), lost.iter().sum());
+        let on_scale = blocks::sum(rows, |i| on_tilted[i] * lost[i] * tilt[i])
+            / total_lost.max(f64::MIN_POSITIVE);
+        let on_lost = blocks::map(rows, |i| (on_tilted[i] - on_scale) * (tilt[i] - 1.0));
+        let on_score =
+            blocks::map(rows, |i| self.shift * (on_tilted[i] - on_scale) * lost[i] * tilt[i]);
+        let on_rank = blocks::map(rows, |i| on_score[i] / normal::density(self.score[i]) / total);
+        let from_below = midpoint_sums(&self.order, &self.runs, rows, |i| on_rank[i]);
+        let through_total = blocks::sum(rows, |i| on_rank[i] * (1.0 - self.rank[i]));
+        let mean_on_score = on_score.iter().sum::<f64>() / total;
+        OnTiltInputs {
+            on_log_weights: blocks::map(rows, |i| {
+                original[i] * (on_tilted[i] + through_total - from_below[i]) + lost[i] * on_lost[i]
+            }),
+            on_log_probability: blocks::map(rows, |i| (lost[i] - original[i]) * on_lost[i]),
+            on_residuals: blocks::map(rows, |i| {
+                self.precision * (on_score[i] - original[i] * mean_on_score)
+            }),
+        }
+    }
+}
+
+/// For each row, the sum of `value` over the earlier runs and half of its own.
+fn midpoint_sums(
+    order: &[usize],
+    runs: &[usize],
+    rows: usize,
+    value: impl Fn(usize) -> f64,
+) -> Vec<f64> {
+    let (mut sums, mut below, mut rest) = (vec![0.0; rows], 0.0, order);
+    for &length in runs {
+        let (run, after) = rest.split_at(length);
+        let own: f64 = run.iter().map(|&i| value(i)).sum();
+        run.iter().for_each(|&i| sums[i] = below + own / 2.0);
+        (below, rest) = (below + own, after);
+    }
+    sums
+}

@@ -1,0 +1,67 @@
+//! The expected quantile score of a row, given only what is always seen.
+//!
+//! The incomplete columns `X` are regressed on the always-seen terms among complete rows and taken
+//! as jointly normal, with mean `mu` and covariance `S`. With `s^2 = b' S b` and `t` the expected
+//! fit less the response, over `s`, the score `X (I(y < fit) - tau)` has expectation
+//! `mu (Phi(t) - tau) + S b phi(t) / s`. A wrong working model costs precision, never validity.
+
+use crate::model::Linear;
+use crate::numeric::basis::Basis;
+use crate::numeric::{blocks, normal, tall};
+use crate::Result;
+
+pub struct WorkingModel<'a> {
+    design: &'a Linear<'a>,
+    weights: &'a [f64],
+    /// The expectation of each incomplete column, or None for a column that is always seen.
+    expected: Vec<Option<Vec<f64>>>,
+}
+
+impl<'a> WorkingModel<'a> {
+    /// `weights` is zero on the incomplete rows.
+    pub fn new(
+        design: &'a Linear<'a>,
+        incomplete: &[bool],
+        terms: &[&[f64]],
+        weights: &'a [f64],
+    ) -> Result<Self> {
+        let basis = Basis::new(terms, weights)?;
+        let regress = |column: &[f64]| tall::times(&basis.q, &basis.project(column, weights));
+        let expected =
+            design.columns.iter().zip(incomplete).map(|(x, &is)| is.then(|| regress(x))).collect();
+        Ok(Self { design, weights, expected })
+    }
+
+    /// One column of expected scores for each column of the design.
+    pub fn scores(&self, response: &[f64], coefficients: &[f64], tau: f64) -> Vec<Vec<f64>> {
+        let (rows, actual) = (response.len(), &self.design.columns);
+        let columns = self
+            .expected
+            .iter()
+            .zip(actual)
+            .map(|(mean, &x)| mean.as_deref().unwrap_or(x))
+            .collect();
+        let expected = Linear { columns, offset: self.design.offset };
+        let (fit, expected_fit) = (self.design.values(coefficients), expected.values(coefficients));
+
+        let total = blocks::sum(rows, |i| self.weights[i]);
+        let covariance_with_fit = |x: &[f64], mean: &[f64]| {
+            blocks::sum(rows, |i| self.weights[i] * (x[i] - mean[i]) * (fit[i] - expected_fit[i]))
+                / total
+        };
+        let spread = covariance_with_fit(&fit, &expected_fit).sqrt();
+        // With no spread, the margin is infinite or (at a tie) NaN, and the score is the plain one.
+        let margin = blocks::map(rows, |i| ((expected_fit[i] - response[i]) / spread).max(-40.0));
+        let sign_score = blocks::map(rows, |i| normal::cdf(margin[i]) - tau);
+        let density =
+            blocks::map(
+                rows,
+                |i| if spread > 0.0 { normal::density(margin[i]) / spread } else { 0.0 },
+            );
+        let column = |(x, mean): (&&[f64], &&[f64])| {
+            let covariance = covariance_with_fit(x, mean);
+            blocks::map(rows, |i| mean[i] * sign_score[i] + covariance * density[i])
+        };
+        actual.iter().zip(&expected.columns).map(column).collect()
+    }
+}

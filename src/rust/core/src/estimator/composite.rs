@@ -1,0 +1,204 @@
+//! Weighted composite quantile regression with missing covariates
+//! (Zhao, Zhang, Wu and Wang, 2022).
+
+use super::shifted::{Shift, Solved};
+use super::{combined, Estimator, Fit, Level, Sample};
+use crate::correct::propensity::{Propensity, PropensityModel};
+use crate::infer::report::Record;
+use crate::infer::{paper, side_model};
+use crate::model::Model;
+use crate::numeric::{blocks, tall, weighted, Vector};
+use crate::solve::expectile::{ExpectileFit, ExpectileLoss};
+use crate::solve::linearisation::Linearisation;
+use crate::solve::quantile::composite::{Composite, Point};
+use crate::solve::quantile::level_weights;
+use crate::solve::quantile::slopes::{discount_leverage, CompositeEquation};
+use crate::{Control, Error, Result};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Combination {
+    /// One fit to the weighted sum of the levels' losses.
+    Loss,
+    /// The weighted mean of a fit at each level.
+    Average,
+    LeastSquares,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub enum LevelWeights<'a> {
+    Given(&'a [f64]),
+    Optimal,
+    Unconstrained,
+}
+
+pub struct CompositeQuantile<'a> {
+    pub model: Model<'a>,
+    pub response: &'a [f64],
+    pub complete: &'a [bool],
+    pub propensity: PropensityModel<'a>,
+    /// In increasing order.
+    pub taus: &'a [f64],
+    pub combination: Combination,
+    pub level_weights: LevelWeights<'a>,
+    pub shift: f64,
+}
+
+/// A fit's details, and the multiple of the gradient's sandwich that is its variance.
+type Findings = (Record, f64);
+
+impl Estimator for CompositeQuantile<'_> {
+    fn fit(&self, sample: Sample, control: &Control) -> Result<Fit> {
+        // 1. Weight each complete row by its inverse probability of being complete.
+        let propensity = Propensity::new(&self.propensity, self.complete, sample.weights, control)?;
+        let weights = propensity.weights();
+        // 2. Minimise the loss.
+        let shift = Shift::new(self.shift, self.response, &propensity.probability);
+        let shifted = shift.solve(&weights, |weights| match self.combination {
+            Combination::LeastSquares => self.least_squares(weights, control),
+            _ => self.composite(weights, sample, control),
+        })?;
+
+        let by_row = |j: usize| {
+            let (mut influence, through_tilt) = shifted.pull_back(j);
+            let mut on_log_inverse = influence.clone();
+            through_tilt.iter().for_each(|more| tall::add_scaled(&mut on_log_inverse, 1.0, more));
+            propensity.pull_back(&on_log_inverse, &mut influence);
+            influence
+        };
+        let influence =
+            sample.influence(shifted.fit.solution.coefficients.len(), control, by_row)?;
+        let (Solved { solution, extra: (details, variance_factor), .. }, weights) =
+            (shifted.fit, shifted.weights);
+        let gradient = sample
+            .assumption()
+            .map(|_| self.model.gradient(&solution.parameters(), weights))
+            .transpose()?;
+        let paper = gradient.map(|gradient| paper::composite(&gradient, variance_factor, weights));
+        let level = Level { solution, weights: weights.to_vec(), influence, paper, details };
+
+        let correction = Record::default()
+            .with(
+                "missing",
+                sample.report(propensity.binary(), |fit, units| {
+                    side_model::binary(fit, units, control)
+                })?,
+            )
+            .with("probability", sample.units().map(|_| propensity.probability.clone()));
+        Ok(Fit {
+            levels: vec![level],
+            correction,
+            progress: combined([propensity.binary().map(|fit| fit.progress)]),
+        })
+    }
+}
+
+impl CompositeQuantile<'_> {
+    fn mean_fit(&self, weights: &[f64], control: &Control) -> Result<ExpectileFit> {
+        ExpectileLoss { response: self.response, weights, tau: 0.5 }.fit(
+            &self.model,
+            &mut None,
+            control,
+        )
+    }
+
+    fn least_squares<'a>(
+        &self,
+        weights: &[f64],
+        control: &Control,
+    ) -> Result<Solved<'a, Findings>> {
+        let ExpectileFit { mut solution, mut equation } = self.mean_fit(weights, control)?;
+        discount_leverage(&mut equation.score, &equation.basis, weights);
+        solution.loss *= 2.0;
+        let variance = solution.loss / equation.basis.total;
+        Ok(Solved {
+            solution,
+            linearisation: Some(Box::new(equation)),
+            extra: (Record::default(), variance),
+        })
+    }
+
+    fn composite<'a>(
+        &self,
+        weights: &[f64],
+        sample: Sample,
+        control: &Control,
+    ) -> Result<Solved<'a, Findings>> {
+        let (taus, problem) =
+            (self.taus, Composite::new(&self.model, self.response, weights, control)?);
+        let mut point = problem.start(self.first_guess(weights, control)?)?;
+        // Weights that depend on the errors' density need residuals, from a fit at equal weights.
+        let estimated = |choose: fn(&[f64], &[f64]) -> Vec<f64>, point: &mut Point| {
+            *point = problem.minimise(point, taus, &vec![1.0; taus.len()])?;
+            let densities = problem.densities(point, taus);
+            let best = choose(taus, &densities);
+            Ok(if self.combination == Combination::Average {
+                blocks::product(&best, &densities)
+            } else {
+                best
+            })
+        };
+        let mut shares = match self.level_weights {
+            LevelWeights::Given(given) => given.to_vec(),
+            _ if taus.len() == 1 => vec![1.0],
+            LevelWeights::Optimal => estimated(level_weights::nonnegative, &mut point)?,
+            LevelWeights::Unconstrained => estimated(level_weights::unconstrained, &mut point)?,
+        };
+        let total: f64 = shares.iter().sum();
+        shares.iter_mut().for_each(|share| *share /= total.abs());
+
+        let point = match self.combination {
+            Combination::Average => problem.average(&point, taus, &shares)?,
+            _ => problem.minimise(&point, taus, &shares)?,
+        };
+
+        // Either estimator is, to first order, the root of the levels' scores under these weights.
+        let densities = problem.densities(&point, taus);
+        let slope = tall::dot(&shares, &densities);
+        let score_weight = |k: usize| {
+            shares[k] / if self.combination == Combination::Average { densities[k] } else { slope }
+        };
+        let score_weights: Vec<f64> = (0..taus.len()).map(score_weight).collect();
+        if slope <= 0.0 && self.combination == Combination::Loss {
+            return Err(Error::unidentified("The negative `level_weights` outweigh the positive ones, so the loss has no minimum."));
+        }
+        let variance_factor = level_weights::variance_factor(taus, &densities, &score_weights);
+        let slopes = problem.slopes(&point.parameters)?;
+        let linearise = |_| {
+            let median =
+                problem.scores(&point, &[0.5], &[1.0 / problem.densities(&point, &[0.5])[0]]);
+            let scores = problem.scores(&point, taus, &score_weights);
+            Box::new(CompositeEquation::new(slopes.clone(), median, scores, weights))
+                as Box<dyn Linearisation>
+        };
+        let details = Record::default()
+            .with("level_weights", shares.clone())
+            .with(
+                "intercepts",
+                taus.iter().map(|&tau| point.errors.quantile(tau)).collect::<Vec<f64>>(),
+            )
+            .with("efficiency", point.errors.standard_deviation().powi(2) / variance_factor);
+        let (linearisation, loss) =
+            (sample.units().map(linearise), problem.loss(&point, taus, &shares));
+        Ok(Solved {
+            solution: problem.solution(point, &slopes, loss),
+            linearisation,
+            extra: (details, variance_factor),
+        })
+    }
+
+    /// A nonlinear model starts from least squares, or from its own start if that fails.
+    fn first_guess(&self, weights: &[f64], control: &Control) -> Result<Option<Vector>> {
+        let Model::Nonlinear(model) = &self.model else { return Ok(None) };
+        if weighted::has_two_values(self.response, weights) {
+            return Err(Error::unidentified(
+                "The response takes only two values. A check loss then rewards ever steeper curves, \
+                 so the coefficients run off without bound. Use `method = \"ls\"`, or a binary regression.",
+            ));
+        }
+        match self.mean_fit(weights, control) {
+            Ok(fit) => Ok(Some(fit.solution.parameters())),
+            Err(Error::Convergence(_)) => Ok(Some(model.start.clone())),
+            Err(error) => Err(error),
+        }
+    }
+}

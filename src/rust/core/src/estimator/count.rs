@@ -1,0 +1,207 @@
+//! Regression for censored counts whose status is missing at random
+//! (Bousselmi, Dupuy and Karoui, 2021).
+
+use rayon::prelude::*;
+
+use super::count_root::{Equations, Root};
+use super::{combined, Estimator, Fit, Level, Sample};
+use crate::correct::binary::BinaryFit;
+use crate::correct::status::{Completion, StatusData, StatusStep};
+use crate::infer::influence::Units;
+use crate::infer::report::Record;
+use crate::infer::{paper, side_model};
+use crate::model::count::{CountModel, Family};
+use crate::model::Linear;
+use crate::numeric::basis::Basis;
+use crate::numeric::newton::Progress;
+use crate::numeric::random::Stream;
+use crate::numeric::{blocks, tall, Matrix, Vector};
+use crate::solve::count::{CountLikelihood, CountPoint};
+use crate::solve::Solution;
+use crate::{Control, Error, Result};
+
+pub struct CensoredCount<'a> {
+    pub model: Linear<'a>,
+    pub counts: &'a [f64],
+    pub family: Family,
+    pub status: StatusData<'a>,
+    /// Whether the status model has the count's log hazard as its offset.
+    pub hazard_offset: bool,
+    /// The number of draws and their seed, for multiple imputation.
+    pub imputations: Option<(usize, u64)>,
+}
+
+/// The mean of the fits to drawn statuses.
+struct Imputed {
+    point: CountPoint,
+    /// The variance that the finite number of draws adds.
+    between: Matrix,
+    /// Each row's score in its log mean, averaged over the draws.
+    scores: Vec<f64>,
+    progress: Progress,
+}
+
+impl Estimator for CensoredCount<'_> {
+    fn fit(&self, sample: Sample, control: &Control) -> Result<Fit> {
+        let basis = Basis::new(&self.model.columns, sample.weights)?;
+        let model = CountModel {
+            basis: &basis,
+            offset: self.model.offset,
+            counts: self.counts,
+            family: Family::Poisson,
+        };
+        let poisson = CountLikelihood { model, weights: sample.weights };
+
+        // 1. Complete the status, and solve the Poisson score under it.
+        let step = self.status.prepare(sample.weights, control)?;
+        let mut root = self.solve(poisson, &step, poisson.start(), control)?;
+        // 2. Free the dispersion, unless the Poisson law is already the best negative binomial one.
+        let (inverse_size, dispersion_z) = poisson.overdispersion(&root.point, &root.status.values);
+        if self.family == Family::NegativeBinomial && dispersion_z > 1e-3 {
+            let likelihood =
+                CountLikelihood { model: CountModel { family: self.family, ..model }, ..poisson };
+            root = self.solve(
+                likelihood,
+                &step,
+                root.point.parameters.push(-inverse_size.min(1.0).ln()),
+                control,
+            )?;
+        }
+        // 3. Under multiple imputation, average the fits to drawn statuses.
+        let draws = self.imputations.filter(|_| step.is_needed());
+        let imputed =
+            draws.map(|(count, seed)| self.impute(&root, count, seed, control)).transpose()?;
+
+        let model = root.equations.likelihood.model;
+        let point = imputed.as_ref().map_or(&root.point, |imputed| &imputed.point);
+        let influence = sample.units().map(|_| root.influence()).transpose()?;
+        let influence = |on_parameters: &Vector| {
+            influence.as_ref().map_or_else(Vec::new, |of| of(on_parameters))
+        };
+        let on_coefficient =
+            |j: usize| basis.on_coordinates(j).resize_vertically(model.parameters(), 0.0);
+        let size_variance = |_, units: Units| {
+            let on_size = Vector::zeros(basis.rank()).push(1.0);
+            Ok(Record::default()
+                .with("variance", units.covariance(1, control, |_| influence(&on_size))?))
+        };
+        let averaged = imputed.as_ref().map(|imputed| &imputed.scores[..]);
+        let level = Level {
+            influence: sample
+                .influence(basis.width(), control, |j| influence(&on_coefficient(j)))?,
+            paper: sample.assumption().map(|assumed| {
+                paper::censored_count(model, point, &root.status, averaged, assumed, sample.weights)
+            }),
+            solution: Solution {
+                coefficients: basis.coefficients(&model.coordinates(&point.parameters)),
+                residuals: Vec::new(),
+                loss: -point.log_likelihood,
+                progress: root
+                    .progress
+                    .and(combined([imputed.as_ref().map(|imputed| imputed.progress)])),
+                unique: true,
+            },
+            weights: sample.weights.to_vec(),
+            details: Record::default()
+                .with("size", model.log_size(&point.parameters).map_or(f64::INFINITY, f64::exp))
+                .with("log_size", sample.report(model.log_size(&point.parameters), size_variance)?)
+                .with("overdispersion", vec![inverse_size, dispersion_z])
+                .with(
+                    "between",
+                    imputed.as_ref().map(|imputed| basis.coefficient_covariance(&imputed.between)),
+                ),
+        };
+
+        let status_report = |fit: &BinaryFit, units: Units| {
+            if !root.equations.coupled {
+                return side_model::binary(fit, units, control);
+            }
+            let by_row =
+                |on_coordinates: &Vector| root.status_influence(fit, on_coordinates, influence);
+            Ok(side_model::with_binary_details(
+                side_model::report(fit.basis(), &fit.coordinates, units, control, by_row)?,
+                fit,
+            ))
+        };
+        let (status_model, missing_model) =
+            (root.status.status_model.as_ref(), step.missing_model.as_ref());
+        let correction =
+            Record::default().with("status", sample.report(status_model, status_report)?).with(
+                "missing",
+                sample
+                    .report(missing_model, |fit, units| side_model::binary(fit, units, control))?,
+            );
+        let progress =
+            combined([status_model, missing_model].map(|fit| fit.map(|fit| fit.progress)));
+        Ok(Fit { levels: vec![level], correction, progress })
+    }
+}
+
+impl CensoredCount<'_> {
+    fn solve<'a>(
+        &self,
+        likelihood: CountLikelihood<'a>,
+        step: &'a StatusStep<'a>,
+        mut start: Vector,
+        control: &Control,
+    ) -> Result<Root<'a>> {
+        let coupled = self.hazard_offset && step.is_needed();
+        if coupled {
+            // The hazard needs a fit to start from: take unseen statuses as exact.
+            let status = blocks::map(self.counts.len(), |i| self.status.status[i].min(1.0));
+            start = likelihood.maximise(&status, start, control)?.0.parameters;
+        }
+        let equations = Equations { likelihood, step, completion: Completion::Imputation, coupled };
+        let root = equations.solve(start, control)?;
+        if self.status.completion != Completion::Augmented || !step.is_needed() {
+            return Ok(root);
+        }
+        // The augmented objective need not be concave, so it starts from the imputed fit.
+        Equations { completion: Completion::Augmented, ..equations }
+            .solve(root.point.parameters, control)
+    }
+
+    fn impute(&self, root: &Root, count: usize, seed: u64, control: &Control) -> Result<Imputed> {
+        let (likelihood, start) = (root.equations.likelihood, &root.point.parameters);
+        // Draws go to rows in an order that does not depend on how the data were sorted.
+        let means = likelihood.model.means(start);
+        let key = |i: usize| (self.counts[i], means[i], likelihood.weights[i]);
+        let mut unseen: Vec<usize> = (0..means.len())
+            .filter(|&i| !self.status.is_seen(i) && likelihood.weights[i] > 0.0)
+            .collect();
+        unseen.sort_by(|&a, &b| key(a).partial_cmp(&key(b)).unwrap_or(std::cmp::Ordering::Equal));
+        let draw = |replicate: usize| {
+            let (mut stream, mut status) =
+                (Stream::new(seed, replicate), root.status.values.clone());
+            unseen.iter().for_each(|&i| status[i] = f64::from(stream.uniform() < status[i]));
+            status
+        };
+        let refit = |replicate: usize| {
+            let (point, progress) =
+                likelihood.maximise(&draw(replicate), start.clone(), control)?;
+            likelihood.check_maximum(&point)?;
+            control.advance();
+            Ok::<_, Error>((point.parameters, progress))
+        };
+        let (fits, steps): (Vec<Vector>, Vec<Progress>) =
+            (0..count).into_par_iter().map(refit).collect::<Result<Vec<_>>>()?.into_iter().unzip();
+        let fits = Matrix::from_columns(&fits);
+        let mean = fits.column_mean();
+        let deviations = Matrix::from_fn(count, likelihood.model.basis.rank(), |draw, j| {
+            fits[(j, draw)] - mean[j]
+        });
+
+        let mut status = vec![0.0; means.len()];
+        (0..count).for_each(|replicate| {
+            tall::add_scaled(&mut status, 1.0 / count as f64, &draw(replicate))
+        });
+        let rows = likelihood.model.rows(&mean, |i| likelihood.weights[i] > 0.0);
+        let point = likelihood.at(mean, rows, &status);
+        Ok(Imputed {
+            scores: blocks::map(status.len(), |i| point.rows[i].given(status[i]).gradient[0]),
+            point,
+            between: deviations.tr_mul(&deviations) / (count * (count - 1)) as f64,
+            progress: steps.into_iter().fold(Progress::EXACT, Progress::and),
+        })
+    }
+}

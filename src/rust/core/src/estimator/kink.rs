@@ -1,0 +1,246 @@
+//! Multi-kink expectile regression for panels with nonignorable dropout (Li and Wang, 2024).
+
+use super::kink_correction::Correction;
+pub use super::kink_correction::Prediction;
+use super::shifted::{Shift, Solved};
+use super::{Estimator, Fit, Level, Sample};
+use crate::correct::dropout::{Block, DropoutModel, DropoutWeights};
+use crate::infer::influence::Units;
+use crate::infer::kink_test::{perturbed_terms, Process};
+use crate::infer::paper;
+use crate::infer::report::Record;
+use crate::model::kink::KinkModel;
+use crate::model::panel::Panel;
+use crate::model::Model;
+use crate::numeric::link::Link;
+use crate::numeric::random::Stream;
+use crate::numeric::symmetric::Spectrum;
+use crate::numeric::weighted::Distribution;
+use crate::numeric::{blocks, tall, Matrix, Vector};
+use crate::solve::expectile::ExpectileLoss;
+use crate::solve::kink::search::{too_many, KinkData};
+use crate::solve::linearisation::Linearisation;
+use crate::solve::qif::{Correlation, Qif};
+use crate::solve::Solution;
+use crate::{Control, Result};
+
+pub struct KinkExpectile<'a> {
+    pub panel: Panel<'a>,
+    pub model: KinkModel<'a>,
+    pub response: &'a [f64],
+    /// Each level, with its number of kinks unless BIC is to choose it.
+    pub levels: Vec<(f64, Option<usize>)>,
+    pub max_kinks: usize,
+    pub bic_penalty: f64,
+    pub correlation: Correlation,
+    pub covariates_outlast_dropout: bool,
+    /// None leaves dropout uncorrected.
+    pub dropout: Option<DropoutModel<'a>>,
+    pub prediction: Option<Prediction<'a>>,
+    pub shift: f64,
+}
+
+pub struct KinkTest {
+    pub replicates: usize,
+    /// Whether the dropout model's error moves with the scores, or independently as in the paper.
+    pub joint: bool,
+    pub trim: f64,
+    pub seed: u64,
+}
+
+impl Estimator for KinkExpectile<'_> {
+    fn fit(&self, sample: Sample, control: &Control) -> Result<Fit> {
+        // 1 and 2. Weight each seen row by one over its probability of having stayed so far.
+        let correction = Correction::new(self, sample.weights, control)?;
+        let dropout = &correction.dropout;
+        // A sensitivity analysis needs such probabilities even of a fit that used none.
+        let rates = DropoutModel {
+            terms: Vec::new(),
+            instruments: None,
+            link: Link::Logit,
+            by_visit: Some(false),
+        };
+        let needs_rates = self.shift != 0.0 && self.dropout.is_none();
+        let rates = needs_rates
+            .then(|| DropoutWeights::new(Some(&rates), &self.panel, sample.weights, control))
+            .transpose()?;
+
+        let mut levels = Vec::new();
+        for &(tau, kinks) in &self.levels {
+            // 3 and 4. Place the kinks, and choose their number.
+            let shift = Shift::new(
+                self.shift,
+                self.response,
+                &rates.as_ref().unwrap_or(dropout).probability,
+            );
+            let shifted = shift.solve(&dropout.weights, |weights| {
+                self.solve(weights, tau, kinks, sample, control)
+            })?;
+            let by_row = |j: usize| {
+                let (mut influence, through_tilt) = shifted.pull_back(j);
+                let mut on_log_inverse = influence.clone();
+                match (through_tilt, &rates) {
+                    (Some(more), Some(rates)) => rates.pull_back(&more, &mut influence),
+                    (Some(more), None) => tall::add_scaled(&mut on_log_inverse, 1.0, &more),
+                    (None, _) => {}
+                }
+                correction.pull_back(&on_log_inverse, &mut influence);
+                influence
+            };
+            let influence =
+                sample.influence(shifted.fit.solution.coefficients.len(), control, by_row)?;
+            let (Solved { solution, linearisation, extra }, weights) =
+                (shifted.fit, shifted.weights);
+            let moments = sample
+                .assumption()
+                .map(|_| self.qif(weights, tau, sample).at(&solution.coefficients))
+                .transpose()?;
+            let details = extra.with(
+                "undetermined",
+                linearisation.map(|found| found.basis().aliased()).as_deref(),
+            );
+            let paper = moments.map(|moments| paper::kink(&moments, dropout));
+            levels.push(Level { solution, weights: weights.to_vec(), influence, paper, details });
+            control.advance();
+        }
+        let report = sample
+            .report(Some(&correction), |correction, units| correction.report(units, control))?;
+        Ok(Fit { levels, correction: report.unwrap_or_default(), progress: correction.progress() })
+    }
+}
+
+impl<'a> KinkExpectile<'a> {
+    fn qif<'b>(&'b self, weights: &'b [f64], tau: f64, sample: Sample<'b>) -> Qif<'b> {
+        Qif {
+            model: &self.model,
+            panel: &self.panel,
+            loss: ExpectileLoss { response: self.response, weights, tau },
+            case_weights: sample.weights,
+            correlation: self.correlation,
+            covariates_outlast_dropout: self.covariates_outlast_dropout,
+        }
+    }
+
+    fn solve<'b>(
+        &'b self,
+        weights: &'b [f64],
+        tau: f64,
+        kinks: Option<usize>,
+        sample: Sample<'b>,
+        control: &Control,
+    ) -> Result<Solved<'b, Record>> {
+        let data = KinkData::new(&self.model, self.response, weights)?;
+        let (solution, path) = self.choose_kinks(&data, tau, kinks, false, control)?;
+        if self.correlation == Correlation::Independence {
+            let equation = sample.units().map(|_| data.linearise(tau, &solution)).transpose()?;
+            let linearisation =
+                equation.map(|equation| Box::new(equation) as Box<dyn Linearisation>);
+            return Ok(Solved { solution, linearisation, extra: path });
+        }
+        let (solution, equation) = self.qif(weights, tau, sample).solve(&solution, control)?;
+        Ok(Solved { solution, linearisation: Some(Box::new(equation)), extra: path })
+    }
+
+    /// The fit under independence, and the path of losses and BIC values. A `hasty` choice stops
+    /// as soon as two more kinks have not helped.
+    pub(super) fn choose_kinks(
+        &self,
+        data: &KinkData,
+        tau: f64,
+        given: Option<usize>,
+        hasty: bool,
+        control: &Control,
+    ) -> Result<(Solution, Record)> {
+        let subjects = self.panel.weighted_subjects(data.weights) as f64;
+        let mut search = data.search(tau, control)?;
+        // Beyond this the fit is exact, and a lower loss is only rounding.
+        let exact = 1e-24
+            * blocks::sum(data.weights.len(), |i| data.weights[i] * self.response[i].powi(2))
+            + 1e-18 * search.losses()[0];
+        let criteria = |losses: &[f64]| {
+            let penalty = |kinks: usize| {
+                (data.linear_rank() + 2 * kinks) as f64 * subjects.ln() / (2.0 * subjects)
+                    * self.bic_penalty
+            };
+            Vector::from_fn(losses.len(), |kinks, _| {
+                (losses[kinks].max(exact) / subjects).ln() + penalty(kinks)
+            })
+        };
+        for count in 1..=given.unwrap_or(self.max_kinks) {
+            if hasty && given.is_none() && criteria(&search.losses()).imin() + 2 < count {
+                break;
+            }
+            if !search.add_kink()? {
+                given.map_or(Ok(()), |given| Err(too_many(given)))?;
+                break;
+            }
+        }
+        let bic = criteria(&search.losses());
+        let solution = search.solution(given.unwrap_or_else(|| bic.imin()))?;
+        Ok((
+            solution,
+            Record::default()
+                .with("path_loss", search.losses())
+                .with("path_bic", bic.as_slice().to_vec()),
+        ))
+    }
+
+    /// Tests for any kink at the first level, with one normal multiplier per unit.
+    pub fn test(
+        &self,
+        test: &KinkTest,
+        case_weights: &[f64],
+        units: Units,
+        control: &Control,
+    ) -> Result<Record> {
+        let correction = Correction::new(self, case_weights, control)?;
+        let (dropout, weights) = (&correction.dropout, &correction.dropout.weights);
+        let loss = ExpectileLoss {
+            response: self.response,
+            weights,
+            tau: self.levels.first().map_or(0.5, |level| level.0),
+        };
+        let null = loss.fit(&Model::Linear(self.model.linear.clone()), &mut None, control)?;
+        let slopes =
+            blocks::map(weights.len(), |i| loss.working_weight(&null.solution.residuals, i));
+        let places = Distribution::new(self.model.covariate, weights);
+        let process = Process::new(
+            self.model.covariate,
+            weights,
+            (places.quantile(test.trim), places.quantile(1.0 - test.trim)),
+        );
+
+        // For each block, the matrix that turns normal draws into an error of its coordinates.
+        let loading = |block: &Block| {
+            let size = block.fit.coordinates().len();
+            let axis = |j: usize| Vector::from_fn(size, |k, _| f64::from(k == j));
+            if test.joint {
+                return units
+                    .influence(size, control, |j| correction.block_influence(block, &axis(j)));
+            }
+            Ok(Spectrum::of(&block.fit.classical_covariance())
+                .map(|variance| variance.max(0.0).sqrt()))
+        };
+        let loadings = dropout.blocks.iter().map(loading).collect::<Result<Vec<Matrix>>>()?;
+        let suprema = process.replicate(test.replicates, control, |replicate| {
+            let mut stream = Stream::new(test.seed, replicate);
+            let multipliers = stream.normals(units.count);
+            let mut error = |loading: &Matrix| {
+                tall::cross(
+                    loading,
+                    &if test.joint { multipliers.clone() } else { stream.normals(loading.nrows()) },
+                )
+            };
+            let mut log_change =
+                dropout.push_forward(&loadings.iter().map(&mut error).collect::<Vec<Vector>>());
+            log_change
+                .iter_mut()
+                .enumerate()
+                .for_each(|(i, change)| *change += multipliers[units.of(i)]);
+            perturbed_terms(&null.equation, weights, &slopes, &log_change)
+        })?;
+        let (place, value): (Vec<f64>, Vec<f64>) =
+            process.path(&blocks::product(weights, &null.equation.score)).unzip();
+        Ok(Record::default().with("place", place).with("value", value).with("suprema", suprema))
+    }
+}

@@ -1,0 +1,120 @@
+//! The covariances as the source papers give them, for comparison with the default.
+
+use crate::correct::censoring::CensoringWeights;
+use crate::correct::dropout::DropoutWeights;
+use crate::correct::status::{CompletedStatus, Completion};
+use crate::model::count::CountModel;
+use crate::numeric::basis::Basis;
+use crate::numeric::{blocks, symmetric, tall, Matrix};
+use crate::solve::count::CountPoint;
+use crate::solve::expectile::{asymmetry, ExpectileFit};
+use crate::solve::linearisation::Linearisation;
+use crate::solve::qif::{invert_moments, QifEquation};
+
+/// Which of its two models the augmented count estimator may take as right.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Assumption {
+    Both,
+    Status,
+    Missing,
+}
+
+fn sandwich(basis: &Basis, hessian: &Matrix, meat: Matrix) -> Matrix {
+    let bread = symmetric::pseudo_inverse(hessian, 0.0);
+    basis.coefficient_covariance(&(&bread * (&meat + meat.transpose()) * &bread / 2.0))
+}
+
+/// Theorem 1 of Hou, Luo and Lu (2025), which takes the status model and `G` as known.
+pub fn censored_expectile(
+    fit: &ExpectileFit,
+    tau: f64,
+    status: &CompletedStatus,
+    censoring: &CensoringWeights,
+    case_weights: &[f64],
+) -> Matrix {
+    let (basis, weights, data) = (fit.equation.basis(), &censoring.weights, status.step.data);
+    let slope =
+        blocks::sum(weights.len(), |i| weights[i] * asymmetry(tau, fit.solution.residuals[i]))
+            / weights.iter().sum::<f64>();
+    let meat = tall::gram(&basis.q, |i| {
+        let second_moment = match status.status_model.as_ref().filter(|_| data.modelled[i]) {
+            None => status.values[i],
+            Some(model) => {
+                let probability = model.probability(i);
+                let is_kept = data.completion == Completion::Imputation && data.is_seen(i);
+                probability * (probability + f64::from(is_kept) * (1.0 - probability))
+            }
+        };
+        case_weights[i]
+            * second_moment
+            * (censoring.inverse_survival[i] * fit.equation.score[i]).powi(2)
+    });
+    sandwich(basis, &(tall::gram(&basis.q, |i| case_weights[i]) * slope), meat)
+}
+
+/// Theorems 3.1, 4.1 and 5.2 of Bousselmi, Dupuy and Karoui (2021). Under multiple imputation,
+/// `averaged` holds each row's score in its log mean, averaged over the draws.
+pub fn censored_count(
+    model: CountModel,
+    point: &CountPoint,
+    status: &CompletedStatus,
+    averaged: Option<&[f64]>,
+    assumption: Assumption,
+    weights: &[f64],
+) -> Matrix {
+    let (q, data) = (&model.basis.q, status.step.data);
+    let mut meat = averaged.map_or_else(
+        || point.information.clone(),
+        |scores| tall::gram(q, |i| weights[i] * scores[i].powi(2)),
+    );
+    let in_status = |i: usize| (point.rows[i].log_hazard() * weights[i]).gradient[0];
+    match (&status.status_model, &status.step.missing_model, assumption) {
+        (Some(fit), None, _) | (Some(fit), _, Assumption::Status) => {
+            let used = tall::cross_gram(
+                q,
+                |i| in_status(i) * status.slope_in_status_model(i),
+                &fit.basis().q,
+            );
+            let whole = tall::cross_gram(
+                q,
+                |i| in_status(i) * f64::from(data.modelled[i]) * fit.slope(i),
+                &fit.basis().q,
+            );
+            meat += (whole * 2.0 - &used) * fit.inverse_expected_information() * used.transpose();
+        }
+        (_, Some(fit), Assumption::Missing) => {
+            let used = tall::cross_gram(
+                q,
+                |i| in_status(i) * status.slope_in_missing_model(i),
+                &fit.basis().q,
+            );
+            meat -= &used * fit.inverse_expected_information() * used.transpose();
+        }
+        _ => {}
+    }
+    sandwich(model.basis, &point.information, meat)
+}
+
+/// Li and Wang (2024): the dropout model's error is added as if independent of the scores.
+pub fn kink(equation: &QifEquation, dropout: &DropoutWeights) -> Matrix {
+    let mut covariance = tall::gram(&equation.moments, |_| 1.0);
+    let on_dropout = |moment: usize| {
+        dropout
+            .on_coordinates(&blocks::product(&equation.moment_on_weights(moment), &dropout.weights))
+    };
+    let by_moment: Vec<_> = (0..covariance.ncols()).map(on_dropout).collect();
+    for (b, block) in dropout.blocks.iter().enumerate() {
+        let slopes = Matrix::from_columns(
+            &by_moment.iter().map(|blocks| blocks[b].clone()).collect::<Vec<_>>(),
+        );
+        covariance += slopes.tr_mul(&(block.fit.classical_covariance() * &slopes));
+    }
+    let information = equation.jacobian.tr_mul(&(invert_moments(&covariance) * &equation.jacobian));
+    equation.basis().coefficient_covariance(&symmetric::pseudo_inverse(&information, 0.0))
+}
+
+/// Theorems 2.1 and 2.2 of Zhao, Zhang, Wu and Wang (2022), whose gradient is not centred.
+pub fn composite(gradient: &Basis, variance_factor: f64, weights: &[f64]) -> Matrix {
+    let meat = tall::gram(&gradient.q, |i| variance_factor * weights[i].powi(2));
+    sandwich(gradient, &tall::gram(&gradient.q, |i| weights[i]), meat)
+}

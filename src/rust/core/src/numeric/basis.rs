@@ -1,0 +1,192 @@
+//! An orthonormal stand-in for a design matrix.
+//!
+//! Solvers work in these coordinates, so none of them sees the units, offsets or collinearity of
+//! the analyst's columns.
+
+use rayon::prelude::*;
+
+use super::blocks::{reduce, sum};
+use super::{tall, Matrix, Vector};
+use crate::{Error, Result};
+
+/// A column is aliased when less than this share of its spread is new, as in R's `lm()`.
+const RANK_TOLERANCE: f64 = 1e-7;
+/// Less than this share of a column's length is rounding, whatever its spread.
+const ROUNDING: f64 = 1e-12;
+
+/// Columns `q = X transform`, with `q' diag(|w|) q = total I`.
+#[derive(Debug)]
+pub struct Basis {
+    pub q: Matrix,
+    /// Maps coordinates to coefficients. An aliased column's row is zero.
+    pub transform: Matrix,
+    /// The columns of the design that are not aliased, in order.
+    pub kept: Vec<usize>,
+    /// The root mean square of each column of the design.
+    pub scales: Vec<f64>,
+    /// The sum of the absolute weights.
+    pub total: f64,
+}
+
+impl Basis {
+    /// Orthonormalises `columns` from left to right. Rows of weight zero get coordinates too,
+    /// but have no say in the rank.
+    pub fn new(columns: &[&[f64]], weights: &[f64]) -> Result<Self> {
+        let rows = weights.len();
+        let total = sum(rows, |i| weights[i].abs());
+        if total == 0.0 {
+            return Err(Error::unidentified("No row with a positive weight is left to fit."));
+        }
+        let triangle = triangular_factor(columns, weights) / total.sqrt();
+        let scales: Vec<f64> = triangle.column_iter().map(|column| column.norm()).collect();
+        if !scales.iter().all(|scale| scale.is_finite()) {
+            return Err(Error::overflow());
+        }
+        let has_intercept = columns.first().is_some_and(|first| first.iter().all(|&x| x == 1.0));
+        let (transform, kept) = orthonormalise(&triangle, has_intercept);
+
+        let mut q = Matrix::zeros(rows, kept.len());
+        q.as_mut_slice().par_chunks_mut(rows).enumerate().for_each(|(k, column)| {
+            tall::add_combination(column, columns, tall::column(&transform, k));
+        });
+        Ok(Self { q, transform, kept, scales, total })
+    }
+
+    pub fn rank(&self) -> usize {
+        self.kept.len()
+    }
+
+    /// The number of columns in the design, aliased ones included.
+    pub fn width(&self) -> usize {
+        self.transform.nrows()
+    }
+
+    pub fn aliased(&self) -> Vec<usize> {
+        (0..self.width()).filter(|j| !self.kept.contains(j)).collect()
+    }
+
+    /// For a Jacobian at `parameters`: the aliased columns, and those whose effect on the mean
+    /// has decayed to rounding beside that of the others.
+    pub fn columns_without_effect(&self, parameters: &Vector) -> Vec<usize> {
+        let effect = |j: usize| self.scales[j] * parameters[j].abs().max(1.0);
+        let largest =
+            (0..self.width()).map(|j| self.scales[j] * parameters[j].abs()).fold(0.0, f64::max);
+        (0..self.width())
+            .filter(|&j| !self.kept.contains(&j) || effect(j) < 1e-20 * largest)
+            .collect()
+    }
+
+    /// Coefficients of the design's own columns, NaN where a column is aliased.
+    pub fn coefficients(&self, coordinates: &Vector) -> Vec<f64> {
+        let mut coefficients: Vec<f64> = (&self.transform * coordinates).data.into();
+        self.aliased().into_iter().for_each(|j| coefficients[j] = f64::NAN);
+        coefficients
+    }
+
+    /// The derivative of one coefficient with respect to the coordinates.
+    pub fn on_coordinates(&self, coefficient: usize) -> Vector {
+        self.transform.row(coefficient).transpose()
+    }
+
+    /// A covariance of the coordinates as one of the coefficients.
+    pub fn coefficient_covariance(&self, covariance: &Matrix) -> Matrix {
+        &self.transform * covariance * self.transform.transpose()
+    }
+
+    /// Least squares coordinates of `values`, under the weights that the basis was built with.
+    pub fn project(&self, values: &[f64], weights: &[f64]) -> Vector {
+        let weighted = super::blocks::map(values.len(), |i| weights[i].abs() * values[i]);
+        tall::cross(&self.q, &weighted) / self.total
+    }
+
+    /// What is left of `values` beside the fit at `coordinates`.
+    pub fn residuals(&self, values: &[f64], coordinates: &Vector) -> Vec<f64> {
+        let mut residuals = values.to_vec();
+        tall::add_combination(&mut residuals, &tall::columns(&self.q), (-coordinates).as_slice());
+        residuals
+    }
+
+    /// The columns of the design that carry a direction of the coordinates.
+    pub fn columns_along(&self, direction: &Vector) -> Vec<usize> {
+        let loadings = (&self.transform * direction)
+            .abs()
+            .component_mul(&Vector::from_column_slice(&self.scales));
+        (0..self.width()).filter(|&j| loadings[j] > 0.05 * loadings.max()).collect()
+    }
+}
+
+/// `R` of the weighted design, by Householder QR of each block and then of the stacked factors.
+/// Unlike a Cholesky factor of `X'X`, it does not square the condition number.
+fn triangular_factor(columns: &[&[f64]], weights: &[f64]) -> Matrix {
+    let width = columns.len();
+    let factor = |matrix: Matrix| if matrix.is_empty() { matrix } else { matrix.qr().unpack_r() };
+    reduce(
+        0..weights.len(),
+        &|block| {
+            let rows: Vec<(usize, f64)> = block
+                .filter(|&i| weights[i] != 0.0)
+                .map(|i| (i, weights[i].abs().sqrt()))
+                .collect();
+            let mut entries = Vec::with_capacity(rows.len() * width);
+            for column in columns {
+                entries.extend(rows.iter().map(|&(i, root)| root * column[i]));
+            }
+            factor(Matrix::from_vec(rows.len(), width, entries))
+        },
+        &|upper: Matrix, lower: Matrix| {
+            let split = upper.nrows();
+            let mut stacked = upper.resize_vertically(split + lower.nrows(), 0.0);
+            stacked.rows_mut(split, lower.nrows()).copy_from(&lower);
+            factor(stacked)
+        },
+    )
+}
+
+/// Gram-Schmidt on the small factor, skipping each column that adds nothing to those before it.
+fn orthonormalise(triangle: &Matrix, has_intercept: bool) -> (Matrix, Vec<usize>) {
+    let width = triangle.ncols();
+    let mut found: Vec<(Vector, Vector)> = Vec::new();
+    let mut kept = Vec::new();
+    for j in 0..width {
+        let mut remainder = triangle.column(j).into_owned();
+        let length = remainder.norm();
+        let spread = remainder.iter().skip(has_intercept.into()).map(|x| x * x).sum::<f64>().sqrt();
+        let mut recipe = Vector::from_fn(width, |k, _| f64::from(k == j));
+        // A second sweep removes what rounding left from the first.
+        for (direction, its_recipe) in found.iter().chain(&found) {
+            let overlap = direction.dot(&remainder);
+            remainder.axpy(-overlap, direction, 1.0);
+            recipe.axpy(-overlap, its_recipe, 1.0);
+        }
+        let new = remainder.norm();
+        if new > (RANK_TOLERANCE * spread).max(ROUNDING * length) {
+            found.push((remainder / new, recipe / new));
+            kept.push(j);
+        }
+    }
+    (Matrix::from_fn(width, kept.len(), |j, k| found[k].1[j]), kept)
+}
+
+#[cfg(test)]
+mod tests {
+    use approx::assert_relative_eq;
+
+    use super::*;
+
+    #[test]
+    fn raw_powers_of_a_year_keep_their_rank() {
+        let powers: Vec<Vec<f64>> =
+            (0..4).map(|k| (0..5000).map(|i| f64::from(2000 + i % 21).powi(k)).collect()).collect();
+        let basis = Basis::new(&tall::borrow(&powers), &[1.0; 5000]).unwrap();
+        let gram = tall::gram(&basis.q, |_| 1.0 / 5000.0);
+        assert_relative_eq!(gram, Matrix::identity(4, 4), epsilon = 1e-6);
+    }
+
+    #[test]
+    fn later_copies_and_columns_without_weight_are_aliased() {
+        let columns: [&[f64]; 4] =
+            [&[1.0; 4], &[1.0, 2.0, 4.0, 8.0], &[3.0, 5.0, 9.0, 17.0], &[0.0, 0.0, 0.0, 1.0]];
+        let basis = Basis::new(&columns, &[1.0, 2.0, 1.0, 0.0]).unwrap();
+        assert_eq!(basis.aliased(), [2, 3]);
+    }
+}

@@ -1,0 +1,68 @@
+//! Parallel loops over rows whose results do not depend on the number of threads.
+
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+/// Rows handled at a time: a few columns of this length fit the cache.
+pub const BLOCK: usize = 2048;
+
+/// Maps blocks of `rows` and joins the results along a fixed binary tree, so that rounding is
+/// the same however the work is shared out.
+pub fn reduce<T: Send>(
+    rows: Range<usize>,
+    block: &(impl Fn(Range<usize>) -> T + Sync),
+    join: &(impl Fn(T, T) -> T + Sync),
+) -> T {
+    if rows.len() <= BLOCK {
+        return block(rows);
+    }
+    let middle = rows.start + rows.len() / 2;
+    let (left, right) = rayon::join(
+        || reduce(rows.start..middle, block, join),
+        || reduce(middle..rows.end, block, join),
+    );
+    join(left, right)
+}
+
+/// The sum of `term` over `0..rows`.
+pub fn sum(rows: usize, term: impl Fn(usize) -> f64 + Sync) -> f64 {
+    reduce(0..rows, &|block| block.map(&term).sum::<f64>(), &|a, b| a + b)
+}
+
+/// The values of `value` over `0..rows`.
+pub fn map<T: Send>(rows: usize, value: impl Fn(usize) -> T + Sync + Send) -> Vec<T> {
+    if rows <= BLOCK {
+        return (0..rows).map(value).collect();
+    }
+    (0..rows).into_par_iter().with_min_len(BLOCK).map(value).collect()
+}
+
+/// The elementwise product of two vectors.
+pub fn product(left: &[f64], right: &[f64]) -> Vec<f64> {
+    map(left.len(), |i| left[i] * right[i])
+}
+
+/// The entries of `values` at `rows`.
+pub fn gather(values: &[f64], rows: &[usize]) -> Vec<f64> {
+    map(rows.len(), |i| values[rows[i]])
+}
+
+/// `values` where `keep` holds, and zero elsewhere.
+pub fn masked(values: &[f64], keep: impl Fn(usize) -> bool + Sync + Send) -> Vec<f64> {
+    map(values.len(), |i| if keep(i) { values[i] } else { 0.0 })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn sums_are_identical_for_any_thread_count() {
+        let total = |threads| {
+            let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+            pool.install(|| sum(100_003, |i| (i as f64).sin() * 1e3)).to_bits()
+        };
+        assert_eq!(total(1), total(3));
+    }
+}

@@ -1,0 +1,117 @@
+//! Weighted maximum likelihood for counts with a given, possibly fractional, censoring status.
+
+use crate::model::count::{CountModel, LogProbability, RowLikelihood};
+use crate::numeric::newton::{self, Local, Progress};
+use crate::numeric::symmetric::{self, Spectrum};
+use crate::numeric::{blocks, tall, Matrix, Vector};
+use crate::{Control, Error, Result};
+
+#[derive(Clone, Copy)]
+pub struct CountLikelihood<'a> {
+    pub model: CountModel<'a>,
+    pub weights: &'a [f64],
+}
+
+/// The likelihood at one point.
+pub struct CountPoint {
+    pub parameters: Vector,
+    pub rows: Vec<RowLikelihood>,
+    pub log_likelihood: f64,
+    pub score: Vector,
+    pub information: Matrix,
+}
+
+impl CountLikelihood<'_> {
+    /// A start for the log mean: weighted least squares on the log counts.
+    pub fn start(&self) -> Vector {
+        let CountModel { basis, offset, counts, .. } = self.model;
+        basis.project(
+            &blocks::map(counts.len(), |i| (counts[i] + 0.5).ln() - offset[i]),
+            self.weights,
+        )
+    }
+
+    /// The ordinary size of the log likelihood's terms, against which rounding is judged.
+    pub fn scale(&self) -> f64 {
+        blocks::sum(self.weights.len(), |i| self.weights[i] * (1.0 + self.model.counts[i].sqrt()))
+    }
+
+    pub fn term(&self, rows: &[RowLikelihood], status: &[f64], row: usize) -> LogProbability {
+        rows[row].given(status[row]) * self.weights[row]
+    }
+
+    pub fn at(&self, parameters: Vector, rows: Vec<RowLikelihood>, status: &[f64]) -> CountPoint {
+        let term = |i: usize| self.term(&rows, status, i);
+        CountPoint {
+            log_likelihood: blocks::sum(status.len(), |i| term(i).value),
+            score: self.model.gradient(term),
+            information: -self.model.hessian(|i| term(i).hessian),
+            parameters,
+            rows,
+        }
+    }
+
+    pub fn maximise(
+        &self,
+        status: &[f64],
+        start: Vector,
+        control: &Control,
+    ) -> Result<(CountPoint, Progress)> {
+        let minimum = newton::minimise(start, self.scale(), control, |at| {
+            let rows = self.model.rows(at, |i| status[i] != 1.0 && self.weights[i] > 0.0);
+            let point = self.at(at.clone(), rows, status);
+            Ok(Local {
+                value: -point.log_likelihood,
+                gradient: -&point.score,
+                hessian: point.information.clone(),
+                state: point,
+            })
+        })?;
+        Ok((minimum.local.state, minimum.progress))
+    }
+
+    /// Refuses a point where the likelihood is flat or curves the wrong way.
+    pub fn check_maximum(&self, point: &CountPoint) -> Result<()> {
+        let basis = self.model.basis;
+        let information = point.information.view((0, 0), (basis.rank(), basis.rank())).into_owned();
+        let floor =
+            (1e-6 * basis.total / self.weights.len() as f64).max(1e-13 * information.amax());
+        if symmetric::inverse_above(&information, floor).is_some() {
+            return Ok(());
+        }
+        let spectrum = Spectrum::of(&information);
+        if spectrum.values.min() < -floor {
+            return Err(no_root());
+        }
+        Err(Error::Identification {
+            message: "Some coefficients have no finite estimate, as happens when a group's counts \
+                      are all zero or all censored. Merge or remove such groups."
+                .into(),
+            coefficients: basis.columns_along(&spectrum.weakest()),
+        })
+    }
+
+    /// At a Poisson fit: a one-step estimate of `1 / size`, and the z value of its score.
+    pub fn overdispersion(&self, point: &CountPoint, status: &[f64]) -> (f64, f64) {
+        let excess = |log: LogProbability| {
+            (log.hessian[0] + log.gradient[0].powi(2) - log.gradient[0]) / 2.0
+        };
+        let scores = blocks::map(status.len(), |i| {
+            let RowLikelihood { exact, censored } = point.rows[i];
+            self.weights[i] * (status[i] * excess(exact) + (1.0 - status[i]) * excess(censored))
+        });
+        let scores = blocks::masked(&scores, |i| self.weights[i] > 0.0);
+        let means = blocks::masked(&self.model.means(&point.parameters), |i| self.weights[i] > 0.0);
+        let information = blocks::sum(status.len(), |i| self.weights[i] * means[i].powi(2) / 2.0);
+        let score: f64 = scores.iter().sum();
+        (score / information, score / tall::dot(&scores, &scores).sqrt())
+    }
+}
+
+pub fn no_root() -> Error {
+    Error::Convergence(
+        "The estimating equations have no proper root near the start. With `method = \"aipw\"` \
+         that comes from a few very large weights: use \"rc\", or fewer terms in `missing_model`."
+            .into(),
+    )
+}

@@ -1,0 +1,138 @@
+//! Weighted expectile regression (Newey and Powell, 1987).
+//!
+//! The loss is `sum w |tau - I(r < 0)| r^2`. It is piecewise quadratic, so Newton's method ends
+//! at the exact minimum once the residuals' signs have settled.
+
+use std::sync::Arc;
+
+use super::linearisation::ScoreEquation;
+use super::{nonlinear, Solution};
+use crate::model::{Linear, Model};
+use crate::numeric::basis::Basis;
+use crate::numeric::newton::{self, Local};
+use crate::numeric::{blocks, symmetric, tall, Matrix, Vector};
+use crate::{Control, Error, Result};
+
+/// A weighted expectile loss.
+#[derive(Clone, Copy)]
+pub struct ExpectileLoss<'a> {
+    pub response: &'a [f64],
+    pub weights: &'a [f64],
+    pub tau: f64,
+}
+
+pub struct ExpectileFit {
+    pub solution: Solution,
+    pub equation: ScoreEquation,
+}
+
+/// `|tau - I(residual < 0)|`.
+pub fn asymmetry(tau: f64, residual: f64) -> f64 {
+    if residual < 0.0 {
+        1.0 - tau
+    } else {
+        tau
+    }
+}
+
+impl ExpectileLoss<'_> {
+    /// A row's weight in the least squares problem that matches the loss at these residuals.
+    pub fn working_weight(&self, residuals: &[f64], row: usize) -> f64 {
+        self.weights[row] * asymmetry(self.tau, residuals[row])
+    }
+
+    pub fn value(&self, residuals: &[f64]) -> f64 {
+        blocks::sum(residuals.len(), |i| self.working_weight(residuals, i) * residuals[i].powi(2))
+    }
+
+    pub fn scores(&self, residuals: &[f64]) -> Vec<f64> {
+        blocks::map(residuals.len(), |i| asymmetry(self.tau, residuals[i]) * residuals[i])
+    }
+
+    /// Half the loss with its Gauss-Newton derivatives, for a mean with gradient `q`.
+    pub(super) fn local(&self, q: &Matrix, residuals: Vec<f64>) -> Local<Vec<f64>> {
+        let pull =
+            blocks::map(residuals.len(), |i| self.working_weight(&residuals, i) * residuals[i]);
+        Local {
+            value: blocks::sum(pull.len(), |i| pull[i] * residuals[i]) / 2.0,
+            gradient: -tall::cross(q, &pull),
+            hessian: tall::gram(q, |i| self.working_weight(&residuals, i)),
+            state: residuals,
+        }
+    }
+
+    /// Fits any model. `basis` is that of a linear one, if the caller already has it.
+    pub fn fit(
+        &self,
+        model: &Model,
+        basis: &mut Option<Arc<Basis>>,
+        control: &Control,
+    ) -> Result<ExpectileFit> {
+        match model {
+            Model::Nonlinear(model) => nonlinear::fit(self, model, control),
+            Model::Linear(model) => {
+                let found = match basis.take() {
+                    Some(found) => found,
+                    None => Arc::new(Basis::new(&model.columns, self.weights)?),
+                };
+                self.fit_linear(model, basis.insert(found), control)
+            }
+        }
+    }
+
+    /// `basis` is that of the model's columns under this loss's weights.
+    pub fn fit_linear(
+        &self,
+        model: &Linear,
+        basis: &Arc<Basis>,
+        control: &Control,
+    ) -> Result<ExpectileFit> {
+        // Iterating on least squares residuals keeps rounding small beside the noise.
+        let target = model.without_offset(self.response);
+        let centre = basis.project(&target, self.weights);
+        let target = basis.residuals(&target, &centre);
+        let scale = blocks::sum(target.len(), |i| self.weights[i].abs() * target[i].powi(2));
+        let minimum = newton::minimise(Vector::zeros(basis.rank()), scale, control, |at| {
+            Ok(self.local(&basis.q, basis.residuals(&target, at)))
+        })?;
+        let bread = symmetric::inverse(&minimum.local.hessian).ok_or_else(no_minimum)?;
+        let residuals = minimum.local.state;
+        Ok(ExpectileFit {
+            equation: ScoreEquation {
+                basis: Arc::clone(basis),
+                bread,
+                score: self.scores(&residuals),
+            },
+            solution: Solution {
+                coefficients: basis.coefficients(&(centre + minimum.at)),
+                residuals,
+                loss: 2.0 * minimum.local.value,
+                progress: minimum.progress,
+                unique: true,
+            },
+        })
+    }
+}
+
+fn no_minimum() -> Error {
+    Error::Convergence(
+        "The loss has no minimum, because negative weights outweigh positive ones. Use a method \
+         other than \"aipw\", or fewer terms."
+            .into(),
+    )
+}
+
+#[cfg(test)]
+mod tests {
+    use approx::assert_relative_eq;
+
+    use super::*;
+
+    #[test]
+    fn the_expectile_of_two_points_divides_them_in_its_own_ratio() {
+        let model = Model::Linear(Linear { columns: vec![&[1.0, 1.0]], offset: &[0.0, 0.0] });
+        let loss = ExpectileLoss { response: &[0.0, 10.0], weights: &[1.0, 1.0], tau: 0.9 };
+        let fit = loss.fit(&model, &mut None, &Control::default()).unwrap();
+        assert_relative_eq!(fit.solution.coefficients[0], 9.0, epsilon = 1e-12);
+    }
+}

@@ -1,0 +1,59 @@
+//! The distinct values of the kink covariate, and the knots chosen from them.
+
+use rayon::prelude::*;
+
+/// The search over the whole range uses about this many knots.
+const COARSE_KNOTS: usize = 256;
+/// While a kink settles, this many values on each side of it are knots.
+const FINE_REACH: usize = 400;
+
+pub struct Axis {
+    pub values: Vec<f64>,
+    /// The position of each row's value. Rows without weight have zero.
+    pub rank: Vec<u32>,
+}
+
+impl Axis {
+    pub fn new(covariate: &[f64], weights: &[f64]) -> Self {
+        let mut order: Vec<(f64, usize)> =
+            covariate.iter().copied().zip(0..).filter(|&(_, i)| weights[i] > 0.0).collect();
+        order.par_sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+        let range = order.last().zip(order.first()).map_or(0.0, |(last, first)| last.0 - first.0);
+        let (mut values, mut rank) = (Vec::new(), vec![0; covariate.len()]);
+        for (value, row) in order {
+            // Values that differ only by rounding are one value.
+            if values.last().map_or(true, |last| {
+                value - last > 1e-12 * range + 4.0 * f64::EPSILON * value.abs()
+            }) {
+                values.push(value);
+            }
+            rank[row] = values.len() as u32 - 1;
+        }
+        Self { values, rank }
+    }
+
+    /// Evenly spread knots, closer together near both ends, where few rows can draw a kink.
+    pub fn coarse_knots(&self) -> Vec<usize> {
+        let last = self.values.len() - 1;
+        let stride = self.values.len().div_ceil(COARSE_KNOTS);
+        let near_end = std::iter::successors(Some(0), |&k| Some(k + 1 + k / 4))
+            .take_while(|&k| k < (4 * stride).min(last));
+        sorted((0..=last).step_by(stride).chain(near_end.flat_map(|k| [k, last - k])).collect())
+    }
+
+    /// Every value near one of the kinks, and both ends.
+    pub fn fine_knots(&self, kinks: &[f64]) -> Vec<usize> {
+        let last = self.values.len() - 1;
+        let around = |&kink: &f64| {
+            let centre = self.values.partition_point(|&value| value < kink);
+            centre.saturating_sub(FINE_REACH)..=(centre + FINE_REACH).min(last)
+        };
+        sorted(kinks.iter().flat_map(around).chain(self.coarse_knots()).collect())
+    }
+}
+
+fn sorted(mut knots: Vec<usize>) -> Vec<usize> {
+    knots.sort_unstable();
+    knots.dedup();
+    knots
+}

@@ -1,0 +1,269 @@
+//! The best kinks under the true loss, for one number of kinks after another.
+
+use std::sync::Arc;
+
+use super::axis::Axis;
+use super::table::{Rows, Table};
+use crate::model::kink::{hinge, KinkModel};
+use crate::model::Linear;
+use crate::numeric::basis::Basis;
+use crate::numeric::newton::Progress;
+use crate::numeric::{blocks, symmetric, tall, Vector};
+use crate::solve::expectile::{ExpectileFit, ExpectileLoss};
+use crate::solve::linearisation::ScoreEquation;
+use crate::solve::Solution;
+use crate::{Control, Error, Result};
+
+/// What searches at different levels share.
+pub struct KinkData<'a> {
+    pub model: &'a KinkModel<'a>,
+    pub response: &'a [f64],
+    pub weights: &'a [f64],
+    basis: Arc<Basis>,
+    axis: Axis,
+}
+
+pub struct KinkSearch<'a> {
+    data: &'a KinkData<'a>,
+    loss: ExpectileLoss<'a>,
+    control: &'a Control,
+    /// The residuals with no kink, which every later fit is to explain.
+    target: Vec<f64>,
+    /// The best fit with no kink, one kink, and so on.
+    path: Vec<Candidate>,
+}
+
+#[derive(Clone)]
+struct Candidate {
+    /// The linear part's coordinates, the changes in slope and the kinks.
+    parameters: Vector,
+    kinks: Vec<f64>,
+    residuals: Vec<f64>,
+    loss: f64,
+    progress: Progress,
+}
+
+impl<'a> KinkData<'a> {
+    pub fn new(model: &'a KinkModel<'a>, response: &'a [f64], weights: &'a [f64]) -> Result<Self> {
+        let basis = Arc::new(Basis::new(&model.linear.columns, weights)?);
+        Ok(Self { model, response, weights, basis, axis: Axis::new(model.covariate, weights) })
+    }
+
+    /// The most kinks that the data can hold: each segment needs two values of its own.
+    pub fn room(&self) -> usize {
+        let rows = self.weights.iter().filter(|&&weight| weight > 0.0).count();
+        (self.axis.values.len().saturating_sub(2) / 2)
+            .min(rows.saturating_sub(self.basis.rank()) / 2)
+    }
+
+    pub fn linear_rank(&self) -> usize {
+        self.basis.rank()
+    }
+
+    pub fn search(&'a self, tau: f64, control: &'a Control) -> Result<KinkSearch<'a>> {
+        let loss = ExpectileLoss { response: self.response, weights: self.weights, tau };
+        let Solution { residuals, loss: value, progress, .. } =
+            loss.fit_linear(&self.model.linear, &self.basis, control)?.solution;
+        let straight = Candidate {
+            parameters: Vector::zeros(self.basis.rank()),
+            kinks: Vec::new(),
+            residuals: residuals.clone(),
+            loss: value,
+            progress,
+        };
+        Ok(KinkSearch { data: self, loss, control, target: residuals, path: vec![straight] })
+    }
+
+    /// The linearisation of a fit whose kinks minimise the loss.
+    pub fn linearise(&self, tau: f64, solution: &Solution) -> Result<ScoreEquation> {
+        let loss = ExpectileLoss { response: self.response, weights: self.weights, tau };
+        let basis = self.model.gradient(&solution.coefficients, self.weights)?;
+        let hessian = tall::gram(&basis.q, |i| loss.working_weight(&solution.residuals, i));
+        let bread = symmetric::pseudo_inverse(&hessian, 0.0);
+        Ok(ScoreEquation { basis: Arc::new(basis), bread, score: loss.scores(&solution.residuals) })
+    }
+}
+
+impl KinkSearch<'_> {
+    /// The least loss with no kink, one kink, and so on, as far as the search has gone.
+    pub fn losses(&self) -> Vec<f64> {
+        self.path.iter().map(|candidate| candidate.loss).collect()
+    }
+
+    /// Finds the best fit with one more kink. Returns false if the data have no room for it.
+    pub fn add_kink(&mut self) -> Result<bool> {
+        let count = self.path.len();
+        if count > self.data.room() {
+            return Ok(false);
+        }
+        let rows = self.data.axis.values.len() as f64;
+        let most = (3000.0 / rows).clamp(3.0, 40.0) as usize;
+        let knots = self.data.axis.coarse_knots();
+        let (mut best, mut tried): (Option<Candidate>, Vec<Vec<usize>>) = (None, Vec::new());
+        for _ in 0..8 {
+            let latest = best.as_ref().unwrap_or(&self.path[count - 1]);
+            let table = self.table(&latest.residuals, &knots)?;
+            let known: Vec<&[f64]> = match &best {
+                Some(best) => vec![&best.kinks],
+                None => self.path.iter().map(|candidate| &candidate.kinks[..]).collect(),
+            };
+            let minima = table.local_minima(count, &known, most, self.control)?;
+            // Freezing signs and thinning knots move a loss by a few rows' worth, not more.
+            let within_reach = minima
+                .first()
+                .map_or(0.0, |first| first.loss * (1.0 + 60.0 / rows) + 1e-6 * table.loss);
+            let (before, frozen) =
+                (best.as_ref().map_or(f64::INFINITY, |best| best.loss), latest.residuals.clone());
+            for minimum in minima.iter().filter(|minimum| minimum.loss <= within_reach) {
+                let cells = table.cells(&minimum.kinks);
+                if tried.contains(&cells) {
+                    continue;
+                }
+                tried.push(cells);
+                if let Some(settled) = self.settle(&minimum.kinks, &frozen)? {
+                    tried.push(table.cells(&settled.kinks));
+                    best = best
+                        .filter(|best| best.loss <= settled.loss * (1.0 + 1e-12))
+                        .or(Some(settled));
+                }
+            }
+            if best.as_ref().map_or(true, |best| best.loss >= before) {
+                break;
+            }
+        }
+        self.path.extend(best);
+        Ok(self.path.len() > count)
+    }
+
+    /// The exact fit at the best `count` kinks.
+    pub fn solution(&self, count: usize) -> Result<Solution> {
+        let Candidate { kinks, progress, .. } =
+            self.path.get(count).ok_or_else(|| too_many(count))?;
+        let KinkModel { linear, covariate } = self.data.model;
+        let hinges: Vec<Vec<f64>> = kinks.iter().map(|&kink| hinge(covariate, kink)).collect();
+        let model = Linear {
+            columns: [linear.columns.clone(), tall::borrow(&hinges)].concat(),
+            offset: linear.offset,
+        };
+        let basis = Arc::new(Basis::new(&model.columns, self.data.weights)?);
+        let ExpectileFit { mut solution, .. } =
+            self.loss.fit_linear(&model, &basis, self.control)?;
+        if solution.coefficients[linear.columns.len()..].iter().any(|change| change.is_nan()) {
+            return Err(too_many(count));
+        }
+        solution.coefficients.extend(kinks);
+        solution.progress = solution.progress.and(*progress);
+        Ok(solution)
+    }
+
+    /// The least squares problem that matches the loss at the signs of `residuals`.
+    fn table(&self, residuals: &[f64], knots: &[usize]) -> Result<Table> {
+        let weights = blocks::map(residuals.len(), |i| self.loss.working_weight(residuals, i));
+        Table::new(
+            Rows {
+                axis: &self.data.axis,
+                q: &self.data.basis.q,
+                target: &self.target,
+                weights: &weights,
+            },
+            knots,
+        )
+    }
+
+    fn candidate(&self, parameters: Vector, iterations: usize) -> Candidate {
+        let (q, covariate) = (&self.data.basis.q, self.data.model.covariate);
+        let (coordinates, bends) = parameters.as_slice().split_at(q.ncols());
+        let (changes, kinks) = bends.split_at(bends.len() / 2);
+        let bent = |x: f64| {
+            changes
+                .iter()
+                .zip(kinks)
+                .map(|(change, kink)| change * (x - kink).max(0.0))
+                .sum::<f64>()
+        };
+        let mut residuals = blocks::map(covariate.len(), |i| self.target[i] - bent(covariate[i]));
+        tall::add_combination(
+            &mut residuals,
+            &tall::columns(q),
+            (-Vector::from_column_slice(coordinates)).as_slice(),
+        );
+        let progress = Progress { converged: true, iterations };
+        Candidate {
+            loss: self.loss.value(&residuals),
+            kinks: kinks.to_vec(),
+            parameters,
+            residuals,
+            progress,
+        }
+    }
+
+    /// Alternates between freezing the signs and descending, until the true loss stops falling.
+    fn settle(&self, kinks: &[f64], residuals: &[f64]) -> Result<Option<Candidate>> {
+        let mut current: Option<Candidate> = None;
+        for iteration in 1..=self.control.max_iter {
+            self.control.checkpoint()?;
+            let (kinks, residuals) =
+                current.as_ref().map_or((kinks, residuals), |c| (&c.kinks, &c.residuals));
+            let knots = self.data.axis.fine_knots(kinks);
+            let table = self.table(residuals, &knots)?;
+            let proposal = |reach: usize| {
+                let placement = table.place(kinks.to_vec())?;
+                let kinks =
+                    if reach > 0 { table.descend(placement, reach).kinks } else { placement.kinks };
+                let regression = table.regress_on(&kinks)?;
+                let changes = regression.coefficients()?;
+                let linear = table.linear_coordinates(&regression, &changes);
+                Some(Vector::from_vec([linear.as_slice(), changes.as_slice(), &kinks].concat()))
+            };
+            let Some(from) = &current else {
+                // The signs come from another fit, so they are brought up to date before any move.
+                let reach = if self.loss.tau == 0.5 { 400 } else { 0 };
+                let Some(parameters) = proposal(reach) else { return Ok(None) };
+                let first = self.candidate(parameters, iteration);
+                if self.loss.tau == 0.5 && self.is_well_inside(&knots, &first.kinks) {
+                    return Ok(Some(first));
+                }
+                current = Some(first);
+                continue;
+            };
+            let far = [400, 2, 0].into_iter().filter_map(proposal);
+            let shortened = proposal(0)
+                .into_iter()
+                .flat_map(|to| (1..5).map(move |k| from.parameters.lerp(&to, 0.25_f64.powi(k))));
+            let is_new = |to: &Vector| (to - &from.parameters).amax() > 0.0;
+            let mut trials =
+                far.chain(shortened).take_while(is_new).map(|to| self.candidate(to, iteration));
+            let Some(next) = trials.find(|trial| trial.loss < from.loss * (1.0 + 1e-13)) else {
+                return Ok(current);
+            };
+            let same_signs =
+                next.residuals.iter().zip(&from.residuals).all(|(a, b)| (*a < 0.0) == (*b < 0.0));
+            if next.loss > from.loss * (1.0 - 1e-13)
+                || (same_signs && self.is_well_inside(&knots, &next.kinks))
+            {
+                return Ok(Some(next));
+            }
+            current = Some(next);
+        }
+        Ok(current.map(|last| Candidate {
+            progress: Progress { converged: false, ..last.progress },
+            ..last
+        }))
+    }
+
+    /// Whether every value near each kink was a knot.
+    fn is_well_inside(&self, knots: &[usize], kinks: &[f64]) -> bool {
+        kinks.iter().all(|&kink| {
+            let centre = knots.partition_point(|&knot| self.data.axis.values[knot] < kink);
+            let (from, to) = (centre.saturating_sub(150), (centre + 150).min(knots.len() - 1));
+            knots[to] - knots[from] == to - from
+        })
+    }
+}
+
+pub fn too_many(count: usize) -> Error {
+    Error::unidentified(format!(
+        "The data cannot hold {count} kink(s): every segment needs two values of the kink \
+         covariate, and bends that other terms do not already make. Lower `n_kinks`."
+    ))
+}

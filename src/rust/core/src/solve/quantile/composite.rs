@@ -1,0 +1,244 @@
+//! Composite quantile regression (Zou and Yuan, 2008): common slopes, and an intercept per level.
+//!
+//! A linear model with positive level weights is one linear programme. A nonlinear model is
+//! linearised, as are levels of negative weight, and the programme is then solved again and again
+//! inside a trust region.
+
+use super::programme::{Level, Programme};
+use super::slopes::Slopes;
+use super::{check_loss, sign_scores};
+use crate::model::Model;
+use crate::numeric::newton::Progress;
+use crate::numeric::weighted::Distribution;
+use crate::numeric::{blocks, tall, Vector};
+use crate::solve::{negligible_residual, Solution};
+use crate::{Control, Error, Result};
+
+pub struct Composite<'a> {
+    pub model: &'a Model<'a>,
+    pub response: &'a [f64],
+    pub weights: &'a [f64],
+    /// The gradient, if it is the same everywhere.
+    fixed: Option<Slopes>,
+    control: &'a Control,
+}
+
+/// The parameters, with what the loss needs of them.
+#[derive(Clone)]
+pub struct Point {
+    pub parameters: Vector,
+    pub residuals: Vec<f64>,
+    pub errors: Distribution,
+    pub progress: Progress,
+    pub unique: bool,
+}
+
+impl<'a> Composite<'a> {
+    pub fn new(
+        model: &'a Model<'a>,
+        response: &'a [f64],
+        weights: &'a [f64],
+        control: &'a Control,
+    ) -> Result<Self> {
+        let fixed = match model {
+            Model::Linear(linear) => Some(Slopes::new(&linear.columns, weights)?),
+            Model::Nonlinear(_) => None,
+        };
+        Ok(Self { model, response, weights, fixed, control })
+    }
+
+    /// A linear model's zero, or the given parameters of a nonlinear one.
+    pub fn start(&self, parameters: Option<Vector>) -> Result<Point> {
+        let width = self.fixed.as_ref().map_or(0, |slopes| slopes.transform.nrows());
+        self.point(parameters.unwrap_or_else(|| Vector::zeros(width)))
+    }
+
+    fn point(&self, parameters: Vector) -> Result<Point> {
+        let residuals = self.model.residuals(&parameters, self.response, self.weights)?;
+        let errors = Distribution::new(&residuals, self.weights);
+        Ok(Point { parameters, residuals, errors, progress: Progress::EXACT, unique: true })
+    }
+
+    pub fn slopes(&self, parameters: &Vector) -> Result<Slopes> {
+        let nonlinear = match (self.model, &self.fixed) {
+            (Model::Nonlinear(nonlinear), _) => nonlinear,
+            (_, fixed) => return fixed.clone().ok_or_else(Error::overflow),
+        };
+        let slopes = Slopes::new(
+            &tall::columns(&nonlinear.jacobian(parameters, self.weights)?),
+            self.weights,
+        )?;
+        if slopes.aliased.is_empty() {
+            return Ok(slopes);
+        }
+        Err(Error::Identification { message: RUNS_OFF.into(), coefficients: slopes.aliased })
+    }
+
+    fn negligible(&self, point: &Point) -> f64 {
+        negligible_residual(self.response, &point.residuals, self.weights)
+    }
+
+    /// The loss with each intercept at its best.
+    pub fn loss(&self, point: &Point, taus: &[f64], level_weights: &[f64]) -> f64 {
+        let level = |(&tau, &weight): (&f64, &f64)| {
+            weight * check_loss(tau, &point.residuals, point.errors.quantile(tau), self.weights)
+        };
+        taus.iter().zip(level_weights).filter(|(_, &weight)| weight != 0.0).map(level).sum()
+    }
+
+    /// `sum_k level_weight_k (tau_k - I(r < intercept_k))` for each row.
+    pub fn scores(&self, point: &Point, taus: &[f64], level_weights: &[f64]) -> Vec<f64> {
+        let (mut total, negligible) = (vec![0.0; self.weights.len()], self.negligible(point));
+        for (&tau, &weight) in taus.iter().zip(level_weights).filter(|(_, &weight)| weight != 0.0) {
+            let scores = sign_scores(
+                tau,
+                &point.residuals,
+                point.errors.quantile(tau),
+                negligible,
+                self.weights,
+            );
+            tall::add_scaled(&mut total, weight, &scores);
+        }
+        total
+    }
+
+    /// Minimises the loss from `start`, and then gives the errors median zero if the model can.
+    pub fn minimise(&self, start: &Point, taus: &[f64], level_weights: &[f64]) -> Result<Point> {
+        let positive: Vec<f64> = level_weights.iter().map(|weight| weight.max(0.0)).collect();
+        let mut point = self.descend(start, taus, &positive)?;
+        if positive != level_weights {
+            point = self.descend(&point, taus, level_weights)?;
+        }
+        // Unless a constant is additive, moving it also bends the curve, so the two must alternate.
+        for _ in 0..100 {
+            let (centred, bent) = self.centre(point)?;
+            if !bent {
+                return Ok(centred);
+            }
+            point = self.descend(&centred, taus, level_weights)?;
+        }
+        point.progress.converged = false;
+        Ok(point)
+    }
+
+    /// The weighted mean of a separate fit at each level. The weights sum to one.
+    pub fn average(&self, start: &Point, taus: &[f64], level_weights: &[f64]) -> Result<Point> {
+        let (mut mean, mut progress, mut unique) = (&start.parameters * 0.0, Progress::EXACT, true);
+        for (&tau, &weight) in taus.iter().zip(level_weights).filter(|(_, &weight)| weight != 0.0) {
+            let fit = self.minimise(start, &[tau], &[1.0])?;
+            mean.axpy(weight, &fit.parameters, 1.0);
+            (progress, unique) = (progress.and(fit.progress), unique && fit.unique);
+        }
+        Ok(self.centre(Point { progress, unique, ..self.point(mean)? })?.0)
+    }
+
+    /// The errors' density at each level, by a Gaussian kernel at Silverman's bandwidth.
+    pub fn densities(&self, point: &Point, taus: &[f64]) -> Vec<f64> {
+        let (errors, negligible) = (&point.errors, self.negligible(point));
+        let bandwidth =
+            0.9 * errors.robust_scale(negligible) * (errors.distinct(negligible) as f64).powf(-0.2);
+        let density = |&tau: &f64| {
+            // A level that falls in a gap between residuals takes the mean over both sides of it.
+            let (lower, upper) = errors.quantile_range(tau);
+            (errors.density(lower, bandwidth) + errors.density(upper, bandwidth)) / 2.0
+        };
+        taus.iter().map(density).collect()
+    }
+
+    /// Moves the model's constant to the errors' median. Also tells whether that changed the shape.
+    fn centre(&self, point: Point) -> Result<(Point, bool)> {
+        let (slopes, median) = (self.slopes(&point.parameters)?, point.errors.quantile(0.5));
+        if !slopes.has_constant {
+            return Ok((point, false));
+        }
+        let lifted = self.point(&point.parameters + slopes.lift(median))?;
+        let tolerance = 1e-9 * point.errors.standard_deviation() + 100.0 * self.negligible(&point);
+        let follows = |i: usize| {
+            self.weights[i] == 0.0
+                || (point.residuals[i] - median - lifted.residuals[i]).abs() <= tolerance
+        };
+        let bent = self.fixed.is_none() && !(0..self.weights.len()).all(follows);
+        Ok((Point { progress: point.progress, unique: point.unique, ..lifted }, bent))
+    }
+
+    fn descend(&self, start: &Point, taus: &[f64], level_weights: &[f64]) -> Result<Point> {
+        let levels: Vec<Level> = taus
+            .iter()
+            .zip(level_weights)
+            .filter(|(_, &w)| w > 0.0)
+            .map(|(&tau, &weight)| Level { tau, weight })
+            .collect();
+        let negative: Vec<f64> = level_weights.iter().map(|weight| weight.min(0.0)).collect();
+        let is_convex = negative.iter().all(|&weight| weight == 0.0);
+        let is_one_programme = is_convex && self.fixed.is_some();
+        let scale = start.errors.robust_scale(self.negligible(start));
+        let (mut point, mut radius) = (start.clone(), scale);
+        let mut loss = if is_one_programme { 0.0 } else { self.loss(&point, taus, level_weights) };
+        let mut slopes = self.slopes(&point.parameters)?;
+        let mut last_move = f64::INFINITY;
+
+        for iteration in 1..=self.control.max_iter {
+            let pull = (!is_convex)
+                .then(|| blocks::product(&self.scores(&point, taus, &negative), self.weights));
+            let linear = pull.map(|pull| -tall::cross(&slopes.basis.q, &pull));
+            let intercepts: Vec<f64> =
+                levels.iter().map(|level| point.errors.quantile(level.tau)).collect();
+            let programme = Programme {
+                q: &slopes.basis.q,
+                target: &point.residuals,
+                weights: self.weights,
+                levels: &levels,
+                intercepts: &intercepts,
+                linear: linear.as_ref(),
+                radius: (!is_one_programme).then_some(radius),
+                warm: last_move < 1e-3 * scale,
+            };
+            let optimum = programme.solve(self.control)?;
+            let progress = start.progress.and(Progress { converged: true, iterations: iteration });
+            let trial = self.point(&point.parameters + &slopes.transform * &optimum.coordinates)?;
+            let trial = Point { progress, unique: optimum.unique, ..trial };
+            if is_one_programme {
+                return Ok(trial);
+            }
+            last_move = optimum.coordinates.amax();
+            let trial_loss = self.loss(&trial, taus, level_weights);
+            let rounding = 1e-14 * loss.abs() + self.negligible(&point) * 1e-3 * slopes.basis.total;
+            if last_move <= self.control.tolerance * scale || (trial_loss - loss).abs() <= rounding
+            {
+                return Ok(if trial_loss <= loss + rounding {
+                    trial
+                } else {
+                    Point { progress, ..point }
+                });
+            }
+            if trial_loss < loss {
+                radius = 2.0 * last_move;
+                (point, loss) = (trial, trial_loss);
+                slopes = self.slopes(&point.parameters)?;
+            } else {
+                radius = last_move / 4.0;
+            }
+            if radius > 1e6 * scale {
+                return Err(Error::unidentified(RUNS_OFF));
+            }
+        }
+        point.progress =
+            start.progress.and(Progress { converged: false, iterations: self.control.max_iter });
+        Ok(point)
+    }
+
+    pub fn solution(&self, point: Point, slopes: &Slopes, loss: f64) -> Solution {
+        let mut coefficients: Vec<f64> = point.parameters.data.into();
+        slopes.aliased.iter().for_each(|&j| coefficients[j] = f64::NAN);
+        Solution {
+            coefficients,
+            residuals: point.residuals,
+            loss,
+            progress: point.progress,
+            unique: point.unique,
+        }
+    }
+}
+
+const RUNS_OFF: &str = "The check loss keeps falling as some coefficients grow without bound. \
+    That happens when the curve can become a step, or with negative `level_weights`.";

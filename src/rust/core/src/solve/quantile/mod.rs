@@ -1,0 +1,40 @@
+//! Exact weighted quantile regression, at one level or composite over several.
+//!
+//! [`simplex`] solves a small linear programme. [`programme`] reduces a large one to a few small
+//! ones. [`single`] and [`composite`] pose the regressions.
+
+pub mod composite;
+pub mod level_weights;
+mod programme;
+mod simplex;
+pub mod single;
+pub mod slopes;
+
+use crate::numeric::blocks;
+
+/// `residual * (tau - I(residual < 0))`.
+pub fn check(tau: f64, residual: f64) -> f64 {
+    residual * (tau - f64::from(residual < 0.0))
+}
+
+pub fn check_loss(tau: f64, residuals: &[f64], centre: f64, weights: &[f64]) -> f64 {
+    blocks::sum(weights.len(), |i| weights[i] * check(tau, residuals[i] - centre))
+}
+
+/// `tau - I(residual < centre)` for each row. The rows at the centre share the one value in
+/// `[tau - 1, tau]` that comes closest to making the weighted scores sum to zero.
+pub fn sign_scores(
+    tau: f64,
+    residuals: &[f64],
+    centre: f64,
+    negligible: f64,
+    weights: &[f64],
+) -> Vec<f64> {
+    let rows = weights.len();
+    let is_tied = |i: usize| (residuals[i] - centre).abs() <= negligible;
+    let score = |i: usize| tau - f64::from(residuals[i] < centre);
+    let tied = blocks::sum(rows, |i| if is_tied(i) { weights[i] } else { 0.0 });
+    let others = blocks::sum(rows, |i| if is_tied(i) { 0.0 } else { weights[i] * score(i) });
+    let balance = if tied > 0.0 { (-others / tied).clamp(tau - 1.0, tau) } else { 0.0 };
+    blocks::map(rows, |i| if is_tied(i) { balance } else { score(i) })
+}

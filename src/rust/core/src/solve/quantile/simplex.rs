@@ -1,0 +1,274 @@
+//! A simplex method for `min sum_i cost_i(target_i - a_i'x) + linear'x`, where each cost is
+//! linear on either side of zero.
+//!
+//! A vertex fits as many rows exactly as there are unknowns. Each pivot frees one of them and
+//! goes down that edge as far as the loss falls, past any number of other rows (Barrodale and
+//! Roberts, 1973). The caller perturbs the targets, so that no vertex is degenerate.
+
+use crate::numeric::{tall, Matrix, Vector};
+use crate::{Control, Result};
+
+/// The slopes of a row's cost above and below zero. An infinite one is a wall.
+#[derive(Debug, Clone, Copy)]
+pub struct Cost {
+    pub above: f64,
+    pub below: f64,
+}
+
+impl Cost {
+    /// The derivative in the fitted value, on one side of zero.
+    fn pull(self, above: bool) -> f64 {
+        if above {
+            -self.above
+        } else {
+            self.below
+        }
+    }
+
+    fn bend(self) -> f64 {
+        self.above + self.below
+    }
+}
+
+pub struct Simplex<'a> {
+    rows: &'a Matrix,
+    costs: &'a [Cost],
+    linear: &'a Vector,
+    /// Among equally good vertices, the one that minimises this is taken.
+    tie_break: Option<&'a Vector>,
+    residuals: Vec<f64>,
+    /// Each row's side of zero. Kept as state, so that rounding cannot make pivots inconsistent.
+    above: Vec<bool>,
+    /// The rows fitted exactly. None is a coordinate that is still held at its start.
+    basic: Vec<Option<usize>>,
+    /// Column `j` is the edge that moves basic row `j` alone, by one.
+    edges: Matrix,
+    gradient: Vector,
+    /// The rounding error of the gradient.
+    noise: f64,
+    at: Vector,
+}
+
+pub struct Vertex {
+    pub at: Vector,
+    pub basic: Vec<usize>,
+    pub edges: Matrix,
+    /// Whether the loss stays level along some edge.
+    pub has_flat_edge: bool,
+}
+
+/// An edge with its direction, and the loss's slope along it.
+struct Edge {
+    index: usize,
+    sign: f64,
+    slope: f64,
+}
+
+/// Where a row changes side along an edge.
+#[derive(Clone, Copy)]
+struct Crossing {
+    distance: f64,
+    bend: f64,
+    row: usize,
+}
+
+impl<'a> Simplex<'a> {
+    /// Starts at zero, which must lie within any walls.
+    pub fn new(
+        rows: &'a Matrix,
+        targets: Vec<f64>,
+        costs: &'a [Cost],
+        linear: &'a Vector,
+        tie_break: Option<&'a Vector>,
+    ) -> Self {
+        let size = rows.ncols();
+        let lengths = tall::squared_row_norms(rows);
+        let mass: f64 = costs
+            .iter()
+            .zip(lengths)
+            .filter(|(c, _)| c.bend().is_finite())
+            .map(|(c, l)| c.bend() * l.sqrt())
+            .sum();
+        let above = targets
+            .iter()
+            .zip(costs)
+            .map(|(&t, c)| t > 0.0 || (t == 0.0 && c.above.is_finite()))
+            .collect();
+        let mut simplex = Self {
+            rows,
+            costs,
+            linear,
+            tie_break,
+            residuals: targets,
+            above,
+            basic: vec![None; size],
+            edges: Matrix::identity(size, size),
+            gradient: Vector::zeros(size),
+            noise: 2e-14 * (mass + linear.norm()),
+            at: Vector::zeros(size),
+        };
+        simplex.refresh();
+        simplex
+    }
+
+    /// The optimal vertex, or None if the loss is unbounded or rounding prevents progress.
+    pub fn solve(mut self, control: &Control) -> Result<Option<Vertex>> {
+        let mut crossings = Vec::new();
+        let mut since_refresh = 0;
+        for _ in 0..200 * (self.basic.len() + 5) {
+            control.checkpoint()?;
+            match self.best_edge() {
+                Some(edge) if since_refresh < 50 => {
+                    let held = self.basic[edge.index].is_none() && edge.slope == 0.0;
+                    let reverse = Edge { sign: -edge.sign, ..edge };
+                    if !(self.pivot(&edge, &mut crossings)
+                        || held && self.pivot(&reverse, &mut crossings))
+                    {
+                        return Ok(None);
+                    }
+                    since_refresh += 1;
+                }
+                None if since_refresh == 0 => {
+                    let has_flat_edge = self.all_edges().any(|edge| edge.slope == 0.0);
+                    let basic = self.basic.iter().flatten().copied().collect();
+                    return Ok(Some(Vertex {
+                        at: self.at,
+                        basic,
+                        edges: self.edges,
+                        has_flat_edge,
+                    }));
+                }
+                _ => {
+                    self.refresh();
+                    since_refresh = 0;
+                }
+            }
+        }
+        Ok(None)
+    }
+
+    /// Recomputes what pivots only update.
+    fn refresh(&mut self) {
+        let size = self.basic.len();
+        let mut pulls: Vec<f64> =
+            self.costs.iter().zip(&self.above).map(|(cost, &above)| cost.pull(above)).collect();
+        self.basic.iter().flatten().for_each(|&row| pulls[row] = 0.0);
+        self.gradient = tall::cross(self.rows, &pulls) + self.linear;
+        let fitted = Matrix::from_fn(size, size, |j, k| {
+            self.basic[j].map_or(f64::from(j == k), |row| self.rows[(row, k)])
+        });
+        if let Some(edges) = fitted.lu().try_inverse() {
+            self.edges = edges;
+        }
+    }
+
+    /// Both directions of every edge. A slope within rounding of zero is exactly zero.
+    fn all_edges(&self) -> impl Iterator<Item = Edge> + '_ {
+        self.edges.column_iter().enumerate().flat_map(move |(index, edge)| {
+            let cost =
+                self.basic[index].map_or(Cost { above: 0.0, below: 0.0 }, |row| self.costs[row]);
+            let own = if cost.bend().is_finite() { cost.bend() } else { 0.0 };
+            let (along, tolerance) =
+                (self.gradient.dot(&edge), self.noise * edge.norm() + 1e-9 * own);
+            [(1.0, cost.below + along), (-1.0, cost.above - along)].map(|(sign, slope)| Edge {
+                index,
+                sign,
+                slope: if slope.abs() <= tolerance { 0.0 } else { slope },
+            })
+        })
+    }
+
+    /// The steepest edge, with held coordinates freed first; then any that wins the tie-break.
+    fn best_edge(&self) -> Option<Edge> {
+        let steepness = |edge: &Edge| edge.slope / self.edges.column(edge.index).norm();
+        let any_held = self.basic.contains(&None);
+        let eligible = |edge: &Edge| {
+            if any_held {
+                self.basic[edge.index].is_none()
+            } else {
+                edge.slope < 0.0
+            }
+        };
+        let steepest =
+            self.all_edges().filter(eligible).min_by(|a, b| steepness(a).total_cmp(&steepness(b)));
+        steepest.or_else(|| {
+            let tie_break = self.tie_break?;
+            self.all_edges().find(|edge| {
+                let direction = self.edges.column(edge.index);
+                edge.slope == 0.0
+                    && edge.sign * tie_break.dot(&direction) < -1e-9 * direction.norm()
+            })
+        })
+    }
+
+    /// Moves to the lowest vertex on the edge. Returns false, having changed nothing, if the edge
+    /// never stops falling.
+    fn pivot(&mut self, edge: &Edge, crossings: &mut Vec<Crossing>) -> bool {
+        let direction = self.edges.column(edge.index) * edge.sign;
+        let mut speeds = tall::times(self.rows, &direction);
+        self.basic.iter().flatten().for_each(|&row| speeds[row] = 0.0);
+        // A slower row is parallel to the edge but for rounding, and would make a singular basis.
+        let slowest = 1e-11 * direction.norm();
+        crossings.clear();
+        for (row, &speed) in speeds.iter().enumerate() {
+            if (if self.above[row] { speed } else { -speed }) > slowest {
+                let distance = (self.residuals[row] / speed).max(0.0);
+                crossings.push(Crossing {
+                    distance,
+                    bend: self.costs[row].bend() * speed.abs(),
+                    row,
+                });
+            }
+        }
+        let rounding = self.noise * direction.norm();
+        let Some(stop) = first_to_stop(crossings, -edge.slope - rounding) else { return false };
+
+        let Crossing { distance, row: entering, .. } = crossings[stop];
+        tall::add_scaled(&mut self.residuals, -distance, &speeds);
+        self.at.axpy(distance, &direction, 1.0);
+        for &Crossing { row, .. } in &crossings[..stop] {
+            self.add_pull(row, -1.0);
+            self.above[row] = !self.above[row];
+            self.add_pull(row, 1.0);
+        }
+        self.add_pull(entering, -1.0);
+        self.residuals[entering] = 0.0;
+        if let Some(leaving) = self.basic[edge.index].replace(entering) {
+            self.residuals[leaving] = -edge.sign * distance;
+            self.above[leaving] = edge.sign < 0.0;
+            self.add_pull(leaving, 1.0);
+        }
+        let overlaps = self.rows.row(entering) * &self.edges;
+        let new_edge = self.edges.column(edge.index) / overlaps[edge.index];
+        self.edges -= &new_edge * overlaps;
+        self.edges.set_column(edge.index, &new_edge);
+        true
+    }
+
+    fn add_pull(&mut self, row: usize, sign: f64) {
+        let pull = sign * self.costs[row].pull(self.above[row]);
+        self.gradient.iter_mut().zip(&self.rows.row(row)).for_each(|(g, a)| *g += pull * a);
+    }
+}
+
+/// Reorders the crossings so that the nearest come first, up to the one at which the summed bends
+/// reach `descent`, and returns its position. This is a weighted median, in linear time.
+fn first_to_stop(crossings: &mut [Crossing], mut descent: f64) -> Option<usize> {
+    let (mut from, mut to) = (0, crossings.len());
+    let mut found = None;
+    while from < to {
+        // Most steps pass few rows, so split near the front.
+        let split = (to - from) / 8;
+        let (nearer, middle, _) = crossings[from..to]
+            .select_nth_unstable_by(split, |a, b| a.distance.total_cmp(&b.distance));
+        let bends = nearer.iter().map(|crossing| crossing.bend).sum::<f64>() + middle.bend;
+        if bends >= descent {
+            to = from + split;
+            found = Some(to);
+        } else {
+            descent -= bends;
+            from += split + 1;
+        }
+    }
+    found
+}

@@ -1,0 +1,121 @@
+//! Linear quantile regression at one level (Koenker and Bassett, 1978).
+
+use std::sync::Arc;
+
+use super::programme::{Level, Programme};
+use super::{check_loss, sign_scores};
+use crate::model::Linear;
+use crate::numeric::basis::Basis;
+use crate::numeric::newton::Progress;
+use crate::numeric::weighted::Distribution;
+use crate::numeric::{blocks, normal, symmetric, tall};
+use crate::solve::linearisation::ScoreEquation;
+use crate::solve::{negligible_residual, Solution};
+use crate::{Control, Result};
+
+#[derive(Clone, Copy)]
+pub struct QuantileLoss<'a> {
+    pub model: &'a Linear<'a>,
+    /// The model's columns, orthonormalised on the rows that have weight.
+    pub basis: &'a Arc<Basis>,
+    pub response: &'a [f64],
+    pub weights: &'a [f64],
+    pub tau: f64,
+}
+
+impl QuantileLoss<'_> {
+    pub fn fit(&self, control: &Control) -> Result<Solution> {
+        let target = self.model.without_offset(self.response);
+        let programme = Programme {
+            q: &self.basis.q,
+            target: &target,
+            weights: self.weights,
+            levels: &[Level { tau: self.tau, weight: 1.0 }],
+            intercepts: &[],
+            linear: None,
+            radius: None,
+            warm: false,
+        };
+        let optimum = programme.solve(control)?;
+        let residuals = self.basis.residuals(&target, &optimum.coordinates);
+        Ok(Solution {
+            coefficients: self.basis.coefficients(&optimum.coordinates),
+            loss: check_loss(self.tau, &residuals, 0.0, self.weights),
+            residuals,
+            progress: Progress::EXACT,
+            unique: optimum.unique,
+        })
+    }
+
+    /// Powell's (1991) sandwich: a Gaussian kernel at half the Hall-Sheather bandwidth.
+    pub fn linearise(&self, solution: &Solution) -> ScoreEquation {
+        let (residuals, weights) = (&solution.residuals, self.weights);
+        let negligible = negligible_residual(self.response, residuals, weights);
+        let errors = Distribution::new(residuals, weights);
+        let scale = errors.robust_scale(negligible);
+        let bandwidth = 0.5 * scale * hall_sheather(self.tau, errors.distinct(negligible));
+        let density = blocks::map(weights.len(), |i| {
+            if weights[i] == 0.0 {
+                0.0
+            } else {
+                weights[i] * normal::density(residuals[i] / bandwidth) / bandwidth
+            }
+        });
+        // The floor keeps a direction with no row near the fit finite, and very uncertain.
+        let hessian = tall::gram(&self.basis.q, |i| density[i] + 1e-8 * weights[i] / scale);
+        ScoreEquation {
+            basis: Arc::clone(self.basis),
+            bread: symmetric::pseudo_inverse(&hessian, 0.0),
+            score: sign_scores(self.tau, residuals, 0.0, negligible, weights),
+        }
+    }
+}
+
+/// The bandwidth of Hall and Sheather (1988), as a distance between standard normal quantiles.
+fn hall_sheather(tau: f64, size: usize) -> f64 {
+    let z = normal::quantile(tau);
+    let shape = 1.5 * normal::density(z).powi(2) / (2.0 * z * z + 1.0);
+    let mut width = (normal::quantile(0.975).powi(2) * shape / size as f64).cbrt();
+    while width >= tau.min(1.0 - tau) {
+        width /= 2.0;
+    }
+    normal::quantile(tau + width) - normal::quantile(tau - width)
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use proptest::test_runner::{Config, RngAlgorithm, TestRng, TestRunner};
+
+    use super::*;
+
+    /// Some optimal line passes through two of the points, so trying every pair is exact.
+    #[test]
+    fn the_loss_is_that_of_the_best_line_through_two_points() {
+        let points = prop::collection::vec((0..5_i32, 0..4_i32, 0..4_i32), 1..25);
+        let config = Config { failure_persistence: None, ..Config::with_cases(500) };
+        let mut runner =
+            TestRunner::new_with_rng(config, TestRng::deterministic_rng(RngAlgorithm::ChaCha));
+        let outcome = runner.run(&(points, 0.01..0.99), |(mut points, tau)| {
+            points.extend([(0, 1, 1), (1, 0, 1)]);
+            let x: Vec<f64> = points.iter().map(|p| p.0.into()).collect();
+            let y: Vec<f64> = points.iter().map(|p| p.1.into()).collect();
+            let weights: Vec<f64> = points.iter().map(|p| p.2.into()).collect();
+            let (ones, zeros) = (vec![1.0; x.len()], vec![0.0; x.len()]);
+            let model = Linear { columns: vec![&ones, &x], offset: &zeros };
+            let basis = Arc::new(Basis::new(&model.columns, &weights).unwrap());
+            let loss =
+                QuantileLoss { model: &model, basis: &basis, response: &y, weights: &weights, tau };
+            let through = |(i, j): (usize, usize)| {
+                let line = |k: usize| y[i] + (y[j] - y[i]) / (x[j] - x[i]) * (x[k] - x[i]);
+                check_loss(tau, &blocks::map(x.len(), |k| y[k] - line(k)), 0.0, &weights)
+            };
+            let pairs = (0..x.len()).flat_map(|i| (0..i).map(move |j| (i, j)));
+            let best =
+                pairs.filter(|&(i, j)| x[i] != x[j]).map(through).fold(f64::INFINITY, f64::min);
+            prop_assert!((loss.fit(&Control::default()).unwrap().loss - best).abs() < 1e-11);
+            Ok(())
+        });
+        outcome.unwrap();
+    }
+}
