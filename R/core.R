@@ -1,0 +1,60 @@
+# The one place that calls the Rust core. A problem is a plain list that holds all that a fit
+# needs, so a stored fit can be run again without its data.
+
+run_core <- function(problem, control, task, ..., total = NA, coefficient_names = NULL) {
+  request <- list(
+    task = task,
+    threads = thread_count(control),
+    max_iter = control$max_iter,
+    tolerance = control$tolerance,
+    ...
+  )
+  kept <- new.env(parent = emptyenv())
+  bar <- progress_bar(control, total)
+  on.exit(bar$close())
+  callback <- model_callback(problem$model, length(problem$weights))
+  outcome <- core_run(problem, request, guarded(callback, kept), guarded(bar$tick, kept))
+
+  if (is.null(outcome$failure)) {
+    return(outcome$value)
+  }
+  if (inherits(kept$condition, "error")) {
+    model_failed(kept$condition)
+  }
+  if (outcome$failure == "interrupt") {
+    signal_interrupt()
+  }
+  culprits <- coefficient_names[outcome$coefficients + 1]
+  at_fault <- if (length(culprits) > 0) sprintf(" At fault: %s.", code(culprits))
+  abort(outcome$failure, paste0(outcome$message, at_fault))
+}
+
+# No condition may jump over Rust's frames: it is kept, and the core is told to stop.
+guarded <- function(callback, kept) {
+  keep <- function(condition) {
+    kept$condition <- condition
+    NULL
+  }
+  function(values) tryCatch(callback(values), error = keep, interrupt = keep)
+}
+
+signal_interrupt <- function() {
+  signalCondition(structure(list(), class = c("interrupt", "condition")))
+  invokeRestart("abort")
+}
+
+# A bar that appears only once the work has lasted two seconds.
+progress_bar <- function(control, total) {
+  wanted <- control$progress %||% interactive()
+  started <- if (wanted) proc.time()[["elapsed"]]
+  id <- NULL
+  tick <- function(finished) {
+    if (wanted && proc.time()[["elapsed"]] - started > 2) {
+      id <<- id %||%
+        cli::cli_progress_bar("Fitting", total = total, .auto_close = FALSE, auto_terminate = FALSE)
+      cli::cli_progress_update(set = min(finished, total, na.rm = TRUE), id = id, force = TRUE)
+    }
+    0
+  }
+  list(tick = tick, close = function() if (!is.null(id)) cli::cli_progress_done(id))
+}

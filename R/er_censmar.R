@@ -1,0 +1,155 @@
+#' Expectile regression for censored times whose status may be unknown
+#'
+#' Fits the `tau`-expectile of a survival time, usually its logarithm, when the time is
+#' right-censored and it is not always known whether it was. The 0.5-expectile is the mean.
+#'
+#' The fit takes four steps. It models the probability of an event given the time and the
+#' covariates; uses that to complete the status; estimates the probability `G` of not yet being
+#' censored; and minimises the expectile loss with each row weighted by its completed status over
+#' `G`. The standard errors account for all four.
+#'
+#' @section Assumptions:
+#' * Whether a status is known may depend on the time and on recorded variables, but not on the
+#'   status itself once those are given. [sensitivity()] bends this.
+#' * Censoring is independent of the survival time and the covariates or, with a formula in
+#'   `censoring`, follows that Cox model.
+#' * Follow-up is long enough for every event to have been seen. If it is not, the expectile is not
+#'   identified and the mean weight falls short of 1, which gives a warning. Set `horizon`.
+#'
+#' @param formula Formula: `Surv(time, status) ~ terms`, with `NA` for an unknown status. A plain
+#'   response is uncensored. The right side is that of [lm()] or, if `start` is given or it is a
+#'   [selfStart] model, that of [nls()].
+#' @param data Data frame. See [censmiss-input] for what is accepted.
+#' @param tau Numbers strictly between 0 and 1: the levels. Several give a `censmiss_multi`.
+#' @param start Named numbers, or `NULL`: starting values, which make the formula nonlinear.
+#' @param method Text: how the status is completed. `"imputation"` keeps a seen status and gives
+#'   the others their modelled probability. `"calibration"` gives every row its modelled
+#'   probability. `"aipw"` is right if either `status_model` or `missing_model` is. `"cc"` leaves
+#'   out the rows with unknown status.
+#' @param status_model,missing_model One-sided formulas, or `NULL`: the terms for the probability
+#'   of status 1, and of a seen status (for `"aipw"`). The default is the covariates and the
+#'   response, and `~ . + z` adds `z` to those.
+#' @param censoring Text or one-sided formula. `"km"` is a product-limit curve. `"kernel"` is the
+#'   paper's, which first smooths the status over time and is biased if missingness depends on
+#'   covariates. A formula gives a Cox model; with `strata()` alone, a curve per stratum.
+#' @param horizon Number on the response's scale, or `NULL`. The target becomes the smaller of the
+#'   time and the horizon, and rows that reach it count as events there.
+#' @param bandwidth Number or `NULL`, for `censoring = "kernel"`. The default is
+#'   `2 * sd(time) * n^(-1/3)`.
+#' @param weights Numbers, or a column of `data`: sampling weights. Only their ratios matter.
+#' @param subset Condition or row numbers, as in [lm()].
+#' @param cluster One-sided formula, column name or `NULL`: groups of dependent rows.
+#' @param link Text: the link of the binary models fitted on the way.
+#' @param control List from [censmiss_control()].
+#' @param ... Must be empty.
+#' @return A fit of class `c("er_censmar", "censmiss")`, or a `censmiss_multi`. See
+#'   [censmiss-methods].
+#' @references Hou, Luo and Lu (2025). Estimation of non-linear expectile regression model with
+#'   censoring indicators missing at random.
+#' @examples
+#' fit <- er_censmar(
+#'   Surv(log(rfstime), status) ~ size + log(nodes) + hormon,
+#'   gbsg_mar,
+#'   horizon = log(1826)
+#' )
+#' summary(fit)
+#' coef(update(fit, tau = c(0.25, 0.5, 0.75)))
+#'
+#' # A nonlinear model.
+#' set.seed(1)
+#' d <- sim_er(300, design = "paper")
+#' er_censmar(Surv(y, status) ~ exp(b1 * x1 + b2 * x2), d, start = c(b1 = 1, b2 = 1))
+#' @export
+er_censmar <- function(
+  formula,
+  data,
+  tau = 0.5,
+  start = NULL,
+  method = c("imputation", "calibration", "aipw", "cc"),
+  status_model = NULL,
+  missing_model = NULL,
+  censoring = "km",
+  horizon = NULL,
+  bandwidth = NULL,
+  weights,
+  subset,
+  cluster = NULL,
+  link = c("logit", "probit"),
+  control = censmiss_control(),
+  ...
+) {
+  check_no_dots(...)
+  method <- choose_option(method)
+  link <- choose_option(link)
+  tau <- check_tau(tau)
+  is_cox <- inherits(censoring, "formula")
+  censoring <- if (is_cox) {
+    check_one_sided(censoring)
+  } else {
+    choose_option(censoring, c("km", "kernel"))
+  }
+  warn_if_unused(bandwidth, identical(censoring, "kernel"), "unless `censoring = \"kernel\"`")
+  others <- list(
+    check_one_sided(status_model),
+    check_one_sided(missing_model),
+    if (is_cox) censoring
+  )
+  input <- read_input(common_arguments(environment(), parent.frame()), others, start)
+
+  curve <- if (is_cox) censoring_frames(censoring, input)
+  read <- read_censored(
+    input,
+    start,
+    method,
+    status_model,
+    missing_model,
+    c(curve$frame$variables, curve$strata)
+  )
+  time <- read$response$values
+  beyond <- if (is.null(horizon)) logical(length(time)) else reaches_horizon(time, horizon)
+  problem <- status_problem("er_censmar", input, read, method, c(NA, 1)[beyond + 1], link)
+  problem$response <- if (any(beyond)) replace(time, beyond, horizon) else time
+  problem$censoring <- censoring_step(censoring, curve, bandwidth, read, problem)
+  problem$tau <- tau
+
+  result <- solve_problem(problem, input, read$mean$spec)
+  models <- status_models(problem, result$correction)
+  models$censoring <- censoring_model(problem$censoring, result$correction)
+  notes <- c(
+    status_notes(read, method, "events"),
+    if (!is.null(horizon)) {
+      sentence(
+        "%s reach the horizon of %s and count as events there.",
+        count_of(sum(beyond), "row"),
+        format(horizon, digits = 4)
+      )
+    }
+  )
+  new_fit(
+    result,
+    problem,
+    input,
+    read$rows,
+    read$mean$spec,
+    match.call(),
+    method = method,
+    notes = notes,
+    models = models,
+    counts = status_counts(read$response$status),
+    response_name = read$response$name
+  )
+}
+
+reaches_horizon <- function(time, horizon) {
+  horizon <- check_number(horizon)
+  beyond <- time >= horizon - 1e-12 * abs(horizon) - 1e-10 * (max(time) - min(time))
+  if (all(beyond)) {
+    abort_input(
+      "Every time reaches the `horizon` of %g. It is on the response's scale, which runs from %g to %g.",
+      horizon,
+      min(time),
+      max(time)
+    )
+  }
+  beyond
+}

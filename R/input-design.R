@@ -1,0 +1,186 @@
+# Turns a frame into design columns. A design is a named list of vectors, so that numeric
+# covariates are never copied.
+
+is_plain_number <- function(x) {
+  is.numeric(x) && is.null(dim(x)) && !is.object(x)
+}
+
+# Keeps the levels seen on the rows in `used`, and names those that only other rows have.
+settle_levels <- function(x, name, used) {
+  contrasts <- attr(x, "contrasts")
+  x <- as.factor(x)
+  present <- tabulate(x, nlevels(x)) > 0
+  kept <- if (is.null(used)) present else tabulate(x[used], nlevels(x)) > 0
+  if (any(present & !kept)) {
+    warn(
+      "The level %s of %s occurs only in incomplete rows, so it has no coefficient.",
+      quoted(levels(x)[present & !kept]),
+      code(name)
+    )
+  }
+  if (sum(kept) < 2) {
+    abort_input(
+      "%s has %s among the usable rows, and needs two.",
+      code(name),
+      count_of(sum(kept), "level")
+    )
+  }
+  if (all(kept)) {
+    return(x)
+  }
+  if (is.matrix(contrasts)) {
+    warn(
+      "The contrasts set for %s do not fit the levels that are left, so the default ones are used.",
+      code(name)
+    )
+  }
+  structure(
+    factor(x, levels(x)[kept], exclude = NULL),
+    contrasts = if (is.character(contrasts)) contrasts
+  )
+}
+
+check_width <- function(terms, variables) {
+  factors <- attr(terms, "factors")
+  if (length(factors) == 0) {
+    return(invisible())
+  }
+  width <- vapply(variables, function(x) if (is.factor(x)) nlevels(x) - 1 else NCOL(x), 0)
+  is_factor <- vapply(variables, is.factor, NA)
+  of_term <- apply(factors, 2, function(coding) {
+    prod((width + (is_factor & coding == 2))[coding > 0])
+  })
+  widest <- code(colnames(factors)[which.max(of_term)])
+  check_limit(sum(of_term), "columns", sprintf("design columns (most are from %s)", widest))
+}
+
+expand_columns <- function(terms, variables, count, contrasts = NULL) {
+  labels <- attr(terms, "term.labels")
+  offsets <- attr(terms, "offset")
+  for (name in names(Filter(is_text, variables[offsets]))) {
+    refuse_response(name, variables[[name]])
+  }
+  offset <- as.double(Reduce(`+`, variables[offsets]) %||% numeric(count))
+  covariates <- variables[setdiff(seq_along(variables), offsets)]
+  if (
+    length(labels) == length(covariates) &&
+      all(attr(terms, "order") == 1) &&
+      all(vapply(covariates, is_plain_number, NA))
+  ) {
+    intercept <- if (attr(terms, "intercept") == 1) intercept_column(count)
+    columns <- c(intercept, stats::setNames(lapply(covariates, as.double), labels))
+    return(list(
+      columns = columns,
+      offset = offset,
+      assign = c(0[length(intercept)], seq_along(labels))
+    ))
+  }
+  check_width(terms, variables)
+  frame <- structure(as_frame(variables, .set_row_names(count)), terms = terms)
+  matrix <- tryCatch(
+    stats::model.matrix(terms, frame, contrasts.arg = contrasts),
+    error = function(error) {
+      abort_input("The design could not be built: %s", conditionMessage(error))
+    }
+  )
+  names <- colnames(matrix)
+  dimnames(matrix) <- NULL
+  columns <- stats::setNames(lapply(seq_along(names), function(j) matrix[, j]), names)
+  list(
+    columns = columns,
+    offset = offset,
+    assign = attr(matrix, "assign"),
+    contrasts = attr(matrix, "contrasts")
+  )
+}
+
+intercept_column <- function(count) {
+  list("(Intercept)" = rep(1, count))
+}
+
+# The design on `rows`. Factor levels are those of the rows in `used`, which default to `rows`.
+build_design <- function(frame, rows, used = rows$kept) {
+  variables <- frame$variables
+  is_category <- vapply(variables, is_text, NA)
+  variables[is_category] <- Map(
+    settle_levels,
+    variables[is_category],
+    names(variables)[is_category],
+    list(used)
+  )
+  design <- expand_columns(frame$terms, lapply(variables, take, rows$kept), rows$count)
+  design$spec <- list(
+    terms = frame$terms,
+    calls = frame$calls,
+    levels = lapply(variables[is_category], levels),
+    contrasts = design$contrasts,
+    names = names(design$columns),
+    assign = design$assign
+  )
+  design
+}
+
+# The columns of a model for missingness. They always start with an intercept.
+side_columns <- function(frame, defaults, rows) {
+  own <- if (!is.null(frame$terms)) build_design(frame, rows)$columns
+  intercept <- defaults["(Intercept)"]["(Intercept)" %in% names(defaults)]
+  columns <- c(intercept, if (frame$with_defaults) defaults, own)
+  if (length(intercept) == 0) {
+    columns <- c(intercept_column(rows$count), columns)
+  }
+  columns[!duplicated(names(columns))]
+}
+
+# Rows without weight still need a number in every column.
+fill_gaps <- function(x) {
+  if (anyNA(x)) replace(x, is.na(x), 0) else x
+}
+
+# The fitted design at other data. A level that the fit has not seen is an error if `strict`.
+design_at <- function(spec, input, strict) {
+  exprs <- as.list(attr(spec$terms, "variables"))[-1]
+  variables <- evaluate_variables(
+    exprs,
+    input,
+    spec$calls,
+    text = "none",
+    may_be_empty = TRUE
+  )$variables
+  for (name in names(variables)) {
+    variables[[name]] <- as_fitted_kind(variables[[name]], name, spec, strict)
+  }
+  design <- expand_columns(spec$terms, variables, nrow(input$data), spec$contrasts)
+  if (!identical(names(design$columns), spec$names)) {
+    abort_input("The variables of `newdata` are not of the kinds that the model was fitted to.")
+  }
+  design
+}
+
+as_fitted_kind <- function(x, name, spec, strict) {
+  levels <- spec$levels[[name]]
+  if (is.null(levels)) {
+    if (is_text(x)) {
+      refuse_response(name, x)
+    }
+    return(if (is.logical(x) && is.null(spec$contrasts[[name]])) as.double(x) else x)
+  }
+  fitted <- factor(x, levels, exclude = NULL)
+  unknown <- is.na(fitted) & !is.na(x)
+  if (strict && any(unknown)) {
+    abort_input(
+      "%s has the level %s, which the fit has not seen.",
+      code(name),
+      quoted(unique(x[unknown]))
+    )
+  }
+  fitted
+}
+
+check_size <- function(parameters, rows) {
+  if (parameters == 0) {
+    abort_input("The formula has nothing to estimate.")
+  }
+  if (parameters > rows) {
+    abort_input("There are more parameters (%d) than usable rows (%d).", parameters, rows)
+  }
+}

@@ -1,0 +1,183 @@
+# Formulas before any data are read: their form, their size, and what they need from their
+# environment.
+
+is_call_to <- function(expr, names) {
+  if (!is.call(expr)) {
+    return(FALSE)
+  }
+  head <- expr[[1]]
+  if (is.call(head) && identical(head[[1]], quote(`::`))) {
+    head <- head[[3]]
+  }
+  is.symbol(head) && as.character(head) %in% names
+}
+
+right_side <- function(formula) {
+  formula[[length(formula)]]
+}
+
+new_formula <- function(right, env, left = NULL) {
+  structure(as.call(c(quote(`~`), left, right)), class = "formula", .Environment = env)
+}
+
+sum_of <- function(terms) {
+  Reduce(function(left, right) call("+", left, right), terms)
+}
+
+# Splits `a + b - c` into its parts without recursion, since such chains can be long.
+summands <- function(expr) {
+  parts <- list()
+  signs <- character()
+  while (is_call_to(expr, c("+", "-")) && length(expr) == 3) {
+    parts[[length(parts) + 1]] <- expr[[3]]
+    signs[length(parts)] <- as.character(expr[[1]])
+    check_limit(length(parts), "columns", "terms in a formula")
+    expr <- expr[[2]]
+  }
+  list(parts = c(list(expr), rev(parts)), signs = rev(signs))
+}
+
+# A chain of sums counts as one level.
+check_depth <- function(expr) {
+  depth <- 0
+  level <- list(expr)
+  while (length(level <- Filter(is.call, level)) > 0) {
+    check_limit(depth <- depth + 1, "depth", "nested calls in a formula")
+    inside <- function(call) {
+      if (is_call_to(call, c("+", "-")) && length(call) == 3) {
+        summands(call)$parts
+      } else {
+        as.list(call)[-1]
+      }
+    }
+    level <- unlist(lapply(level, inside), recursive = FALSE)
+  }
+}
+
+# A bound on the number of terms, because `terms()` itself takes for ever on large products.
+count_terms <- function(expr) {
+  if (!is_call_to(expr, c("+", "-", "*", ":", "/", "%in%", "^", "("))) {
+    return(as.numeric(!is.numeric(expr)))
+  }
+  if (is_call_to(expr, c("+", "-")) && length(expr) == 3) {
+    return(sum(vapply(summands(expr)$parts, count_terms, 0)))
+  }
+  sizes <- vapply(as.list(expr)[-1], count_terms, 0)
+  switch(
+    as.character(expr[[1]]),
+    "*" = prod(sizes + 1) - 1,
+    ":" = prod(sizes),
+    "^" = sum(choose(
+      sizes[1],
+      seq_len(min(sizes[1], if (is_number(expr[[3]])) abs(expr[[3]]), 50))
+    )),
+    sum(sizes)
+  )
+}
+
+as_model_formula <- function(formula, env) {
+  if (is.character(formula) && length(formula) == 1) {
+    formula <- tryCatch(stats::as.formula(formula, env), error = function(error) NULL)
+  }
+  if (!inherits(formula, "formula") || length(formula) != 3) {
+    abort_input("`formula` must be a formula with a response, such as `y ~ x`.")
+  }
+  check_depth(formula)
+  new_formula(formula[[3]], environment(formula) %||% env, formula[[2]])
+}
+
+check_one_sided <- function(value, name = deparse1(substitute(value))) {
+  if (!is.null(value) && (!inherits(value, "formula") || length(value) != 2)) {
+    abort_input("`%s` must be a one-sided formula, such as `~ x + z`.", name)
+  }
+  check_depth(value)
+  value
+}
+
+# `kink`, `id`, `visit` and `cluster` name one variable, by a formula or as text.
+as_variable_formula <- function(value, env, name = deparse1(substitute(value))) {
+  force(name)
+  value <- tryCatch(value, error = function(error) FALSE)
+  if (is.character(value) && length(value) == 1 && isTRUE(nzchar(value, keepNA = TRUE))) {
+    return(new_formula(as.symbol(value), env))
+  }
+  is_variable <- inherits(value, "formula") &&
+    length(value) == 2 &&
+    !is_call_to(value[[2]], c("+", "*", ":"))
+  if (!is.null(value) && !is_variable) {
+    abort_input("`%s` must name one variable, as in `%s = ~x` or `%s = \"x\"`.", name, name, name)
+  }
+  check_one_sided(value, name)
+}
+
+linear_terms <- function(formula, ...) {
+  check_limit(count_terms(right_side(formula)), "columns", "terms in a formula")
+  tryCatch(stats::terms(formula, ...), error = function(error) {
+    abort_input(
+      "The formula %s is not a linear one (%s). A nonlinear formula needs `start`.",
+      code(deparse1(formula)),
+      conditionMessage(error)
+    )
+  })
+}
+
+# Writes out `.`, and leaves out the variables that `-` removes.
+expand_formula <- function(formula, data) {
+  if (!any(c(".", "-") %in% all.names(formula[[3]]))) {
+    return(formula)
+  }
+  if ("." %in% all.vars(formula)) {
+    check_limit(length(data) - 1, "columns", "columns for `.`")
+    others <- lapply(setdiff(names(data), c(all.vars(formula[[2]]), "")), as.symbol)
+    dot <- list(. = call("(", sum_of(others) %||% 1))
+    formula[[3]] <- do.call(substitute, list(formula[[3]], dot))
+  }
+  new_formula(linear_terms(formula, simplify = TRUE)[[3]], environment(formula), formula[[2]])
+}
+
+# A name's value in the user's own frames, which are those up to the global environment or the
+# namespace of the calling package. Returns it in a list, or NULL.
+find_own <- function(name, env) {
+  while (!isNamespace(env) && !identical(env, emptyenv()) && !identical(env, baseenv())) {
+    if (exists(name, envir = env, inherits = FALSE)) {
+      return(tryCatch(list(get(name, envir = env)), error = function(error) NULL))
+    }
+    if (identical(env, globalenv())) {
+      break
+    }
+    env <- parent.env(env)
+  }
+  NULL
+}
+
+# An environment for a saved fit: copies of the constants and functions that are named, and
+# nothing else of the caller's.
+new_scope <- function(env) {
+  top <- topenv(env)
+  new.env(parent = if (isNamespace(top)) top else globalenv())
+}
+
+copy_to_scope <- function(scope, names, env, depth = 0) {
+  for (name in setdiff(names, c(names(scope), "..."))) {
+    found <- find_own(name, env)
+    if (!is.null(found)) {
+      assign(name, portable(found[[1]], depth), envir = scope)
+    }
+  }
+  scope
+}
+
+portable <- function(value, depth) {
+  if (typeof(value) != "closure" || isNamespace(environment(value)) || depth > 3) {
+    return(value)
+  }
+  used <- c(all.names(body(value)), unlist(lapply(formals(value), all.names)))
+  env <- environment(value)
+  # Functions that assign outwards keep state, which a copy would cut off.
+  if (!"<<-" %in% used) {
+    free <- setdiff(used, names(formals(value)))
+    environment(value) <- copy_to_scope(new_scope(env), free, env, depth + 1)
+  }
+  attr(value, "srcref") <- NULL
+  value
+}

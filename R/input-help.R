@@ -1,0 +1,54 @@
+#' Data, limits and conditions
+#'
+#' What all five estimators accept, and how they refuse the rest.
+#'
+#' @section Data:
+#' Missing means `NA`. Rows may come in any order. Data frames, tibbles and data tables all work, as
+#' do integer, logical, `difftime` and haven's labelled columns, whose user-missing values count as
+#' `NA`. Results do not depend on the units of any variable.
+#'
+#' A status is 0/1, 1/2, logical, or a factor with two levels of which the first is censored; the
+#' printout says which code was the event. Write `Surv()` in the formula, so that the codes can be
+#' checked: in a ready-made `Surv` column, a code such as 9 has already become `NA`.
+#'
+#' Rows with an `NA` that the method does not model are dropped, with a message, and counted in the
+#' printout. Bases such as `poly()` are fitted on the rows of the `subset`, leaving out `NA`.
+#' Collinear columns get `NA` coefficients, as in [lm()].
+#'
+#' These are refused, by name: `Inf` and `NaN`; a status with other codes; censoring other than on
+#' the right; and numbers read as text, such as `"1,5"`, `"."` or `"<5"`. To use such text as
+#' categories, wrap it in `factor()`. A blank level, or levels that differ only by case or spaces,
+#' give a warning.
+#'
+#' @section Limits:
+#' | What | At most |
+#' |---|---|
+#' | Design columns, terms or parameters in a formula | 500 |
+#' | Levels of `tau` | 100 |
+#' | Kinks | 10 |
+#' | Visits | 200 |
+#' | Subjects times visits | 1e8 |
+#' | Continuous variables in a kernel propensity | 3 |
+#' | Depth of nested calls in a formula | 100 |
+#' | A count | 1e12 |
+#'
+#' Within these, time and memory grow in step with the rows.
+#'
+#' @section Conditions:
+#' Every error has class `censmiss_error`, and one of these:
+#' * `censmiss_input_error`: the data or arguments cannot be used as given.
+#' * `censmiss_identification_error`: the data do not determine the estimate.
+#' * `censmiss_convergence_error`: an iteration ended at a point that is no solution.
+#' * `censmiss_internal_error`: a fault in the package. Please report it.
+#'
+#' Warnings have class `censmiss_warning`, and messages `censmiss_message`. A fit that reaches
+#' `max_iter` is returned with a warning and `converged = FALSE`.
+#'
+#' @section Saved fits:
+#' A fit holds the columns that it used, and copies of the constants and functions that its
+#' formulas name, but nothing else of the caller's. Those columns are in the file that [saveRDS()]
+#' writes, so share it as you would the data. Every later version of the package opens it. An older
+#' version refuses a fit whose `format_version` is newer than its own.
+#'
+#' @name censmiss-input
+NULL

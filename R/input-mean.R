@@ -1,0 +1,38 @@
+# The right side of the main formula, linear or not.
+
+mean_frame <- function(input, start) {
+  if (is.null(input$parameters)) {
+    linear_frame(input$formula, input)
+  } else {
+    nonlinear_frame(input, start)
+  }
+}
+
+# `model` is for the core and `spec` for prediction. `columns` are the covariates, with their NAs,
+# as default terms for the models of missingness. `complete` is NULL if all kept rows are.
+build_mean <- function(frame, rows, response, input, complete = NULL) {
+  if (!is.null(complete) && all(complete)) {
+    complete <- NULL
+  }
+  if (is.null(input$parameters)) {
+    used <- if (is.null(complete)) rows$kept else (rows$kept %||% seq_along(complete))[complete]
+    design <- build_design(frame, rows, used)
+    model <- list(columns = lapply(design$columns, fill_gaps), offset = fill_gaps(design$offset))
+    return(list(model = model, spec = design$spec, columns = design$columns))
+  }
+  mean <- build_nonlinear(frame, rows, complete, response, input)
+  varies <- function(name) {
+    is.atomic(input$data[[name]]) && length(unique(take(input$data[[name]], rows$kept))) > 1
+  }
+  covariates <- lapply(Filter(varies, frame$covariates), as.symbol)
+  covariates <- linear_frame(
+    new_formula(sum_of(covariates) %||% 1, input$scope),
+    input,
+    text = "none"
+  )
+  c(mean, list(columns = build_design(covariates, rows)$columns))
+}
+
+response_column <- function(response, values) {
+  stats::setNames(list(values), response$name)
+}

@@ -1,0 +1,211 @@
+# Nonlinear formulas. R evaluates every part that has no parameter, once. The rest becomes a small
+# program for the core or, if it uses a function that the core does not know, a callback.
+
+self_starter <- function(formula) {
+  right <- formula[[3]]
+  model <- if (is.call(right)) {
+    tryCatch(eval(right[[1]], environment(formula)), error = function(error) NULL)
+  }
+  if (inherits(model, "selfStart")) model
+}
+
+# The names of the parameters, or NULL for a linear formula.
+model_parameters <- function(formula, start, data) {
+  if (is.null(start)) {
+    model <- self_starter(formula)
+    if (is.null(model)) {
+      return(NULL)
+    }
+    arguments <- as.list(match.call(model, formula[[3]]))[attr(model, "pnames")]
+    if (!all(vapply(arguments, is.symbol, NA))) {
+      abort_input("A self-starting model needs a name for each of %s.", code(attr(model, "pnames")))
+    }
+    return(unname(vapply(arguments, as.character, "")))
+  }
+  names <- names(start)
+  values <- unlist(start)
+  if (
+    !is.numeric(values) ||
+      !all(is.finite(values)) ||
+      is.null(names) ||
+      !all(nzchar(names)) ||
+      anyDuplicated(names)
+  ) {
+    abort_input(
+      "`start` must give a finite number for each parameter, by name, as in `c(a = 1, b = 0)`."
+    )
+  }
+  check_limit(length(values), "columns", "parameters")
+  unused <- setdiff(names, all.vars(formula[[3]]))
+  if (length(unused) > 0) {
+    abort_input("`start` names %s, which the formula's right side does not use.", code(unused))
+  }
+  if (any(names %in% names(data))) {
+    abort_input(
+      "%s is both in `start` and a column of `data`. Rename one.",
+      code(intersect(names, names(data)))
+    )
+  }
+  names
+}
+
+# Replaces each largest part that has data but no parameter by a name of its own.
+split_expression <- function(expr, parameters, columns) {
+  inputs <- list()
+  walk <- function(expr) {
+    used <- all.vars(expr)
+    if (!any(used %in% c(parameters, columns)) || is_call_to(expr, "function")) {
+      return(expr)
+    }
+    if (!any(used %in% parameters)) {
+      name <- variable_name(expr)
+      inputs[[name]] <<- expr
+      return(as.symbol(name))
+    }
+    if (is_call_to(expr, c("+", "-")) && length(expr) == 3) {
+      chain <- summands(expr)
+      parts <- lapply(chain$parts, walk)
+      return(Reduce(
+        function(sum, k) call(chain$signs[k], sum, parts[[k + 1]]),
+        seq_along(chain$signs),
+        parts[[1]]
+      ))
+    }
+    if (is.call(expr)) as.call(c(expr[[1]], lapply(as.list(expr)[-1], walk))) else expr
+  }
+  list(expression = walk(expr), inputs = unname(inputs))
+}
+
+nonlinear_frame <- function(input, start) {
+  right <- input$formula[[3]]
+  parts <- split_expression(right, input$parameters, names(input$data))
+  frame <- evaluate_variables(parts$inputs, input)
+  covariates <- intersect(all.vars(right), names(input$data))
+  c(frame, parts, list(start = start, covariates = covariates))
+}
+
+# The core's program in postfix order, or NULL if the expression is beyond it.
+compile_expression <- function(expr, start, variables, scope) {
+  operations <- core_operations()
+  program <- list(name = character(), number = integer(), inputs = list())
+  emit <- function(name, number) {
+    program$name <<- c(program$name, name)
+    program$number <<- c(program$number, as.integer(number))
+    TRUE
+  }
+  emit_input <- function(value) {
+    program$inputs <<- c(program$inputs, list(if (!is_text(value)) as.double(value)))
+    (is.numeric(value) || is.logical(value)) &&
+      NCOL(value) == 1 &&
+      emit("input", length(program$inputs) - 1)
+  }
+  emit_call <- function(expr) {
+    name <- deparse1(expr[[1]])
+    arity <- length(expr) - 1
+    is_known <- name %in%
+      c("(", if (arity %in% 1:2) operations[[arity]]) &&
+      is.null(names(expr)) &&
+      identical(get0(name, scope, mode = "function"), get(name, asNamespace("stats")))
+    is_known && all(vapply(as.list(expr)[-1], walk, NA)) && (name == "(" || emit(name, arity))
+  }
+  walk <- function(expr) {
+    if (!any(all.vars(expr) %in% c(names(start), names(variables)))) {
+      value <- tryCatch(eval(expr, scope), error = function(error) NULL)
+      length(value) == 1 && is.atomic(value) && emit_input(value)
+    } else if (is.symbol(expr)) {
+      position <- match(as.character(expr), names(start))
+      if (is.na(position)) {
+        emit_input(variables[[as.character(expr)]])
+      } else {
+        emit("parameter", position - 1)
+      }
+    } else if (is_call_to(expr, c("+", "-")) && length(expr) == 3) {
+      chain <- summands(expr)
+      add <- function(part, sign) walk(part) && emit(sign, 2)
+      walk(chain$parts[[1]]) && all(mapply(add, chain$parts[-1], chain$signs))
+    } else {
+      emit_call(expr)
+    }
+  }
+  if (all(lengths(start) == 1) && walk(expr)) program
+}
+
+# The model as the core takes it, with `start` as a list by parameter.
+nonlinear_model <- function(expression, start, variables, scope) {
+  program <- compile_expression(expression, start, variables, scope)
+  list(
+    start = as.double(unlist(start)),
+    program = program,
+    in_r = if (is.null(program)) {
+      list(expression = expression, skeleton = start, variables = variables, scope = scope)
+    }
+  )
+}
+
+model_callback <- function(model, count) {
+  model <- model$in_r
+  function(parameters) {
+    bound <- c(model$variables, utils::relist(parameters, model$skeleton))
+    # Trial steps may leave the model's domain. The solver sees the NaN, and steps back.
+    values <- suppressWarnings(eval(model$expression, bound, model$scope))
+    if (!(is.numeric(values) || is.logical(values)) || !length(values) %in% c(1, count)) {
+      stop("it does not give one number for each row")
+    }
+    rep_len(as.double(values), count)
+  }
+}
+
+model_failed <- function(condition) {
+  text <- sentence("The model could not be evaluated: %s", conditionMessage(condition))
+  stop(errorCondition(
+    text,
+    parent = condition,
+    class = c("censmiss_input_error", "censmiss_error")
+  ))
+}
+
+self_start <- function(frame, variables, response, input) {
+  formula <- new_formula(frame$expression, input$scope, quote(.response))
+  data <- as_frame(c(variables, list(.response = response)), .set_row_names(length(response)))
+  found <- tryCatch(stats::getInitial(formula, data), error = function(error) {
+    abort_input(
+      "The self-starting model found no start (%s). Give `start`.",
+      conditionMessage(error)
+    )
+  })
+  stats::setNames(found, input$parameters)
+}
+
+# `complete` marks the rows, among those kept, that enter the loss. The others copy one of them.
+build_nonlinear <- function(frame, rows, complete, response, input) {
+  variables <- lapply(frame$variables, take, rows$kept)
+  usable <- if (!is.null(complete)) which(complete)
+  start <- as.list(
+    frame$start %||%
+      self_start(frame, lapply(variables, take, usable), take(response, usable), input)
+  )
+  if (!is.null(complete)) {
+    variables <- lapply(variables, take, replace(seq_along(complete), !complete, usable[1]))
+  }
+  model <- nonlinear_model(frame$expression, start, variables, input$scope)
+  if (is.null(model$program)) {
+    check_found(
+      frame$expression,
+      replace(input, "data", list(c(variables, start))),
+      functions = TRUE
+    )
+  }
+  at_start <- run_core(list(weights = rep(1, rows$count), model = model), input$control, "evaluate")
+  invalid <- !is.finite(at_start$values + rowSums(at_start$jacobian)) & (complete %||% TRUE)
+  if (any(invalid)) {
+    abort_input(
+      "At `start` the model or its derivative is not finite in %s. Choose other values.",
+      rows_named(take_rows(input$data[0], rows$kept), invalid)
+    )
+  }
+  spec <- c(
+    frame[c("expression", "inputs", "calls", "covariates")],
+    list(skeleton = start, names = names(unlist(start)))
+  )
+  list(model = model, spec = spec)
+}

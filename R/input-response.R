@@ -1,0 +1,117 @@
+# The left side of a formula. The status is read before `Surv()` sees it, because `Surv()` turns
+# an unknown code into NA, which here would pass for a status that is missing at random.
+
+numeric_response <- function(expr, input) {
+  columns <- unclass(input$data)[intersect(all.vars(expr), names(input$data))]
+  if (!any(all.names(expr) %in% text_functions)) {
+    for (name in names(Filter(is_text, columns))) {
+      refuse_response(name, columns[[name]])
+    }
+  }
+  value <- evaluate_variable(expr, input, text = "none")
+  if (is_text(value)) {
+    refuse_response(deparse1(expr), value)
+  }
+  if (NCOL(value) > 1) {
+    censored <- if (inherits(value, "Surv")) {
+      " Censored responses are for `er_censmar()` and `pois_censmar()`."
+    } else {
+      ""
+    }
+    abort_input("The response %s must be a single column.%s", code(deparse1(expr)), censored)
+  }
+  as.double(value)
+}
+
+plain_response <- function(input) {
+  expr <- input$formula[[2]]
+  if (is_call_to(expr, "Surv")) {
+    abort_input("Censored responses are for `er_censmar()` and `pois_censmar()`.")
+  }
+  list(expr = expr, name = deparse1(expr), values = numeric_response(expr, input))
+}
+
+refuse_censoring <- function() {
+  abort_input("Only right censoring is supported: write the response as `Surv(time, status)`.")
+}
+
+# The time or count, and the status as 1, 0 or NA. `event` is the code that meant 1.
+censored_response <- function(input) {
+  expr <- input$formula[[2]]
+  if (!is_call_to(expr, "Surv")) {
+    is_ready <- is.symbol(expr) && inherits(input$data[[as.character(expr)]], "Surv")
+    return(if (is_ready) ready_made_response(expr, input) else uncensored(expr, input))
+  }
+  parts <- tryCatch(as.list(match.call(survival::Surv, expr))[-1], error = function(error) list())
+  type <- tryCatch(eval(parts$type, input$scope) %||% "right", error = function(error) NA)
+  statuses <- parts[intersect(c("time2", "event"), names(parts))]
+  if (
+    is.null(parts[["time"]]) ||
+      length(statuses) > 1 ||
+      !identical(type, "right") ||
+      !is.null(parts$origin)
+  ) {
+    refuse_censoring()
+  }
+  response <- uncensored(parts[["time"]], input)
+  if (length(statuses) == 1) {
+    # Codes are read on all rows, since a subset might show only one of them.
+    coded <- evaluate_variable(
+      statuses[[1]],
+      replace(input, "data", list(input$whole)),
+      "none",
+      may_be_empty = TRUE
+    )
+    status <- decode_status(coded, deparse1(statuses[[1]]))
+    response$status <- take(status$values, input$subset)
+    response$event <- status$event
+  }
+  response
+}
+
+uncensored <- function(expr, input) {
+  values <- numeric_response(expr, input)
+  list(expr = expr, name = deparse1(expr), values = values, status = rep(1, length(values)))
+}
+
+ready_made_response <- function(expr, input) {
+  surv <- input$data[[as.character(expr)]]
+  states <- attr(surv, "states")
+  if (!attr(surv, "type") %in% c("right", "mright") || length(states) > 1) {
+    refuse_censoring()
+  }
+  time <- bquote(unclass(.(expr))[, 1])
+  response <- uncensored(time, input)
+  response$name <- deparse1(expr)
+  response$status <- as.double(unclass(surv)[, 2])
+  response$event <- sprintf("%s has status %s", code(response$name), states %||% 1)
+  response
+}
+
+decode_status <- function(coded, name) {
+  if (is.factor(coded) && nlevels(coded) > 2) {
+    coded <- droplevels(coded)
+  }
+  codes <- if (is.factor(coded)) levels(coded) else sort(unique(as.vector(coded)))
+  event <- if (is.factor(coded)) {
+    codes[2][
+      length(codes) == 2 && !any(distinct_text(coded)$tidy %in% setdiff(missing_marks, "none"))
+    ]
+  } else if (is.logical(coded)) {
+    TRUE
+  } else if (is.numeric(coded)) {
+    c(1[all(codes %in% 0:1)], 2[all(codes %in% 1:2)])
+  }
+  if (length(event) == 0 || NCOL(coded) > 1) {
+    abort_input(
+      c(
+        "The status %s has the codes %s. It must be 0/1, 1/2, logical, or a factor with two levels",
+        "(censored first), with NA where it is unknown. Recode it, as in",
+        "`ifelse(status == 9, NA, status == 1)`."
+      ),
+      code(name),
+      if (is_text(coded)) quoted(codes) else listing(codes)
+    )
+  }
+  list(values = as.double(coded == event[1]), event = sprintf("%s is %s", code(name), event[1]))
+}

@@ -1,0 +1,150 @@
+# Evaluates the variables of a formula, keeping every row. NA stays NA; NaN and Inf are refused.
+
+# `input` needs `data` and `scope`. `text` is the variable's role for `check_text()`.
+evaluate_variable <- function(expr, input, text = "covariate", may_be_empty = FALSE) {
+  columns <- unclass(input$data)[intersect(all.vars(expr), names(input$data))]
+  check_text(expr, columns, text)
+  value <- if (is.symbol(expr) && length(columns) == 1) {
+    columns[[1]]
+  } else {
+    evaluate_call(expr, columns, input)
+  }
+  if (!is.atomic(value) || is.complex(value) || is.raw(value) || NROW(value) != nrow(input$data)) {
+    check_found(expr, input)
+    abort_input(
+      "%s must give a number or category for each of the %s.",
+      code(deparse1(expr)),
+      count_of(nrow(input$data), "row")
+    )
+  }
+  if (is.double(value) && !is.finite(sum(unclass(value)))) {
+    check_finite(unclass(value), expr, columns, input$data)
+  }
+  if (!may_be_empty && anyNA(value) && all(is.na(value))) {
+    abort_input("%s is NA in every row.", code(deparse1(expr)))
+  }
+  value
+}
+
+check_finite <- function(value, expr, columns, data) {
+  invalid <- is.nan(value) | is.infinite(value)
+  if (!any(invalid)) {
+    return(invisible())
+  }
+  # Arithmetic on NA may give NaN, and that is still a missing value.
+  is_missing <- function(x) is.na(x) & !is.nan(x)
+  from_missing <- any_gap(
+    lapply(Filter(is.vector, Filter(is.double, columns)), is_missing),
+    nrow(data)
+  )
+  invalid <- (if (is.matrix(invalid)) rowSums(invalid) > 0 else invalid) & !from_missing
+  if (any(invalid)) {
+    abort_input(
+      "%s is infinite or NaN in %s. Only NA counts as missing: correct the values, or set them to NA.",
+      code(deparse1(expr)),
+      rows_named(data, invalid)
+    )
+  }
+}
+
+# A name that finds only a function, as `time` does, counts as absent unless `functions` are wanted.
+check_found <- function(expr, input, functions = FALSE) {
+  is_known <- function(name) {
+    value <- get0(name, input$scope)
+    name %in% names(input$data) || (!is.null(value) && (functions || !is.function(value)))
+  }
+  unknown <- Filter(Negate(is_known), all.vars(expr))
+  if (length(unknown) == 0) {
+    return(invisible())
+  }
+  hint <- suggestion(unknown[1], input$column_names %||% names(input$data))
+  if (length(input$column_names) == 1) {
+    hint <- sentence(
+      " The data have a single column, %s: was the file read with the right separator?",
+      code(input$column_names)
+    )
+  }
+  where <- if (is.null(input$parameters)) "in the data" else "in the data or in `start`"
+  abort_input("%s is not %s.%s", code(unknown[1]), where, hint)
+}
+
+# Functions such as `poly()` refuse NA, so a second try leaves those rows out.
+evaluate_call <- function(expr, columns, input) {
+  attempt <- function(columns) {
+    quiet_nan <- function(warning) {
+      if (conditionMessage(warning) == gettext("NaNs produced", domain = "R")) {
+        invokeRestart("muffleWarning")
+      }
+    }
+    tryCatch(
+      withCallingHandlers(eval(expr, columns, input$scope), warning = quiet_nan),
+      error = identity
+    )
+  }
+  value <- attempt(columns)
+  if (inherits(value, "error") || (is.atomic(value) && anyNA(value) && all(is.na(value)))) {
+    complete <- !any_gap(gaps_in(Filter(is.atomic, columns)), nrow(input$data))
+    again <- if (any(complete) && !all(complete)) attempt(lapply(columns, take, which(complete)))
+    if (is.atomic(again) && NROW(again) == sum(complete) && any(complete)) {
+      value <- pad_rows(again, complete)
+    }
+  }
+  if (inherits(value, "error")) {
+    check_found(expr, input)
+    for (name in names(columns)) {
+      evaluate_variable(as.symbol(name), input)
+    }
+    abort_input("%s could not be evaluated: %s", code(deparse1(expr)), conditionMessage(value))
+  }
+  if (inherits(value, "difftime")) as.double(value) else value
+}
+
+# Puts NA rows back, and keeps the attributes that describe a fitted basis.
+pad_rows <- function(value, complete) {
+  padded <- take(value, match(seq_along(complete), which(complete)))
+  for (name in setdiff(names(attributes(value)), c("dim", "dimnames", "names"))) {
+    attr(padded, name) <- attr(value, name)
+  }
+  padded
+}
+
+# Variables by their names, with the calls that would repeat a fitted basis on new data.
+evaluate_variables <- function(exprs, input, calls = NULL, ...) {
+  values <- lapply(calls %||% exprs, evaluate_variable, input, ...)
+  names(values) <- vapply(exprs, variable_name, "")
+  repeatable <- function(value, expr) {
+    if (is.symbol(expr)) expr else stats::makepredictcall(value, expr)
+  }
+  list(variables = values, calls = calls %||% unname(Map(repeatable, values, exprs)))
+}
+
+variable_name <- function(expr) {
+  if (is.symbol(expr)) as.character(expr) else deparse1(expr)
+}
+
+# A frame is a linear formula's right side: its terms and its evaluated variables.
+linear_frame <- function(formula, input, ...) {
+  terms <- linear_terms(new_formula(right_side(formula), input$scope))
+  c(list(terms = terms), evaluate_variables(as.list(attr(terms, "variables"))[-1], input, ...))
+}
+
+# The frame of a model for missingness, in which `.` stands for that model's default terms.
+side_frame <- function(formula, input, name = deparse1(substitute(formula)), ...) {
+  if (is.null(formula)) {
+    return(list(with_defaults = TRUE))
+  }
+  parts <- summands(formula[[2]])
+  is_dot <- vapply(parts$parts, identical, NA, quote(.))
+  if (sum(all.names(formula) == ".") > sum(is_dot) || (any(is_dot) && "-" %in% parts$signs)) {
+    abort_input(
+      "In `%s`, `.` stands for the default terms, and terms can only be added to it.",
+      name
+    )
+  }
+  right <- if (any(is_dot)) sum_of(parts$parts[!is_dot]) %||% 1 else formula[[2]]
+  frame <- linear_frame(new_formula(right, input$scope), input, ...)
+  if (!is.null(attr(frame$terms, "offset"))) {
+    abort_input("`%s` cannot have an offset.", name)
+  }
+  c(frame, list(with_defaults = any(is_dot)))
+}

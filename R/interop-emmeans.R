@@ -1,0 +1,56 @@
+# Methods for emmeans, registered when it loads. The fit supplies its own data.
+# nolint start: object_name_linter.
+
+#' @exportS3Method emmeans::recover_data
+recover_data.censmiss <- function(object, data = NULL, ...) {
+  names <- predictor_names(check_fit(object))
+  terms <- stats::delete.response(terms(object))
+  constants <- setdiff(all.vars(terms), names)
+  if (is.null(data)) {
+    is_used <- to_input_rows(object$problem$weights > 0, object, FALSE)
+    data <- take_rows(
+      object$data,
+      which(
+        is_used &
+          stats::complete.cases(linear_predictor(single_fits(object)[[1]], object$data)$values)
+      )
+    )
+  }
+  emmeans::recover_data(object$call, terms, NULL, data = data, params = constants)
+}
+
+# A mean that is not linear in its coefficients equals its linearisation at the estimate: the
+# gradient times the coefficients, plus a remainder. That takes one more coefficient, fixed at 1.
+#' @exportS3Method emmeans::emm_basis
+emm_basis.censmiss <- function(object, trms, xlev, grid, vcov. = NULL, ...) {
+  estimates <- stacked_coef(object)
+  fits <- single_fits(object)
+  rows <- function(k, data) {
+    link <- linear_predictor(fits[[k]], data, gradient = TRUE)
+    block <- matrix(0, nrow(data), length(estimates))
+    block[, level_of(object) == k] <- link$gradient
+    remainder <- link$values - link$offset - drop(block %*% fill_gaps(estimates))
+    cbind(block, if (is_nonlinear(object) || any(object$n_kinks > 0)) remainder else 0)
+  }
+  at <- function(data) do.call(rbind, lapply(seq_along(fits), rows, data))
+  covariance <- fill_gaps(resolve_covariance(vcov., object))
+  non_estimable <- matrix(NA)
+  if (anyNA(estimates)) {
+    seen <- take_rows(object$data, which(weights(fits[[1]]) != 0))
+    non_estimable <- estimability::nonest.basis(rbind(at(seen), c(0 * fill_gaps(estimates), 1)))
+  }
+  list(
+    X = at(read_newdata(object, grid)),
+    bhat = c(estimates, 1),
+    nbasis = non_estimable,
+    V = rbind(cbind(covariance, 0), 0),
+    dffun = function(k, dfargs) Inf,
+    dfargs = list(),
+    misc = c(
+      if (is_count_fit(object)) list(tran = "log", inv.lbl = "rate") else list(),
+      if (is_multi(object)) list(ylevs = list(tau = object$tau))
+    )
+  )
+}
+
+# nolint end

@@ -1,0 +1,116 @@
+#' A fit as data frames
+#'
+#' `tidy()` has a row per coefficient, `glance()` a row per fit, and `augment()` a row per row of
+#' the data. A fit at several levels repeats these, with a `tau` column.
+#'
+#' @inheritParams vcov.censmiss
+#' @param x A fit from any of the five estimators.
+#' @param conf.int `TRUE` or `FALSE`: add normal confidence intervals?
+#' @param conf.level Number: their level.
+#' @param exponentiate `TRUE` or `FALSE`: give the exponentials of estimates and intervals, such as
+#'   rate ratios?
+#' @param data Data frame with the rows of the fit's data, or `NULL` for the columns that it used.
+#' @param newdata Data frame to predict for, or `NULL`.
+#' @param se_fit `TRUE` or `FALSE`: add `.se.fit`?
+#' @param ... Not used.
+#' @return A data frame. `augment()` adds `.fitted` (on the response's scale) and, for the fit's own
+#'   rows, `.resid` and `.weight`.
+#' @examples
+#' fit <- pois_censmar(Surv(y, exact) ~ x2 + x3 + x4 + x5, counts_sim)
+#' tidy(fit, conf.int = TRUE, exponentiate = TRUE)
+#' glance(fit)
+#' head(augment(fit))
+#' @export
+tidy.censmiss <- function(
+  x,
+  conf.int = FALSE, # nolint: object_name_linter.
+  conf.level = 0.95, # nolint: object_name_linter.
+  exponentiate = FALSE,
+  type = NULL,
+  ...
+) {
+  table <- tidy_table(coefficient_table(stacked_coef(check_fit(x)), vcov(x, type = type)))
+  if (check_flag(conf.int)) {
+    table[c("conf.low", "conf.high")] <- normal_interval(
+      table$estimate,
+      table$std.error,
+      conf.level
+    )
+  }
+  if (check_flag(exponentiate)) {
+    scaled <- intersect(c("estimate", "conf.low", "conf.high"), names(table))
+    table[scaled] <- exp(table[scaled])
+  }
+  with_levels_column(table, x)
+}
+
+tidy_table <- function(table) {
+  columns <- stats::setNames(
+    as.data.frame(unname(table)),
+    c("estimate", "std.error", "statistic", "p.value")
+  )
+  data.frame(term = as.character(rownames(table)), columns)
+}
+
+with_levels_column <- function(table, fit) {
+  if (!is_multi(fit)) {
+    return(table)
+  }
+  table$term <- unlist(lapply(fit$levels, function(level) names(level$coefficients)))
+  data.frame(table[1], tau = fit$tau[level_of(fit)], table[-1])
+}
+
+stack_levels <- function(fit, table) {
+  tables <- lapply(single_fits(fit), table)
+  if (!is_multi(fit)) {
+    return(tables[[1]])
+  }
+  with_tau <- function(table, tau) cbind(table, tau = rep(tau, nrow(table)))
+  do.call(rbind, c(unname(Map(with_tau, tables, fit$tau)), make.row.names = FALSE))
+}
+
+#' @rdname tidy.censmiss
+#' @export
+glance.censmiss <- function(x, ...) {
+  stack_levels(x, function(fit) {
+    own <- Filter(
+      Negate(is.null),
+      unclass(fit)[intersect(c("n_kinks", "size", "efficiency"), names(fit))]
+    )
+    shared <- list(
+      method = fit$method,
+      nobs = nobs(fit),
+      effective_size = effective_size(fit$final_weights),
+      loss = fit$loss,
+      converged = fit$converged
+    )
+    list2DF(c(shared, as.list(fit$counts[-1]), own))
+  })
+}
+
+#' @rdname tidy.censmiss
+#' @export
+augment.censmiss <- function(x, data = NULL, newdata = NULL, se_fit = FALSE, ...) {
+  table <- as.data.frame(newdata %||% data %||% check_fit(x)$data, optional = TRUE)
+  if (is.null(newdata) && nrow(table) != nrow(x$data)) {
+    abort_input(
+      "`data` must have the %s of the fit. For other rows use `newdata`.",
+      count_of(nrow(x$data), "row")
+    )
+  }
+  stack_levels(x, function(fit) {
+    table$.fitted <- unname(if (is.null(newdata)) fitted(fit) else predict(fit, newdata))
+    if (check_flag(se_fit)) {
+      table$.se.fit <- replace(
+        unname(predict(fit, newdata, se.fit = TRUE)$se.fit),
+        is.na(table$.fitted),
+        NA
+      )
+    }
+    if (is.null(newdata)) {
+      table$.resid <- unname(residuals(fit))
+      table$.weight <- unname(weights(fit))
+    }
+    table
+  })
+}

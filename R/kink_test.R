@@ -1,0 +1,60 @@
+#' Test for a kink
+#'
+#' Tests a straight line against one or more kinks, at the fit's level and under its dropout model.
+#' The statistic is the exact supremum of a weighted cumulative sum of the straight line's scores.
+#' It does not depend on the fit's own number of kinks or working correlation, except through the
+#' default instrument.
+#'
+#' @param fit A fit from [mker_mnar()] at one level. See [at_tau()].
+#' @param replicates Whole number of multiplier draws, governed by [set.seed()].
+#' @param type Text. `"joint"` puts one multiplier per subject on its whole influence, the dropout
+#'   model's included. `"paper"` draws that model's error independently, and has less power.
+#' @param trim Number: the share of the covariate left out at each end.
+#' @param ... Must be empty.
+#' @return An `htest` that also has a [plot()][plot.censmiss] method. The p-value is
+#'   `(1 + hits) / (1 + replicates)`.
+#' @inherit mker_mnar references
+#' @examples
+#' fit <- mker_mnar(y ~ x + z, panel_sim, kink = ~x, id = ~id, visit = ~visit, n_kinks = 0)
+#' set.seed(1)
+#' test <- kink_test(fit)
+#' test
+#' plot(test)
+#' @export
+kink_test <- function(fit, replicates = 999, type = c("joint", "paper"), trim = 0.1, ...) {
+  check_no_dots(...)
+  type <- choose_option(type)
+  replicates <- check_whole(replicates, 1, 1e6)
+  if (!is_number(trim) || trim < 0 || trim >= 0.5) {
+    abort_input("`trim` must be a number from 0 up to, but not including, 0.5.")
+  }
+  if (check_fit(fit)$estimator != "mker_mnar" || is_multi(fit)) {
+    abort_input(
+      "`kink_test()` needs a fit from `mker_mnar()` at one level. `at_tau()` takes one out of several."
+    )
+  }
+  found <- refit(
+    fit,
+    "kink_test",
+    replicates = replicates,
+    joint = type == "joint",
+    trim = as.double(trim),
+    seed = draw_seed(),
+    total = replicates
+  )
+  scale <- sqrt(fit$counts[["subjects"]])
+  statistic <- max(abs(found$value))
+  covariate <- fit$spec$names[fit$spec$kink]
+  test <- list(
+    statistic = c(supremum = statistic / scale),
+    parameter = c(replicates = replicates),
+    p.value = (1 + sum(found$suprema >= statistic)) / (1 + replicates),
+    alternative = "at least one kink",
+    method = sprintf("Multiplier test for a kink at tau = %g (%s)", fit$tau, type),
+    data.name = paste(fit$response_name, "on", covariate),
+    covariate = covariate,
+    process = unique(data.frame(place = found$place, value = found$value / scale)),
+    critical_value = stats::quantile(found$suprema, 0.95, names = FALSE) / scale
+  )
+  structure(test, class = c("censmiss_kink_test", "htest"))
+}

@@ -1,0 +1,207 @@
+#' What a fit can do
+#'
+#' Fits from all five estimators share the class `censmiss` and these methods. A fit is a plain list
+#' that holds the columns it used, so it can be saved, and works without its data. Its `converged`
+#' says whether every step converged, `unique` whether no other estimate has the same `loss`, and
+#' `counts` how much was censored, missing or lost. Its other parts are not part of the interface,
+#' unless a help page names them.
+#'
+#' Several values of `tau` give a `censmiss_multi` (except in [wcqr_miss()]). Its `coef()`,
+#' `fitted()`, `residuals()` and `weights()` have a column per level, and [at_tau()] takes one out.
+#'
+#' @param object,x,formula A fit.
+#' @param type Text. Residuals are the response less the fitted value; `"pearson"` ones, for counts,
+#'   are divided by the standard deviation. For a censored row either is a lower bound.
+#' @param formula. Formula: the changes, as in [update.formula()].
+#' @param evaluate `TRUE` to fit, or `FALSE` to return the new call.
+#' @param complete `TRUE` or `FALSE`: keep the `NA` coefficients of aliased columns?
+#' @param ... For `update()`, arguments to change.
+#' @return
+#' * `fitted()`, `residuals()` and `weights()` have one value per row of the data (within `subset`),
+#'   in order and by name. The first two are `NA` where they cannot be computed. `weights()` is each
+#'   row's final weight in the loss, which is 0 if the row does not enter it.
+#' * `nobs()` counts the rows that any step used. For a panel, those are the rows seen.
+#' * `model.frame()` and `model.matrix()` cover the rows that were not dropped. For a nonlinear or
+#'   kink model, the matrix is the gradient of the mean at the estimate.
+#' @seealso [summary.censmiss()], [vcov.censmiss()], [predict.censmiss()], [anova.censmiss()],
+#'   [plot.censmiss()], [tidy.censmiss()], [correction_models()], [boot_fit()], [diagnose()] and
+#'   [sensitivity()].
+#'
+#'   Fits also work with `sandwich::estfun()` (one row per unit), `sandwich::vcovCL()`,
+#'   `lmtest::coeftest()`, `car::linearHypothesis()`, `emmeans::emmeans()` and `mice::pool()`.
+#' @examples
+#' fit <- wcqr_miss(Ozone ~ Solar.R + Wind, airquality)
+#' head(cbind(fitted(fit), residuals(fit), weights(fit)))
+#' update(fit, . ~ . + Temp)
+#' @name censmiss-methods
+NULL
+
+# One column per level, or the plain vector of a single fit.
+by_level <- function(fit, values) {
+  results <- lapply(single_fits(fit), values)
+  if (is_multi(fit)) do.call(cbind, results) else results[[1]]
+}
+
+# Spreads a value for each row of the problem over the input's rows.
+to_input_rows <- function(values, fit, fill = NA_real_) {
+  if (is.null(fit$kept)) {
+    return(values)
+  }
+  present <- !is.na(fit$kept)
+  replace(rep(fill, nrow(fit$data)), fit$kept[present], values[present])
+}
+
+with_row_names <- function(values, data) {
+  stats::setNames(values, row.names(data))
+}
+
+used_data <- function(fit) {
+  take_rows(fit$data, sort(fit$kept))
+}
+
+#' @rdname censmiss-methods
+#' @export
+coef.censmiss <- function(object, complete = TRUE, ...) {
+  if (!is_multi(check_fit(object))) {
+    return(object$coefficients[isTRUE(complete) | !is.na(object$coefficients)])
+  }
+  # Levels may differ in their number of kinks.
+  each <- lapply(object$levels, `[[`, "coefficients")
+  names <- names(each[[which.max(lengths(each))]])
+  by_level(object, function(fit) stats::setNames(fit$coefficients[names], names))
+}
+
+#' @rdname censmiss-methods
+#' @export
+fitted.censmiss <- function(object, ...) {
+  by_level(object, function(fit) {
+    is_kept <- to_input_rows(rep(TRUE, length(fit$final_weights)), fit, FALSE)
+    values <- inverse_link(fit, linear_predictor(fit, fit$data)$values)
+    with_row_names(replace(values, !is_kept, NA), fit$data)
+  })
+}
+
+observed_response <- function(fit) {
+  to_input_rows(replace(fit$problem$response, !(fit$problem$panel$seen %||% TRUE), NA), fit)
+}
+
+#' @rdname censmiss-methods
+#' @export
+residuals.censmiss <- function(object, type = c("response", "pearson"), ...) {
+  type <- choose_option(type)
+  mean <- fitted(object)
+  if (type == "pearson" && !is_count_fit(object)) {
+    abort_input("Pearson residuals are for `pois_censmar()`.")
+  }
+  (observed_response(object) - mean) /
+    if (type == "pearson") sqrt(mean + mean^2 / object$size) else 1
+}
+
+#' @rdname censmiss-methods
+#' @export
+weights.censmiss <- function(object, ...) {
+  by_level(object, function(fit) with_row_names(to_input_rows(fit$final_weights, fit, 0), fit$data))
+}
+
+#' @rdname censmiss-methods
+#' @export
+nobs.censmiss <- function(object, ...) {
+  problem <- check_fit(object)$problem
+  is_used <- if (identical(problem$propensity$kind, "none")) {
+    problem$complete
+  } else {
+    problem$panel$seen %||% TRUE
+  }
+  sum(is_used & problem$weights > 0)
+}
+
+#' @rdname censmiss-methods
+#' @export
+formula.censmiss <- function(x, ...) {
+  check_fit(x)$formula
+}
+
+is_nonlinear <- function(fit) {
+  !is.null(fit$spec$skeleton)
+}
+
+is_count_fit <- function(fit) {
+  fit$estimator == "pois_censmar"
+}
+
+#' @rdname censmiss-methods
+#' @export
+terms.censmiss <- function(x, ...) {
+  formula <- formula(x)
+  if (is_nonlinear(x)) {
+    formula[[3]] <- sum_of(lapply(x$spec$covariates, as.symbol)) %||% 1
+    return(stats::terms(formula))
+  }
+  structure(stats::terms(formula), predvars = as.call(c(quote(list), formula[[2]], x$spec$calls)))
+}
+
+#' @rdname censmiss-methods
+#' @export
+model.frame.censmiss <- function(formula, ...) {
+  terms <- terms(formula)
+  frame <- stats::model.frame(terms, used_data(formula), na.action = stats::na.pass)
+  structure(frame, na.action = formula$na.action)
+}
+
+#' @rdname censmiss-methods
+#' @export
+model.matrix.censmiss <- function(object, ...) {
+  data <- used_data(check_fit(object))
+  gradient <- linear_predictor(single_fits(object)[[1]], data, gradient = TRUE)$gradient
+  rownames(gradient) <- row.names(data)
+  assign <- if (ncol(gradient) == length(object$spec$assign)) object$spec$assign
+  structure(gradient, assign = assign, contrasts = object$spec$contrasts)
+}
+
+#' @rdname censmiss-methods
+#' @export
+update.censmiss <- function(object, formula., ..., evaluate = TRUE) {
+  # nolint: object_name_linter.
+  call <- check_fit(object)$call
+  changes <- match.call(expand.dots = FALSE)$...
+  if (length(changes) > 0 && !all(nzchar(names(changes) %||% ""))) {
+    abort_input("Name each argument that `update()` is to change.")
+  }
+  formula <- formula(object)
+  if (!missing(formula.)) {
+    formula <- updated_formula(
+      formula,
+      stats::as.formula(formula.),
+      is_nonlinear(object) || "start" %in% names(changes)
+    )
+  }
+  for (name in names(changes)) {
+    call[name] <- if (!is.null(changes[[name]])) changes[name]
+  }
+  call$formula <- formula
+  attributes(call$formula) <- NULL
+  if (!evaluate) {
+    return(call)
+  }
+  # The caller's variables come first, and then the constants and functions that the fit kept.
+  kept <- as.list(environment(formula))
+  env <- list2env(
+    kept[!vapply(names(kept), exists, NA, envir = parent.frame())],
+    parent = parent.frame()
+  )
+  env[[object$estimator]] <- get(object$estimator, topenv())
+  eval(call, env)
+}
+
+# `update.formula()` would read a nonlinear right side as a list of terms.
+updated_formula <- function(old, new, is_nonlinear) {
+  if (!is_nonlinear) {
+    return(stats::update.formula(old, new))
+  }
+  replace_dot <- function(expr, side) do.call(substitute, list(expr, list(. = old[[side]])))
+  new_formula(
+    replace_dot(right_side(new), 3),
+    environment(old),
+    if (length(new) == 3) replace_dot(new[[2]], 2) else old[[2]]
+  )
+}

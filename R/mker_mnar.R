@@ -1,0 +1,230 @@
+#' Multi-kink expectile regression for panels with nonignorable dropout
+#'
+#' Fits an expectile whose slope in one covariate changes at unknown points, to repeated
+#' measurements from subjects who may drop out because of the very value that then goes unseen.
+#'
+#' The rows are laid on the schedule of visits, and a subject leaves at the first visit that is
+#' absent or has an `NA` in the model. Later rows are set aside. Seen rows are weighted by one over
+#' their probability of having stayed so far. The kinks come from a search over the whole range of
+#' the covariate, which uses no random numbers and needs no starting values.
+#'
+#' A variable that never changes within subjects (sex) or within visits (week) is taken as known
+#' after dropout. Subjects whose covariates are unknown at the first visit are dropped.
+#'
+#' @section Assumptions:
+#' * Staying depends only on the terms of `dropout_model`, which may include the unseen response.
+#' * The instruments predict the response but, given those terms, not dropout. By default they are
+#'   the covariates as known for leavers, and a prediction of the response from a complete-case fit
+#'   and the subject's earlier residuals. **So by default dropout may not depend on earlier
+#'   responses or on other covariates:** if it might, name them in `dropout_model`.
+#'
+#' The summary gives the instruments' strength (a first-stage F statistic; under 10 is weak) and a
+#' test of the surplus instruments. Standard errors take the number of kinks as given.
+#'
+#' @inheritParams er_censmar
+#' @param formula Formula as for [lm()]. It must have the kink covariate as a term.
+#' @param kink One-sided formula or column name: the covariate whose slope changes.
+#' @param id,visit One-sided formulas, column names or `NULL`. Without `id` each row is its own
+#'   subject. Visits are numbers, dates or an ordered factor; without `visit`, rows count in their
+#'   order within subject.
+#' @param n_kinks Whole number, or `NULL` to choose by BIC from 0 to `max_kinks`.
+#' @param max_kinks Whole number, at most 10.
+#' @param bic_penalty Number or `NULL`: each parameter costs `bic_penalty * log(n) / (2 * n)` in
+#'   log loss, for `n` subjects. The default is `log(n)`; 1 is milder.
+#' @param method Text: `"mnar"` fits the dropout model by the generalised method of moments,
+#'   `"mar"` by binary regression on terms known for leavers too, and `"cc"` fits none.
+#' @param corstr Text: the working correlation. Other than `"independence"`, it is used through
+#'   quadratic inference functions, starting from the fit under independence.
+#' @param dropout_model One-sided formula or `NULL`: the terms for the probability of staying, where
+#'   `prev(v)` is `v` at the visit before. The default is the response (its `prev()` for `"mar"`)
+#'   and the kink covariate (its `prev()` if leavers lack it); `~ . + z` adds `z` to those.
+#' @param instruments One-sided formula or `NULL`: variables known for leavers too, which replace
+#'   the default instruments or, after `~ . +`, join them.
+#' @param by_visit `TRUE`, `FALSE` or `NULL`: a dropout model for each visit, or shared slopes with
+#'   an intercept per visit? `NULL` goes by visit if each has ten leavers per parameter and a regular
+#'   solution.
+#' @param schedule Text: with `"common"` everyone was due at every visit, so an absent row is a
+#'   missed visit. With `"rows"` a subject was due only at the rows present.
+#' @param cluster One-sided formula, column name or `NULL`: groups of dependent subjects.
+#' @return A fit of class `c("mker_mnar", "censmiss")`, or a `censmiss_multi`. See
+#'   [censmiss-methods]. Its coefficients are those of [lm()], then the changes in slope (`change1`,
+#'   ...), then the kinks (`kink1`, ...). It also has `n_kinks`, and the `path` of losses and BIC
+#'   values under independence.
+#' @references Li and Wang (2024). Estimation and inference for multi-kink expectile regression with
+#'   nonignorable dropout. *Statistical Theory and Related Fields* 8(2), 136-151.
+#'   \doi{10.1080/24754269.2024.2302763}
+#' @seealso [kink_test()]
+#' @examples
+#' fit <- mker_mnar(y ~ x + z, panel_sim, kink = ~x, id = ~id, visit = ~visit)
+#' summary(fit)
+#' plot(fit)
+#' @export
+mker_mnar <- function(
+  formula,
+  data,
+  kink,
+  id = NULL,
+  visit = NULL,
+  tau = 0.5,
+  n_kinks = NULL,
+  max_kinks = 5,
+  bic_penalty = NULL,
+  method = c("mnar", "mar", "cc"),
+  corstr = c("independence", "exchangeable", "ar1"),
+  dropout_model = NULL,
+  instruments = NULL,
+  by_visit = NULL,
+  schedule = c("common", "rows"),
+  weights,
+  subset,
+  cluster = NULL,
+  link = c("logit", "probit"),
+  control = censmiss_control(),
+  ...
+) {
+  check_no_dots(...)
+  method <- choose_option(method)
+  corstr <- choose_option(corstr)
+  schedule <- choose_option(schedule)
+  link <- choose_option(link)
+  tau <- check_tau(tau)
+  n_kinks <- if (!is.null(n_kinks)) check_whole(n_kinks, 0, limits$kinks)
+  max_kinks <- check_whole(max_kinks, 0, limits$kinks)
+  by_visit <- if (!is.null(by_visit)) check_flag(by_visit)
+  warn_if_unused(dropout_model, method != "cc", "with `method = \"cc\"`")
+  warn_if_unused(instruments, method == "mnar", "unless `method = \"mnar\"`")
+  kink <- as_variable_formula(kink %||% FALSE, parent.frame(), "kink")
+  id <- as_variable_formula(id, parent.frame())
+  visit <- as_variable_formula(visit, parent.frame())
+  others <- list(id, visit, check_one_sided(dropout_model), check_one_sided(instruments))
+  input <- read_linear_input(common_arguments(environment(), parent.frame()), others)
+
+  read <- read_panel(input, id, visit, schedule)
+  panel <- read$panel
+  rows <- list(kept = panel$source, count = length(panel$source))
+  design <- build_design(read$frame, rows["count"], if (!all(panel$seen)) which(panel$seen))
+  design$spec$kink <- kink_column(kink, design$spec)
+  problem <- panel_problem(input, read, design)
+  problem$tau <- tau
+  problem$n_kinks <- rep(n_kinks, length(tau))
+  problem$max_kinks <- max_kinks
+  problem$bic_penalty <- if (is.null(bic_penalty)) {
+    log(max(2, sum(panel$seen & problem$weights > 0 & is_first_row(panel))))
+  } else {
+    check_number(bic_penalty, 0)
+  }
+  problem$corstr <- corstr
+  if (method != "cc" && any(panel$leaves)) {
+    problem$dropout <- c(
+      dropout_step(method, dropout_model, instruments, design, design$spec$kink, read),
+      list(link = link, by_visit = by_visit)
+    )
+    problem <- with_pilot_kinks(problem, n_kinks)
+  }
+
+  result <- solve_problem(problem, input, design$spec)
+  # Later refits keep what the data chose here.
+  problem$n_kinks <- vapply(
+    result$levels,
+    function(level) (length(level$coefficients) - length(design$columns)) %/% 2L,
+    0L
+  )
+  if (!is.null(problem$dropout)) {
+    problem$dropout$by_visit <- result$correction$by_visit
+    problem <- with_pilot_kinks(problem, result$correction$pilot_kinks)
+  }
+  counts <- c(
+    rows = sum(panel$seen),
+    subjects = max(panel$subject),
+    visits = length(panel$labels),
+    leavers = sum(panel$leaves)
+  )
+  new_fit(
+    result,
+    problem,
+    input,
+    rows,
+    design$spec,
+    match.call(),
+    method = method,
+    notes = c(panel_notes(counts, method, corstr), read$notes),
+    models = dropout_models(problem$dropout, result$correction, panel),
+    counts = counts,
+    response_name = read$response$name,
+    corstr = corstr,
+    kinks_chosen = is.null(n_kinks),
+    staying = result$correction$probability,
+    unit_labels = (input$cluster %||% read$id)$labels[problem$present_clusters]
+  )
+}
+
+kink_column <- function(kink, spec) {
+  label <- deparse1(kink[[2]], backtick = TRUE)
+  column <- which(spec$assign == match(label, attr(spec$terms, "term.labels")))
+  if (length(column) != 1 || !is.null(spec$contrasts[[variable_name(kink[[2]])]])) {
+    abort_input("`kink` names %s, which must be a single numeric term of the formula.", code(label))
+  }
+  taken <- grep("^(change|kink)[0-9]+$", spec$names, value = TRUE)
+  if (length(taken) > 0) {
+    abort_input(
+      "The name %s is needed for the kinks' coefficients. Rename that variable.",
+      code(taken)
+    )
+  }
+  column
+}
+
+panel_problem <- function(input, read, design) {
+  panel <- read$panel
+  cluster <- by_scheduled_row((input$cluster %||% read$id)$index, panel)
+  if (!is.null(input$cluster) && any(cluster != cluster[previous_rows(panel)], na.rm = TRUE)) {
+    abort_input(
+      "Each subject must lie within one cluster, but %s changes within some.",
+      code(input$cluster$name)
+    )
+  }
+  problem <- new_problem(
+    "mker_mnar",
+    by_scheduled_row(input$weights, panel),
+    cluster,
+    length(panel$seen)
+  )
+  check_size(length(design$columns), sum(panel$seen & problem$weights > 0))
+  columns <- lapply(design$columns, fill_gaps)
+  problem$model <- list(
+    columns = columns,
+    offset = fill_gaps(design$offset),
+    covariate = columns[[design$spec$kink]]
+  )
+  problem$response <- fill_gaps(read$response$values)
+  problem$panel <- list(
+    subject = panel$subject - 1L,
+    visit = panel$visit - 1L,
+    seen = panel$seen,
+    labels = panel$labels
+  )
+  problem$covariates_outlast_dropout <- !any(vapply(design$columns, anyNA, NA))
+  problem
+}
+
+with_pilot_kinks <- function(problem, count) {
+  if (!is.null(problem$dropout$prediction) && !is.null(count)) {
+    problem$dropout$prediction$kinks <- as.integer(count)
+  }
+  problem
+}
+
+panel_notes <- function(counts, method, corstr) {
+  c(
+    sentence(
+      "%s seen from %s over %s; %d (%s) dropped out.",
+      count_of(counts[["rows"]], "row"),
+      count_of(counts[["subjects"]], "subject"),
+      count_of(counts[["visits"]], "visit"),
+      counts[["leavers"]],
+      percent(counts[["leavers"]] / counts[["subjects"]])
+    ),
+    if (method == "cc" && counts[["leavers"]] > 0) "Dropout is not corrected for.",
+    if (corstr != "independence") sentence("Working correlation: %s.", corstr)
+  )
+}

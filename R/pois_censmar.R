@@ -1,0 +1,139 @@
+#' Regression for censored counts whose status may be unknown
+#'
+#' Fits a log-linear Poisson or negative binomial model to counts of which some are only lower
+#' bounds ("8 or more"), when it is not always known which.
+#'
+#' A censored row says that the count is at least its value. A censored value that is not a whole
+#' number rounds up, and such a value with an unknown status is censored.
+#'
+#' By default the log odds that a count is exact are the count model's own log hazard,
+#' `log(P(Y = y) / P(Y >= y))`, plus linear terms in the covariates and the count, and the two
+#' models are solved together. Independent censoring implies that form. A formula in `status_model`
+#' gives the paper's plain binary regression instead, which is rarely right.
+#'
+#' @section Assumptions:
+#' * The count follows the `family`, and censoring is independent of it given the covariates.
+#'   Unlike an uncensored Poisson fit, a censored one is biased by overdispersion; the summary
+#'   points that out when it is clear.
+#' * Whether a status is known may depend on the count and on recorded variables, but not on the
+#'   status itself once those are given. [sensitivity()] bends this.
+#'
+#' @inheritParams er_censmar
+#' @param formula Formula: `Surv(count, exact) ~ terms`, with `NA` for an unknown status. A plain
+#'   response is uncensored. Offsets work as in [glm()].
+#' @param method Text: `"rc"` (regression calibration) gives an unknown status its modelled
+#'   probability. `"mi"` averages fits to drawn statuses. `"aipw"` is right if either
+#'   `status_model` or `missing_model` is. `"cc"` leaves out the rows with unknown status.
+#' @param status_model,missing_model One-sided formulas, or `NULL`: the terms of binary regressions
+#'   for an exact count, and for a seen status (for `"aipw"`). In both, `.` stands for the
+#'   covariates and the count.
+#' @param family Text: the distribution of the count.
+#' @param imputations Whole number: the draws for `method = "mi"`, governed by [set.seed()].
+#' @param link Text: the link of `missing_model`, and of a `status_model` that is given.
+#' @return A fit of class `c("pois_censmar", "censmiss")`. See [censmiss-methods]. Its `size` is
+#'   the negative binomial's, with variance `mean + mean^2 / size`, and is infinite for Poisson.
+#' @references Bousselmi, Dupuy and Karoui (2021). Censored count data regression with missing
+#'   censoring information. *Electronic Journal of Statistics* 15, 4343-4383.
+#'   \doi{10.1214/21-EJS1897}
+#' @examples
+#' fit <- pois_censmar(Surv(y, exact) ~ x2 + x3 + x4 + x5, counts_sim)
+#' summary(fit)
+#' exp(confint(fit))
+#' @export
+pois_censmar <- function(
+  formula,
+  data,
+  method = c("rc", "mi", "aipw", "cc"),
+  status_model = NULL,
+  missing_model = NULL,
+  family = c("poisson", "negbin"),
+  imputations = 50,
+  weights,
+  subset,
+  cluster = NULL,
+  link = c("logit", "probit"),
+  control = censmiss_control(),
+  ...
+) {
+  check_no_dots(...)
+  method <- choose_option(method)
+  family <- choose_option(family)
+  link <- choose_option(link)
+  imputations <- check_whole(imputations, 2, 1e5)
+  others <- list(check_one_sided(status_model), check_one_sided(missing_model))
+  input <- read_linear_input(common_arguments(environment(), parent.frame()), others)
+
+  read <- read_censored(input, NULL, method, status_model, missing_model)
+  counts <- whole_counts(read, input)
+  problem <- status_problem(
+    "pois_censmar",
+    input,
+    read,
+    method,
+    c(NA, 0)[counts$is_fractional + 1],
+    link
+  )
+  problem$response <- counts$values
+  problem$family <- family
+  problem$hazard_offset <- is.null(status_model)
+  if (problem$hazard_offset) {
+    problem$status$status_link <- "logit"
+  }
+  if (method == "mi" && anyNA(problem$status$values)) {
+    problem$imputations <- list(count = imputations, seed = draw_seed())
+  }
+
+  result <- solve_problem(problem, input, read$mean$spec)
+  models <- status_models(problem, result$correction)
+  if (problem$hazard_offset && !is.null(models$status)) {
+    models$status$title <- paste(models$status$title, "with the count's log hazard as offset")
+  }
+  if (family == "negbin" && is.infinite(result$levels[[1]]$size)) {
+    warn(
+      "The counts are not overdispersed, so the negative binomial fit is the Poisson one, with infinite `size`."
+    )
+  }
+  notes <- c(
+    status_notes(read, method, "exact"),
+    if (!is.null(problem$imputations)) {
+      sentence("Estimates are the mean over %d imputations.", imputations)
+    }
+  )
+  new_fit(
+    result,
+    problem,
+    input,
+    read$rows,
+    read$mean$spec,
+    match.call(),
+    method = method,
+    notes = notes,
+    models = models,
+    counts = status_counts(read$response$status),
+    response_name = read$response$name,
+    family = family
+  )
+}
+
+whole_counts <- function(read, input) {
+  values <- read$response$values
+  nearest <- floor(values + 0.5)
+  is_fractional <- abs(values - nearest) > 1e-9 + 1e-14 * abs(values)
+  invalid <- nearest < 0
+  if (any(is_fractional)) {
+    invalid <- invalid | (is_fractional & (values < 0 | read$response$status %in% 1))
+  }
+  if (any(invalid)) {
+    abort_input(
+      "The count %s is negative, or exact but not a whole number, in %s (%s).",
+      code(read$response$name),
+      rows_named(take_rows(input$data[0], read$rows$kept), invalid),
+      listing(values[invalid])
+    )
+  }
+  check_limit(max(values), "count", sprintf("in one count of %s", code(read$response$name)))
+  list(
+    values = replace(nearest, is_fractional, ceiling(values[is_fractional])),
+    is_fractional = is_fractional
+  )
+}

@@ -1,0 +1,145 @@
+#' How far do the results rest on the untestable assumption?
+#'
+#' Every correction assumes something about the values that were never seen. This refits as that
+#' assumption is bent by a `shift`, where 0 is the fit itself.
+#'
+#' * **Unknown status** ([er_censmar()], [pois_censmar()]): the log odds that an unknown status is 1
+#'   are higher by `shift` than for similar rows whose status is known.
+#' * **Lost rows or covariates** (the other three): the lost rows' errors lie `shift` standard
+#'   deviations above those of similar seen rows. Each seen row's weight is multiplied by
+#'   `p + (1 - p) * t`, where `p` is its probability of being seen and `t` grows exponentially in the
+#'   normal score of its residual. That is exact for normal errors. A method with no such
+#'   probability takes the overall share seen (by visit, in a panel), and `"elw"` and `"cc"` in
+#'   [elwqr_mnar()] take a binary regression on the covariates that are always seen.
+#'
+#' Intervals come from the sandwich covariance of the whole procedure at each shift. The number of
+#' kinks stays that of the fit.
+#'
+#' @param fit A fit from any of the five estimators.
+#' @param shift Numbers. Zero is always added.
+#' @param level Number: the confidence level.
+#' @param ... Must be empty.
+#' @return A list of class `censmiss_sensitivity`, with `print()`, `tidy()` and
+#'   [plot()][plot.censmiss] methods. `tidy()` gives each estimate at each `shift`. `tipping` gives,
+#'   for each coefficient, the nearest shift `below` and `above` zero at which its interval takes in
+#'   zero: 0 if it does so already, and `NA` if it does not within the range of `shift`.
+#' @examples
+#' fit <- wcqr_miss(y ~ x + z, mnar_sim, missing_model = ~ y + z)
+#' bent <- sensitivity(fit, shift = seq(-1, 1, by = 0.5))
+#' bent
+#' plot(bent)
+#' @export
+sensitivity <- function(fit, shift = seq(-1, 1, by = 0.25), level = 0.95, ...) {
+  check_no_dots(...)
+  if (!is.numeric(shift) || length(shift) == 0 || anyNA(shift) || any(abs(shift) > 20)) {
+    abort_input("`shift` must be one or more numbers from -20 to 20.")
+  }
+  if (!is.null(check_fit(fit)$problem$status) && fit$method == "cc") {
+    abort_input(
+      "With `method = \"cc\"` the unknown statuses are not used, so there is nothing to shift. Use another method."
+    )
+  }
+  shift <- sort(unique(c(0, shift)))
+  bar <- progress_bar(fit$control, length(shift))
+  on.exit(bar$close())
+  fit$control$progress <- FALSE
+  tables <- lapply(seq_along(shift), function(k) {
+    bar$tick(k - 1)
+    shifted_table(fit, shift[k], level)
+  })
+  tipping <- function(side) {
+    outwards <- order(abs(shift))[side * shift[order(abs(shift))] >= 0]
+    vapply(
+      seq_len(nrow(tables[[1]])),
+      function(j) {
+        bar$tick(length(shift))
+        tipping_point(fit, j, shift[outwards], tables[outwards], level)
+      },
+      0
+    )
+  }
+  labels <- tables[[1]][intersect(c("tau", "term"), names(tables[[1]]))]
+  result <- list(
+    title = fit_title(fit),
+    meaning = if (is.null(fit$problem$status)) {
+      "Lost rows' errors, in standard deviations"
+    } else {
+      "Log odds of status 1 where unknown"
+    },
+    table = do.call(rbind, tables),
+    tipping = data.frame(labels, below = tipping(-1), above = tipping(1))
+  )
+  structure(result, class = "censmiss_sensitivity")
+}
+
+shifted_problem <- function(problem, shift) {
+  problem$shift <- as.double(shift)
+  # Equal probabilities leave the estimates as they are, and give the shift its share of lost rows.
+  if (problem$estimator == "wcqr_miss" && problem$propensity$kind == "none" && shift != 0) {
+    problem$propensity <- list(
+      kind = "logistic",
+      terms = intercept_column(length(problem$weights)),
+      link = "logit"
+    )
+  }
+  problem
+}
+
+shifted_table <- function(fit, shift, level) {
+  result <- refit(fit, "fit", problem = shifted_problem(fit$problem, shift))
+  if (!all(vapply(result$levels, `[[`, NA, "converged"))) {
+    warn("The fit at a shift of %g did not converge.", shift)
+  }
+  found <- stacked_estimates(result, fit$spec, fit$tau, full_covariance(result))
+  table <- with_levels_column(
+    tidy_table(coefficient_table(found$coefficients, found$covariance)),
+    fit
+  )
+  table[c("conf.low", "conf.high")] <- normal_interval(table$estimate, table$std.error, level)
+  data.frame(shift = shift, table)
+}
+
+# `shifts` runs outwards from zero. The crossing is bracketed on that grid, and then found by refits.
+tipping_point <- function(fit, j, shifts, tables, level) {
+  side <- if (isTRUE(tables[[1]]$estimate[j] < 0)) -1 else 1
+  clearance <- function(table) if (side > 0) table$conf.low[j] else -table$conf.high[j]
+  clearances <- vapply(tables, clearance, 0)
+  first <- which(clearances <= 0)[1]
+  if (is.na(first) || first == 1 || is.na(clearances[first - 1])) {
+    return(shifts[first])
+  }
+  ends <- (first - 1:0)[order(shifts[first - 1:0])]
+  stats::uniroot(
+    function(shift) fill_gaps(clearance(shifted_table(fit, shift, level))),
+    shifts[ends],
+    f.lower = clearances[ends[1]],
+    f.upper = clearances[ends[2]],
+    tol = 1e-3
+  )$root
+}
+
+#' @export
+tidy.censmiss_sensitivity <- function(x, ...) {
+  x$table
+}
+
+#' @export
+print.censmiss_sensitivity <- function(x, digits = max(3, getOption("digits") - 3), ...) {
+  labels <- if (is.null(x$tipping$tau)) {
+    x$tipping$term
+  } else {
+    paste(level_labels(x$tipping$tau), x$tipping$term, sep = ":")
+  }
+  cat(x$title, "\nShift: ", tolower(x$meaning), "\n\nEstimates at each shift:\n", sep = "")
+  print(
+    matrix(
+      x$table$estimate,
+      length(labels),
+      dimnames = list(labels, signif(unique(x$table$shift), 4))
+    ),
+    digits = digits
+  )
+  cat("\nNearest shifts at which the interval takes in zero (NA: none in this range):\n")
+  print(data.frame(round(x$tipping[c("below", "above")], 2), row.names = labels))
+  invisible(x)
+}

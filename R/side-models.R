@@ -1,0 +1,88 @@
+#' The models fitted on the way
+#'
+#' Gives the models behind a fit's correction: for the status, for missingness, for censoring or
+#' for dropout. Their standard errors come from the same influence rows as the fit's own.
+#'
+#' @param fit A fit from any of the five estimators.
+#' @return A named list of `censmiss_model` objects, empty if nothing needed a model. Each has
+#'   `print()`, `coef()`, `vcov()` and `tidy()` methods. The names are `status`, `missing`,
+#'   `censoring`, and `dropout` (or `dropout_<visit>` for each visit). A binary model also has each
+#'   used row's `probability`, and the censoring model has the `curve` of the probability of being
+#'   uncensored just before each time (for a Cox model, at the mean covariates).
+#' @examples
+#' fit <- er_censmar(Surv(log(rfstime), status) ~ log(nodes), gbsg_mar, horizon = log(1826))
+#' correction_models(fit)$status
+#' @export
+correction_models <- function(fit) {
+  check_fit(fit)$models
+}
+
+# `report` is the core's, or NULL for a model without coefficients.
+side_model <- function(report, names, title, keep = TRUE, terms = names) {
+  model <- list(title = title, coefficients = numeric(), covariance = matrix(0, 0, 0))
+  if (!is.null(report)) {
+    estimates <- named_estimates(report$coefficients, report$covariance, names)
+    model$coefficients <- estimates$coefficients[keep]
+    model$covariance <- estimates$covariance[keep, keep, drop = FALSE]
+    model$terms <- terms
+    model$separated <- report$separated
+    model$probability <- report$probability
+  }
+  structure(model, class = "censmiss_model")
+}
+
+c_model <- function(model, ...) {
+  structure(c(model, Filter(Negate(is.null), list(...))), class = class(model))
+}
+
+binary_model <- function(report, terms, title, outcome, link) {
+  if (!is.null(report)) {
+    side_model(report, names(terms), sprintf("%s: %s regression for %s", title, link, outcome))
+  }
+}
+
+term_list <- function(names) {
+  names <- setdiff(names, "(Intercept)")
+  if (length(names) == 0) "a constant" else listing(names, most = 8)
+}
+
+describe_model <- function(model) {
+  terms <- if (!is.null(model$terms)) paste(", on", term_list(model$terms))
+  paste0(model$title, terms, if (isTRUE(model$separated)) " (some probabilities are 0 or 1)", ".")
+}
+
+#' @export
+coef.censmiss_model <- function(object, ...) {
+  object$coefficients
+}
+
+#' @export
+vcov.censmiss_model <- function(object, ...) {
+  object$covariance
+}
+
+#' @export
+tidy.censmiss_model <- function(x, ...) {
+  tidy_table(coefficient_table(x$coefficients, x$covariance))
+}
+
+#' @export
+print.censmiss_model <- function(x, digits = max(3, getOption("digits") - 3), ...) {
+  write_lines(describe_model(x))
+  if (length(x$coefficients) > 0) {
+    stats::printCoefmat(
+      coefficient_table(x$coefficients, x$covariance),
+      digits = digits,
+      signif.stars = FALSE
+    )
+  }
+  test <- x$overidentification
+  write_lines(c(
+    if (!is.null(x$instruments)) sprintf("Instruments: %s.", term_list(x$instruments)),
+    if (!is.null(x$strength)) sprintf("Instrument strength: first-stage F = %.1f.", x$strength),
+    if (!is.null(test)) {
+      sprintf("Overidentification test: J = %.2f on %d df, p = %.3g.", test[1], test[2], test[3])
+    }
+  ))
+  invisible(x)
+}

@@ -1,0 +1,134 @@
+#' The public data of two of the papers
+#'
+#' Reads the original public files and returns a data frame that is ready for analysis. The files
+#' are looked for in `dir`, or else in the folder named by the environment variable
+#' `CENSMISS_DATA_DIR`. If neither is set they are downloaded once, into
+#' `tools::R_user_dir("censmiss", "cache")`. The option `censmiss.data_url` names a mirror to
+#' download from instead.
+#'
+#' @section `"nghs"`:
+#' The NHLBI Growth and Health Study: yearly examinations of 2378 girls, from the file `NGHS.RData`
+#' of the R package npmlda (Tian and Wu; GPL-2 or later). It has `ID`, `RACE`, `AGE`, `HEIGHT`,
+#' `WEIGHT`, `BMI`, `BMIPCT`, `HTPCT`, `SBP`, `DBP`, `TG` and `LDL`, and no visit number. `visit` is
+#' added as the rounded years since a girl's first examination, plus one. Of two examinations with
+#' the same number, the one nearer to its anniversary is kept. A missed visit is an absent row. The
+#' study had ten visits, but only a quarter of the girls reach the tenth without a gap.
+#'
+#' @section `"nhanes"`:
+#' The 7104 people in the National Health and Nutrition Examination Survey 2013-2014 who have a
+#' first systolic blood pressure (`sbp`) and a `bmi`, with `id`, `age` and `sex`. `drinks` is the
+#' usual number of drinks on a drinking day, and is `NA` for those who were not asked (children and
+#' non-drinkers among them), refused or did not know. `drinks_raw` keeps the code 999 for "don't
+#' know", which the paper counts as drinks. The files are `DEMO_H.xpt`, `BPX_H.xpt`, `BMX_H.xpt` and
+#' `ALQ_H.xpt`, and reading them needs the package foreign. They are for statistical analysis only.
+#'
+#' @param name Text: the study.
+#' @param dir Text or `NULL`: a folder that has the files, itself or in a folder directly inside.
+#' @return A data frame.
+#' @source NHLBI Growth and Health Study Research Group (1992), *American Journal of Public Health*
+#'   82, 1613-1620. National Center for Health Statistics, US Centers for Disease Control and
+#'   Prevention.
+#' @examples
+#' if (nzchar(Sys.getenv("CENSMISS_DATA_DIR"))) {
+#'   str(study_data("nhanes"))
+#' }
+#' @export
+study_data <- function(name = c("nghs", "nhanes"), dir = NULL) {
+  name <- choose_option(name)
+  if (!is.null(dir) && !(is.character(dir) && length(dir) == 1 && !is.na(dir))) {
+    abort_input("`dir` must be the path of a folder.")
+  }
+  if (name == "nghs") read_nghs(dir) else read_nhanes(dir)
+}
+
+study_sources <- c(
+  nghs = "https://raw.githubusercontent.com/npmldabook/npmlda/445f2085b5e12c4109910b3880d27f63407db8ac/data", # nolint: line_length_linter.
+  nhanes = "https://wwwn.cdc.gov/Nchs/Data/Nhanes/Public/2013/DataFiles"
+)
+
+# Finds or fetches a file, and returns what `read` makes of it.
+read_study_file <- function(file, study, dir, read) {
+  url <- paste(getOption("censmiss.data_url", study_sources[[study]]), file, sep = "/")
+  dir <- dir %||% Sys.getenv("CENSMISS_DATA_DIR")
+  folder <- if (nzchar(dir)) dir else tools::R_user_dir("censmiss", "cache")
+  present <- list.files(c(folder, list.dirs(folder, recursive = FALSE)), full.names = TRUE)
+  path <- present[tolower(basename(present)) == tolower(file)][1]
+  attempt <- function(code) {
+    tryCatch(code, error = function(error) NULL, warning = function(warning) NULL)
+  }
+  if (is.na(path) && !nzchar(dir)) {
+    # The file is kept only once it has been read, so a broken download never stays in the cache.
+    download <- tempfile()
+    on.exit(unlink(download))
+    if (
+      !is.null(attempt(c(
+        utils::download.file(url, download, quiet = TRUE, mode = "wb"),
+        read(download)
+      )))
+    ) {
+      dir.create(folder, recursive = TRUE, showWarnings = FALSE)
+      path <- if (file.copy(download, file.path(folder, file))) {
+        file.path(folder, file)
+      } else {
+        download
+      }
+    }
+  }
+  contents <- if (!is.na(path)) attempt(read(path))
+  if (is.null(contents)) {
+    problem <- if (!is.na(path)) {
+      "is damaged"
+    } else if (nzchar(dir)) {
+      "was not found"
+    } else {
+      "could not be downloaded"
+    }
+    abort_input("%s %s. Fetch %s and put it in %s.", file, problem, url, folder)
+  }
+  contents
+}
+
+read_nghs <- function(dir) {
+  read <- function(path) {
+    contents <- new.env()
+    load(path, contents)
+    as.data.frame(get("NGHS", contents, inherits = FALSE))
+  }
+  nghs <- read_study_file("NGHS.RData", "nghs", dir, read)
+  years <- nghs$AGE - stats::ave(nghs$AGE, nghs$ID, FUN = min)
+  nghs <- data.frame(nghs["ID"], visit = round(years) + 1, nghs[names(nghs) != "ID"])
+  nghs <- nghs[order(nghs$ID, nghs$visit, abs(years - round(years))), ]
+  nghs <- nghs[!duplicated(nghs[c("ID", "visit")]), ]
+  nghs$RACE <- factor(nghs$RACE, 1:2, c("white", "black"))
+  row.names(nghs) <- NULL
+  nghs
+}
+
+read_nhanes <- function(dir) {
+  need_package("foreign", "Reading NHANES")
+  wanted <- list(
+    DEMO_H = c("RIDAGEYR", "RIAGENDR"),
+    BPX_H = "BPXSY1",
+    BMX_H = "BMXBMI",
+    ALQ_H = "ALQ130"
+  )
+  read_table <- function(file, columns) {
+    read_study_file(paste0(file, ".xpt"), "nhanes", dir, function(path) {
+      foreign::read.xport(path)[c("SEQN", columns)]
+    })
+  }
+  raw <- Reduce(
+    function(left, right) merge(left, right, all.x = TRUE),
+    Map(read_table, names(wanted), wanted)
+  )
+  raw <- raw[!is.na(raw$BPXSY1) & !is.na(raw$BMXBMI), ]
+  data.frame(
+    id = raw$SEQN,
+    sbp = raw$BPXSY1,
+    drinks = replace(raw$ALQ130, raw$ALQ130 %in% c(777, 999), NA),
+    bmi = raw$BMXBMI,
+    age = raw$RIDAGEYR,
+    sex = factor(raw$RIAGENDR, 1:2, c("male", "female")),
+    drinks_raw = raw$ALQ130
+  )
+}

@@ -1,0 +1,158 @@
+#' Composite quantile regression with missing covariates
+#'
+#' Fits one curve, linear or not, to several quantiles at once. That is nearly as precise as least
+#' squares for normal errors, and far more so for heavy-tailed or skewed ones. Complete rows are
+#' weighted by one over their probability of being complete.
+#'
+#' Each level has its own intercept. A constant in the model is not identified beside those, so it
+#' is fixed by giving the errors median zero.
+#'
+#' | In the paper | `method` | `level_weights` |
+#' |---|---|---|
+#' | OWCQ1 | `"loss"` | `"optimal"` |
+#' | OWCQ2 | `"average"` | `"optimal"` |
+#' | IWCQ | `"loss"` | `"equal"` |
+#' | WLS | `"ls"` | |
+#'
+#' Standard errors account for the estimated probabilities, and divide each row's score by one
+#' minus its leverage.
+#'
+#' @section Assumptions:
+#' * The errors have the same distribution at all values of the covariates. The standard errors
+#'   rely on this too. If the spread changes, fit single levels with [elwqr_mnar()].
+#' * Whether a row is complete depends only on the terms of `missing_model`. If it depends on the
+#'   response, name the response there: that is the case in which weighting matters.
+#'
+#' @section The kernel propensity:
+#' Columns with at most five values are matched exactly, and up to three others are smoothed with a
+#' Gaussian product kernel. The default bandwidth for each of `d` such columns is its standard
+#' deviation times `n^(-1 / (d + 2))`. Groups of over 2000 rows are binned on a grid. In the
+#' package's tests on normal covariates, binning moves no probability by more than 0.001, 0.002
+#' and 0.02 in one, two and three dimensions.
+#'
+#' @inheritParams er_censmar
+#' @param formula Formula, with `NA` in the covariates where they are missing. The right side is
+#'   that of [lm()] or, if `start` is given or it is a [selfStart] model, that of [nls()].
+#' @param tau Numbers strictly between 0 and 1: the levels, which together make one fit.
+#' @param method Text: `"loss"` minimises the weighted sum of the levels' losses, `"average"`
+#'   averages a fit at each level, and `"ls"` is least squares.
+#' @param level_weights Text, or one number per level. `"optimal"` minimises the estimated variance
+#'   over weights that are not negative. `"unconstrained"` is the paper's formula, whose negative
+#'   weights make the loss non-convex. `"equal"` is the classical choice.
+#' @param propensity Text or numbers: `"logistic"` (a binary regression), `"kernel"`, `"none"`
+#'   (complete cases), or each row's known probability of being complete.
+#' @param missing_model One-sided formula or `NULL`: the terms for the probability of being
+#'   complete. The default is the covariates that are always seen, and `~ . + y` adds `y` to those.
+#' @param bandwidth Numbers or `NULL`, for `propensity = "kernel"`: one bandwidth, or one for each
+#'   continuous term, in that term's units.
+#' @return A fit of class `c("wcqr_miss", "censmiss")`. See [censmiss-methods]. It also has the
+#'   `level_weights` (scaled to sum to one), the `intercepts` of the levels, and its estimated
+#'   `efficiency` against least squares.
+#' @references Zhao, Zhang, Wu and Wang (2022). Robust and efficient estimation for nonlinear model
+#'   based on composite quantile regression with missing covariates.
+#' @examples
+#' summary(wcqr_miss(Ozone ~ Solar.R + Wind + Temp, airquality))
+#'
+#' wcqr_miss(
+#'   y ~ exp(b1 * x1 + b2 * x2 + b3 * x3),
+#'   curve_sim,
+#'   start = c(b1 = 0, b2 = 0, b3 = 0)
+#' )
+#' @export
+wcqr_miss <- function(
+  formula,
+  data,
+  tau = 1:9 / 10,
+  start = NULL,
+  method = c("loss", "average", "ls"),
+  level_weights = "optimal",
+  propensity = "logistic",
+  missing_model = NULL,
+  bandwidth = NULL,
+  weights,
+  subset,
+  cluster = NULL,
+  link = c("logit", "probit"),
+  control = censmiss_control(),
+  ...
+) {
+  check_no_dots(...)
+  method <- choose_option(method)
+  link <- choose_option(link)
+  tau <- check_tau(tau)
+  level_weights <- check_level_weights(level_weights, tau)
+  kind <- if (is.numeric(propensity)) {
+    "known"
+  } else {
+    choose_option(propensity, c("logistic", "kernel", "none"))
+  }
+  is_fitted <- kind %in% c("logistic", "kernel")
+  warn_if_unused(missing_model, is_fitted, "unless `propensity` is \"logistic\" or \"kernel\"")
+  warn_if_unused(bandwidth, kind == "kernel", "unless `propensity = \"kernel\"`")
+  input <- read_input(
+    common_arguments(environment(), parent.frame()),
+    list(check_one_sided(missing_model)),
+    start
+  )
+
+  known <- if (kind == "known") list(propensity = check_probabilities(propensity, input))
+  read <- read_incomplete(
+    "wcqr_miss",
+    input,
+    start,
+    list(missing_model = if (is_fitted) missing_model),
+    known
+  )
+  problem <- read$problem
+  terms <- side_columns(read$frames$missing_model, read$always_seen, read$rows)
+  problem$propensity <- switch(
+    if (is_fitted && all(problem$complete)) "none" else kind,
+    logistic = list(kind = kind, terms = terms, link = link),
+    kernel = kernel_step(terms, bandwidth, problem$weights),
+    known = list(kind = kind, probability = take(known$propensity, read$rows$kept)),
+    none = list(kind = "none")
+  )
+  problem$always_seen <- terms
+  problem$tau <- sort(tau)
+  problem$combination <- method
+  problem$level_weights <- level_weights
+
+  result <- solve_problem(problem, input, read$mean$spec)
+  models <- list(missing = propensity_model(problem$propensity, result$correction))
+  notes <- c(
+    incomplete_notes(read),
+    if (kind == "none" && !all(problem$complete)) "Incomplete rows are left out."
+  )
+  new_fit(
+    result,
+    problem,
+    input,
+    read$rows,
+    read$mean$spec,
+    match.call(),
+    method = method,
+    notes = notes,
+    models = models,
+    counts = incomplete_counts(problem),
+    response_name = read$response$name
+  )
+}
+
+# Numbers come back in the order of the sorted levels.
+check_level_weights <- function(level_weights, tau) {
+  if (!is.numeric(level_weights)) {
+    kind <- choose_option(level_weights, c("optimal", "equal", "unconstrained"))
+    return(if (kind == "equal") rep(1, length(tau)) else kind)
+  }
+  if (
+    length(level_weights) != length(tau) ||
+      !all(is.finite(level_weights)) ||
+      sum(level_weights) <= 0
+  ) {
+    abort_input(
+      "`level_weights` must be a finite number for each of the %s, with a positive sum.",
+      count_of(length(tau), "level")
+    )
+  }
+  as.double(level_weights[order(tau)])
+}

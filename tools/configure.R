@@ -1,0 +1,43 @@
+# Finds a recent enough Rust toolchain and writes the Makevars named on the
+# command line from its template. It never installs anything.
+
+oldest <- package_version("1.80.0")
+
+give_up <- function(problem) {
+  message(
+    "\n",
+    problem,
+    "\n",
+    "censmiss needs Rust ",
+    oldest,
+    " or later, with cargo.\n",
+    "Get both from <https://rustup.rs>, or from your system's packages ",
+    "(`brew install rust`, `dnf install cargo`), and install censmiss again.\n"
+  )
+  quit(status = 1)
+}
+
+home <- Sys.getenv(if (.Platform$OS.type == "windows") "USERPROFILE" else "HOME")
+Sys.setenv(
+  PATH = paste(Sys.getenv("PATH"), file.path(home, ".cargo", "bin"), sep = .Platform$path.sep)
+)
+tools <- Sys.which(c("cargo", "rustc"))
+if (!all(nzchar(tools))) {
+  give_up(paste(names(tools)[!nzchar(tools)][1], "was not found on the PATH or in ~/.cargo/bin."))
+}
+
+reported <- suppressWarnings(system2(tools[["rustc"]], "--version", stdout = TRUE))[1]
+version <- package_version(sub("^rustc ([0-9.]+).*", "\\1", reported), strict = FALSE)
+if (is.na(version) || version < oldest) {
+  give_up(paste0("The toolchain found is too old or does not run: ", reported, "."))
+}
+message("Using ", system2(tools[["cargo"]], "--version", stdout = TRUE))
+message("Using ", reported)
+
+target <- commandArgs(trailingOnly = TRUE)[1]
+lines <- readLines(paste0(target, ".in"))
+lines <- gsub("@RUST_BIN@", dirname(tools[["cargo"]]), lines, fixed = TRUE)
+# Binary mode keeps Unix line ends on Windows too.
+connection <- file(target, "wb")
+writeLines(lines, connection)
+close(connection)
