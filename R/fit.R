@@ -101,7 +101,8 @@ new_level <- function(report, problem, spec) {
   c(shared, report[c("converged", "iterations", "unique")], own)
 }
 
-# Formulas in a call are kept without their environments, and as they were meant.
+# A call that `update()` can run anywhere: options given by a variable are replaced by their values,
+# and formulas lose their environments.
 portable_call <- function(call, estimator, frame) {
   call[[1]] <- as.symbol(estimator)
   for (name in setdiff(names(call), c("", "data", "weights", "subset"))) {
@@ -109,6 +110,8 @@ portable_call <- function(call, estimator, frame) {
     if (inherits(value, "formula") && !is.character(call[[name]])) {
       attributes(value) <- NULL
       call[[name]] <- value
+    } else if (length(all.vars(call[[name]])) > 0 && length(value) <= limits$levels) {
+      call[name] <- list(value)
     }
   }
   call

@@ -22,13 +22,16 @@ data_argument <- function(expr, force_value, name) {
 # The arguments that all five estimators share, read from the estimator's own frame.
 common_arguments <- function(frame, caller) {
   given <- function(name) !eval(call("missing", as.symbol(name)), frame)
+  unreadable <- function(error) {
+    abort_input("`data` could not be evaluated: %s", conditionMessage(error))
+  }
   lazily <- function(name) {
     expr <- if (given(name)) eval(call("substitute", as.symbol(name)), frame)
     data_argument(expr, function() frame[[name]], name)
   }
   list(
     formula = as_model_formula(if (given("formula")) frame$formula, caller),
-    data = if (given("data")) frame$data,
+    data = if (given("data")) tryCatch(frame$data, error = unreadable),
     weights = lazily("weights"),
     subset = lazily("subset"),
     cluster = as_variable_formula(frame$cluster, caller, "cluster"),

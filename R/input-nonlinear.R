@@ -188,14 +188,12 @@ build_nonlinear <- function(frame, rows, complete, response, input) {
     variables <- lapply(variables, take, replace(seq_along(complete), !complete, usable[1]))
   }
   model <- nonlinear_model(frame$expression, start, variables, input$scope)
-  if (is.null(model$program)) {
-    check_found(
-      frame$expression,
-      replace(input, "data", list(c(variables, start))),
-      functions = TRUE
-    )
-  }
-  at_start <- run_core(list(weights = rep(1, rows$count), model = model), input$control, "evaluate")
+  at_start <- withCallingHandlers(
+    run_core(list(weights = rep(1, rows$count), model = model), input$control, "evaluate"),
+    censmiss_input_error = function(error) {
+      check_found(frame$expression, replace(input, "data", list(c(variables, start))))
+    }
+  )
   invalid <- !is.finite(at_start$values + rowSums(at_start$jacobian)) & (complete %||% TRUE)
   if (any(invalid)) {
     abort_input(

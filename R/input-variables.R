@@ -47,11 +47,11 @@ check_finite <- function(value, expr, columns, data) {
   }
 }
 
-# A name that finds only a function, as `time` does, counts as absent unless `functions` are wanted.
-check_found <- function(expr, input, functions = FALSE) {
+# A name that finds only a function, as `time` does, counts as absent.
+check_found <- function(expr, input) {
   is_known <- function(name) {
     value <- get0(name, input$scope)
-    name %in% names(input$data) || (!is.null(value) && (functions || !is.function(value)))
+    name %in% names(input$data) || (!is.null(value) && !is.function(value))
   }
   unknown <- Filter(Negate(is_known), all.vars(expr))
   if (length(unknown) == 0) {

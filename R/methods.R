@@ -185,10 +185,8 @@ update.censmiss <- function(object, formula., ..., evaluate = TRUE) {
   }
   # The caller's variables come first, and then the constants and functions that the fit kept.
   kept <- as.list(environment(formula))
-  env <- list2env(
-    kept[!vapply(names(kept), exists, NA, envir = parent.frame())],
-    parent = parent.frame()
-  )
+  caller <- parent.frame()
+  env <- list2env(kept[lengths(lapply(names(kept), find_own, caller)) == 0], parent = caller)
   env[[object$estimator]] <- get(object$estimator, topenv())
   eval(call, env)
 }

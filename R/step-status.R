@@ -60,6 +60,7 @@ status_problem <- function(estimator, input, read, method, known, link) {
     missing_link = link
   )
   problem$model <- read$mean$model
+  problem$always_seen <- read$mean$columns
   check_statuses(problem, read$mean$spec)
   problem
 }

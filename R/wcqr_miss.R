@@ -80,7 +80,7 @@ wcqr_miss <- function(
   method <- choose_option(method)
   link <- choose_option(link)
   tau <- check_tau(tau)
-  level_weights <- check_level_weights(level_weights, tau)
+  shares <- check_level_weights(level_weights, tau)
   kind <- if (is.numeric(propensity)) {
     "known"
   } else {
@@ -112,10 +112,10 @@ wcqr_miss <- function(
     known = list(kind = kind, probability = take(known$propensity, read$rows$kept)),
     none = list(kind = "none")
   )
-  problem$always_seen <- terms
+  problem$always_seen <- side_columns(side_frame(NULL), c(read$always_seen, terms), read$rows)
   problem$tau <- sort(tau)
   problem$combination <- method
-  problem$level_weights <- level_weights
+  problem$level_weights <- shares
 
   result <- solve_problem(problem, input, read$mean$spec)
   models <- list(missing = propensity_model(problem$propensity, result$correction))

@@ -71,7 +71,7 @@ impl Estimator for WeightedQuantile<'_> {
             // 3. Find empirical likelihood weights from the expected scores at the first fit.
             let reweighting = working.as_ref().map(|(working, binary)| {
                 let expected = working.scores(self.response, &loss.fit(control)?.coefficients, tau);
-                self.empirical_likelihood(expected, binary, sample.weights, control)
+                self.empirical_likelihood(basis.recombine(&tall::borrow(&expected)), binary, sample.weights, control)
             });
             let reweighting = reweighting.transpose()?;
             let weights = reweighting.as_ref().map_or_else(

@@ -43,7 +43,14 @@ impl Basis {
             return Err(Error::overflow());
         }
         let has_intercept = columns.first().is_some_and(|first| first.iter().all(|&x| x == 1.0));
-        let (transform, kept) = orthonormalise(&triangle, has_intercept);
+        let spread = |j: usize| {
+            if has_intercept {
+                return triangle.column(j).iter().skip(1).map(|x| x * x).sum::<f64>().sqrt();
+            }
+            let mean = sum(rows, |i| weights[i].abs() * columns[j][i]) / total;
+            (scales[j].powi(2) - mean.powi(2)).max(0.0).sqrt()
+        };
+        let (transform, kept) = orthonormalise(&triangle, spread);
 
         let mut q = Matrix::zeros(rows, kept.len());
         q.as_mut_slice().par_chunks_mut(rows).enumerate().for_each(|(k, column)| {
@@ -81,6 +88,16 @@ impl Basis {
         let mut coefficients: Vec<f64> = (&self.transform * coordinates).data.into();
         self.aliased().into_iter().for_each(|j| coefficients[j] = f64::NAN);
         coefficients
+    }
+
+    /// Other columns, combined as the design's own are to give `q`.
+    pub fn recombine(&self, columns: &[&[f64]]) -> Vec<Vec<f64>> {
+        let combined = |factors: &[f64]| {
+            let mut total = vec![0.0; self.q.nrows()];
+            tall::add_combination(&mut total, columns, factors);
+            total
+        };
+        tall::columns(&self.transform).into_iter().map(combined).collect()
     }
 
     /// The derivative of one coefficient with respect to the coordinates.
@@ -143,14 +160,14 @@ fn triangular_factor(columns: &[&[f64]], weights: &[f64]) -> Matrix {
 }
 
 /// Gram-Schmidt on the small factor, skipping each column that adds nothing to those before it.
-fn orthonormalise(triangle: &Matrix, has_intercept: bool) -> (Matrix, Vec<usize>) {
+fn orthonormalise(triangle: &Matrix, spread: impl Fn(usize) -> f64) -> (Matrix, Vec<usize>) {
     let width = triangle.ncols();
     let mut found: Vec<(Vector, Vector)> = Vec::new();
     let mut kept = Vec::new();
     for j in 0..width {
         let mut remainder = triangle.column(j).into_owned();
         let length = remainder.norm();
-        let spread = remainder.iter().skip(has_intercept.into()).map(|x| x * x).sum::<f64>().sqrt();
+        
         let mut recipe = Vector::from_fn(width, |k, _| f64::from(k == j));
         // A second sweep removes what rounding left from the first.
         for (direction, its_recipe) in found.iter().chain(&found) {
@@ -159,7 +176,7 @@ fn orthonormalise(triangle: &Matrix, has_intercept: bool) -> (Matrix, Vec<usize>
             recipe.axpy(-overlap, its_recipe, 1.0);
         }
         let new = remainder.norm();
-        if new > (RANK_TOLERANCE * spread).max(ROUNDING * length) {
+        if new > (RANK_TOLERANCE * spread(j)).max(ROUNDING * length) {
             found.push((remainder / new, recipe / new));
             kept.push(j);
         }

@@ -14,6 +14,14 @@ use crate::solve::linearisation::ScoreEquation;
 use crate::solve::Solution;
 use crate::{Control, Error, Result};
 
+/// How many knots a kink may move at a time while it settles.
+const HELD: Option<usize> = None;
+const OWN_GAP: Option<usize> = Some(0);
+const NEAR: Option<usize> = Some(1);
+const FAR: Option<usize> = Some(400);
+/// Below this many rows, frozen signs are a poor guide to the true loss elsewhere.
+const FEW_ROWS: usize = 400;
+
 /// What searches at different levels share.
 pub struct KinkData<'a> {
     pub model: &'a KinkModel<'a>,
@@ -97,7 +105,8 @@ impl KinkSearch<'_> {
             return Ok(false);
         }
         let rows = self.data.axis.values.len() as f64;
-        let most = (3000.0 / rows).clamp(3.0, 40.0) as usize;
+        let is_rough = self.loss.tau != 0.5 && self.target.len() < FEW_ROWS;
+        let most = (3000.0 / rows).clamp(3.0, 100.0) as usize;
         let knots = self.data.axis.coarse_knots();
         let (mut best, mut tried): (Option<Candidate>, Vec<Vec<usize>>) = (None, Vec::new());
         for _ in 0..8 {
@@ -107,7 +116,7 @@ impl KinkSearch<'_> {
                 Some(best) => vec![&best.kinks],
                 None => self.path.iter().map(|candidate| &candidate.kinks[..]).collect(),
             };
-            let minima = table.local_minima(count, &known, most, self.control)?;
+            let minima = table.candidates(count, &known, most, is_rough, self.control)?;
             // Freezing signs and thinning knots move a loss by a few rows' worth, not more.
             let within_reach = minima
                 .first()
@@ -206,10 +215,10 @@ impl KinkSearch<'_> {
                 current.as_ref().map_or((kinks, residuals), |c| (&c.kinks, &c.residuals));
             let knots = self.data.axis.fine_knots(kinks);
             let table = self.table(residuals, &knots)?;
-            let proposal = |reach: usize| {
+            let proposal = |reach: Option<usize>| {
                 let placement = table.place(kinks.to_vec())?;
                 let kinks =
-                    if reach > 0 { table.descend(placement, reach).kinks } else { placement.kinks };
+                    match reach { Some(reach) => table.descend(placement, reach).kinks, None => placement.kinks };
                 let regression = table.regress_on(&kinks)?;
                 let changes = regression.coefficients()?;
                 let linear = table.linear_coordinates(&regression, &changes);
@@ -217,7 +226,7 @@ impl KinkSearch<'_> {
             };
             let Some(from) = &current else {
                 // The signs come from another fit, so they are brought up to date before any move.
-                let reach = if self.loss.tau == 0.5 { 400 } else { 0 };
+                let reach = if self.loss.tau == 0.5 { FAR } else { HELD };
                 let Some(parameters) = proposal(reach) else { return Ok(None) };
                 let first = self.candidate(parameters, iteration);
                 if self.loss.tau == 0.5 && self.is_well_inside(&knots, &first.kinks) {
@@ -226,21 +235,17 @@ impl KinkSearch<'_> {
                 current = Some(first);
                 continue;
             };
-            let far = [400, 2, 0].into_iter().filter_map(proposal);
-            let shortened = proposal(0)
-                .into_iter()
-                .flat_map(|to| (1..5).map(move |k| from.parameters.lerp(&to, 0.25_f64.powi(k))));
-            let is_new = |to: &Vector| (to - &from.parameters).amax() > 0.0;
-            let mut trials =
-                far.chain(shortened).take_while(is_new).map(|to| self.candidate(to, iteration));
-            let Some(next) = trials.find(|trial| trial.loss < from.loss * (1.0 + 1e-13)) else {
-                return Ok(current);
-            };
-            let same_signs =
-                next.residuals.iter().zip(&from.residuals).all(|(a, b)| (*a < 0.0) == (*b < 0.0));
-            if next.loss > from.loss * (1.0 - 1e-13)
-                || (same_signs && self.is_well_inside(&knots, &next.kinks))
-            {
+            // With few rows the signs differ from one basin to the next, so each basin is finished
+            // before any far move is tried.
+            let reaches = if self.target.len() < FEW_ROWS { [OWN_GAP, NEAR, FAR, HELD] } else { [FAR, NEAR, OWN_GAP, HELD] };
+            let moves = reaches.into_iter().filter_map(|reach| Some((reach, proposal(reach)?)));
+            let overshot = [OWN_GAP, NEAR, HELD].into_iter().filter_map(proposal);
+            let shortened = overshot.flat_map(|to| (1..5).map(move |k| (HELD, from.parameters.lerp(&to, 0.4_f64.powi(k)))));
+            let trials = moves.chain(shortened).filter(|(_, to)| (to - &from.parameters).amax() > 1e-12 * to.amax());
+            let mut trials = trials.map(|(reach, to)| (reach, self.candidate(to, iteration)));
+            let Some((reach, next)) = trials.find(|(_, trial)| trial.loss < from.loss * (1.0 - 1e-15)) else { return Ok(current) };
+            let same_signs = next.residuals.iter().zip(&from.residuals).all(|(a, b)| (*a < 0.0) == (*b < 0.0));
+            if reach == FAR && (same_signs || self.loss.tau == 0.5) && self.is_well_inside(&knots, &next.kinks) {
                 return Ok(Some(next));
             }
             current = Some(next);

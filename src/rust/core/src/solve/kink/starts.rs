@@ -4,21 +4,24 @@ use super::descent::{inserted, Opening, Placement};
 use super::table::Table;
 use crate::{Control, Result};
 
-/// The range is cut into this many zones, and each proposes its own best start.
+/// The range is cut into this many zones, and each proposes its own best start. A short
+/// range proposes every place.
 const ZONES: usize = 12;
 /// When two kinks are added at once, the first is tried at about this many knots in all.
 const FIRST_PLACES: usize = 72;
 /// Descents move each kink by up to this many knots at a time.
-pub const REACH: usize = 24;
+const REACH: usize = 24;
 
 impl Table {
     /// Local minima with `count` kinks, best first. `known` holds good placements with as many
-    /// kinks or fewer, from which kinks are dropped and to which they are added.
-    pub fn local_minima(
+    /// kinks or fewer, from which kinks are dropped and to which they are added. `with_starts`
+    /// appends the starts themselves, which may lead elsewhere under the true loss.
+    pub fn candidates(
         &self,
         count: usize,
         known: &[&[f64]],
         most: usize,
+        with_starts: bool,
         control: &Control,
     ) -> Result<Vec<Placement>> {
         let mut bases: Vec<Vec<f64>> = Vec::new();
@@ -54,12 +57,14 @@ impl Table {
         let even =
             (1..=count).map(|k| self.knots[k * (self.knots.len() - 1) / (count + 1)]).collect();
         let starts = starts.into_iter().map(|start| start.kinks).chain([even]);
+        let starts: Vec<Placement> = starts.filter_map(|kinks| self.place(kinks)).collect();
 
         let mut minima: Vec<Placement> =
-            starts.filter_map(|kinks| Some(self.descend(self.place(kinks)?, REACH))).collect();
+            starts.iter().map(|start| self.descend(start.clone(), REACH)).collect();
         minima.sort_by(|a, b| a.loss.total_cmp(&b.loss));
         minima.dedup_by(|a, b| self.cells(&a.kinks) == self.cells(&b.kinks));
         minima.truncate(most);
+        minima.extend(starts.into_iter().take(if with_starts { most } else { 0 }));
         Ok(minima)
     }
 
@@ -90,7 +95,7 @@ impl Table {
         start: impl Fn(&T) -> (Vec<f64>, f64),
         loss: impl Fn(&T) -> f64,
     ) -> Vec<Placement> {
-        let zones = options.chunks(options.len().div_ceil(ZONES).max(1));
+        let zones = options.chunks(if options.len() <= 5 * ZONES { 1 } else { options.len().div_ceil(ZONES) });
         let best = zones.filter_map(|zone| zone.iter().min_by(|a, b| loss(a).total_cmp(&loss(b))));
         best.map(start)
             .filter(|start| start.1.is_finite())

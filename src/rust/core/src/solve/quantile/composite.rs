@@ -74,8 +74,13 @@ impl<'a> Composite<'a> {
         Err(Error::Identification { message: RUNS_OFF.into(), coefficients: slopes.aliased })
     }
 
-    fn negligible(&self, point: &Point) -> f64 {
+    fn rounding(&self, point: &Point) -> f64 {
         negligible_residual(self.response, &point.residuals, self.weights)
+    }
+
+    /// Residuals this close are tied. Covariates far from zero add their own rounding to them.
+    fn negligible(&self, point: &Point) -> f64 {
+        self.rounding(point) + 1e-7 * (point.errors.quantile(0.75) - point.errors.quantile(0.25))
     }
 
     /// The loss with each intercept at its best.
@@ -152,7 +157,7 @@ impl<'a> Composite<'a> {
             return Ok((point, false));
         }
         let lifted = self.point(&point.parameters + slopes.lift(median))?;
-        let tolerance = 1e-9 * point.errors.standard_deviation() + 100.0 * self.negligible(&point);
+        let tolerance = 1e-9 * point.errors.standard_deviation() + 100.0 * self.rounding(&point);
         let follows = |i: usize| {
             self.weights[i] == 0.0
                 || (point.residuals[i] - median - lifted.residuals[i]).abs() <= tolerance
@@ -202,7 +207,7 @@ impl<'a> Composite<'a> {
             }
             last_move = optimum.coordinates.amax();
             let trial_loss = self.loss(&trial, taus, level_weights);
-            let rounding = 1e-14 * loss.abs() + self.negligible(&point) * 1e-3 * slopes.basis.total;
+            let rounding = 1e-14 * loss.abs() + self.rounding(&point) * 1e-3 * slopes.basis.total;
             if last_move <= self.control.tolerance * scale || (trial_loss - loss).abs() <= rounding
             {
                 return Ok(if trial_loss <= loss + rounding {

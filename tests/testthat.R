@@ -1,0 +1,4 @@
+library(testthat)
+library(censmiss)
+
+test_check("censmiss")

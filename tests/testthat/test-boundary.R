@@ -1,0 +1,121 @@
+# The boundary with Rust: nothing may crash, hang or leak.
+
+test_that("fits run in forked children after threaded work", {
+  skip_on_os("windows")
+  d <- shared_data(2000)
+  fit <- function(...) coef(pois_censmar(Surv(y, status) ~ x, d, control = censmiss_control(2)))
+  expected <- fit()
+  expect_identical(parallel::mclapply(1:2, fit, mc.cores = 2), list(expected, expected))
+})
+
+# Fits a model whose function does `event()` at its tenth call.
+fit_until <- function(event) {
+  calls <- 0
+  curve <- function(x, b) {
+    if ((calls <<- calls + 1) == 10) {
+      event()
+    }
+    exp(b * x)
+  }
+  er_censmar(dist ~ a * curve(speed, b), cars, start = c(a = 1, b = 0.1))
+}
+
+test_that("an error in a callback comes back whole, and R goes on", {
+  error <- expect_error(
+    fit_until(function() stop(errorCondition("100%s %n", class = "own"))),
+    "100%s %n",
+    class = "censmiss_input_error"
+  )
+  expect_s3_class(error$parent, "own")
+  expect_true(fit_until(function() NULL)$converged)
+  expect_refusal(
+    er_censmar(dist ~ head(a * speed), cars, start = c(a = 1)),
+    "one number for each row"
+  )
+})
+
+test_that("an interrupt in a callback stays an interrupt", {
+  skip_on_os("windows")
+  interrupt <- function() {
+    tools::pskill(Sys.getpid(), tools::SIGINT)
+    Sys.sleep(5)
+  }
+  expect_equal(
+    tryCatch(fit_until(interrupt), interrupt = function(condition) "interrupted"),
+    "interrupted"
+  )
+})
+
+test_that("Ctrl-C ends work that would last for hours", {
+  skip_on_os("windows")
+  skip_on_cran()
+  fit <- pois_censmar(Surv(y, status) ~ x, shared_data(10000))
+  system(sprintf("(sleep 0.5; kill -INT %d)", Sys.getpid()), wait = FALSE)
+  expect_equal(
+    tryCatch(boot_fit(fit, 1e6), interrupt = function(condition) "interrupted"),
+    "interrupted"
+  )
+  expect_same_fit(update(fit), fit)
+})
+
+test_that("a progress bar appears after two seconds, and only if wanted", {
+  skip_on_cran()
+  bars <- function(progress, wait) {
+    bar <- progress_bar(censmiss_control(progress = progress), 10)
+    Sys.sleep(wait)
+    suppressMessages(bar$tick(5))
+    on.exit(suppressMessages(bar$close()))
+    cli::cli_progress_num()
+  }
+  expect_equal(
+    c(bars(TRUE, 0), bars(TRUE, 2.1), bars(FALSE, 2.1), cli::cli_progress_num()),
+    c(0, 1, 0, 0)
+  )
+})
+
+test_that("the core is safe under gctorture()", {
+  skip_on_cran()
+  square <- function(x) x^2
+  fit <- er_censmar(dist ~ square(b) * speed, cars[1:8, ], start = c(b = 1.5))
+  linear <- quietly(elwqr_mnar(y ~ x + z, mnar_sim[1:60, ]))
+  tortured <- function(code) {
+    gctorture(TRUE)
+    on.exit(gctorture(FALSE))
+    code
+  }
+  expect_identical(tortured(refit(linear, "influence")), refit(linear, "influence"))
+  expect_identical(tortured(refit(fit, "evaluate")), refit(fit, "evaluate"))
+})
+
+test_that("memory is flat over 10,000 fits, failed ones included", {
+  skip_on_cran()
+  skip_if_not(file.exists("/proc/self/statm"))
+  fit <- er_censmar(Surv(y, status) ~ x, shared_data(20))
+  failing <- replace(fit$problem, "weights", list(0 * fit$problem$weights))
+  run <- function(pairs) {
+    for (pair in seq_len(pairs)) {
+      refit(fit, "fit")
+      tryCatch(refit(fit, "fit", problem = failing), censmiss_identification_error = identity)
+      if (pair %% 250 == 0) gc()
+    }
+    scan("/proc/self/statm", quiet = TRUE)[2] * 4096
+  }
+  before <- run(1000)
+  expect_lt(run(5000) - before, 2e6)
+})
+
+for_estimators("a damaged problem is refused, not read", function(fit, case) {
+  model <- quietly(fit())
+  damages <- list(
+    response = 1:3 + 0,
+    weights = -model$problem$weights,
+    cluster = rep(1e6L, 360),
+    model = list(columns = list(NA))
+  )
+  for (name in names(damages)) {
+    expect_refusal(
+      refit(model, "fit", problem = replace(model$problem, name, damages[name])),
+      "is damaged or missing"
+    )
+  }
+})

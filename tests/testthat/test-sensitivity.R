@@ -1,0 +1,87 @@
+at_shift <- function(fit, shift) {
+  table <- tidy(quietly(sensitivity(fit, shift)))
+  table[table$shift == shift, ]
+}
+
+# The shifted fit recovers the full-data one, which the fit itself misses, and its standard errors
+# are those of a bootstrap of the whole procedure.
+expect_recovery <- function(fit, shift, full) {
+  found <- at_shift(fit, shift)
+  expect_close(found$estimate - coef(full), 0 * coef(full), 3, scale = found$std.error)
+  expect_gt(max(abs(coef(fit) - coef(full)) / found$std.error), 4)
+  fit$problem <- shifted_problem(fit$problem, shift)
+  expect_close(mean(errors_of(withr::with_seed(1, boot_fit(fit, 200))) / found$std.error), 1, 0.12)
+}
+
+test_that("a status that is missing not at random is recovered at the true shift", {
+  withr::local_seed(1)
+  # Odds of being unseen that are exp(shift) times higher for status 1 raise its log odds by that.
+  hide <- function(status) ifelse(runif(length(status)) < plogis(-1 + 2 * status), NA, status)
+  times <- transform(sim_er(8000), status = hide(true_status))
+  expect_recovery(
+    er_censmar(Surv(y, status) ~ x1 + x2, times, horizon = 2),
+    2,
+    er_censmar(Surv(y, true_status) ~ x1 + x2, times, horizon = 2)
+  )
+  counts <- transform(sim_pois(8000), exact = hide(true_exact))
+  fit <- pois_censmar(Surv(y, exact) ~ x2 + x3 + x4 + x5, counts)
+  expect_recovery(fit, 2, update(fit, Surv(y, true_exact) ~ .))
+})
+
+test_that("lost rows whose errors lie higher are recovered at the true shift", {
+  withr::local_seed(1)
+  d <- data.frame(x = runif(8000, -2, 2), z = rnorm(8000))
+  is_lost <- runif(8000) < 0.4
+  d$y <- d$x + d$z - 2 * pmax(d$x, 0) + rnorm(8000) + 0.7 * is_lost
+  d <- transform(d, seen_z = ifelse(is_lost, NA, z), seen_y = ifelse(is_lost, NA, y))
+  full <- y ~ x + pmax(x, 0) + z
+  partial <- y ~ x + pmax(x, 0) + seen_z
+  for (propensity in c("logistic", "none")) {
+    expect_recovery(wcqr_miss(partial, d, propensity = propensity), 0.7, wcqr_miss(full, d))
+  }
+  expect_recovery(elwqr_mnar(partial, d, method = "cc"), 0.7, elwqr_mnar(full, d))
+  for (method in c("mar", "cc")) {
+    expect_recovery(
+      mker_mnar(seen_y ~ x + z, d, ~x, n_kinks = 1, method = method),
+      0.7,
+      mker_mnar(y ~ x + z, d, ~x, n_kinks = 1)
+    )
+  }
+})
+
+test_that("influence stays exact under a shift of the status", {
+  withr::local_seed(1)
+  times <- sim_er(100)
+  shifted <- function(fit) {
+    fit$problem$shift <- 0.8
+    fit$coefficients[] <- refit(fit, "fit")$levels[[1]]$coefficients
+    fit
+  }
+  for (censoring in list("km", "kernel", ~x1)) {
+    expect_true_influence(
+      function(k) {
+        shifted(er_censmar(Surv(y, status) ~ x1, times, censoring = censoring, weights = k))
+      },
+      rep(1, 100),
+      1:100
+    )
+  }
+  expect_true_influence(
+    function(k) shifted(pois_censmar(Surv(y, exact) ~ x4 + x5, counts_sim, "aipw", weights = k)),
+    rep(1, 500),
+    1:500
+  )
+})
+
+test_that("the tipping point is where the interval reaches zero", {
+  fit <- wcqr_miss(I(y + 0.4) ~ x + z, mnar_sim, method = "ls")
+  tipping <- sensitivity(fit)$tipping
+  expect_close(at_shift(fit, tipping$below[1])$conf.low[1], 0, 2e-3)
+  expect_equal(tipping$above, rep(NA_real_, 3))
+  expect_equal(unlist(sensitivity(update(fit, y ~ .))$tipping[1, -1]), c(below = 0, above = 0))
+  expect_match(printed(sensitivity(fit)), "takes in zero")
+  expect_refusal(
+    sensitivity(pois_censmar(Surv(y, exact) ~ x4, counts_sim, "cc")),
+    "nothing to shift"
+  )
+})

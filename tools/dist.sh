@@ -1,0 +1,23 @@
+#!/bin/sh
+# Builds the release tarball in build/dist, with the crates that the library needs inside it.
+set -eu
+rm -rf build/dist
+mkdir -p build/dist/censmiss
+git ls-files --cached --others --exclude-standard | tar cf - -T - | tar xf - -C build/dist/censmiss
+cd build/dist
+
+# The crates for Rust's own tests stay out: they are large, and an install never builds them.
+(
+  cd censmiss/src/rust
+  sed '/^\[dev-dependencies\]/,/^$/d' core/Cargo.toml > core/Cargo.new
+  mv core/Cargo.new core/Cargo.toml
+  cargo vendor --quiet vendor > /dev/null
+  XZ_OPT=-9e tar cJf vendor.tar.xz vendor
+  rm -rf vendor
+)
+R CMD build censmiss
+rm -rf censmiss
+
+size=$(wc -c < "$(ls censmiss_*.tar.gz)")
+echo "build/dist/$(ls censmiss_*.tar.gz): $size bytes"
+[ "$size" -lt 5000000 ] || { echo "The tarball is over 5 MB." >&2; exit 1; }

@@ -1,0 +1,20 @@
+# Lints all R code. Scripts and tests share functions between files, which the check for unbound
+# names cannot follow, so that one applies to the package alone.
+
+linters <- lintr::linters_with_defaults(
+  line_length_linter = lintr::line_length_linter(100),
+  cyclocomp_linter = lintr::cyclocomp_linter(25)
+)
+# The formatter owns indentation.
+linters$indentation_linter <- NULL
+lint_files <- function(folders, linters) {
+  files <- list.files(folders, "[.]R$", full.names = TRUE, recursive = TRUE)
+  lapply(setdiff(files, "R/extendr-wrappers.R"), lintr::lint, linters, parse_settings = FALSE)
+}
+scripts <- c("tests", "tools", "data-raw", "validation", "bench")
+lints <- c(
+  lint_files("R", linters),
+  lint_files(scripts, linters[names(linters) != "object_usage_linter"])
+)
+invisible(lapply(lints, print))
+quit(status = as.integer(sum(lengths(lints)) > 0))
