@@ -2,9 +2,11 @@
 # needs, so a stored fit can be run again without its data.
 
 run_core <- function(problem, control, task, ..., total = NA, coefficient_names = NULL) {
+  # Waking a second thread costs more than it saves on one small fit.
+  is_small <- length(problem$weights) <= 2000 && is.na(total) && is.null(problem$imputations)
   request <- list(
     task = task,
-    threads = thread_count(control),
+    threads = if (is_small) 1L else thread_count(control),
     max_iter = control$max_iter,
     tolerance = control$tolerance,
     ...

@@ -9,7 +9,7 @@ is_call_to <- function(expr, names) {
   if (is.call(head) && identical(head[[1]], quote(`::`))) {
     head <- head[[3]]
   }
-  is.symbol(head) && as.character(head) %in% names
+  is.symbol(head) && any(as.character(head) == names)
 }
 
 right_side <- function(formula) {
@@ -39,6 +39,9 @@ summands <- function(expr) {
 
 # A chain of sums counts as one level.
 check_depth <- function(expr) {
+  if (length(all.names(expr, max.names = limits$depth)) < limits$depth) {
+    return(invisible())
+  }
   depth <- 0
   level <- list(expr)
   while (length(level <- Filter(is.call, level)) > 0) {

@@ -88,7 +88,7 @@ mark_dropout <- function(panel, complete) {
 
 # A variable that never changes within subjects, or within visits, is known after dropout too.
 fill_known <- function(x, panel) {
-  if (!is.atomic(x) || !is.null(dim(x))) {
+  if (!is.atomic(x) || !is.null(dim(x)) || !anyNA(x)) {
     return(x)
   }
   for (group in panel[c("subject", "visit")]) {

@@ -2,7 +2,7 @@
 # an unknown code into NA, which here would pass for a status that is missing at random.
 
 numeric_response <- function(expr, input) {
-  columns <- unclass(input$data)[intersect(all.vars(expr), names(input$data))]
+  columns <- columns_in(expr, input$data)
   if (!any(all.names(expr) %in% text_functions)) {
     for (name in names(Filter(is_text, columns))) {
       refuse_response(name, columns[[name]])

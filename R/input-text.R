@@ -123,7 +123,7 @@ text_functions <- c(
 
 # `role` is "covariate", "labels" for an identifier, or "none".
 check_text <- function(expr, columns, role) {
-  if (role == "none") {
+  if (role == "none" || (length(columns) == 1 && !is_text(columns[[1]]))) {
     return(invisible())
   }
   is_deliberate <- role == "labels" || any(all.names(expr) %in% text_functions)

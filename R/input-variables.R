@@ -1,8 +1,12 @@
 # Evaluates the variables of a formula, keeping every row. NA stays NA; NaN and Inf are refused.
 
+columns_in <- function(expr, data) {
+  .subset(data, names(data) %in% all.vars(expr))
+}
+
 # `input` needs `data` and `scope`. `text` is the variable's role for `check_text()`.
 evaluate_variable <- function(expr, input, text = "covariate", may_be_empty = FALSE) {
-  columns <- unclass(input$data)[intersect(all.vars(expr), names(input$data))]
+  columns <- columns_in(expr, input$data)
   check_text(expr, columns, text)
   value <- if (is.symbol(expr) && length(columns) == 1) {
     columns[[1]]
@@ -17,7 +21,7 @@ evaluate_variable <- function(expr, input, text = "covariate", may_be_empty = FA
       count_of(nrow(input$data), "row")
     )
   }
-  if (is.double(value) && !is.finite(sum(unclass(value)))) {
+  if (is.double(value) && (anyNA(value) || !is.finite(sum(unclass(value))))) {
     check_finite(unclass(value), expr, columns, input$data)
   }
   if (!may_be_empty && anyNA(value) && all(is.na(value))) {

@@ -25,13 +25,13 @@ without_intercept <- function(columns) {
 }
 
 lagged <- function(columns, panel) {
-  previous <- previous_rows(panel)
+  previous <- if (length(columns) > 0) previous_rows(panel)
   values <- lapply(columns, function(x) replace(x[previous], is.na(previous), 0))
   stats::setNames(values, sprintf("prev(%s)", names(columns)))
 }
 
 is_known_at <- function(columns, rows) {
-  vapply(columns, function(x) !anyNA(x[rows]), NA)
+  vapply(columns, function(x) !anyNA(x) || !anyNA(x[rows]), NA)
 }
 
 # Each column as it is known for leavers: itself if they have it, else its previous value.

@@ -66,20 +66,25 @@ status_problem <- function(estimator, input, read, method, known, link) {
 }
 
 check_statuses <- function(problem, spec) {
-  used <- problem$weights > 0
-  status <- problem$status$values[used]
-  if (all(is.na(status))) {
-    abort_input("No status is seen: it is NA in every usable row.")
+  status <- problem$status$values
+  if (min(problem$weights) == 0) {
+    status <- status[problem$weights > 0]
   }
-  if (!any(status == 1, na.rm = TRUE)) {
-    abort_input("There are no events: every seen status is censored.")
+  if (!isTRUE(any(status == 1))) {
+    abort_input(
+      if (all(is.na(status))) {
+        "No status is seen: it is NA in every usable row."
+      } else {
+        "There are no events: every seen status is censored."
+      }
+    )
   }
   check_size(length(spec$names), length(status))
 }
 
 status_counts <- function(status) {
   unknown <- sum(is.na(status))
-  events <- sum(status, na.rm = TRUE)
+  events <- sum(status == 1, na.rm = TRUE)
   c(
     rows = length(status),
     events = events,

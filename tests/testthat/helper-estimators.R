@@ -49,8 +49,8 @@ for_estimators <- function(description, test, only = names(estimator_cases)) {
       )
     }
     test_that(paste0(name, ": ", description), {
- test(fit, case)
-})
+      test(fit, case)
+    })
   }
 }
 

@@ -101,7 +101,9 @@ test_that("estimated level weights and the paper's covariance follow its formula
 
   variance <- function(w, g) drop(w %*% bridge %*% w) / sum(w * g)^2
   optimal <- fit()
-  peer <- optim(rep(1, 4), function(w) variance(w, g),
+  peer <- optim(
+    rep(1, 4),
+    function(w) variance(w, g),
     method = "L-BFGS-B",
     lower = 0,
     control = list(factr = 10)

@@ -3,6 +3,8 @@
 //! Nothing here returns `Err` or lets a panic through, because extendr would hand the text to R as
 //! a printf format. A failure is a value, from which R raises a classed condition.
 
+#[cfg(target_os = "linux")]
+mod allocator;
 mod input;
 mod output;
 mod problem;

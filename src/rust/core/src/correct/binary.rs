@@ -6,8 +6,8 @@
 use std::sync::Arc;
 
 use crate::numeric::basis::Basis;
-use crate::numeric::link::{Link, LogCdf};
-use crate::numeric::newton::{self, Local, Progress};
+use crate::numeric::link::Link;
+use crate::numeric::newton::{self, Progress};
 use crate::numeric::{blocks, symmetric, tall, Matrix, Vector};
 use crate::{Control, Result};
 
@@ -22,13 +22,18 @@ pub struct BinaryProblem {
     pub link: Link,
 }
 
+/// Derivatives are in the row's predictor. Score and information include its weight.
+pub struct BinaryRow {
+    probability: f64,
+    slope: f64,
+    pub score: f64,
+    pub information: f64,
+}
+
 pub struct BinaryFit {
     pub problem: Arc<BinaryProblem>,
     pub coordinates: Vector,
-    pub predictor: Vec<f64>,
-    /// Each row's weighted score and information, in its predictor.
-    pub score: Vec<f64>,
-    pub information: Vec<f64>,
+    pub rows: Vec<BinaryRow>,
     pub inverse_information: Matrix,
     pub separated: bool,
     pub progress: Progress,
@@ -58,40 +63,40 @@ impl BinaryProblem {
             (None, Some(offset)) => -basis.project(offset, &self.weights),
             (None, None) => Vector::zeros(basis.rank()),
         };
-        let minimum =
-            newton::minimise(start, basis.total, control, |at| Ok(self.evaluate(at, offset)))?;
-        let Local { hessian, state: [predictor, score, information], .. } = minimum.local;
-        let floor = SEPARATION * basis.total;
+        let offset = |i: usize| offset.map_or(0.0, |offset| offset[i]);
+        let evaluate = |at: &Vector| {
+            Ok(tall::objective(&basis.q, at, |i, linear| self.term(i, linear + offset(i))))
+        };
+        let minimum = newton::minimise(start, basis.total, control, evaluate)?;
+        let (hessian, floor) = (minimum.local.hessian, SEPARATION * basis.total);
+        let predictor = tall::times_then(&basis.q, &minimum.at, |i, linear| linear + offset(i));
         Ok(BinaryFit {
+            rows: blocks::map(predictor.len(), |i| self.row(i, predictor[i])),
             problem: Arc::clone(self),
             coordinates: minimum.at,
-            predictor,
-            score,
-            information,
             inverse_information: symmetric::pseudo_inverse(&hessian, floor),
             separated: symmetric::inverse_above(&hessian, floor).is_none(),
             progress: minimum.progress,
         })
     }
 
-    fn evaluate(&self, at: &Vector, offset: Option<&[f64]>) -> Local<[Vec<f64>; 3]> {
-        let (q, weights) = (&self.basis.q, &self.weights);
-        let mut predictor = offset.map_or_else(|| vec![0.0; weights.len()], <[f64]>::to_vec);
-        tall::add_combination(&mut predictor, &tall::columns(q), at.as_slice());
-        let sign = |i: usize| if self.outcome[i] { 1.0 } else { -1.0 };
-        let rows = blocks::map(weights.len(), |i| {
-            if weights[i] == 0.0 {
-                return LogCdf::default();
-            }
-            self.link.log_cdf(sign(i) * predictor[i])
-        });
-        let score = blocks::map(rows.len(), |i| weights[i] * sign(i) * rows[i].slope);
-        let information = blocks::map(rows.len(), |i| weights[i] * rows[i].curvature);
-        Local {
-            value: -blocks::sum(rows.len(), |i| weights[i] * rows[i].value),
-            gradient: -tall::cross(q, &score),
-            hessian: tall::gram(q, |i| information[i]),
-            state: [predictor, score, information],
+    /// A row's share of minus the log likelihood, with its derivatives in the predictor.
+    fn term(&self, row: usize, predictor: f64) -> [f64; 3] {
+        let (weight, sign) = (self.weights[row], if self.outcome[row] { 1.0 } else { -1.0 });
+        if weight == 0.0 {
+            return [0.0; 3];
+        }
+        let log = self.link.log_cdf(sign * predictor);
+        [-weight * log.value, -weight * sign * log.slope, weight * log.curvature]
+    }
+
+    fn row(&self, row: usize, predictor: f64) -> BinaryRow {
+        let [_, slope, information] = self.term(row, predictor);
+        BinaryRow {
+            probability: self.link.probability(predictor),
+            slope: self.link.density(predictor),
+            score: -slope,
+            information,
         }
     }
 }
@@ -102,27 +107,23 @@ impl BinaryFit {
     }
 
     pub fn probability(&self, row: usize) -> f64 {
-        self.problem.link.probability(self.predictor[row])
+        self.rows[row].probability
     }
 
     pub fn probabilities(&self) -> Vec<f64> {
-        blocks::map(self.predictor.len(), |i| self.probability(i))
+        self.rows.iter().map(|row| row.probability).collect()
     }
 
     /// The derivative of a row's probability in its predictor.
     pub fn slope(&self, row: usize) -> f64 {
-        self.problem.link.density(self.predictor[row])
+        self.rows[row].slope
     }
 
-    /// Adds to `influence` what flows through the fitted predictors, and returns the derivative
-    /// with respect to each row's offset.
-    pub fn pull_back(&self, mut on_predictor: Vec<f64>, influence: &mut [f64]) -> Vec<f64> {
-        let lever =
-            self.pull_back_coordinates(&tall::cross(&self.basis().q, &on_predictor), influence);
-        for i in 0..lever.len() {
-            on_predictor[i] -= self.information[i] * lever[i];
-        }
-        on_predictor
+    /// Adds to `influence` what flows through the fitted predictors.
+    pub fn add_influence(&self, on_predictor: impl Fn(usize) -> f64 + Sync, influence: &mut [f64]) {
+        let on_coordinates =
+            tall::cross_with(&tall::columns(&self.basis().q), influence.len(), on_predictor);
+        self.pull_back_coordinates(&on_coordinates, influence);
     }
 
     /// Adds to `influence` what flows through the coordinates, and returns the derivative with
@@ -133,23 +134,21 @@ impl BinaryFit {
         influence: &mut [f64],
     ) -> Vec<f64> {
         let lever = tall::times(&self.basis().q, &(&self.inverse_information * on_coordinates));
-        for i in 0..lever.len() {
-            influence[i] += self.score[i] * lever[i];
-        }
+        blocks::update(influence, |i, part| *part += self.rows[i].score * lever[i]);
         lever
     }
 
     /// The model-based covariance of the coordinates, which the papers use:
     /// the inverse of the expected information.
     pub fn inverse_expected_information(&self) -> Matrix {
-        let BinaryProblem { basis, weights, link, .. } = &*self.problem;
+        let BinaryProblem { basis, weights, .. } = &*self.problem;
         let information = tall::gram(&basis.q, |i| {
-            if weights[i] == 0.0 {
-                return 0.0;
+            let variance = self.probability(i) * (1.0 - self.probability(i));
+            if variance > 0.0 {
+                weights[i] * self.slope(i).powi(2) / variance
+            } else {
+                0.0
             }
-            weights[i]
-                * link.log_cdf(self.predictor[i]).slope
-                * link.log_cdf(-self.predictor[i]).slope
         });
         symmetric::pseudo_inverse(&information, SEPARATION * basis.total)
     }

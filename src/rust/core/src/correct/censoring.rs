@@ -110,7 +110,7 @@ impl<'a> CensoringWeights<'a> {
         let rows = weights.len();
         let mut influence = blocks::product(on_weights, &self.weights);
         let on_inverse = blocks::map(rows, |i| on_weights[i] * weights[i] * status[i]);
-        let mut on_status = match &self.curve {
+        let on_status = match &self.curve {
             Curve::ProductLimit(curve) => {
                 curve.pull_back(sets, status, weights, &on_inverse, &mut influence)
             }
@@ -123,10 +123,8 @@ impl<'a> CensoringWeights<'a> {
                 vec![0.0; rows]
             }
         };
-        for i in 0..rows {
-            on_status[i] += on_weights[i] * weights[i] * self.inverse_survival[i];
-        }
-        self.status.pull_back(&on_status, &mut influence);
+        let directly = |i: usize| on_weights[i] * weights[i] * self.inverse_survival[i];
+        self.status.pull_back(|i| on_status[i] + directly(i), &mut influence);
         influence
     }
 
@@ -135,7 +133,7 @@ impl<'a> CensoringWeights<'a> {
         let mut influence = vec![0.0; self.weights.len()];
         let on_status =
             cox.pull_back_coordinates(self.censorings(), on_coordinates, &mut influence);
-        self.status.pull_back(&on_status, &mut influence);
+        self.status.pull_back(|i| on_status[i], &mut influence);
         influence
     }
 }

@@ -3,13 +3,18 @@
 //! Maximising `sum w log p` subject to `sum p g = 0` gives `p` proportional to `w / (1 + g'l)`,
 //! where the multiplier `l` maximises the concave function `sum w log(1 + g'l)`.
 
+use std::sync::atomic::{AtomicBool, Ordering};
+
 use crate::numeric::basis::Basis;
-use crate::numeric::newton::{self, Local, Progress};
+use crate::numeric::newton::{self, Progress};
 use crate::numeric::{blocks, tall, Vector};
 use crate::{Control, Error, Result};
 
 /// Constraints must hold to this, in units of their spread.
 const CONSTRAINT_TOLERANCE: f64 = 1e-8;
+
+/// A row whose weight falls by more than this factor has lost it.
+const LARGEST_MARGIN: f64 = 1e6;
 
 pub struct EmpiricalLikelihood<'a> {
     constraints: Basis,
@@ -31,27 +36,35 @@ impl<'a> EmpiricalLikelihood<'a> {
         control: &Control,
     ) -> Result<Self> {
         let constraints = Basis::new(&[scores, moments].concat(), case_weights)?;
-        let (q, total, rows) = (&constraints.q, constraints.total, case_weights.len());
+        let (q, total) = (&constraints.q, constraints.total);
         let minimum =
             newton::minimise(Vector::zeros(constraints.rank()), total, control, |multiplier| {
-                let margin = blocks::masked(&tall::times(q, multiplier), |i| case_weights[i] > 0.0);
-                let weights = blocks::map(rows, |i| case_weights[i] / (1.0 + margin[i]));
+                let (has_negative, is_large) = (AtomicBool::new(false), AtomicBool::new(false));
+                let local = tall::objective(q, multiplier, |i, margin| {
+                    if case_weights[i] == 0.0 {
+                        return [0.0; 3];
+                    }
+                    raise(&has_negative, margin < 0.0);
+                    raise(&is_large, margin > LARGEST_MARGIN);
+                    let weight = case_weights[i] / (1.0 + margin);
+                    [-case_weights[i] * margin.ln_1p(), -weight, weight / (1.0 + margin)]
+                });
                 // Along a multiplier with no negative margin, the dual rises for ever. When zero is on
                 // a face of the hull, the rows off that face lose all their weight instead.
-                let (least, most) =
-                    margin.iter().fold((0.0_f64, 0.0_f64), |(a, b), &m| (a.min(m), b.max(m)));
-                if (least >= 0.0 && most > 1.0) || (least > -1.0 && most > 1e6) {
+                let rises = !has_negative.into_inner() && local.value < -0.01 * total;
+                if rises || (is_large.into_inner() && local.value.is_finite()) {
                     return Err(outside_hull());
                 }
-                Ok(Local {
-                    value: -blocks::sum(rows, |i| case_weights[i] * margin[i].ln_1p()),
-                    gradient: -tall::cross(q, &weights),
-                    hessian: tall::gram(q, |i| weights[i] / (1.0 + margin[i])),
-                    state: margin,
-                })
+                Ok(local)
             })?;
 
-        let factor = blocks::map(rows, |i| 1.0 / (1.0 + minimum.local.state[i]));
+        let factor = tall::times_then(q, &minimum.at, |i, margin| {
+            if case_weights[i] > 0.0 {
+                1.0 / (1.0 + margin)
+            } else {
+                1.0
+            }
+        });
         let mass = tall::dot(&factor, case_weights) / total;
         let violation = (minimum.local.gradient.amax() / total).max((mass - 1.0).abs());
         let ran_out = minimum.progress.iterations == control.max_iter;
@@ -72,9 +85,14 @@ impl<'a> EmpiricalLikelihood<'a> {
             tall::cross(&self.constraints.q, on_log_factor) / self.constraints.total;
         coordinates.rows_mut(0, self.from_scores).fill(0.0);
         let explained = tall::times(&self.constraints.q, &coordinates);
-        for i in 0..influence.len() {
-            influence[i] -= self.case_weights[i] * explained[i];
-        }
+        blocks::update(influence, |i, part| *part -= self.case_weights[i] * explained[i]);
+    }
+}
+
+/// Reads before it writes, so that threads do not fight over a flag that is already up.
+fn raise(flag: &AtomicBool, condition: bool) {
+    if !flag.load(Ordering::Relaxed) && condition {
+        flag.store(true, Ordering::Relaxed);
     }
 }
 

@@ -54,16 +54,11 @@ impl Problem {
             if !self.stayed[i] {
                 return [-1.0, 0.0, 0.0];
             }
-            let log = self.link.log_cdf(predictor[i]);
-            let odds = (-log.value).exp_m1();
-            [
-                odds,
-                -log.slope * (1.0 + odds),
-                (log.slope * log.slope + log.curvature) * (1.0 + odds),
-            ]
+            self.link.odds_against(predictor[i])
         });
-        let sum =
-            tall::cross(instruments, &blocks::map(weights.len(), |i| weights[i] * residual[i][0]));
+        let sum = tall::cross_with(&tall::columns(instruments), weights.len(), |i| {
+            weights[i] * residual[i][0]
+        });
         let jacobian = tall::cross_gram(instruments, |i| weights[i] * residual[i][1], terms);
         let multiplier = weight_matrix * &sum;
         let misfit = tall::times(instruments, &multiplier);

@@ -6,7 +6,7 @@
 
 use crate::model::kink::KinkModel;
 use crate::model::panel::Panel;
-use crate::numeric::{blocks, Vector};
+use crate::numeric::Vector;
 
 pub struct ResponsePrediction<'a> {
     pub panel: &'a Panel<'a>,
@@ -19,29 +19,32 @@ pub struct ResponsePrediction<'a> {
 
 impl ResponsePrediction<'_> {
     /// The weight of each earlier residual in a row's prediction.
-    fn shrinkage(&self) -> Vec<f64> {
-        let mut position = vec![1.0; self.panel.rows()];
-        self.panel.accumulate(&mut position);
-        position.iter().map(|position| 1.0 / position).collect()
+    fn shrinkage(earlier: usize) -> f64 {
+        1.0 / (earlier + 1) as f64
     }
 
     pub fn values(&self, response: &[f64]) -> Vec<f64> {
-        let (panel, shrinkage) = (self.panel, self.shrinkage());
-        let (fitted, foreseen) =
+        let (fitted, mut values) =
             (self.actual.values(self.coefficients), self.foreseen.values(self.coefficients));
-        let mut earlier = blocks::map(panel.rows(), |i| {
-            panel.previous[i].map_or(0.0, |j| response[j] - fitted[j])
-        });
-        panel.accumulate(&mut earlier);
-        blocks::map(panel.rows(), |i| foreseen[i] + shrinkage[i] * earlier[i])
+        for rows in &self.panel.subjects {
+            let mut earlier = 0.0;
+            for row in rows.clone() {
+                values[row] += Self::shrinkage(row - rows.start) * earlier;
+                earlier += response[row] - fitted[row];
+            }
+        }
+        values
     }
 
     /// The derivative with respect to the kink model's coefficients.
     pub fn pull_back(&self, on_values: &[f64]) -> Vector {
-        let own = blocks::product(on_values, &self.shrinkage());
-        let mut from_here_on = own.clone();
-        self.panel.accumulate_backwards(&mut from_here_on);
-        let on_residuals = blocks::map(own.len(), |i| from_here_on[i] - own[i]);
+        let mut on_residuals = vec![0.0; on_values.len()];
+        for rows in &self.panel.subjects {
+            for row in rows.clone().skip(1).rev() {
+                on_residuals[row - 1] =
+                    on_residuals[row] + Self::shrinkage(row - rows.start) * on_values[row];
+            }
+        }
         self.foreseen.pull_back(self.coefficients, on_values)
             - self.actual.pull_back(self.coefficients, &on_residuals)
     }

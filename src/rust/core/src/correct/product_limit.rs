@@ -38,21 +38,26 @@ impl ProductLimit {
         on_inverse: &[f64],
         influence: &mut [f64],
     ) -> Vec<f64> {
-        let mut on_censored = sets.totals(|i| on_inverse[i]);
+        // For each group: the derivative in its censored weight, and in being later than others.
+        // Rows reach these at random, so the two share a cache line.
+        let on_group = sets.totals(|i| on_inverse[i]);
+        let mut on = vec![[0.0; 2]; on_group.len()];
         for groups in &sets.strata {
             let mut on_next = 0.0;
             for t in groups.clone().rev() {
-                let on_this = on_censored[t] + on_next * (1.0 + self.odds[t]);
-                on_censored[t] = on_next * self.inverse_before[t] * self.per_later[t];
-                on_next = on_this;
+                on[t][0] = on_next * self.inverse_before[t] * self.per_later[t];
+                on_next = on_group[t] + on_next * (1.0 + self.odds[t]);
+            }
+            for t in groups.clone().skip(1) {
+                on[t][1] = on[t - 1][1] - on[t - 1][0] * self.odds[t - 1];
             }
         }
-        let on_being_later =
-            sets.before(blocks::map(self.odds.len(), |t| -on_censored[t] * self.odds[t]));
-        let mut on_status = Vec::with_capacity(weights.len());
+        let mut on_status = on_group;
+        on_status.resize(weights.len(), 0.0);
         for (i, &t) in sets.group.iter().enumerate() {
-            influence[i] += weights[i] * ((1.0 - status[i]) * on_censored[t] + on_being_later[t]);
-            on_status.push(-weights[i] * on_censored[t]);
+            let [on_censored, on_being_later] = on[t];
+            influence[i] += weights[i] * ((1.0 - status[i]) * on_censored + on_being_later);
+            on_status[i] = -weights[i] * on_censored;
         }
         on_status
     }

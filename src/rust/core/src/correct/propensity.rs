@@ -95,7 +95,7 @@ impl<'a> Propensity<'a> {
         match &self.source {
             Source::Fixed => {}
             Source::Binary(fit) => {
-                fit.pull_back(blocks::map(rows, |i| on_probability(i) * fit.slope(i)), influence);
+                fit.add_influence(|i| on_probability(i) * fit.slope(i), influence);
             }
             Source::Kernel { smoother, totals } => {
                 let on_numerator = blocks::map(rows, |i| {

@@ -3,7 +3,7 @@
 //! With `m` the modelled probability of status 1 and `d` the status, every method gives
 //! `m + share (d - m)`. They differ only in the share of a seen row's residual that is kept.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use super::binary::{BinaryFit, BinaryProblem};
 use crate::numeric::link::Link;
@@ -48,6 +48,8 @@ pub struct CompletedStatus<'a> {
     completion: Completion,
     pub status_model: Option<BinaryFit>,
     pub values: Vec<f64>,
+    /// Each row's slope in the status model, kept because every coefficient needs it.
+    slopes: OnceLock<Vec<f64>>,
 }
 
 impl<'a> StatusData<'a> {
@@ -99,8 +101,13 @@ impl<'a> StatusStep<'a> {
         let start = near.and_then(|near| near.status_model.as_ref()).map(|fit| &fit.coordinates);
         let fit = |problem: &Arc<BinaryProblem>| problem.fit(offset, start, control);
         let status_model = self.status_problem.as_ref().map(fit).transpose()?;
-        let mut completed =
-            CompletedStatus { step: self, completion, status_model, values: Vec::new() };
+        let mut completed = CompletedStatus {
+            step: self,
+            completion,
+            status_model,
+            values: Vec::new(),
+            slopes: OnceLock::new(),
+        };
         completed.values = blocks::map(self.data.status.len(), |i| completed.value(i));
         Ok(completed)
     }
@@ -147,10 +154,7 @@ impl CompletedStatus<'_> {
     /// Adds to `influence` what flows through the gains from the sensitivity shift.
     pub fn pull_back_shift(&self, on_gains: &[f64], influence: &mut [f64]) {
         if let Some(model) = self.status_model.as_ref().filter(|_| self.step.data.shift != 0.0) {
-            model.pull_back(
-                blocks::map(on_gains.len(), |i| on_gains[i] * self.gain_from_shift(i).1),
-                influence,
-            );
+            model.add_influence(|i| on_gains[i] * self.gain_from_shift(i).1, influence);
         }
     }
 
@@ -191,22 +195,18 @@ impl CompletedStatus<'_> {
         }
     }
 
-    /// Adds to `influence` what flows through the completed statuses, and returns the derivative
-    /// with respect to the status model's offsets (empty if there is no model).
-    pub fn pull_back(&self, on_values: &[f64], influence: &mut [f64]) -> Vec<f64> {
-        let rows = on_values.len();
+    /// Adds to `influence` what flows through the completed statuses, with any offsets held.
+    pub fn pull_back(&self, on_value: impl Fn(usize) -> f64 + Sync, influence: &mut [f64]) {
         if let (Completion::Augmented, Some(missing)) = (self.completion, &self.step.missing_model)
         {
-            missing.pull_back(
-                blocks::map(rows, |i| on_values[i] * self.slope_in_missing_model(i)),
-                influence,
-            );
+            missing.add_influence(|i| on_value(i) * self.slope_in_missing_model(i), influence);
         }
-        self.status_model.as_ref().map_or_else(Vec::new, |model| {
-            model.pull_back(
-                blocks::map(rows, |i| on_values[i] * self.slope_in_status_model(i)),
-                influence,
-            )
-        })
+        if let Some(model) = &self.status_model {
+            let rows = influence.len();
+            let slopes = self
+                .slopes
+                .get_or_init(|| (0..rows).map(|i| self.slope_in_status_model(i)).collect());
+            model.add_influence(|i| on_value(i) * slopes[i], influence);
+        }
     }
 }

@@ -60,9 +60,7 @@ impl<'a> StatusSmooth<'a> {
         for (i, &t) in sets.group.iter().enumerate() {
             influence[i] += weights[i] * (f64::from(outcome[i]) * on_events[t] - on_seen[t]);
         }
-        let on_predictor = blocks::map(on_values.len(), |i| {
-            f64::from(self.per_weight[sets.group[i]] == 0.0) * on_values[i] * self.model.slope(i)
-        });
-        self.model.pull_back(on_predictor, influence);
+        let is_empty = |i: usize| f64::from(self.per_weight[sets.group[i]] == 0.0);
+        self.model.add_influence(|i| is_empty(i) * on_values[i] * self.model.slope(i), influence);
     }
 }

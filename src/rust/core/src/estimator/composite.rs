@@ -10,6 +10,7 @@ use crate::model::Model;
 use crate::numeric::{blocks, tall, weighted, Vector};
 use crate::solve::expectile::{ExpectileFit, ExpectileLoss};
 use crate::solve::linearisation::Linearisation;
+use crate::solve::nonlinear;
 use crate::solve::quantile::composite::{Composite, Point};
 use crate::solve::quantile::level_weights;
 use crate::solve::quantile::slopes::{discount_leverage, CompositeEquation};
@@ -93,20 +94,14 @@ impl Estimator for CompositeQuantile<'_> {
 }
 
 impl CompositeQuantile<'_> {
-    fn mean_fit(&self, weights: &[f64], control: &Control) -> Result<ExpectileFit> {
-        ExpectileLoss { response: self.response, weights, tau: 0.5 }.fit(
-            &self.model,
-            &mut None,
-            control,
-        )
-    }
-
     fn least_squares<'a>(
         &self,
         weights: &[f64],
         control: &Control,
     ) -> Result<Solved<'a, Findings>> {
-        let ExpectileFit { mut solution, mut equation } = self.mean_fit(weights, control)?;
+        let loss = ExpectileLoss { response: self.response, weights, tau: 0.5 };
+        let ExpectileFit { mut solution, mut equation } =
+            loss.fit(&self.model, &mut None, control)?;
         discount_leverage(&mut equation.score, &equation.basis, weights);
         solution.loss *= 2.0;
         let variance = solution.loss / equation.basis.total;
@@ -186,7 +181,7 @@ impl CompositeQuantile<'_> {
         })
     }
 
-    /// A nonlinear model starts from least squares, or from its own start if that fails.
+    /// A nonlinear model starts from rough least squares, or from its own start if that fails.
     fn first_guess(&self, weights: &[f64], control: &Control) -> Result<Option<Vector>> {
         let Model::Nonlinear(model) = &self.model else { return Ok(None) };
         if weighted::has_two_values(self.response, weights) {
@@ -195,8 +190,10 @@ impl CompositeQuantile<'_> {
                  so the coefficients run off without bound. Use `method = \"ls\"`, or a binary regression.",
             ));
         }
-        match self.mean_fit(weights, control) {
-            Ok(fit) => Ok(Some(fit.solution.parameters())),
+        let loss = ExpectileLoss { response: self.response, weights, tau: 0.5 };
+        let near = nonlinear::approach(&loss, model, 1e-3, control)?.0;
+        match nonlinear::identified_gradient(model, &near, weights) {
+            Ok(_) => Ok(Some(near)),
             Err(Error::Convergence(_)) => Ok(Some(model.start.clone())),
             Err(error) => Err(error),
         }

@@ -74,9 +74,9 @@ impl Estimator for CensoredCount<'_> {
 
         let model = root.equations.likelihood.model;
         let point = imputed.as_ref().map_or(&root.point, |imputed| &imputed.point);
-        let influence = sample.units().map(|_| root.influence()).transpose()?;
+        let moves = sample.units().map(|_| root.influence()).transpose()?;
         let influence = |on_parameters: &Vector| {
-            influence.as_ref().map_or_else(Vec::new, |of| of(on_parameters))
+            moves.as_ref().map_or_else(Vec::new, |moves| moves.of_parameters(on_parameters))
         };
         let on_coefficient =
             |j: usize| basis.on_coordinates(j).resize_vertically(model.parameters(), 0.0);
@@ -103,7 +103,7 @@ impl Estimator for CensoredCount<'_> {
             },
             weights: sample.weights.to_vec(),
             details: Record::default()
-                .with("size", model.log_size(&point.parameters).map_or(f64::INFINITY, f64::exp))
+                .with("size", model.size(&point.parameters))
                 .with("log_size", sample.report(model.log_size(&point.parameters), size_variance)?)
                 .with("overdispersion", vec![inverse_size, dispersion_z])
                 .with(
@@ -113,11 +113,10 @@ impl Estimator for CensoredCount<'_> {
         };
 
         let status_report = |fit: &BinaryFit, units: Units| {
-            if !root.equations.coupled {
+            let Some(moves) = moves.as_ref().filter(|_| root.equations.coupled) else {
                 return side_model::binary(fit, units, control);
-            }
-            let by_row =
-                |on_coordinates: &Vector| root.status_influence(fit, on_coordinates, influence);
+            };
+            let by_row = |on_coordinates: &Vector| moves.of_status_model(fit, on_coordinates);
             Ok(side_model::with_binary_details(
                 side_model::report(fit.basis(), &fit.coordinates, units, control, by_row)?,
                 fit,
@@ -149,7 +148,7 @@ impl CensoredCount<'_> {
         if coupled {
             // The hazard needs a fit to start from: take unseen statuses as exact.
             let status = blocks::map(self.counts.len(), |i| self.status.status[i].min(1.0));
-            start = likelihood.maximise(&status, start, control)?.0.parameters;
+            start = likelihood.maximise(&status, start, control)?.at;
         }
         let equations = Equations { likelihood, step, completion: Completion::Imputation, coupled };
         let root = equations.solve(start, control)?;
@@ -177,11 +176,10 @@ impl CensoredCount<'_> {
             status
         };
         let refit = |replicate: usize| {
-            let (point, progress) =
-                likelihood.maximise(&draw(replicate), start.clone(), control)?;
-            likelihood.check_maximum(&point)?;
+            let found = likelihood.maximise(&draw(replicate), start.clone(), control)?;
+            likelihood.check_maximum(&found.local.hessian)?;
             control.advance();
-            Ok::<_, Error>((point.parameters, progress))
+            Ok::<_, Error>((found.at, found.progress))
         };
         let (fits, steps): (Vec<Vector>, Vec<Progress>) =
             (0..count).into_par_iter().map(refit).collect::<Result<Vec<_>>>()?.into_iter().unzip();

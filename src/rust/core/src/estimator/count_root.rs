@@ -4,11 +4,9 @@
 //! other. The status model is refitted at every point, and Newton's method runs on the count
 //! model's score with that dependence in its Jacobian.
 
-use rayon::prelude::*;
-
 use crate::correct::binary::BinaryFit;
 use crate::correct::status::{CompletedStatus, Completion, StatusStep};
-use crate::numeric::newton::{has_converged, Progress};
+use crate::numeric::newton::{has_converged, Minimum, Progress};
 use crate::numeric::{blocks, symmetric, tall, Matrix, Vector};
 use crate::solve::count::{no_root, CountLikelihood, CountPoint};
 use crate::{Control, Result};
@@ -35,16 +33,22 @@ impl<'a> Equations<'a> {
             self.solve_jointly(start, control)?
         } else {
             let status = self.step.complete(self.completion, None, None, control)?;
-            let (mut point, progress) = self.likelihood.maximise(&status.values, start, control)?;
-            if self.step.is_needed() {
-                point.rows = self
-                    .likelihood
-                    .model
-                    .rows(&point.parameters, |i| self.likelihood.weights[i] > 0.0);
-            }
+            let Minimum { at, local, progress } =
+                self.likelihood.maximise(&status.values, start, control)?;
+            let needs_tail = |i: usize| {
+                self.likelihood.weights[i] > 0.0
+                    && (self.step.is_needed() || status.values[i] != 1.0)
+            };
+            let point = CountPoint {
+                rows: self.likelihood.model.rows(&at, needs_tail),
+                parameters: at,
+                log_likelihood: -local.value,
+                score: -local.gradient,
+                information: local.hessian,
+            };
             Root { equations: self, point, status, progress }
         };
-        self.likelihood.check_maximum(&root.point)?;
+        self.likelihood.check_maximum(&root.point.information)?;
         if !root.progress.converged && root.progress.iterations < control.max_iter {
             return Err(no_root());
         }
@@ -77,7 +81,7 @@ impl<'a> Equations<'a> {
             (self.likelihood.scale(), f64::INFINITY, 0);
         let mut coupling = root.coupling();
         loop {
-            self.likelihood.check_maximum(&root.point)?;
+            self.likelihood.check_maximum(&root.point.information)?;
             let metric = symmetric::pseudo_inverse(&root.point.information, 0.0) / scale;
             let size = |root: &Root| root.point.score.dot(&(&metric * &root.point.score));
             let gain = size(&root);
@@ -86,7 +90,7 @@ impl<'a> Equations<'a> {
                 return Ok(Root { progress: Progress { converged, iterations }, ..root });
             }
             // The coupling costs more than a step, so it is renewed only when progress slows.
-            if gain > 1e-3 * previous_gain {
+            if gain > 1e-2 * previous_gain || iterations == 1 {
                 coupling = root.coupling();
             }
             (previous_gain, iterations) = (gain, iterations + 1);
@@ -102,12 +106,12 @@ impl<'a> Equations<'a> {
             root = match improved {
                 Some(trial) => trial,
                 None => {
-                    let (point, _) = self.likelihood.maximise(
+                    let found = self.likelihood.maximise(
                         &root.status.values,
                         root.point.parameters.clone(),
                         control,
                     )?;
-                    self.at(point.parameters, Some(&root), control)?
+                    self.at(found.at, Some(&root), control)?
                 }
             };
         }
@@ -115,61 +119,78 @@ impl<'a> Equations<'a> {
 }
 
 impl Root<'_> {
-    /// Each row's influence on the score along `direction`, with the parameters held, and the
-    /// derivative with respect to the status model's offsets.
-    fn pull_back_score(&self, direction: &Vector) -> (Vec<f64>, Vec<f64>) {
-        let (likelihood, rows) = (self.equations.likelihood, &self.point.rows);
-        let mut influence =
-            likelihood.model.along(direction, |i| likelihood.term(rows, &self.status.values, i));
-        if !self.equations.step.is_needed() {
-            return (influence, Vec::new());
-        }
-        let on_status =
-            likelihood.model.along(direction, |i| rows[i].log_hazard() * likelihood.weights[i]);
-        let on_offset = self.status.pull_back(&on_status, &mut influence);
-        (influence, on_offset)
-    }
-
-    fn through_offsets(&self, on_offset: &[f64]) -> Vector {
-        self.equations.likelihood.model.gradient(|i| self.point.rows[i].log_hazard() * on_offset[i])
-    }
-
-    /// The score's derivative in the parameters by way of the completed statuses.
+    /// The score's derivative in the parameters by way of the completed statuses. A change in the
+    /// offsets moves each predictor by itself, less what the refitted status model takes back.
     fn coupling(&self) -> Matrix {
-        let size = self.point.parameters.len();
-        if !self.equations.coupled {
+        let (likelihood, size) = (self.equations.likelihood, self.point.parameters.len());
+        let Some(fit) = self.status.status_model.as_ref().filter(|_| self.equations.coupled) else {
             return Matrix::zeros(size, size);
-        }
-        let row = |j: usize| {
-            self.through_offsets(
-                &self.pull_back_score(&Vector::from_fn(size, |k, _| f64::from(k == j))).1,
-            )
-            .transpose()
         };
-        Matrix::from_rows(&(0..size).into_par_iter().map(row).collect::<Vec<_>>())
+        let hazards = self.hazard_gradients();
+        let gradient = likelihood.model.jacobian(&hazards);
+        let effect = |i: usize| likelihood.weights[i] * self.status.slope_in_status_model(i);
+        let with_terms = tall::cross_gram(&gradient, effect, &fit.basis().q);
+        let taken_back = tall::cross_gram(&fit.basis().q, |i| fit.rows[i].information, &gradient);
+        tall::gram(&gradient, effect) - with_terms * &fit.inverse_information * taken_back
     }
 
+    fn hazard_gradients(&self) -> Vec<[f64; 2]> {
+        let weights = self.equations.likelihood.weights;
+        blocks::map(weights.len(), |i| {
+            (self.point.rows[i].log_hazard() * f64::from(weights[i] > 0.0)).gradient
+        })
+    }
+
+    pub fn influence(&self) -> Result<RootInfluence<'_>> {
+        let weights = self.equations.likelihood.weights;
+        let term = |i: usize| self.point.rows[i].given(self.status.values[i]) * weights[i];
+        Ok(RootInfluence {
+            root: self,
+            bread: (&self.point.information - self.coupling())
+                .transpose()
+                .lu()
+                .try_inverse()
+                .ok_or_else(no_root)?,
+            scores: blocks::map(weights.len(), |i| term(i).gradient),
+            hazards: if self.equations.step.is_needed() {
+                self.hazard_gradients()
+            } else {
+                Vec::new()
+            },
+        })
+    }
+}
+
+/// How the root moves with the case weights.
+pub struct RootInfluence<'a> {
+    root: &'a Root<'a>,
+    bread: Matrix,
+    /// Each row's weighted score, and the gradient of its log hazard.
+    scores: Vec<[f64; 2]>,
+    hazards: Vec<[f64; 2]>,
+}
+
+impl RootInfluence<'_> {
     /// Each row's influence on a combination of the parameters.
-    pub fn influence(&self) -> Result<impl Fn(&Vector) -> Vec<f64> + Sync + '_> {
-        let bread = (&self.point.information - self.coupling())
-            .transpose()
-            .lu()
-            .try_inverse()
-            .ok_or_else(no_root)?;
-        Ok(move |on_parameters: &Vector| self.pull_back_score(&(&bread * on_parameters)).0)
+    pub fn of_parameters(&self, on_parameters: &Vector) -> Vec<f64> {
+        let (CountLikelihood { model, weights }, direction) =
+            (self.root.equations.likelihood, &self.bread * on_parameters);
+        let mut influence = model.along(&direction, &self.scores);
+        if !self.hazards.is_empty() {
+            let on_status = model.along(&direction, &self.hazards);
+            self.root.status.pull_back(|i| weights[i] * on_status[i], &mut influence);
+        }
+        influence
     }
 
-    /// Each row's influence on a combination of the status model's coordinates.
-    pub fn status_influence(
-        &self,
-        fit: &BinaryFit,
-        on_coordinates: &Vector,
-        influence: impl Fn(&Vector) -> Vec<f64>,
-    ) -> Vec<f64> {
-        let mut total = vec![0.0; fit.score.len()];
+    /// Each row's influence on a combination of the coupled status model's coordinates.
+    pub fn of_status_model(&self, fit: &BinaryFit, on_coordinates: &Vector) -> Vec<f64> {
+        let mut total = vec![0.0; fit.rows.len()];
         let lever = fit.pull_back_coordinates(on_coordinates, &mut total);
-        let on_parameters = self.through_offsets(&blocks::product(&lever, &fit.information));
-        tall::add_scaled(&mut total, -1.0, &influence(&on_parameters));
+        let through_offset =
+            |i: usize| self.hazards[i].map(|slope| slope * lever[i] * fit.rows[i].information);
+        let on_parameters = self.root.equations.likelihood.model.gradient(through_offset);
+        tall::add_scaled(&mut total, -1.0, &self.of_parameters(&on_parameters));
         total
     }
 }

@@ -8,7 +8,7 @@ use crate::infer::report::Record;
 use crate::infer::side_model;
 use crate::model::kink::KinkModel;
 use crate::numeric::newton::Progress;
-use crate::numeric::{blocks, tall, Vector};
+use crate::numeric::{blocks, Vector};
 use crate::solve::kink::search::KinkData;
 use crate::solve::linearisation::{Linearisation, ScoreEquation};
 use crate::{Control, Result};
@@ -108,18 +108,18 @@ impl<'a> Correction<'a> {
 
     fn pull_back_blocks<'b>(
         &self,
-        blocks: impl Iterator<Item = (&'b Block, &'b Vector)>,
+        parts: impl Iterator<Item = (&'b Block, &'b Vector)>,
         influence: &mut [f64],
     ) {
         let mut on_instrument = vec![0.0; influence.len()];
-        blocks.for_each(|(block, on)| {
+        parts.for_each(|(block, on)| {
             self.dropout.pull_back_block(block, on, influence, &mut on_instrument)
         });
         if let Some(pilot) = &self.pilot {
             let on_coefficients = pilot.prediction(self.data).pull_back(&on_instrument);
             let on_weights =
                 pilot.equation.pull_back(&pilot.equation.basis.transform.tr_mul(&on_coefficients));
-            tall::add_scaled(influence, 1.0, &blocks::product(&on_weights, &pilot.weights));
+            blocks::update(influence, |i, part| *part += on_weights[i] * pilot.weights[i]);
         }
     }
 

@@ -12,7 +12,7 @@ use crate::infer::report::Record;
 use crate::infer::side_model;
 use crate::model::Linear;
 use crate::numeric::basis::Basis;
-use crate::numeric::{blocks, tall, Columns};
+use crate::numeric::{blocks, tall, Columns, Matrix};
 use crate::solve::linearisation::Linearisation;
 use crate::solve::quantile::single::QuantileLoss;
 use crate::{Control, Result};
@@ -69,10 +69,17 @@ impl Estimator for WeightedQuantile<'_> {
                 tau,
             };
             // 3. Find empirical likelihood weights from the expected scores at the first fit.
-            let reweighting = working.as_ref().map(|(working, binary)| {
-                let expected = working.scores(self.response, &loss.fit(control)?.coefficients, tau);
-                self.empirical_likelihood(basis.recombine(&tall::borrow(&expected)), binary, sample.weights, control)
-            });
+            let first = working.as_ref().map(|_| loss.fit(None, control)).transpose()?;
+            let reweighting =
+                working.as_ref().zip(first.as_ref()).map(|((working, binary), first)| {
+                    let expected = working.scores(self.response, &first.coefficients, tau);
+                    self.empirical_likelihood(
+                        basis.recombine(&tall::borrow(&expected)),
+                        binary,
+                        sample.weights,
+                        control,
+                    )
+                });
             let reweighting = reweighting.transpose()?;
             let weights = reweighting.as_ref().map_or_else(
                 || first_weights.clone(),
@@ -83,7 +90,7 @@ impl Estimator for WeightedQuantile<'_> {
             let shift = Shift::new(self.shift, self.response, &seen.probability);
             let shifted = shift.solve(&weights, |weights| {
                 let loss = QuantileLoss { weights, ..loss };
-                let solution = loss.fit(control)?;
+                let solution = loss.fit(first.as_ref(), control)?;
                 let linearisation = sample
                     .units()
                     .map(|_| Box::new(loss.linearise(&solution)) as Box<dyn Linearisation>);
@@ -119,14 +126,14 @@ impl WeightedQuantile<'_> {
     /// quantile scores.
     fn empirical_likelihood<'a>(
         &self,
-        mut expected: Vec<Vec<f64>>,
+        mut expected: Matrix,
         binary: &BinaryFit,
         weights: &'a [f64],
         control: &Control,
     ) -> Result<EmpiricalLikelihood<'a>> {
         let score = blocks::map(weights.len(), |i| {
             if weights[i] > 0.0 {
-                binary.score[i] / weights[i]
+                binary.rows[i].score / weights[i]
             } else {
                 0.0
             }
@@ -142,7 +149,14 @@ impl WeightedQuantile<'_> {
                 (true, true) => 1.0 / binary.probability(i) - 1.0,
                 (false, true) => -1.0,
             });
-        expected.iter_mut().for_each(|column| *column = blocks::product(column, &residual));
-        EmpiricalLikelihood::new(&tall::borrow(&scores), &tall::borrow(&expected), weights, control)
+        for column in expected.as_mut_slice().chunks_mut(weights.len()) {
+            blocks::update(column, |i, score| *score *= residual[i]);
+        }
+        EmpiricalLikelihood::new(
+            &tall::borrow(&scores),
+            &tall::columns(&expected),
+            weights,
+            control,
+        )
     }
 }

@@ -62,7 +62,8 @@ impl<T> Shifted<'_, T> {
     /// also that with respect to the log inverse probabilities of being seen.
     pub fn pull_back(&self, coefficient: usize) -> (Vec<f64>, Option<Vec<f64>>) {
         let Some(last) = &self.fit.linearisation else { return (Vec::new(), None) };
-        let on_log_weights = blocks::product(&last.on_weights(coefficient), self.weights);
+        let mut on_log_weights = last.on_weights(coefficient);
+        blocks::update(&mut on_log_weights, |i, on| *on *= self.weights[i]);
         let Some((tilt, Solved { linearisation: Some(first), .. }, weights)) = &self.before else {
             return (on_log_weights, None);
         };

@@ -35,7 +35,8 @@ impl<'a> Units<'a> {
         control: &Control,
         by_row: impl Fn(usize) -> Vec<f64> + Sync,
     ) -> Result<Matrix> {
-        let mut influence = Matrix::zeros(self.count, estimates);
+        let mut influence =
+            Matrix::from_vec(self.count, estimates, vec![0.0; self.count * estimates]);
         let fill = |(estimate, column): (usize, &mut [f64])| {
             control.checkpoint()?;
             by_row(estimate)

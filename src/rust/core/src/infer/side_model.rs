@@ -39,9 +39,11 @@ pub fn with_binary_details(record: Record, fit: &BinaryFit) -> Record {
 pub fn binary(fit: &BinaryFit, units: Units, control: &Control) -> Result<Record> {
     let q = &fit.basis().q;
     let meat = if units.are_rows() {
-        tall::gram(q, |i| fit.score[i].powi(2))
+        tall::gram(q, |i| fit.rows[i].score.powi(2))
     } else {
-        units.covariance(q.ncols(), control, |j| blocks::product(tall::column(q, j), &fit.score))?
+        units.covariance(q.ncols(), control, |j| {
+            blocks::map(q.nrows(), |i| q[(i, j)] * fit.rows[i].score)
+        })?
     };
     let covariance = fit
         .basis()

@@ -6,6 +6,7 @@ use std::ops::{Add, Mul, Sub};
 
 use crate::numeric::basis::Basis;
 use crate::numeric::count_tail::CountLaw;
+use crate::numeric::newton::Local;
 use crate::numeric::{blocks, tall, Matrix, Vector};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -67,6 +68,7 @@ pub struct RowLikelihood {
 
 impl RowLikelihood {
     /// Without `with_tail`, the censored part is left at zero.
+    #[inline(always)]
     pub fn new(law: CountLaw, count: f64, with_tail: bool) -> Self {
         let values = |size: f64| {
             let law = CountLaw { size, ..law };
@@ -145,9 +147,14 @@ impl CountModel<'_> {
         parameters.get(self.basis.rank()).copied()
     }
 
+    pub fn size(&self, parameters: &Vector) -> f64 {
+        self.log_size(parameters).map_or(f64::INFINITY, f64::exp)
+    }
+
     pub fn means(&self, parameters: &Vector) -> Vec<f64> {
-        let predictor = tall::times(&self.basis.q, &self.coordinates(parameters));
-        blocks::map(predictor.len(), |i| (predictor[i] + self.offset[i]).exp())
+        tall::times_then(&self.basis.q, &self.coordinates(parameters), |i, linear| {
+            (linear + self.offset[i]).exp()
+        })
     }
 
     pub fn rows(
@@ -155,49 +162,68 @@ impl CountModel<'_> {
         parameters: &Vector,
         with_tail: impl Fn(usize) -> bool + Sync,
     ) -> Vec<RowLikelihood> {
-        let size = self.log_size(parameters).map_or(f64::INFINITY, f64::exp);
-        let means = self.means(parameters);
+        let (size, means) = (self.size(parameters), self.means(parameters));
         blocks::map(means.len(), |i| {
             RowLikelihood::new(CountLaw { mean: means[i], size }, self.counts[i], with_tail(i))
         })
     }
 
-    /// The sum of per-row gradients, as a gradient in the parameters.
-    pub fn gradient(&self, row: impl Fn(usize) -> LogProbability + Sync) -> Vector {
-        let rows = self.counts.len();
-        let in_mean = tall::cross(&self.basis.q, &blocks::map(rows, |i| row(i).gradient[0]));
-        match self.family {
-            Family::Poisson => in_mean,
-            Family::NegativeBinomial => in_mean.push(blocks::sum(rows, |i| row(i).gradient[1])),
-        }
-    }
-
-    /// The sum of per-row second derivatives, as a matrix in the parameters.
-    pub fn hessian(&self, row: impl Fn(usize) -> [f64; 3] + Sync) -> Matrix {
-        let (rows, rank) = (self.counts.len(), self.basis.rank());
-        let in_mean = tall::gram(&self.basis.q, |i| row(i)[0]);
+    /// The sum of per-row terms, with its derivatives in the parameters. `row` is given the law
+    /// that the parameters imply.
+    pub fn sum(
+        &self,
+        parameters: &Vector,
+        row: impl Fn(usize, CountLaw) -> LogProbability + Sync,
+    ) -> Local<()> {
+        let (q, size, rank) = (&self.basis.q, self.size(parameters), self.basis.rank());
+        let in_mean = |log: &LogProbability| [log.value, log.gradient[0], log.hessian[0]];
+        let coordinates = self.coordinates(parameters);
         if self.family == Family::Poisson {
-            return in_mean;
+            return tall::objective(q, &coordinates, |i, linear| {
+                in_mean(&row(i, CountLaw { mean: (linear + self.offset[i]).exp(), size }))
+            });
         }
-        let edge = tall::cross(&self.basis.q, &blocks::map(rows, |i| row(i)[1]))
-            .push(blocks::sum(rows, |i| row(i)[2]));
-        let mut hessian = in_mean.resize(rank + 1, rank + 1, 0.0);
+        let means = self.means(parameters);
+        let terms = blocks::map(means.len(), |i| row(i, CountLaw { mean: means[i], size }));
+        let local = tall::objective(q, &coordinates, |i, _| in_mean(&terms[i]));
+        let edge = self.gradient(|i| [terms[i].hessian[1], terms[i].hessian[2]]);
+        let mut hessian = local.hessian.resize(rank + 1, rank + 1, 0.0);
         hessian.set_column(rank, &edge);
         hessian.set_row(rank, &edge.transpose());
-        hessian
+        Local {
+            gradient: local.gradient.push(blocks::sum(terms.len(), |i| terms[i].gradient[1])),
+            hessian,
+            ..local
+        }
     }
 
-    /// The derivative of each row's term along a direction in the parameters.
-    pub fn along(
-        &self,
-        direction: &Vector,
-        row: impl Fn(usize) -> LogProbability + Sync,
-    ) -> Vec<f64> {
-        let in_mean = tall::times(&self.basis.q, &self.coordinates(direction));
+    /// The sum of per-row gradients, as a gradient in the parameters.
+    pub fn gradient(&self, row: impl Fn(usize) -> [f64; 2] + Sync) -> Vector {
+        let rows = self.counts.len();
+        let in_mean = tall::cross_with(&tall::columns(&self.basis.q), rows, |i| row(i)[0]);
+        match self.family {
+            Family::Poisson => in_mean,
+            Family::NegativeBinomial => in_mean.push(blocks::sum(rows, |i| row(i)[1])),
+        }
+    }
+
+    /// Each row's gradient in the parameters.
+    pub fn jacobian(&self, gradients: &[[f64; 2]]) -> Matrix {
+        let (rows, q) = (gradients.len(), tall::columns(&self.basis.q));
+        let mut entries = vec![0.0; rows * self.parameters()];
+        for (j, column) in entries.chunks_mut(rows).enumerate() {
+            blocks::update(column, |i, entry| {
+                *entry = q.get(j).map_or(gradients[i][1], |q| q[i] * gradients[i][0])
+            });
+        }
+        Matrix::from_vec(rows, self.parameters(), entries)
+    }
+
+    /// Each row's gradient along a direction in the parameters.
+    pub fn along(&self, direction: &Vector, gradients: &[[f64; 2]]) -> Vec<f64> {
         let in_size = self.log_size(direction).unwrap_or(0.0);
-        blocks::map(in_mean.len(), |i| {
-            let [mean, size] = row(i).gradient;
-            mean * in_mean[i] + size * in_size
+        tall::times_then(&self.basis.q, &self.coordinates(direction), |i, in_mean| {
+            gradients[i][0] * in_mean + gradients[i][1] * in_size
         })
     }
 }

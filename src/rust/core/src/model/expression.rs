@@ -4,7 +4,7 @@ use rayon::prelude::*;
 
 use super::operation::{chain, Binary, Unary, BINARY, UNARY};
 use super::MeanFunction;
-use crate::numeric::{Columns, Matrix, Vector};
+use crate::numeric::{tall, Columns, Matrix, Vector};
 use crate::{Error, Result};
 
 /// Rows per pass: every node's values for one pass stay in the cache.
@@ -128,11 +128,7 @@ impl MeanFunction for Expression<'_> {
 
     fn jacobian(&self, parameters: &Vector) -> Result<Matrix> {
         let mut jacobian = Matrix::zeros(self.rows, parameters.len());
-        let mut passes: Vec<Vec<&mut [f64]>> =
-            (0..self.rows.div_ceil(PASS)).map(|_| Vec::new()).collect();
-        for column in jacobian.as_mut_slice().chunks_mut(self.rows) {
-            passes.iter_mut().zip(column.chunks_mut(PASS)).for_each(|(pass, part)| pass.push(part));
-        }
+        let mut passes = tall::split_rows(&mut jacobian, PASS);
         passes.par_iter_mut().enumerate().with_min_len(8).for_each(|(pass, columns)| {
             let count = PASS.min(self.rows - pass * PASS);
             self.backward(&self.forward(parameters, pass * PASS, count), count, columns);

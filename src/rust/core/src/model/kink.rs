@@ -18,11 +18,6 @@ pub fn hinge(covariate: &[f64], kink: f64) -> Vec<f64> {
     blocks::map(covariate.len(), |i| (covariate[i] - kink).max(0.0))
 }
 
-/// `height` on the rows above the kink, and zero on the others.
-pub fn step(covariate: &[f64], kink: f64, height: f64) -> Vec<f64> {
-    blocks::map(covariate.len(), |i| if covariate[i] > kink { height } else { 0.0 })
-}
-
 impl KinkModel<'_> {
     /// The changes in slope, and the kinks.
     pub fn bends<'c>(&self, coefficients: &'c [f64]) -> (&'c [f64], &'c [f64]) {
@@ -40,22 +35,25 @@ impl KinkModel<'_> {
 
     /// The orthonormalised Jacobian. A kink that the data cannot place is aliased in it.
     pub fn gradient(&self, coefficients: &[f64], weights: &[f64]) -> Result<Basis> {
-        self.with_jacobian(coefficients, |columns| Basis::new(columns, weights))
+        let (changes, kinks) = self.bends(coefficients);
+        let hinges = kinks.iter().map(|&kink| hinge(self.covariate, kink));
+        let step = |(&kink, change): (&f64, &f64)| {
+            blocks::map(weights.len(), |i| -change * f64::from(self.covariate[i] > kink))
+        };
+        let bends: Vec<Vec<f64>> = hinges.chain(kinks.iter().zip(changes).map(step)).collect();
+        Basis::new(&[self.linear.columns.clone(), tall::borrow(&bends)].concat(), weights)
     }
 
     /// The derivative of a target with respect to the coefficients, from that to each row's mean.
     pub fn pull_back(&self, coefficients: &[f64], on_values: &[f64]) -> Vector {
-        self.with_jacobian(coefficients, |columns| {
-            Vector::from_iterator(columns.len(), columns.iter().map(|x| tall::dot(x, on_values)))
-        })
-    }
-
-    fn with_jacobian<T>(&self, coefficients: &[f64], consume: impl FnOnce(&[&[f64]]) -> T) -> T {
-        let (changes, kinks) = self.bends(coefficients);
-        let hinges = kinks.iter().map(|&kink| hinge(self.covariate, kink));
-        let steps =
-            kinks.iter().zip(changes).map(|(&kink, change)| step(self.covariate, kink, -change));
-        let bends: Vec<Vec<f64>> = hinges.chain(steps).collect();
-        consume(&[self.linear.columns.clone(), tall::borrow(&bends)].concat())
+        let ((changes, kinks), rows, x) =
+            (self.bends(coefficients), on_values.len(), self.covariate);
+        let on_changes =
+            kinks.iter().map(|kink| blocks::sum(rows, |i| on_values[i] * (x[i] - kink).max(0.0)));
+        let on_kinks = kinks.iter().zip(changes).map(|(&kink, change)| {
+            -change * blocks::sum(rows, |i| on_values[i] * f64::from(x[i] > kink))
+        });
+        let on_linear = tall::cross_with(&self.linear.columns, rows, |i| on_values[i]);
+        on_linear.iter().copied().chain(on_changes).chain(on_kinks).collect::<Vec<f64>>().into()
     }
 }

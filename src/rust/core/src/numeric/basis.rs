@@ -3,8 +3,6 @@
 //! Solvers work in these coordinates, so none of them sees the units, offsets or collinearity of
 //! the analyst's columns.
 
-use rayon::prelude::*;
-
 use super::blocks::{reduce, sum};
 use super::{tall, Matrix, Vector};
 use crate::{Error, Result};
@@ -52,10 +50,7 @@ impl Basis {
         };
         let (transform, kept) = orthonormalise(&triangle, spread);
 
-        let mut q = Matrix::zeros(rows, kept.len());
-        q.as_mut_slice().par_chunks_mut(rows).enumerate().for_each(|(k, column)| {
-            tall::add_combination(column, columns, tall::column(&transform, k));
-        });
+        let q = tall::times_matrix(columns, rows, &transform);
         Ok(Self { q, transform, kept, scales, total })
     }
 
@@ -91,13 +86,8 @@ impl Basis {
     }
 
     /// Other columns, combined as the design's own are to give `q`.
-    pub fn recombine(&self, columns: &[&[f64]]) -> Vec<Vec<f64>> {
-        let combined = |factors: &[f64]| {
-            let mut total = vec![0.0; self.q.nrows()];
-            tall::add_combination(&mut total, columns, factors);
-            total
-        };
-        tall::columns(&self.transform).into_iter().map(combined).collect()
+    pub fn recombine(&self, columns: &[&[f64]]) -> Matrix {
+        tall::times_matrix(columns, self.q.nrows(), &self.transform)
     }
 
     /// The derivative of one coefficient with respect to the coordinates.
@@ -112,15 +102,13 @@ impl Basis {
 
     /// Least squares coordinates of `values`, under the weights that the basis was built with.
     pub fn project(&self, values: &[f64], weights: &[f64]) -> Vector {
-        let weighted = super::blocks::map(values.len(), |i| weights[i].abs() * values[i]);
-        tall::cross(&self.q, &weighted) / self.total
+        tall::cross_with(&tall::columns(&self.q), values.len(), |i| weights[i].abs() * values[i])
+            / self.total
     }
 
     /// What is left of `values` beside the fit at `coordinates`.
     pub fn residuals(&self, values: &[f64], coordinates: &Vector) -> Vec<f64> {
-        let mut residuals = values.to_vec();
-        tall::add_combination(&mut residuals, &tall::columns(&self.q), (-coordinates).as_slice());
-        residuals
+        tall::times_then(&self.q, coordinates, |i, fit| values[i] - fit)
     }
 
     /// The columns of the design that carry a direction of the coordinates.
@@ -132,31 +120,46 @@ impl Basis {
     }
 }
 
-/// `R` of the weighted design, by Householder QR of each block and then of the stacked factors.
-/// Unlike a Cholesky factor of `X'X`, it does not square the condition number.
+/// `R` of the weighted design, by QR of each block and then of the stacked factors. Unlike a
+/// Cholesky factor of `X'X`, it does not square the condition number.
 fn triangular_factor(columns: &[&[f64]], weights: &[f64]) -> Matrix {
     let width = columns.len();
-    let factor = |matrix: Matrix| if matrix.is_empty() { matrix } else { matrix.qr().unpack_r() };
-    reduce(
-        0..weights.len(),
-        &|block| {
-            let rows: Vec<(usize, f64)> = block
-                .filter(|&i| weights[i] != 0.0)
-                .map(|i| (i, weights[i].abs().sqrt()))
-                .collect();
-            let mut entries = Vec::with_capacity(rows.len() * width);
-            for column in columns {
-                entries.extend(rows.iter().map(|&(i, root)| root * column[i]));
-            }
-            factor(Matrix::from_vec(rows.len(), width, entries))
-        },
-        &|upper: Matrix, lower: Matrix| {
-            let split = upper.nrows();
-            let mut stacked = upper.resize_vertically(split + lower.nrows(), 0.0);
-            stacked.rows_mut(split, lower.nrows()).copy_from(&lower);
-            factor(stacked)
-        },
-    )
+    let block = |rows: std::ops::Range<usize>| {
+        let roots: Vec<f64> =
+            weights[rows.clone()].iter().map(|weight| weight.abs().sqrt()).collect();
+        let mut entries = Vec::with_capacity(rows.len() * width);
+        for column in columns {
+            entries.extend(roots.iter().zip(&column[rows.clone()]).map(|(&root, x)| {
+                if root == 0.0 {
+                    0.0
+                } else {
+                    root * x
+                }
+            }));
+        }
+        gram_schmidt(Matrix::from_vec(rows.len(), width, entries))
+    };
+    reduce(0..weights.len(), &block, &|upper: Matrix, lower: Matrix| {
+        let mut stacked = upper.resize_vertically(2 * width, 0.0);
+        stacked.rows_mut(width, width).copy_from(&lower);
+        gram_schmidt(stacked)
+    })
+}
+
+/// `R` by modified Gram-Schmidt, which is as accurate as Householder's (Bjorck and Paige, 1992).
+fn gram_schmidt(mut matrix: Matrix) -> Matrix {
+    let (rows, width) = matrix.shape();
+    let mut triangle = Matrix::zeros(width, width);
+    for j in 0..width {
+        let (own, later) = matrix.as_mut_slice()[j * rows..].split_at_mut(rows);
+        let length = tall::dot(own, own).sqrt();
+        triangle[(j, j)] = length;
+        for (column, k) in later.chunks_mut(rows).zip(j + 1..).filter(|_| length > 0.0) {
+            triangle[(j, k)] = tall::dot(own, column) / length;
+            tall::add_scaled(column, -triangle[(j, k)] / length, own);
+        }
+    }
+    triangle
 }
 
 /// Gram-Schmidt on the small factor, skipping each column that adds nothing to those before it.
@@ -167,7 +170,7 @@ fn orthonormalise(triangle: &Matrix, spread: impl Fn(usize) -> f64) -> (Matrix, 
     for j in 0..width {
         let mut remainder = triangle.column(j).into_owned();
         let length = remainder.norm();
-        
+
         let mut recipe = Vector::from_fn(width, |k, _| f64::from(k == j));
         // A second sweep removes what rounding left from the first.
         for (direction, its_recipe) in found.iter().chain(&found) {

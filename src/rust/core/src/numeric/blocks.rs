@@ -38,6 +38,21 @@ pub fn map<T: Send>(rows: usize, value: impl Fn(usize) -> T + Sync + Send) -> Ve
     (0..rows).into_par_iter().with_min_len(BLOCK).map(value).collect()
 }
 
+/// Calls `change(first row, block)` on each block of `values`.
+pub fn update_blocks<T: Send>(values: &mut [T], change: impl Fn(usize, &mut [T]) + Sync) {
+    if values.len() <= BLOCK {
+        return change(0, values);
+    }
+    values.par_chunks_mut(BLOCK).enumerate().for_each(|(block, part)| change(block * BLOCK, part));
+}
+
+/// Calls `change(row, value)` on each of `values`.
+pub fn update(values: &mut [f64], change: impl Fn(usize, &mut f64) + Sync) {
+    update_blocks(values, |first, part| {
+        part.iter_mut().zip(first..).for_each(|(value, row)| change(row, value))
+    });
+}
+
 /// The elementwise product of two vectors.
 pub fn product(left: &[f64], right: &[f64]) -> Vec<f64> {
     map(left.len(), |i| left[i] * right[i])

@@ -42,13 +42,29 @@ impl Link {
         }
     }
 
+    /// `1 / F - 1`, with its first two derivatives.
+    pub fn odds_against(self, predictor: f64) -> [f64; 3] {
+        if self == Self::Logit {
+            let odds = (-predictor).exp();
+            return [odds, -odds, odds];
+        }
+        let log = self.log_cdf(predictor);
+        let odds = (-log.value).exp_m1();
+        [odds, -log.slope * (1.0 + odds), (log.slope * log.slope + log.curvature) * (1.0 + odds)]
+    }
+
+    #[inline]
     pub fn log_cdf(self, x: f64) -> LogCdf {
         match self {
             Self::Logit => {
                 let odds = (-x.abs()).exp();
                 let (larger, smaller) = (1.0 / (1.0 + odds), odds / (1.0 + odds));
                 let slope = if x > 0.0 { smaller } else { larger };
-                LogCdf { value: x.min(0.0) - odds.ln_1p(), slope, curvature: larger * smaller }
+                LogCdf {
+                    value: x.min(0.0) - if odds > 1e-3 { (1.0 + odds).ln() } else { odds.ln_1p() },
+                    slope,
+                    curvature: larger * smaller,
+                }
             }
             Self::Probit if x < -30.0 => {
                 // Laplace's continued fraction for the Mills ratio, where the cdf underflows.

@@ -4,6 +4,7 @@ pub mod basis;
 pub mod binned_kernel;
 pub mod blocks;
 pub mod count_tail;
+mod kernels;
 pub mod link;
 pub mod newton;
 pub mod normal;

@@ -44,6 +44,12 @@ impl Distribution {
         Self { values, weights, cumulative, total }
     }
 
+    #[must_use]
+    pub fn lowered(mut self, amount: f64) -> Self {
+        self.values.iter_mut().for_each(|value| *value -= amount);
+        self
+    }
+
     /// The ends of the interval of `tau`-quantiles, which is mostly a single point.
     pub fn quantile_range(&self, tau: f64) -> (f64, f64) {
         let first_above = |share: f64| {

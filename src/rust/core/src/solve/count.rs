@@ -1,7 +1,7 @@
 //! Weighted maximum likelihood for counts with a given, possibly fractional, censoring status.
 
 use crate::model::count::{CountModel, LogProbability, RowLikelihood};
-use crate::numeric::newton::{self, Local, Progress};
+use crate::numeric::newton::{self, Minimum};
 use crate::numeric::symmetric::{self, Spectrum};
 use crate::numeric::{blocks, tall, Matrix, Vector};
 use crate::{Control, Error, Result};
@@ -36,44 +36,39 @@ impl CountLikelihood<'_> {
         blocks::sum(self.weights.len(), |i| self.weights[i] * (1.0 + self.model.counts[i].sqrt()))
     }
 
-    pub fn term(&self, rows: &[RowLikelihood], status: &[f64], row: usize) -> LogProbability {
-        rows[row].given(status[row]) * self.weights[row]
-    }
-
     pub fn at(&self, parameters: Vector, rows: Vec<RowLikelihood>, status: &[f64]) -> CountPoint {
-        let term = |i: usize| self.term(&rows, status, i);
+        let sum = self.model.sum(&parameters, |i, _| rows[i].given(status[i]) * self.weights[i]);
         CountPoint {
-            log_likelihood: blocks::sum(status.len(), |i| term(i).value),
-            score: self.model.gradient(term),
-            information: -self.model.hessian(|i| term(i).hessian),
+            log_likelihood: sum.value,
+            score: sum.gradient,
+            information: -sum.hessian,
             parameters,
             rows,
         }
     }
 
+    /// The maximum, with minus the log likelihood's derivatives there.
     pub fn maximise(
         &self,
         status: &[f64],
         start: Vector,
         control: &Control,
-    ) -> Result<(CountPoint, Progress)> {
-        let minimum = newton::minimise(start, self.scale(), control, |at| {
-            let rows = self.model.rows(at, |i| status[i] != 1.0 && self.weights[i] > 0.0);
-            let point = self.at(at.clone(), rows, status);
-            Ok(Local {
-                value: -point.log_likelihood,
-                gradient: -&point.score,
-                hessian: point.information.clone(),
-                state: point,
-            })
-        })?;
-        Ok((minimum.local.state, minimum.progress))
+    ) -> Result<Minimum<()>> {
+        let term = |i: usize, law| {
+            let row = RowLikelihood::new(
+                law,
+                self.model.counts[i],
+                status[i] != 1.0 && self.weights[i] > 0.0,
+            );
+            row.given(status[i]) * -self.weights[i]
+        };
+        newton::minimise(start, self.scale(), control, |at| Ok(self.model.sum(at, term)))
     }
 
     /// Refuses a point where the likelihood is flat or curves the wrong way.
-    pub fn check_maximum(&self, point: &CountPoint) -> Result<()> {
+    pub fn check_maximum(&self, information: &Matrix) -> Result<()> {
         let basis = self.model.basis;
-        let information = point.information.view((0, 0), (basis.rank(), basis.rank())).into_owned();
+        let information = information.view((0, 0), (basis.rank(), basis.rank())).into_owned();
         let floor =
             (1e-6 * basis.total / self.weights.len() as f64).max(1e-13 * information.amax());
         if symmetric::inverse_above(&information, floor).is_some() {

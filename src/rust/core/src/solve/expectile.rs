@@ -49,16 +49,14 @@ impl ExpectileLoss<'_> {
         blocks::map(residuals.len(), |i| asymmetry(self.tau, residuals[i]) * residuals[i])
     }
 
-    /// Half the loss with its Gauss-Newton derivatives, for a mean with gradient `q`.
-    pub(super) fn local(&self, q: &Matrix, residuals: Vec<f64>) -> Local<Vec<f64>> {
-        let pull =
-            blocks::map(residuals.len(), |i| self.working_weight(&residuals, i) * residuals[i]);
-        Local {
-            value: blocks::sum(pull.len(), |i| pull[i] * residuals[i]) / 2.0,
-            gradient: -tall::cross(q, &pull),
-            hessian: tall::gram(q, |i| self.working_weight(&residuals, i)),
-            state: residuals,
-        }
+    /// Half the loss with its Gauss-Newton derivatives, after a step from these residuals along a
+    /// mean with gradient `q`.
+    pub(super) fn local(&self, q: &Matrix, residuals: &[f64], step: &Vector) -> Local<()> {
+        tall::objective(q, step, |i, moved| {
+            let residual = residuals[i] - moved;
+            let weight = self.weights[i] * asymmetry(self.tau, residual);
+            [weight * residual * residual / 2.0, -weight * residual, weight]
+        })
     }
 
     /// Fits any model. `basis` is that of a linear one, if the caller already has it.
@@ -93,10 +91,10 @@ impl ExpectileLoss<'_> {
         let target = basis.residuals(&target, &centre);
         let scale = blocks::sum(target.len(), |i| self.weights[i].abs() * target[i].powi(2));
         let minimum = newton::minimise(Vector::zeros(basis.rank()), scale, control, |at| {
-            Ok(self.local(&basis.q, basis.residuals(&target, at)))
+            Ok(self.local(&basis.q, &target, at))
         })?;
         let bread = symmetric::inverse(&minimum.local.hessian).ok_or_else(no_minimum)?;
-        let residuals = minimum.local.state;
+        let residuals = basis.residuals(&target, &minimum.at);
         Ok(ExpectileFit {
             equation: ScoreEquation {
                 basis: Arc::clone(basis),

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::numeric::basis::Basis;
-use crate::numeric::{blocks, tall, Matrix, Vector};
+use crate::numeric::{tall, Matrix, Vector};
 
 /// A solution's first-order response to its weights. Coordinates are those of [`Self::basis`],
 /// the orthonormalised gradient of the mean.
@@ -38,6 +38,8 @@ impl Linearisation for ScoreEquation {
     }
 
     fn pull_back(&self, on_coordinates: &Vector) -> Vec<f64> {
-        blocks::product(&tall::times(&self.basis.q, &(&self.bread * on_coordinates)), &self.score)
+        tall::times_then(&self.basis.q, &(&self.bread * on_coordinates), |i, lever| {
+            lever * self.score[i]
+        })
     }
 }

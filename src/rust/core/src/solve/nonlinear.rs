@@ -20,10 +20,11 @@ use crate::{Control, Error, Result};
 const HUGE: f64 = 1e100;
 
 pub fn fit(loss: &ExpectileLoss, model: &Nonlinear, control: &Control) -> Result<ExpectileFit> {
-    let (near, iterations) = approach(loss, model, control)?;
+    let (near, iterations) = approach(loss, model, 1e-13, control)?;
     let basis = identified_gradient(model, &near, loss.weights)?;
     let residuals_at = |at: &Vector| model.residuals(at, loss.response, loss.weights);
-    let gradient_at = |at: &Vector| Ok(model.jacobian(at, loss.weights)? * &basis.transform);
+    let gradient_at =
+        |at: &Vector| Ok(basis.recombine(&tall::columns(&model.jacobian(at, loss.weights)?)));
 
     let residuals = residuals_at(&near)?;
     let squares =
@@ -39,7 +40,8 @@ pub fn fit(loss: &ExpectileLoss, model: &Nonlinear, control: &Control) -> Result
     let polish =
         newton::minimise_within(Vector::zeros(basis.rank()), scale, control, limit, |at| {
             let at = &near + &basis.transform * at;
-            let mut local = loss.local(&gradient_at(&at)?, residuals_at(&at)?);
+            let mut local =
+                loss.local(&gradient_at(&at)?, &residuals_at(&at)?, &Vector::zeros(at.len()));
             local.hessian -= &curvature;
             Ok(local)
         })?;
@@ -51,7 +53,7 @@ pub fn fit(loss: &ExpectileLoss, model: &Nonlinear, control: &Control) -> Result
 
     let at = &near + &basis.transform * &polish.at;
     let q = gradient_at(&at)?;
-    let residuals = polish.local.state;
+    let residuals = residuals_at(&at)?;
     Ok(ExpectileFit {
         equation: ScoreEquation {
             basis: Arc::new(Basis { q, ..basis }),
@@ -83,7 +85,7 @@ fn gradient(model: &Nonlinear, at: &Vector, weights: &[f64]) -> Result<Basis> {
 }
 
 /// The orthonormalised Jacobian at `at`, which must have full rank.
-fn identified_gradient(model: &Nonlinear, at: &Vector, weights: &[f64]) -> Result<Basis> {
+pub fn identified_gradient(model: &Nonlinear, at: &Vector, weights: &[f64]) -> Result<Basis> {
     let basis = gradient(model, at, weights)?;
     let flat = basis.columns_without_effect(at);
     if flat.is_empty() {
@@ -125,7 +127,12 @@ fn curvature(
 }
 
 /// Levenberg-Marquardt on the positive part of the weights. Returns the point and the iterations.
-fn approach(loss: &ExpectileLoss, model: &Nonlinear, control: &Control) -> Result<(Vector, usize)> {
+pub fn approach(
+    loss: &ExpectileLoss,
+    model: &Nonlinear,
+    tolerance: f64,
+    control: &Control,
+) -> Result<(Vector, usize)> {
     let mut problem = Squares {
         loss,
         model,
@@ -136,7 +143,7 @@ fn approach(loss: &ExpectileLoss, model: &Nonlinear, control: &Control) -> Resul
         failure: RefCell::new(None),
     };
     problem.set_params(&model.start);
-    let solver = LevenbergMarquardt::new().with_tol(1e-13).with_patience(10 * control.max_iter);
+    let solver = LevenbergMarquardt::new().with_tol(tolerance).with_patience(10 * control.max_iter);
     let (problem, _) = solver.minimize(problem);
     problem.failure.into_inner().map_or(Ok((problem.at, problem.iterations.get())), Err)
 }

@@ -7,14 +7,15 @@ const COARSE_KNOTS: usize = 256;
 /// While a kink settles, this many values on each side of it are knots.
 const FINE_REACH: usize = 400;
 
-pub struct Axis {
+pub struct Axis<'a> {
+    pub covariate: &'a [f64],
     pub values: Vec<f64>,
     /// The position of each row's value. Rows without weight have zero.
     pub rank: Vec<u32>,
 }
 
-impl Axis {
-    pub fn new(covariate: &[f64], weights: &[f64]) -> Self {
+impl<'a> Axis<'a> {
+    pub fn new(covariate: &'a [f64], weights: &[f64]) -> Self {
         let mut order: Vec<(f64, usize)> =
             covariate.iter().copied().zip(0..).filter(|&(_, i)| weights[i] > 0.0).collect();
         order.par_sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
@@ -29,7 +30,7 @@ impl Axis {
             }
             rank[row] = values.len() as u32 - 1;
         }
-        Self { values, rank }
+        Self { covariate, values, rank }
     }
 
     /// Evenly spread knots, closer together near both ends, where few rows can draw a kink.

@@ -28,7 +28,7 @@ pub struct KinkData<'a> {
     pub response: &'a [f64],
     pub weights: &'a [f64],
     basis: Arc<Basis>,
-    axis: Axis,
+    axis: Axis<'a>,
 }
 
 pub struct KinkSearch<'a> {
@@ -39,6 +39,8 @@ pub struct KinkSearch<'a> {
     target: Vec<f64>,
     /// The best fit with no kink, one kink, and so on.
     path: Vec<Candidate>,
+    /// At level one half signs do not matter, so one table over the whole range serves throughout.
+    symmetric: Option<Arc<Table>>,
 }
 
 #[derive(Clone)]
@@ -79,7 +81,14 @@ impl<'a> KinkData<'a> {
             loss: value,
             progress,
         };
-        Ok(KinkSearch { data: self, loss, control, target: residuals, path: vec![straight] })
+        Ok(KinkSearch {
+            data: self,
+            loss,
+            control,
+            target: residuals,
+            path: vec![straight],
+            symmetric: None,
+        })
     }
 
     /// The linearisation of a fit whose kinks minimise the loss.
@@ -111,7 +120,11 @@ impl KinkSearch<'_> {
         let (mut best, mut tried): (Option<Candidate>, Vec<Vec<usize>>) = (None, Vec::new());
         for _ in 0..8 {
             let latest = best.as_ref().unwrap_or(&self.path[count - 1]);
-            let table = self.table(&latest.residuals, &knots)?;
+            let table = match &self.symmetric {
+                Some(table) => Arc::clone(table),
+                None => Arc::new(self.table(&latest.residuals, &knots)?),
+            };
+            self.symmetric = (self.loss.tau == 0.5).then(|| Arc::clone(&table));
             let known: Vec<&[f64]> = match &best {
                 Some(best) => vec![&best.kinks],
                 None => self.path.iter().map(|candidate| &candidate.kinks[..]).collect(),
@@ -217,8 +230,10 @@ impl KinkSearch<'_> {
             let table = self.table(residuals, &knots)?;
             let proposal = |reach: Option<usize>| {
                 let placement = table.place(kinks.to_vec())?;
-                let kinks =
-                    match reach { Some(reach) => table.descend(placement, reach).kinks, None => placement.kinks };
+                let kinks = match reach {
+                    Some(reach) => table.descend(placement, reach).kinks,
+                    None => placement.kinks,
+                };
                 let regression = table.regress_on(&kinks)?;
                 let changes = regression.coefficients()?;
                 let linear = table.linear_coordinates(&regression, &changes);
@@ -237,15 +252,31 @@ impl KinkSearch<'_> {
             };
             // With few rows the signs differ from one basin to the next, so each basin is finished
             // before any far move is tried.
-            let reaches = if self.target.len() < FEW_ROWS { [OWN_GAP, NEAR, FAR, HELD] } else { [FAR, NEAR, OWN_GAP, HELD] };
+            let reaches = if self.target.len() < FEW_ROWS {
+                [OWN_GAP, NEAR, FAR, HELD]
+            } else {
+                [FAR, NEAR, OWN_GAP, HELD]
+            };
             let moves = reaches.into_iter().filter_map(|reach| Some((reach, proposal(reach)?)));
             let overshot = [OWN_GAP, NEAR, HELD].into_iter().filter_map(proposal);
-            let shortened = overshot.flat_map(|to| (1..5).map(move |k| (HELD, from.parameters.lerp(&to, 0.4_f64.powi(k)))));
-            let trials = moves.chain(shortened).filter(|(_, to)| (to - &from.parameters).amax() > 1e-12 * to.amax());
+            let shortened = overshot.flat_map(|to| {
+                (1..5).map(move |k| (HELD, from.parameters.lerp(&to, 0.4_f64.powi(k))))
+            });
+            let trials = moves
+                .chain(shortened)
+                .filter(|(_, to)| (to - &from.parameters).amax() > 1e-12 * to.amax());
             let mut trials = trials.map(|(reach, to)| (reach, self.candidate(to, iteration)));
-            let Some((reach, next)) = trials.find(|(_, trial)| trial.loss < from.loss * (1.0 - 1e-15)) else { return Ok(current) };
-            let same_signs = next.residuals.iter().zip(&from.residuals).all(|(a, b)| (*a < 0.0) == (*b < 0.0));
-            if reach == FAR && (same_signs || self.loss.tau == 0.5) && self.is_well_inside(&knots, &next.kinks) {
+            let Some((reach, next)) =
+                trials.find(|(_, trial)| trial.loss < from.loss * (1.0 - 1e-15))
+            else {
+                return Ok(current);
+            };
+            let same_signs =
+                next.residuals.iter().zip(&from.residuals).all(|(a, b)| (*a < 0.0) == (*b < 0.0));
+            if reach == FAR
+                && (same_signs || self.loss.tau == 0.5)
+                && self.is_well_inside(&knots, &next.kinks)
+            {
                 return Ok(Some(next));
             }
             current = Some(next);

@@ -95,7 +95,11 @@ impl Table {
         start: impl Fn(&T) -> (Vec<f64>, f64),
         loss: impl Fn(&T) -> f64,
     ) -> Vec<Placement> {
-        let zones = options.chunks(if options.len() <= 5 * ZONES { 1 } else { options.len().div_ceil(ZONES) });
+        let zones = options.chunks(if options.len() <= 5 * ZONES {
+            1
+        } else {
+            options.len().div_ceil(ZONES)
+        });
         let best = zones.filter_map(|zone| zone.iter().min_by(|a, b| loss(a).total_cmp(&loss(b))));
         best.map(start)
             .filter(|start| start.1.is_finite())

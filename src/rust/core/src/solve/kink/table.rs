@@ -49,7 +49,7 @@ pub struct Table {
 /// The rows that a table sums over.
 #[derive(Clone, Copy)]
 pub struct Rows<'a> {
-    pub axis: &'a Axis,
+    pub axis: &'a Axis<'a>,
     pub q: &'a Matrix,
     pub target: &'a [f64],
     pub weights: &'a [f64],
@@ -59,7 +59,8 @@ impl Rows<'_> {
     /// For each knot, over the rows up to the next one and with `d = x - knot`: the weighted sums
     /// of `z` and of `z d` for `z` in 1, `d`, the target and the columns of `q`.
     fn bin(&self, knots: &[usize]) -> Vec<f64> {
-        let mut bin_of = vec![0_u32; self.axis.values.len()];
+        let (mut bin_of, origins) =
+            (vec![0_u16; self.axis.values.len()], blocks::gather(&self.axis.values, knots));
         knots.windows(2).zip(0..).for_each(|(pair, bin)| bin_of[pair[0] + 1..=pair[1]].fill(bin));
         let (rows, width, q) =
             (self.weights.len(), 2 * (self.q.ncols() + 3), tall::columns(self.q));
@@ -67,19 +68,31 @@ impl Rows<'_> {
         let length = rows.div_ceil(8).max(8 * blocks::BLOCK);
         let part = |part: usize| {
             let mut sums = vec![0.0; knots.len() * width];
-            for i in
-                (part * length..rows.min((part + 1) * length)).filter(|&i| self.axis.rank[i] > 0)
-            {
-                let rank = self.axis.rank[i] as usize;
-                let bin = bin_of[rank] as usize;
-                let (weight, distance) =
-                    (self.weights[i], self.axis.values[rank] - self.axis.values[knots[bin]]);
-                let values = [1.0, distance, self.target[i]]
-                    .into_iter()
-                    .chain(q.iter().map(|column| column[i]));
-                for (sums, value) in sums[bin * width..][..width].chunks_exact_mut(2).zip(values) {
-                    sums[0] += weight * value;
-                    sums[1] += weight * value * distance;
+            let mut placed = Vec::with_capacity(blocks::BLOCK);
+            for first in (part * length..rows.min((part + 1) * length)).step_by(blocks::BLOCK) {
+                // The random look-ups come first, on their own, so that they can overlap.
+                let block = first..rows.min((part + 1) * length).min(first + blocks::BLOCK);
+                placed.clear();
+                placed.extend(
+                    block
+                        .filter(|&i| self.axis.rank[i] > 0)
+                        .map(|i| (i, bin_of[self.axis.rank[i] as usize] as usize)),
+                );
+                for &(i, bin) in &placed {
+                    let (weight, distance) =
+                        (self.weights[i], self.axis.covariate[i] - origins[bin]);
+                    let (own, linear) = sums[bin * width..][..width].split_at_mut(6);
+                    let add = |sums: &mut [f64], value: f64| {
+                        sums[0] += weight * value;
+                        sums[1] += weight * distance * value;
+                    };
+                    own.chunks_exact_mut(2)
+                        .zip([1.0, distance, self.target[i]])
+                        .for_each(|(sums, value)| add(sums, value));
+                    linear
+                        .chunks_exact_mut(2)
+                        .zip(&q)
+                        .for_each(|(sums, column)| add(sums, column[i]));
                 }
             }
             sums

@@ -4,7 +4,7 @@
 //! linearised, as are levels of negative weight, and the programme is then solved again and again
 //! inside a trust region.
 
-use super::programme::{Level, Programme};
+use super::programme::{sampling_reach, Level, Programme};
 use super::slopes::Slopes;
 use super::{check_loss, sign_scores};
 use crate::model::Model;
@@ -156,13 +156,21 @@ impl<'a> Composite<'a> {
         if !slopes.has_constant {
             return Ok((point, false));
         }
-        let lifted = self.point(&point.parameters + slopes.lift(median))?;
+        let parameters = &point.parameters + slopes.lift(median);
+        if self.fixed.is_some() {
+            let residuals = blocks::map(self.weights.len(), |i| point.residuals[i] - median);
+            return Ok((
+                Point { parameters, residuals, errors: point.errors.lowered(median), ..point },
+                false,
+            ));
+        }
+        let lifted = self.point(parameters)?;
         let tolerance = 1e-9 * point.errors.standard_deviation() + 100.0 * self.rounding(&point);
         let follows = |i: usize| {
             self.weights[i] == 0.0
                 || (point.residuals[i] - median - lifted.residuals[i]).abs() <= tolerance
         };
-        let bent = self.fixed.is_none() && !(0..self.weights.len()).all(follows);
+        let bent = !(0..self.weights.len()).all(follows);
         Ok((Point { progress: point.progress, unique: point.unique, ..lifted }, bent))
     }
 
@@ -180,7 +188,9 @@ impl<'a> Composite<'a> {
         let (mut point, mut radius) = (start.clone(), scale);
         let mut loss = if is_one_programme { 0.0 } else { self.loss(&point, taus, level_weights) };
         let mut slopes = self.slopes(&point.parameters)?;
-        let mut last_move = f64::INFINITY;
+        let is_near = start.progress.iterations > 0 || self.fixed.is_none();
+        let mut reach =
+            if is_near { sampling_reach(slopes.basis.rank(), self.weights.len()) } else { 1.0 };
 
         for iteration in 1..=self.control.max_iter {
             let pull = (!is_convex)
@@ -196,7 +206,7 @@ impl<'a> Composite<'a> {
                 intercepts: &intercepts,
                 linear: linear.as_ref(),
                 radius: (!is_one_programme).then_some(radius),
-                warm: last_move < 1e-3 * scale,
+                reach,
             };
             let optimum = programme.solve(self.control)?;
             let progress = start.progress.and(Progress { converged: true, iterations: iteration });
@@ -205,7 +215,8 @@ impl<'a> Composite<'a> {
             if is_one_programme {
                 return Ok(trial);
             }
-            last_move = optimum.coordinates.amax();
+            let last_move = optimum.coordinates.amax();
+            reach = (0.1 * last_move / scale).min(0.99);
             let trial_loss = self.loss(&trial, taus, level_weights);
             let rounding = 1e-14 * loss.abs() + self.rounding(&point) * 1e-3 * slopes.basis.total;
             if last_move <= self.control.tolerance * scale || (trial_loss - loss).abs() <= rounding

@@ -5,6 +5,8 @@
 //! one vector for the rest (Portnoy and Koenker, 1997). Wide bands are sampled; they only lead the
 //! way. The last round takes its whole band and checks that no other term changed sign.
 
+use std::ops::Range;
+
 use super::check;
 use super::simplex::{Cost, Simplex, Vertex};
 use crate::numeric::{blocks, tall, Matrix, Vector};
@@ -30,8 +32,13 @@ pub struct Programme<'a> {
     pub linear: Option<&'a Vector>,
     /// Walls at this distance from zero, for every coordinate.
     pub radius: Option<f64>,
-    /// Whether zero is already close to the solution.
-    pub warm: bool,
+    /// The share of the terms that may lie between zero and the solution, or 1 if nothing is known.
+    pub reach: f64,
+}
+
+/// The reach from one consistent estimate to another.
+pub fn sampling_reach(parameters: usize, rows: usize) -> f64 {
+    (2.0 * (parameters as f64 / rows as f64).sqrt()).min(0.99)
 }
 
 pub struct Optimum {
@@ -45,8 +52,8 @@ pub struct Optimum {
 struct Search<'a> {
     problem: &'a Programme<'a>,
     slopes: &'a [&'a [f64]],
-    /// One over each row's length, by which its distance from the fit is judged.
-    nearness: &'a [f64],
+    /// Each row's length, by which its distance from the fit is judged.
+    length: &'a [f64],
     at: Vector,
     /// `target - q c`, kept up to date by small steps so that ties stay resolved.
     base: Vec<f64>,
@@ -80,13 +87,13 @@ impl Programme<'_> {
         if slopes.is_empty() {
             return Ok(Optimum { coordinates: Vector::zeros(self.q.ncols()), unique: true });
         }
-        let lengths = tall::squared_row_norms(self.q);
-        let nearness = blocks::map(lengths.len(), |i| 1.0 / lengths[i].sqrt().max(1e-100));
+        let mut lengths = tall::squared_row_norms(self.q);
+        blocks::update(&mut lengths, |_, length| *length = length.sqrt().max(1e-100));
         let spread = self.spread();
         let mut search = Search {
             problem: self,
             slopes,
-            nearness: &nearness,
+            length: &lengths,
             at: Vector::from_iterator(
                 slopes.len() + self.intercepts.len(),
                 slopes.iter().map(|_| 0.0).chain(self.intercepts.iter().copied()),
@@ -95,7 +102,7 @@ impl Programme<'_> {
             perturbation: 1e-10 * spread,
             tie_break: None,
         };
-        let (at, has_flat_edge) = search.exact_vertex(self.warm, control)?;
+        let (at, has_flat_edge) = search.exact_vertex(self.reach, control)?;
         if !has_flat_edge {
             return Ok(Optimum { coordinates: coordinates(&at), unique: true });
         }
@@ -109,7 +116,7 @@ impl Programme<'_> {
             });
             Ok(coordinates(
                 &Search { tie_break: Some(tie_break), ..search.clone() }
-                    .exact_vertex(true, control)?
+                    .exact_vertex(0.0, control)?
                     .0,
             ))
         };
@@ -151,60 +158,95 @@ impl Search<'_> {
         self.base[row] - self.intercept(&self.at, level) + self.noise(row, level)
     }
 
+    /// As [`Self::residual`], but the perturbation is left out beyond `margin`, where it cannot
+    /// matter. Few terms are within it, so this saves most of the work of a pass.
+    fn rough_residual(&self, row: usize, level: usize, intercept: f64, margin: f64) -> f64 {
+        let residual = self.base[row] - intercept;
+        if residual.abs() > margin + 2.0 * self.perturbation {
+            residual
+        } else {
+            residual + self.noise(row, level)
+        }
+    }
+
     fn moves(&self, step: &Vector) -> Vec<f64> {
         let mut moves = vec![0.0; self.base.len()];
         tall::add_combination(&mut moves, self.slopes, step.as_slice());
         moves
     }
 
-    /// Sums `term(row, level)` over the terms that have weight.
-    fn sum_terms(&self, term: impl Fn(usize, usize) -> [f64; 2] + Sync) -> [f64; 2] {
+    /// The rows that have weight, found without a branch that could be mispredicted.
+    fn used(&self, rows: Range<usize>) -> Vec<usize> {
+        let (mut used, mut count) = (vec![0; rows.len()], 0);
+        for row in rows {
+            used[count] = row;
+            count += usize::from(self.problem.weights[row] > 0.0);
+        }
+        used.truncate(count);
+        used
+    }
+
+    /// Sums `term(row, level, residual, move)` over the terms that have weight, for a step that
+    /// moves each row's fit by `moves`.
+    fn sum_terms(
+        &self,
+        step: &Vector,
+        moves: &[f64],
+        term: impl Fn(usize, usize, f64, f64) -> [f64; 2] + Sync,
+    ) -> [f64; 2] {
         let add = |a: [f64; 2], b: [f64; 2]| [a[0] + b[0], a[1] + b[1]];
-        let block = |rows: std::ops::Range<usize>| {
-            let mut total = [0.0; 2];
-            for row in rows.filter(|&i| self.problem.weights[i] > 0.0) {
-                total = (0..self.problem.levels.len())
-                    .fold(total, |total, level| add(total, term(row, level)));
-            }
-            total
+        let block = |rows: Range<usize>| {
+            let used = self.used(rows);
+            let of_level = |level: usize| {
+                let (intercept, lift) =
+                    (self.intercept(&self.at, level), self.intercept(step, level));
+                let of_row = |&row: &usize| {
+                    let moved = moves[row] + lift;
+                    term(row, level, self.rough_residual(row, level, intercept, moved.abs()), moved)
+                };
+                used.iter().map(of_row).fold([0.0; 2], add)
+            };
+            (0..self.problem.levels.len()).map(of_level).fold([0.0; 2], add)
         };
         blocks::reduce(0..self.base.len(), &block, &add)
     }
 
-    /// The optimal vertex of the unperturbed problem, and whether it has a flat edge.
-    fn exact_vertex(&mut self, mut warm: bool, control: &Control) -> Result<(Vector, bool)> {
+    /// The optimal vertex of the unperturbed problem, and whether its slopes can move for free.
+    fn exact_vertex(&mut self, mut reach: f64, control: &Control) -> Result<(Vector, bool)> {
         for attempt in 1.. {
-            let (vertex, terms) = self.perturbed_vertex(warm, control)?;
+            let (vertex, terms) = self.perturbed_vertex(reach, control)?;
             let noise =
                 |&row: &usize| terms.get(row).map_or(0.0, |term| self.noise(term.row, term.level));
             let step = -(&vertex.edges
                 * Vector::from_iterator(vertex.basic.len(), vertex.basic.iter().map(noise)));
             let moves = self.moves(&step);
             // The same basis is optimal without the perturbation if every term keeps its side.
-            let [_, changed] = self.sum_terms(|row, level| {
-                let perturbed = self.residual(row, level);
-                let exact =
-                    perturbed - self.noise(row, level) - moves[row] - self.intercept(&step, level);
+            let [_, changed] = self.sum_terms(&step, &moves, |row, level, perturbed, moved| {
+                let exact = self.base[row] - self.intercept(&self.at, level) - moved;
                 let rounding = 1e-3 * self.perturbation + 1e-13 * self.problem.target[row].abs();
                 [0.0, f64::from(exact * perturbed < 0.0 && exact.abs() > rounding)]
             });
             if changed == 0.0 || attempt == 3 {
-                return Ok((&self.at + step, vertex.has_flat_edge));
+                let moves_slopes = |&index: &usize| {
+                    let edge = vertex.edges.column(index);
+                    edge.rows(0, self.slopes.len()).amax() > 1e-9 * edge.amax()
+                };
+                return Ok((&self.at + step, vertex.flat.iter().any(moves_slopes)));
             }
             self.perturbation *= 1e-3;
-            warm = true;
+            reach = 0.0;
         }
         Err(Error::overflow())
     }
 
-    fn perturbed_vertex(&mut self, warm: bool, control: &Control) -> Result<(Vertex, Vec<Term>)> {
+    fn perturbed_vertex(&mut self, reach: f64, control: &Control) -> Result<(Vertex, Vec<Term>)> {
         let Programme { levels, weights, .. } = self.problem;
         let count = (weights.iter().filter(|&&w| w > 0.0).count() * levels.len()) as f64;
         let balance =
             levels.iter().map(|level| 4.0 * level.tau * (1.0 - level.tau)).fold(0.0, f64::max);
         let mut budget = (100.0 * self.at.len() as f64).max(400.0) / balance.sqrt();
-        let mut band = if warm { budget } else { count };
-        let mut blind = !warm && self.problem.linear.is_none();
+        let mut band = budget.max(reach * count);
+        let mut blind = reach >= 1.0 && self.problem.linear.is_none();
         for round in 1.. {
             let exact = band <= 1.5 * budget;
             let threshold = if band < count { self.threshold(band / count) } else { f64::INFINITY };
@@ -234,7 +276,7 @@ impl Search<'_> {
                 (band, budget) = if exact {
                     (1.5 * band, 1.5 * budget)
                 } else {
-                    (budget.max(band / 4.0), 1.02 * budget)
+                    (budget.max(band / 6.0), 1.02 * budget)
                 };
             } else {
                 (band, budget) = (count.min(3.0 * band), 1.5 * budget);
@@ -254,7 +296,7 @@ impl Search<'_> {
             .map(|k| k * stride + (scatter(k, 1) * stride as f64) as usize)
             .filter(|term| self.problem.weights[term / levels] > 0.0)
             .map(|term| {
-                self.residual(term / levels, term % levels).abs() * self.nearness[term / levels]
+                self.residual(term / levels, term % levels).abs() / self.length[term / levels]
             })
             .collect();
         let position = (distances.len() as f64 * share) as usize;
@@ -268,22 +310,23 @@ impl Search<'_> {
     /// makes the small problem's gradient at the present point that of the whole problem.
     fn band(&self, threshold: f64, rate: f64, blind: bool, round: u64) -> (Vec<Term>, Vector) {
         let Programme { levels, weights, .. } = self.problem;
-        let importance = |i: usize| weights[i] / self.nearness[i].powi(2);
+        let importance = |i: usize| weights[i] * self.length[i].powi(2);
         let rate = if rate.is_finite() {
             rate * blocks::sum(weights.len(), |i| f64::from(weights[i] > 0.0))
                 / blocks::sum(weights.len(), importance)
         } else {
             rate
         };
-        let block = |rows: std::ops::Range<usize>| {
+        let block = |rows: Range<usize>| {
             let (mut terms, mut linear) = (Vec::new(), Vector::zeros(self.at.len()));
-            let mut pulls = vec![0.0; rows.len()];
+            let (mut pulls, used) = (vec![0.0; rows.len()], self.used(rows.clone()));
             for (level, &Level { tau, weight }) in levels.iter().enumerate() {
-                let mut level_pull = 0.0;
-                for (row, pull) in rows.clone().zip(&mut pulls).filter(|(i, _)| weights[*i] > 0.0) {
-                    let residual = self.residual(row, level);
+                let (mut level_pull, intercept) = (0.0, self.intercept(&self.at, level));
+                for &row in &used {
+                    let residual =
+                        self.rough_residual(row, level, intercept, threshold * self.length[row]);
                     let mut left_out = weight * weights[row];
-                    if residual.abs() * self.nearness[row] <= threshold {
+                    if residual.abs() <= threshold * self.length[row] {
                         let chance = (rate * importance(row)).min(1.0);
                         if chance == 1.0 || scatter(row * levels.len() + level, round) < chance {
                             terms.push(Term { row, level, residual, weight: left_out / chance });
@@ -291,7 +334,7 @@ impl Search<'_> {
                         }
                     }
                     let own = left_out * (f64::from(residual < 0.0) - tau);
-                    *pull += own;
+                    pulls[row - rows.start] += own;
                     level_pull += own;
                 }
                 if let Some(entry) = linear.get_mut(self.slopes.len() + level) {
@@ -351,10 +394,8 @@ impl Search<'_> {
 
     /// What a step adds to the loss, and how many terms outside the band it moves across zero.
     fn outcome(&self, step: &Vector, moves: &[f64], threshold: f64) -> [f64; 2] {
-        let [change, crossed] = self.sum_terms(|row, level| {
+        let [change, crossed] = self.sum_terms(step, moves, |row, level, before, moved| {
             let Level { tau, weight } = self.problem.levels[level];
-            let (before, moved) =
-                (self.residual(row, level), moves[row] + self.intercept(step, level));
             let crosses = (before < 0.0) != (before < moved);
             let change = if crosses {
                 check(tau, before - moved) - check(tau, before)
@@ -363,7 +404,7 @@ impl Search<'_> {
             };
             [
                 weight * self.problem.weights[row] * change,
-                f64::from(crosses && before.abs() * self.nearness[row] > threshold),
+                f64::from(crosses && before.abs() > threshold * self.length[row]),
             ]
         });
         [change + self.given_linear().dot(step), crossed]

@@ -53,8 +53,8 @@ pub struct Vertex {
     pub at: Vector,
     pub basic: Vec<usize>,
     pub edges: Matrix,
-    /// Whether the loss stays level along some edge.
-    pub has_flat_edge: bool,
+    /// The edges along which the loss stays level.
+    pub flat: Vec<usize>,
 }
 
 /// An edge with its direction, and the loss's slope along it.
@@ -65,7 +65,7 @@ struct Edge {
 }
 
 /// Where a row changes side along an edge.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 struct Crossing {
     distance: f64,
     bend: f64,
@@ -113,7 +113,7 @@ impl<'a> Simplex<'a> {
 
     /// The optimal vertex, or None if the loss is unbounded or rounding prevents progress.
     pub fn solve(mut self, control: &Control) -> Result<Option<Vertex>> {
-        let mut crossings = Vec::new();
+        let mut crossings = vec![Crossing::default(); self.costs.len()];
         let mut since_refresh = 0;
         for _ in 0..200 * (self.basic.len() + 5) {
             control.checkpoint()?;
@@ -129,14 +129,13 @@ impl<'a> Simplex<'a> {
                     since_refresh += 1;
                 }
                 None if since_refresh == 0 => {
-                    let has_flat_edge = self.all_edges().any(|edge| edge.slope == 0.0);
+                    let flat = self
+                        .all_edges()
+                        .filter(|edge| edge.slope == 0.0)
+                        .map(|edge| edge.index)
+                        .collect();
                     let basic = self.basic.iter().flatten().copied().collect();
-                    return Ok(Some(Vertex {
-                        at: self.at,
-                        basic,
-                        edges: self.edges,
-                        has_flat_edge,
-                    }));
+                    return Ok(Some(Vertex { at: self.at, basic, edges: self.edges, flat }));
                 }
                 _ => {
                     self.refresh();
@@ -203,23 +202,21 @@ impl<'a> Simplex<'a> {
 
     /// Moves to the lowest vertex on the edge. Returns false, having changed nothing, if the edge
     /// never stops falling.
-    fn pivot(&mut self, edge: &Edge, crossings: &mut Vec<Crossing>) -> bool {
+    fn pivot(&mut self, edge: &Edge, crossings: &mut [Crossing]) -> bool {
         let direction = self.edges.column(edge.index) * edge.sign;
         let mut speeds = tall::times(self.rows, &direction);
         self.basic.iter().flatten().for_each(|&row| speeds[row] = 0.0);
         // A slower row is parallel to the edge but for rounding, and would make a singular basis.
         let slowest = 1e-11 * direction.norm();
-        crossings.clear();
+        // Half the rows cross, at random, so they are collected without a branch.
+        let mut count = 0;
         for (row, &speed) in speeds.iter().enumerate() {
-            if (if self.above[row] { speed } else { -speed }) > slowest {
-                let distance = (self.residuals[row] / speed).max(0.0);
-                crossings.push(Crossing {
-                    distance,
-                    bend: self.costs[row].bend() * speed.abs(),
-                    row,
-                });
-            }
+            let distance = (self.residuals[row] / speed).max(0.0);
+            crossings[count] =
+                Crossing { distance, bend: self.costs[row].bend() * speed.abs(), row };
+            count += usize::from(speed * (2.0 * f64::from(self.above[row]) - 1.0) > slowest);
         }
+        let crossings = &mut crossings[..count];
         let rounding = self.noise * direction.norm();
         let Some(stop) = first_to_stop(crossings, -edge.slope - rounding) else { return false };
 
@@ -257,10 +254,11 @@ fn first_to_stop(crossings: &mut [Crossing], mut descent: f64) -> Option<usize> 
     let (mut from, mut to) = (0, crossings.len());
     let mut found = None;
     while from < to {
-        // Most steps pass few rows, so split near the front.
+        // Most steps pass few rows, so split near the front. Distances are not negative, so their
+        // bits after the sign are in the same order.
         let split = (to - from) / 8;
         let (nearer, middle, _) = crossings[from..to]
-            .select_nth_unstable_by(split, |a, b| a.distance.total_cmp(&b.distance));
+            .select_nth_unstable_by_key(split, |crossing| crossing.distance.to_bits() << 1);
         let bends = nearer.iter().map(|crossing| crossing.bend).sum::<f64>() + middle.bend;
         if bends >= descent {
             to = from + split;

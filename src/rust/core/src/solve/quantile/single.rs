@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::programme::{Level, Programme};
+use super::programme::{sampling_reach, Level, Programme};
 use super::{check_loss, sign_scores};
 use crate::model::Linear;
 use crate::numeric::basis::Basis;
@@ -24,8 +24,12 @@ pub struct QuantileLoss<'a> {
 }
 
 impl QuantileLoss<'_> {
-    pub fn fit(&self, control: &Control) -> Result<Solution> {
-        let target = self.model.without_offset(self.response);
+    /// `near` is a fit to the same rows under similar weights, if there is one.
+    pub fn fit(&self, near: Option<&Solution>, control: &Control) -> Result<Solution> {
+        let target = near.map_or_else(
+            || self.model.without_offset(self.response),
+            |near| near.residuals.clone(),
+        );
         let programme = Programme {
             q: &self.basis.q,
             target: &target,
@@ -34,12 +38,14 @@ impl QuantileLoss<'_> {
             intercepts: &[],
             linear: None,
             radius: None,
-            warm: false,
+            reach: near.map_or(1.0, |_| sampling_reach(self.basis.rank(), target.len())),
         };
         let optimum = programme.solve(control)?;
         let residuals = self.basis.residuals(&target, &optimum.coordinates);
+        let mut coefficients = self.basis.coefficients(&optimum.coordinates);
+        near.iter().for_each(|near| tall::add_scaled(&mut coefficients, 1.0, &near.coefficients));
         Ok(Solution {
-            coefficients: self.basis.coefficients(&optimum.coordinates),
+            coefficients,
             loss: check_loss(self.tau, &residuals, 0.0, self.weights),
             residuals,
             progress: Progress::EXACT,
@@ -113,7 +119,7 @@ mod tests {
             let pairs = (0..x.len()).flat_map(|i| (0..i).map(move |j| (i, j)));
             let best =
                 pairs.filter(|&(i, j)| x[i] != x[j]).map(through).fold(f64::INFINITY, f64::min);
-            prop_assert!((loss.fit(&Control::default()).unwrap().loss - best).abs() < 1e-11);
+            prop_assert!((loss.fit(None, &Control::default()).unwrap().loss - best).abs() < 1e-11);
             Ok(())
         });
         outcome.unwrap();

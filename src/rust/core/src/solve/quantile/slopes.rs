@@ -6,7 +6,7 @@
 use std::sync::Arc;
 
 use crate::numeric::basis::Basis;
-use crate::numeric::{blocks, tall, Matrix, Vector};
+use crate::numeric::{tall, Matrix, Vector};
 use crate::solve::linearisation::Linearisation;
 use crate::Result;
 
@@ -97,9 +97,8 @@ impl Linearisation for CompositeEquation {
         let basis = self.basis();
         let mut on_slopes = on_coordinates / basis.total;
         let on_constant = std::mem::take(&mut on_slopes[0]) * basis.q[(0, 0)];
-        let lever = tall::times(&basis.q, &on_slopes);
-        blocks::map(lever.len(), |i| {
-            lever[i] * self.scores[i] + on_constant * self.median_scores[i]
+        tall::times_then(&basis.q, &on_slopes, |i, lever| {
+            lever * self.scores[i] + on_constant * self.median_scores[i]
         })
     }
 }

@@ -1,0 +1,107 @@
+# What all studies share. Sample r of cell k is drawn after set.seed(10000 * k + r), so results do
+# not depend on the number of cores.
+
+studies <- list()
+
+cores <- if (.Platform$OS.type == "windows") 1 else parallel::detectCores()
+
+# NULL for a fit that ended in an error or did not converge. Any other kind of error is a fault.
+attempt <- function(code) {
+  result <- tryCatch(suppressMessages(suppressWarnings(code)), censmiss_error = function(error) {
+    NULL
+  })
+  if (!isFALSE(result$converged)) result
+}
+
+for_samples <- function(cell, samples, one) {
+  results <- parallel::mclapply(seq_len(samples), mc.cores = cores, function(sample) {
+    set.seed(10000 * cell$number + sample)
+    one()
+  })
+  stopifnot(!vapply(results, inherits, NA, "try-error"))
+  results
+}
+
+# Stacks the tables that `run(cell)` gives for each row of `cells`.
+for_cells <- function(cells, run) {
+  tables <- lapply(seq_len(nrow(cells)), function(k) {
+    data.frame(
+      cells[k, , drop = FALSE],
+      run(c(cells[k, , drop = FALSE], number = k)),
+      row.names = NULL
+    )
+  })
+  do.call(rbind, tables)
+}
+
+grid <- function(...) {
+  rev(expand.grid(rev(list(...)), stringsAsFactors = FALSE))
+}
+
+# One row per method and coefficient. A failed fit counts against coverage.
+simulate_fits <- function(cell, samples, draw, fits, with_paper = character()) {
+  results <- for_samples(cell, samples, function() {
+    d <- draw()
+    truth <- attr(d, "truth")
+    lapply(setNames(nm = names(fits)), function(method) {
+      fit <- attempt(fits[[method]](d))
+      errors <- function(type) censmiss:::standard_errors(vcov(fit, type))
+      if (is.null(fit)) {
+        return(cbind(error = truth * NA, se = NA, paper = NA))
+      }
+      cbind(
+        error = coef(fit) - truth,
+        se = errors("sandwich"),
+        paper = if (method %in% with_paper) errors("paper") else NA
+      )
+    })
+  })
+  summarise <- function(method) {
+    part <- function(column) t(sapply(results, function(result) result[[method]][, column]))
+    error <- part("error")
+    mean_of <- function(values) colMeans(values, na.rm = TRUE)
+    covered <- function(se) colSums(abs(error) <= qnorm(0.975) * se, na.rm = TRUE) / samples
+    sd <- apply(error, 2, sd, na.rm = TRUE)
+    coverage <- covered(part("se"))
+    data.frame(
+      method,
+      term = colnames(error),
+      samples,
+      failures = colSums(is.na(error)),
+      bias = mean_of(error),
+      bias_mc = sd / sqrt(samples),
+      sd,
+      se = mean_of(part("se")),
+      rmse = sqrt(mean_of(error^2)),
+      mae = mean_of(abs(error)),
+      coverage,
+      coverage_mc = sqrt(coverage * (1 - coverage) / samples),
+      paper_se = mean_of(part("paper")),
+      paper_coverage = if (method %in% with_paper) covered(part("paper")) else NA
+    )
+  }
+  do.call(rbind, lapply(names(fits), summarise))
+}
+
+# A function of the data that calls `estimator` with these arguments.
+method_of <- function(estimator, formula, ...) {
+  arguments <- list(...)
+  function(d) do.call(estimator, c(list(formula, quote(d)), arguments))
+}
+
+published <- function(paper) {
+  read.csv(file.path("validation", "published", paste0(paper, ".csv")))
+}
+
+# Adds the paper's printed figures, and keeps our order of rows.
+beside <- function(table, printed) {
+  keys <- intersect(names(table), names(printed))
+  cbind(
+    table,
+    printed[
+      match(do.call(paste, table[keys]), do.call(paste, printed[keys])),
+      setdiff(names(printed), keys),
+      drop = FALSE
+    ]
+  )
+}
