@@ -15,7 +15,9 @@
 #' | WLS | `"ls"` | |
 #'
 #' Standard errors account for the estimated probabilities, and divide each row's score by one
-#' minus its leverage.
+#' minus its leverage. With estimated level weights they also allow for those weights' favouring the
+#' levels whose density came out too high. Where a handful of rows with extreme leverage carry a
+#' nonlinear fit, intervals cover better with `level_weights = "equal"`.
 #'
 #' @section Assumptions:
 #' * The errors have the same distribution at all values of the covariates. The standard errors

@@ -177,7 +177,7 @@ hard_cases <- list(
     12,
     NA
   ),
-  count_case("Counts near 1000, 1e5 x 10", function() counts_data(1e5, 7), NA),
+  count_case("Counts near 50, 1e5 x 10", function() counts_data(1e5, 4), NA),
   kink_case(
     "Kinks under t(2) errors, 1e5",
     function() kinks_data(1e5, 2, function(n) rt(n, 2)),

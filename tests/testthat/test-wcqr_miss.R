@@ -115,7 +115,10 @@ test_that("estimated level weights and the paper's covariance follow its formula
     factor * solve(crossprod(model.matrix(optimal))),
     scale = 0.01
   )
-  expect_close(optimal$efficiency, mean((residuals(optimal) - mean(residuals(optimal)))^2) / factor)
+  given <- fit(level_weights = optimal$level_weights)
+  expect_close(given$efficiency, mean((residuals(given) - mean(residuals(given)))^2) / factor)
+  # The same weights, had they been estimated, get standard errors that allow for that.
+  expect_gt(min(errors_of(optimal)[-1] / errors_of(given)[-1]), 1.01)
 })
 
 # The loss with each intercept at its best, which is at one of the residuals.

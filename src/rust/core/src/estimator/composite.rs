@@ -147,7 +147,16 @@ impl CompositeQuantile<'_> {
         };
 
         // Either estimator is, to first order, the root of the levels' scores under these weights.
-        let densities = problem.densities(&point, taus);
+        let mut densities = problem.densities(&point, taus);
+        if taus.len() > 1
+            && !matches!(self.level_weights, LevelWeights::Given(_))
+            && sample.units().is_some()
+        {
+            let used: Vec<f64> =
+                (0..taus.len()).filter(|&k| shares[k] != 0.0).map(|k| taus[k]).collect();
+            let optimism = problem.optimism(&point, &used);
+            densities.iter_mut().for_each(|density| *density *= 1.0 - optimism);
+        }
         let slope = tall::dot(&shares, &densities);
         let score_weight = |k: usize| {
             shares[k] / if self.combination == Combination::Average { densities[k] } else { slope }

@@ -16,7 +16,7 @@ use crate::numeric::basis::Basis;
 use crate::numeric::newton::Progress;
 use crate::numeric::random::Stream;
 use crate::numeric::{blocks, tall, Matrix, Vector};
-use crate::solve::count::{CountLikelihood, CountPoint};
+use crate::solve::count::{no_root, CountLikelihood, CountPoint};
 use crate::solve::Solution;
 use crate::{Control, Error, Result};
 
@@ -156,8 +156,12 @@ impl CensoredCount<'_> {
             return Ok(root);
         }
         // The augmented objective need not be concave, so it starts from the imputed fit.
-        Equations { completion: Completion::Augmented, ..equations }
-            .solve(root.point.parameters, control)
+        let augmented = Equations { completion: Completion::Augmented, ..equations };
+        augmented.solve(root.point.parameters, control).map_err(|error| match error {
+            // The imputed fit was finite, so coefficients run off only through negative weights.
+            Error::Identification { .. } => no_root(),
+            error => error,
+        })
     }
 
     fn impute(&self, root: &Root, count: usize, seed: u64, control: &Control) -> Result<Imputed> {

@@ -49,7 +49,8 @@ fn power(base: f64, exponent: f64) -> (f64, f64, f64) {
     if exponent == 2.0 {
         return (base * base, 2.0 * base, chain(base * base, base.ln()));
     }
-    let value = base.powf(exponent);
+    // As in R, a negative number has no infinite power.
+    let value = if base < 0.0 && exponent.is_infinite() { f64::NAN } else { base.powf(exponent) };
     (value, chain(exponent, base.powf(exponent - 1.0)), chain(value, base.ln()))
 }
 

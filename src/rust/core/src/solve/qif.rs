@@ -175,7 +175,7 @@ impl<'a> Qif<'a> {
     }
 
     /// Iterates from the fit under independence. The moments jump when a kink crosses a data
-    /// point, so there may be no exact root: every reversal of direction shortens the steps.
+    /// point, so there may be no exact root: every reversal of direction shortens the steps for good.
     pub fn solve(
         &self,
         start: &Solution,
@@ -183,7 +183,8 @@ impl<'a> Qif<'a> {
     ) -> Result<(Solution, QifEquation<'a>)> {
         let mut coefficients = start.coefficients.clone();
         let mut equation = self.at(&coefficients)?;
-        let (mut length, mut previous): (f64, Option<Vec<f64>>) = (1.0, None);
+        let (mut length, mut longest, mut previous): (f64, f64, Option<Vec<f64>>) =
+            (1.0, 1.0, None);
         let mut progress = Progress { converged: false, iterations: 0 };
         while progress.iterations < control.max_iter {
             control.checkpoint()?;
@@ -193,7 +194,8 @@ impl<'a> Qif<'a> {
             let standard_errors = step.dot(&pull).max(0.0).sqrt();
             let change = blocks::product(&tall::times(&equation.basis.q, &step), self.loss.weights);
             let reversed = previous.is_some_and(|previous| tall::dot(&previous, &change) < 0.0);
-            length = if reversed { length / 2.0 } else { (1.1 * length).min(1.0) };
+            longest *= if reversed { 0.7 } else { 1.0 };
+            length = if reversed { length / 2.0 } else { (1.1 * length).min(longest) };
             previous = Some(tall::times(&equation.basis.q, &step));
             if length * standard_errors <= SMALL_STEP {
                 progress.converged = true;

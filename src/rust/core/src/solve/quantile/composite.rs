@@ -6,11 +6,11 @@
 
 use super::programme::{sampling_reach, Level, Programme};
 use super::slopes::Slopes;
-use super::{check_loss, sign_scores};
+use super::{check_loss, level_weights, sign_scores};
 use crate::model::Model;
 use crate::numeric::newton::Progress;
 use crate::numeric::weighted::Distribution;
-use crate::numeric::{blocks, tall, Vector};
+use crate::numeric::{blocks, normal, tall, Vector};
 use crate::solve::{negligible_residual, Solution};
 use crate::{Control, Error, Result};
 
@@ -137,11 +137,36 @@ impl<'a> Composite<'a> {
         Ok(self.centre(Point { progress, unique, ..self.point(mean)? })?.0)
     }
 
-    /// The errors' density at each level, by a Gaussian kernel at Silverman's bandwidth.
+    /// Silverman's rule.
+    fn bandwidth(&self, point: &Point) -> f64 {
+        let negligible = self.negligible(point);
+        0.9 * point.errors.robust_scale(negligible)
+            * (point.errors.distinct(negligible) as f64).powf(-0.2)
+    }
+
+    /// The share of `g' C^-1 g`, over these levels, that is the estimated densities' own noise.
+    /// Weights chosen to maximise that form favour the levels whose density came out too high, so
+    /// the slope of their loss is overstated by this share (Stein, 1981).
+    pub fn optimism(&self, point: &Point, taus: &[f64]) -> f64 {
+        let (densities, bandwidth) = (self.densities(point, taus), self.bandwidth(point));
+        let places: Vec<f64> = taus.iter().map(|&tau| point.errors.quantile(tau)).collect();
+        let total = blocks::sum(self.weights.len(), |i| self.weights[i]);
+        let noise = blocks::sum(self.weights.len(), |i| {
+            if self.weights[i] == 0.0 {
+                return 0.0;
+            }
+            let deviation = |k: usize| {
+                normal::density((point.residuals[i] - places[k]) / bandwidth) / bandwidth
+                    - densities[k]
+            };
+            (self.weights[i] / total).powi(2) * level_weights::information(taus, deviation)
+        });
+        (noise / level_weights::information(taus, |k| densities[k])).min(0.5)
+    }
+
+    /// The errors' density at each level, by a Gaussian kernel.
     pub fn densities(&self, point: &Point, taus: &[f64]) -> Vec<f64> {
-        let (errors, negligible) = (&point.errors, self.negligible(point));
-        let bandwidth =
-            0.9 * errors.robust_scale(negligible) * (errors.distinct(negligible) as f64).powf(-0.2);
+        let (errors, bandwidth) = (&point.errors, self.bandwidth(point));
         let density = |&tau: &f64| {
             // A level that falls in a gap between residuals takes the mean over both sides of it.
             let (lower, upper) = errors.quantile_range(tau);

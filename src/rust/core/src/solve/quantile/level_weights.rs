@@ -38,6 +38,15 @@ pub fn variance_factor(taus: &[f64], densities: &[f64], weights: &[f64]) -> f64 
     spread / crate::numeric::tall::dot(weights, densities).powi(2)
 }
 
+/// `g' C^-1 g`, which is one over the least variance factor.
+pub fn information(taus: &[f64], density: impl Fn(usize) -> f64) -> f64 {
+    let points = (0..taus.len()).map(|k| (taus[k], density(k))).chain([(1.0, 0.0)]);
+    let add = |(total, from): (f64, (f64, f64)), to: (f64, f64)| {
+        (total + slope(from, to) * (to.1 - from.1), to)
+    };
+    points.fold((0.0, (0.0, 0.0)), add).0
+}
+
 fn bridge(taus: &[f64], densities: &[f64]) -> Vec<(f64, f64)> {
     let inner = taus.iter().copied().zip(densities.iter().copied());
     [(0.0, 0.0)].into_iter().chain(inner).chain([(1.0, 0.0)]).collect()

@@ -1,0 +1,139 @@
+# Throws random formulas at the expression compiler, and random degenerate data at the five
+# estimators. Case k runs after set.seed(k). Usage: make fuzz [CASES="100000 1"], the count and the
+# first case.
+
+library(censmiss)
+options(censmiss.threads = 1)
+arguments <- as.numeric(c(commandArgs(trailingOnly = TRUE), NA, NA))
+count <- if (is.na(arguments[1])) 1e5 else arguments[1]
+first <- if (is.na(arguments[2])) 1 else arguments[2]
+core <- asNamespace("censmiss")
+operations <- core$core_operations()
+
+pick <- function(...) {
+  options <- list(...)
+  options[[sample.int(length(options), 1)]]
+}
+
+random_expression <- function(depth) {
+  if (depth == 0 || runif(1) < 0.15) {
+    return(pick(quote(a), quote(b), quote(x), quote(x), 2, 0.5, -1, 0))
+  }
+  arity <- sample(2, 1)
+  as.call(c(as.symbol(sample(operations[[arity]], 1)), lapply(seq_len(arity), function(k) random_expression(depth - 1))))
+}
+
+# Each function returns NULL, or what went wrong.
+formula_case <- function() {
+  expr <- call("+", random_expression(4), quote(a))
+  start <- list(a = rnorm(1), b = runif(1))
+  x <- c(rnorm(3), runif(2))
+  in_r <- function(expr, at = start) rep_len(suppressWarnings(eval(expr, c(at, list(x = x)))), 5)
+  model <- suppressWarnings(core$nonlinear_model(expr, start, list(x = x), globalenv()))
+  found <- core$run_core(list(weights = rep(1, 5), model = model), censmiss_control(), "evaluate")
+  # A result that a change in the last digits upsets cannot be compared.
+  differs <- function(ours, theirs, nudged, tolerance) {
+    is_stable <- abs(theirs - nudged) < 0.1 * tolerance * (1 + abs(theirs)) & abs(theirs) < 1e8 & is.finite(found$values)
+    any(is_stable & !(abs(ours - theirs) <= tolerance * (1 + abs(theirs))) %in% TRUE, na.rm = TRUE)
+  }
+  nudged <- lapply(start, `*`, 1 + 1e-12)
+  if (is.null(model$program) || any(is.finite(in_r(expr)) != is.finite(found$values)) || differs(found$values, in_r(expr), in_r(expr, nudged), 1e-9)) {
+    return(paste("value of", deparse1(expr)))
+  }
+  for (j in 1:2) {
+    # R cannot differentiate every function that the core can; those take differences.
+    slope <- tryCatch(D(expr, names(start)[j]), error = function(error) NULL)
+    difference <- function(step) (in_r(expr, replace(start, j, start[[j]] + step)) - in_r(expr)) / step
+    is_wrong <- if (is.null(slope)) {
+      max(abs(found$values), 0, na.rm = TRUE) < 1e4 && differs(found$jacobian[, j], difference(1e-6), difference(-1e-7), 1e-3)
+    } else {
+      differs(found$jacobian[, j], in_r(slope), in_r(slope, nudged), 1e-7)
+    }
+    if (is_wrong && all(is.finite(found$jacobian[is.finite(found$values), j]))) {
+      return(paste("derivative of", deparse1(expr)))
+    }
+  }
+}
+
+random_column <- function(n) {
+  values <- pick(rnorm(n), rnorm(n), runif(n), sample(0:1, n, TRUE), sample(0:4, n, TRUE), rep(2, n), rcauchy(n), as.numeric(seq_len(n) == 1), seq_len(n))
+  values * pick(1, 1, 1, 1, 1e-9, 1e9) + pick(0, 0, 0, 0, 1e6)
+}
+
+with_gaps <- function(values) {
+  replace(values, runif(length(values)) < pick(0, 0.1, 0.3, 0.8), NA)
+}
+
+random_call <- function(estimator) {
+  is_curve <- estimator %in% c("er_censmar", "wcqr_miss") && runif(1) < 0.25
+  right <- if (is_curve) pick("a + b * x", "a * exp(b * x)", "a / (b + x^2)", "plogis(a + b * z)") else pick("x", "x + z", "x + z", "x * z", "x + g", "0 + x + g", "x + offset(z)")
+  left <- switch(estimator, er_censmar = "Surv(y, s)", pois_censmar = "Surv(k, s)", mker_mnar = "r", "y")
+  tau <- pick(0.5, 0.5, 0.02, 0.9, c(0.2, 0.7))
+  own <- switch(
+    estimator,
+    er_censmar = list(tau = tau, censoring = pick("km", "kernel", ~z, ~ x + strata(g)), horizon = pick(NULL, NULL, 1)),
+    pois_censmar = list(family = pick("poisson", "negbin"), status_model = pick(NULL, NULL, ~x), imputations = 3),
+    mker_mnar = list(
+      kink = ~x, id = pick(NULL, ~id, ~id), tau = tau, n_kinks = pick(NULL, 0, 1, 2), max_kinks = 3,
+      corstr = pick("independence", "exchangeable", "ar1"), by_visit = pick(NULL, TRUE), schedule = pick("common", "rows")
+    ),
+    wcqr_miss = list(tau = pick(tau, 1:4 / 5), level_weights = pick("optimal", "equal", "unconstrained"), propensity = pick("logistic", "kernel", "none")),
+    elwqr_mnar = list(tau = tau)
+  )
+  shared <- list(
+    method = sample(eval(formals(estimator)$method), 1),
+    start = if (is_curve) c(a = 1, b = 0.5),
+    weights = pick(NULL, NULL, quote(w)),
+    cluster = pick(NULL, NULL, ~id),
+    link = pick("logit", "probit")
+  )
+  as.call(c(as.symbol(estimator), str2lang(paste(left, "~", right)), quote(d), Filter(Negate(is.null), c(own, shared))))
+}
+
+data_case <- function() {
+  n <- pick(1, 2, 3, 5, 8, 12, 12, 20, 20, 40, 40)
+  d <- data.frame(x = random_column(n), z = with_gaps(random_column(n)), g = sample(c("a", "b", "c"), n, TRUE), id = sort(sample(max(1, n / 3), n, TRUE)))
+  d$y <- random_column(n) + pick(0, 1) * d$x
+  d$r <- with_gaps(d$y)
+  d$k <- pick(rpois(n, 2), rpois(n, 0.2), rnbinom(n, 0.5, mu = 20), rpois(n, 1e6), rep(3, n))
+  d$s <- with_gaps(rbinom(n, 1, pick(0.2, 0.7, 1)))
+  d$w <- pick(rexp(n), sample(0:2, n, TRUE), 10^runif(n, -6, 6))
+  call <- random_call(pick("er_censmar", "pois_censmar", "mker_mnar", "wcqr_miss", "elwqr_mnar"))
+  outcome <- tryCatch(
+    suppressMessages(suppressWarnings(classes = "censmiss_warning", {
+      fit <- eval(call)
+      if (runif(1) < 0.2) {
+        capture.output(print(summary(fit)), predict(fit, se.fit = TRUE), anova(fit), print(diagnose(fit)))
+      }
+      if (runif(1) < 0.05) {
+        list(sensitivity(fit, 0.5), boot_fit(fit, 3), vcov(fit, "paper"))
+      }
+      values <- c(coef(fit), vcov(fit))
+      if (any(is.nan(values) | is.infinite(values))) "an estimate is not finite"
+    })),
+    censmiss_input_error = function(error) if (grepl("damaged", conditionMessage(error))) conditionMessage(error),
+    censmiss_identification_error = function(error) NULL,
+    censmiss_convergence_error = function(error) NULL,
+    error = conditionMessage,
+    warning = function(warning) paste("warning:", conditionMessage(warning))
+  )
+  if (!is.null(outcome)) paste(outcome, "in", deparse1(call))
+}
+
+run_case <- function(case) {
+  set.seed(case)
+  # The core takes a time limit for an interrupt.
+  setTimeLimit(elapsed = 20, transient = TRUE)
+  fault <- tryCatch(if (case %% 2 == 0) formula_case() else data_case(), interrupt = function(condition) "it hangs", error = conditionMessage)
+  setTimeLimit()
+  if (!is.null(fault)) sprintf("Case %d: %s", case, fault)
+}
+
+cases <- first - 1 + seq_len(count)
+cores <- if (.Platform$OS.type == "windows") 1 else parallel::detectCores()
+batches <- split(cases, (seq_along(cases) - 1) %/% 500)
+outcomes <- parallel::mclapply(batches, function(batch) as.character(unlist(lapply(batch, run_case))), mc.cores = cores, mc.preschedule = FALSE)
+crashed <- !vapply(outcomes, is.character, NA)
+faults <- c(unlist(outcomes), sprintf("A crash among the 500 cases from %d", vapply(batches[crashed], min, 0)))
+writeLines(c(faults, sprintf("%d cases, %d faults", length(cases), length(faults))))
+quit(status = as.integer(length(faults) > 0))
