@@ -34,6 +34,14 @@ check_no_dots <- function(...) {
   abort_input("There is no argument %s.%s", code(given), suggestion(given, known))
 }
 
+# Other packages pass arguments of their own to methods, so there a stray one is only a warning.
+warn_of_dots <- function(...) {
+  stray <- setdiff(...names(), c("", NA, "assume"))
+  if (length(stray) > 0) {
+    warn("There is no argument %s, so it is ignored.", code(stray))
+  }
+}
+
 suggestion <- function(given, known) {
   known <- known[validUTF8(known)]
   distance <- utils::adist(given, known, ignore.case = TRUE)[1, ]

@@ -50,7 +50,10 @@ boot_fit <- function(
     abort(
       "convergence",
       sentence(
-        "Only %d of the %d replicates could be fitted. Try `scheme = \"exponential\"`, or a simpler model.",
+        c(
+          "Only %d of the %d replicates could be fitted. Try `scheme = \"exponential\"`, or a",
+          "simpler model."
+        ),
         sum(worked),
         replicates
       )
@@ -58,7 +61,10 @@ boot_fit <- function(
   }
   if (mean(!worked) > 0.05) {
     warn(
-      "%d of the %d replicates failed, so the bootstrap may understate the error. Try `scheme = \"exponential\"`, or a simpler model.",
+      c(
+        "%d of the %d replicates failed, so the bootstrap may understate the error. Try `scheme",
+        "= \"exponential\"`, or a simpler model."
+      ),
       sum(!worked),
       replicates
     )

@@ -80,7 +80,10 @@ curve_covariates <- function(fit) {
     all.vars
   ))
   Filter(
-    function(name) is_plain_number(fit$data[[name]]),
+    function(name) {
+      x <- fit$data[[name]]
+      is.numeric(unclass(x)) && !is.factor(x) && is.null(dim(x))
+    },
     setdiff(predictor_names(fit), in_factors)
   )
 }
@@ -103,15 +106,17 @@ curve_chart <- function(fit, along) {
   seen <- which(weights(single_fits(fit)[[1]]) != 0)
   data <- take_rows(fit$data[predictor_names(fit)], seen)
   at <- function(values) {
+    mostattributes(values) <- attributes(unname(data[[along]][1]))
     replace(take_rows(typical_row(data), rep(1L, length(values))), along, list(values))
   }
-  grid <- seq(min(data[[along]]), max(data[[along]]), length.out = 301)
+  x <- as.double(data[[along]])
+  grid <- seq(min(x), max(x), length.out = 301)
   parts <- for_levels(fit, function(level, name) {
     curve <- predict(level, as_frame(at(grid), .set_row_names(301)), interval = "confidence")
     centre <- stats::approx(
       grid,
       curve[, "fit"],
-      data[[along]],
+      x,
       ties = mean,
       rule = 2,
       method = if (grid[1] < grid[301]) "linear" else "constant"
@@ -124,12 +129,12 @@ curve_chart <- function(fit, along) {
     kinks <- bends_of(level)$kinks
     if (length(kinks) > 0 && along %in% all.vars(kink_expression(fit))) {
       scale <- eval(kink_expression(fit), at(grid), environment(fit$formula))
-      kinks <- stats::approx(scale, grid, kinks, ties = mean)$y
+      kinks <- stats::approx(as.double(scale), grid, kinks, ties = mean)$y
     } else {
       kinks <- NULL
     }
     list(
-      if (!is_multi(fit)) marks("cloud", data[[along]], partial),
+      if (!is_multi(fit)) marks("cloud", x, partial),
       marks("band", grid, lower = curve[, "lwr"], upper = curve[, "upr"], group = name),
       marks("line", grid, curve[, "fit"], group = name),
       marks("vertical", kinks, group = name)

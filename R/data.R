@@ -14,8 +14,8 @@
 #' Small simulated data sets
 #'
 #' One simulated sample for each estimator that has no real example in the package. No row is a real
-#' person. The designs and the columns are described under [simulation-designs], and each set has its true
-#' coefficients in `attr(, "truth")`.
+#' person. The designs and the columns are described under [simulation-designs], and each set has
+#' its true coefficients in `attr(, "truth")`.
 #'
 #' @format Data frames: `counts_sim` from `sim_pois(500)`, `panel_sim` from `sim_mker(300)`,
 #'   `curve_sim` from `sim_wcqr(200, errors = "t4")` and `mnar_sim` from `sim_elwqr(500)`.

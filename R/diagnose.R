@@ -101,7 +101,8 @@ influential_units <- function(influence) {
   )
 }
 
-# Variables known for everyone, with the weights of all, of the seen, and of the seen once corrected.
+# Variables known for everyone, with the weights of all, of the seen, and of the seen once
+# corrected.
 balance_parts <- function(fit) {
   problem <- fit$problem
   everyone <- problem$weights

@@ -105,7 +105,7 @@ elwqr_mnar <- function(
     problem,
     input,
     read$rows,
-    read$mean$spec,
+    read$mean,
     match.call(),
     method = method,
     notes = notes,

@@ -130,7 +130,7 @@ er_censmar <- function(
     problem,
     input,
     read$rows,
-    read$mean$spec,
+    read$mean,
     match.call(),
     method = method,
     notes = notes,
@@ -145,9 +145,19 @@ reaches_horizon <- function(time, horizon) {
   beyond <- time >= horizon - 1e-12 * abs(horizon) - 1e-10 * (max(time) - min(time))
   if (all(beyond)) {
     abort_input(
-      "Every time reaches the `horizon` of %g. It is on the response's scale, which runs from %g to %g.",
+      c(
+        "Every time reaches the `horizon` of %g. It is on the response's scale, which runs from",
+        "%g to %g."
+      ),
       horizon,
       min(time),
+      max(time)
+    )
+  }
+  if (!any(beyond)) {
+    warn(
+      "No time reaches the `horizon` of %g. It is on the response's scale, which ends at %g.",
+      horizon,
       max(time)
     )
   }

@@ -63,7 +63,10 @@ concentration_finding <- function(fit) {
   if (share > 0.5) {
     finding(
       "weights",
-      "%d rows hold %s of the weight, so intervals may be too short. Check those rows, or simplify the models behind the weights.",
+      c(
+        "%d rows hold %s of the weight, so intervals may be too short. Check those rows, or",
+        "simplify the models behind the weights."
+      ),
       few,
       percent(share)
     )
@@ -110,7 +113,10 @@ cluster_finding <- function(fit) {
   if (count > 0 && count < 20) {
     finding(
       "clusters",
-      "With only %d clusters or subjects, standard errors are likely too small. Take p-values as rough.",
+      c(
+        "With only %d clusters or subjects, standard errors are likely too small. Take p-values",
+        "as rough."
+      ),
       count
     )
   }
@@ -125,7 +131,10 @@ overdispersion_finding <- function(fit) {
   if (isTRUE(fit$overdispersion[2] > 3 && ratio > 1.1)) {
     finding(
       "overdispersion",
-      "The counts are clearly overdispersed (z = %.1f), which biases a censored Poisson fit. Try `family = \"negbin\"`.",
+      c(
+        "The counts are clearly overdispersed (z = %.1f), which biases a censored Poisson fit.",
+        "Try `family = \"negbin\"`."
+      ),
       fit$overdispersion[2]
     )
   }
@@ -139,7 +148,10 @@ overidentification_finding <- function(fit) {
   if (isTRUE(p_value < 0.001)) {
     finding(
       "overidentification",
-      "The instruments for dropout disagree (p = %.2g), so some affect dropout directly. Move those into `dropout_model`.",
+      c(
+        "The instruments for dropout disagree (p = %.2g), so some affect dropout directly. Move",
+        "those into `dropout_model`."
+      ),
       p_value
     )
   }
@@ -150,7 +162,10 @@ balance_finding <- function(balance, effective_size) {
   if (length(is_off) > 0) {
     finding(
       "balance",
-      "After weighting, the seen rows still differ from the whole sample in %s. Add these, or functions of them, to the model behind the weights.",
+      c(
+        "After weighting, the seen rows still differ from the whole sample in %s. Add these, or",
+        "functions of them, to the model behind the weights."
+      ),
       code(balance$variable[is_off])
     )
   }
@@ -167,7 +182,10 @@ calibration_finding <- function(calibration) {
   if (length(off) > 0) {
     finding(
       "calibration",
-      "The probabilities of %s do not match the observed shares. Give it more flexible terms, such as splines or interactions.",
+      c(
+        "The probabilities of %s do not match the observed shares. Give it more flexible terms,",
+        "such as splines or interactions."
+      ),
       code(paste0(off, "_model"))
     )
   }

@@ -88,11 +88,13 @@ new_level <- function(report, problem, spec) {
       ))
     ),
     wcqr_miss = list(
+      tied = report$tied,
       level_weights = report$level_weights,
       intercepts = report$intercepts,
       efficiency = report$efficiency
     ),
     elwqr_mnar = list(
+      tied = report$tied,
       el_weights = if (!is.null(report$factors)) {
         report$factors * problem$weights / sum(problem$weights)
       }
@@ -105,6 +107,9 @@ new_level <- function(report, problem, spec) {
 # and formulas lose their environments.
 portable_call <- function(call, estimator, frame) {
   call[[1]] <- as.symbol(estimator)
+  for (name in intersect(names(call), c("data", "weights", "subset"))) {
+    call[name] <- list(eval(call("substitute", as.symbol(name)), frame))
+  }
   for (name in setdiff(names(call), c("", "data", "weights", "subset"))) {
     value <- frame[[name]]
     if (inherits(value, "formula") && !is.character(call[[name]])) {
@@ -117,29 +122,45 @@ portable_call <- function(call, estimator, frame) {
   call
 }
 
+# Functions such as `sandwich::vcovCL()` look up the call's data from the formula's environment.
+# Data that were local to a function are not there, and global data of that name must not stand in.
+shield_local_data <- function(formula, data, caller) {
+  name <- if (is.symbol(data)) as.character(data)
+  if (
+    !is.null(name) &&
+      exists(name, caller) &&
+      !identical(get0(name, caller), get0(name, environment(formula)))
+  ) {
+    assign(name, data.frame(), environment(formula))
+  }
+  formula
+}
+
+# `mean` has the `spec` for prediction, and the `data` with their evaluated terms.
 new_fit <- function(
   result,
   problem,
   input,
   rows,
-  spec,
+  mean,
   call,
   models,
   unit_labels = input$cluster$labels[problem$present_clusters],
   ...
 ) {
+  spec <- mean$spec
   levels <- lapply(result$levels, new_level, problem, spec)
   dropped <- if (!is.null(rows$kept)) which(tabulate(rows$kept, nrow(input$data)) == 0)
   fit <- list(
     estimator = problem$estimator,
     call = portable_call(call, problem$estimator, parent.frame()),
-    formula = input$formula,
+    formula = shield_local_data(input$formula, call$data, parent.frame(2)),
     tau = problem$tau,
     ...,
     models = Filter(Negate(is.null), models),
     covariance = stacked_estimates(result, spec, problem$tau, full_covariance(result))$covariance,
     spec = spec,
-    data = input$data,
+    data = mean$data,
     kept = rows$kept,
     na.action = if (length(dropped) > 0) structure(dropped, class = "omit"),
     unit_labels = unit_labels,

@@ -112,6 +112,7 @@ confint.censmiss <- function(
   method = c("normal", "percentile"),
   ...
 ) {
+  warn_of_dots(...)
   method <- choose_option(method)
   estimates <- stacked_coef(check_fit(object))
   tails <- (1 + c(-1, 1) * check_number(level, 0, 1)) / 2

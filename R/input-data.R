@@ -48,7 +48,7 @@ plain_column <- function(x) {
     in_range <- if (!is.null(range)) values >= range[1] & values <= range[2] else FALSE
     return(replace(values, which(values %in% attr(x, "na_values") | in_range), NA))
   }
-  if (inherits(x, c("difftime", "integer64")) || (is.matrix(x) && is.numeric(x) && ncol(x) == 1)) {
+  if (inherits(x, "integer64") || (is.matrix(x) && is.numeric(x) && ncol(x) == 1)) {
     return(as.double(x))
   }
   if (inherits(x, "POSIXlt")) as.POSIXct(x) else x

@@ -139,13 +139,7 @@ fill_gaps <- function(x) {
 # The fitted design at other data. A level that the fit has not seen is an error if `strict`.
 design_at <- function(spec, input, strict) {
   exprs <- as.list(attr(spec$terms, "variables"))[-1]
-  variables <- evaluate_variables(
-    exprs,
-    input,
-    spec$calls,
-    text = "none",
-    may_be_empty = TRUE
-  )$variables
+  variables <- variables_at(exprs, spec$calls, input)
   for (name in names(variables)) {
     variables[[name]] <- as_fitted_kind(variables[[name]], name, spec, strict)
   }

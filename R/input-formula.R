@@ -124,18 +124,55 @@ linear_terms <- function(formula, ...) {
   })
 }
 
-# Writes out `.`, and leaves out the variables that `-` removes.
+# Writes out `.`, and leaves out the variables that `-` removes, whose NAs must not cost any row.
 expand_formula <- function(formula, data) {
-  if (!any(c(".", "-") %in% all.names(formula[[3]]))) {
-    return(formula)
-  }
-  if ("." %in% all.vars(formula)) {
+  refuse_misplaced_terms(formula)
+  has_dot <- "." %in% all.vars(formula[[3]])
+  if (has_dot) {
     check_limit(length(data) - 1, "columns", "columns for `.`")
     others <- lapply(setdiff(names(data), c(all.vars(formula[[2]]), "")), as.symbol)
     dot <- list(. = call("(", sum_of(others) %||% 1))
     formula[[3]] <- do.call(substitute, list(formula[[3]], dot))
   }
-  new_formula(linear_terms(formula, simplify = TRUE)[[3]], environment(formula), formula[[2]])
+  if (!has_dot && !"-" %in% all.names(formula[[3]])) {
+    return(formula)
+  }
+  terms <- linear_terms(formula[-2])
+  variables <- as.list(attr(terms, "variables"))[-1]
+  factors <- matrix(attr(terms, "factors") > 0, length(variables))
+  offsets <- attr(terms, "offset")
+  if (!has_dot && all(rowSums(factors) > 0 | seq_along(variables) %in% offsets)) {
+    return(formula)
+  }
+  # Built from the variables themselves: `terms(simplify = TRUE)` loses the brackets of `(x > 0)`.
+  bracketed <- lapply(variables, function(expr) {
+    if (is.call(expr) && is.symbol(expr[[1]]) && grepl("^[<>=!&|%]", expr[[1]])) {
+      call("(", expr)
+    } else {
+      expr
+    }
+  })
+  term <- function(k) Reduce(function(left, right) call(":", left, right), bracketed[factors[, k]])
+  parts <- c(
+    if (attr(terms, "intercept") == 0) 0,
+    lapply(seq_len(ncol(factors)), term),
+    variables[offsets]
+  )
+  new_formula(sum_of(parts) %||% 1, environment(formula), formula[[2]])
+}
+
+refuse_misplaced_terms <- function(formula) {
+  for (part in summands(formula[[3]])$parts) {
+    if (is_call_to(part, c("cluster", "strata"))) {
+      abort_input(
+        "%s is no term of the model. Use the argument `cluster`, or `strata()` in `censoring`.",
+        code(deparse1(part))
+      )
+    }
+    if (identical(part, formula[[2]]) && !"-" %in% all.names(formula[[3]])) {
+      abort_input("The response %s is also on the right side of the formula.", code(deparse1(part)))
+    }
+  }
 }
 
 # A name's value in the user's own frames, which are those up to the global environment or the

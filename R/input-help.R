@@ -12,7 +12,8 @@
 #' checked: in a ready-made `Surv` column, a code such as 9 has already become `NA`.
 #'
 #' Rows with an `NA` that the method does not model are dropped, with a message, and counted in the
-#' printout. Bases such as `poly()` are fitted on the rows of the `subset`, leaving out `NA`.
+#' printout. As in [lm()], terms are evaluated before `subset` is taken; bases such as `poly()`
+#' leave out `NA`.
 #' Collinear columns get `NA` coefficients, as in [lm()].
 #'
 #' These are refused, by name: `Inf` and `NaN`; a status with other codes; censoring other than on

@@ -14,13 +14,19 @@ build_mean <- function(frame, rows, response, input, complete = NULL) {
   if (!is.null(complete) && all(complete)) {
     complete <- NULL
   }
+  data <- with_variables(input$data, frame)
   if (is.null(input$parameters)) {
     used <- if (is.null(complete)) rows$kept else (rows$kept %||% seq_along(complete))[complete]
     design <- build_design(frame, rows, used)
     model <- list(columns = lapply(design$columns, fill_gaps), offset = fill_gaps(design$offset))
-    return(list(model = model, spec = design$spec, columns = design$columns))
+    return(list(model = model, spec = design$spec, columns = design$columns, data = data))
   }
   mean <- build_nonlinear(frame, rows, complete, response, input)
+  # Where a covariate is reached as `d$x`, the evaluated part stands for it.
+  if (!all(vapply(input$data[frame$covariates], is.atomic, NA))) {
+    frame$covariates <- names(frame$variables)
+    input$data <- data
+  }
   varies <- function(name) {
     is.atomic(input$data[[name]]) && length(unique(take(input$data[[name]], rows$kept))) > 1
   }
@@ -30,7 +36,7 @@ build_mean <- function(frame, rows, response, input, complete = NULL) {
     input,
     text = "none"
   )
-  c(mean, list(columns = build_design(covariates, rows)$columns))
+  c(mean, list(columns = build_design(covariates, rows)$columns, data = data))
 }
 
 response_column <- function(response, values) {

@@ -1,5 +1,4 @@
-# Nonlinear formulas. R evaluates every part that has no parameter, once. The rest becomes a small
-# program for the core or, if it uses a function that the core does not know, a callback.
+# Nonlinear formulas. R evaluates every part that has no parameter, once.
 
 self_starter <- function(formula) {
   right <- formula[[3]]
@@ -82,86 +81,6 @@ nonlinear_frame <- function(input, start) {
   frame <- evaluate_variables(parts$inputs, input)
   covariates <- intersect(all.vars(right), names(input$data))
   c(frame, parts, list(start = start, covariates = covariates))
-}
-
-# The core's program in postfix order, or NULL if the expression is beyond it.
-compile_expression <- function(expr, start, variables, scope) {
-  operations <- core_operations()
-  program <- list(name = character(), number = integer(), inputs = list())
-  emit <- function(name, number) {
-    program$name <<- c(program$name, name)
-    program$number <<- c(program$number, as.integer(number))
-    TRUE
-  }
-  emit_input <- function(value) {
-    program$inputs <<- c(program$inputs, list(if (!is_text(value)) as.double(value)))
-    (is.numeric(value) || is.logical(value)) &&
-      NCOL(value) == 1 &&
-      emit("input", length(program$inputs) - 1)
-  }
-  emit_call <- function(expr) {
-    name <- deparse1(expr[[1]])
-    arity <- length(expr) - 1
-    is_known <- name %in%
-      c("(", if (arity %in% 1:2) operations[[arity]]) &&
-      is.null(names(expr)) &&
-      identical(get0(name, scope, mode = "function"), get(name, asNamespace("stats")))
-    is_known && all(vapply(as.list(expr)[-1], walk, NA)) && (name == "(" || emit(name, arity))
-  }
-  walk <- function(expr) {
-    if (!any(all.vars(expr) %in% c(names(start), names(variables)))) {
-      value <- tryCatch(eval(expr, scope), error = function(error) NULL)
-      length(value) == 1 && is.atomic(value) && emit_input(value)
-    } else if (is.symbol(expr)) {
-      position <- match(as.character(expr), names(start))
-      if (is.na(position)) {
-        emit_input(variables[[as.character(expr)]])
-      } else {
-        emit("parameter", position - 1)
-      }
-    } else if (is_call_to(expr, c("+", "-")) && length(expr) == 3) {
-      chain <- summands(expr)
-      add <- function(part, sign) walk(part) && emit(sign, 2)
-      walk(chain$parts[[1]]) && all(mapply(add, chain$parts[-1], chain$signs))
-    } else {
-      emit_call(expr)
-    }
-  }
-  if (all(lengths(start) == 1) && walk(expr)) program
-}
-
-# The model as the core takes it, with `start` as a list by parameter.
-nonlinear_model <- function(expression, start, variables, scope) {
-  program <- compile_expression(expression, start, variables, scope)
-  list(
-    start = as.double(unlist(start)),
-    program = program,
-    in_r = if (is.null(program)) {
-      list(expression = expression, skeleton = start, variables = variables, scope = scope)
-    }
-  )
-}
-
-model_callback <- function(model, count) {
-  model <- model$in_r
-  function(parameters) {
-    bound <- c(model$variables, utils::relist(parameters, model$skeleton))
-    # Trial steps may leave the model's domain. The solver sees the NaN, and steps back.
-    values <- suppressWarnings(eval(model$expression, bound, model$scope))
-    if (!(is.numeric(values) || is.logical(values)) || !length(values) %in% c(1, count)) {
-      stop("it does not give one number for each row")
-    }
-    rep_len(as.double(values), count)
-  }
-}
-
-model_failed <- function(condition) {
-  text <- sentence("The model could not be evaluated: %s", conditionMessage(condition))
-  stop(errorCondition(
-    text,
-    parent = condition,
-    class = c("censmiss_input_error", "censmiss_error")
-  ))
 }
 
 self_start <- function(frame, variables, response, input) {

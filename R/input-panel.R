@@ -88,18 +88,17 @@ mark_dropout <- function(panel, complete) {
 
 # A variable that never changes within subjects, or within visits, is known after dropout too.
 fill_known <- function(x, panel) {
-  if (!is.atomic(x) || !is.null(dim(x)) || !anyNA(x)) {
+  if (!is.atomic(x) || !anyNA(x)) {
     return(x)
   }
   for (group in panel[c("subject", "visit")]) {
-    known <- which(!is.na(x))
-    gaps <- which(is.na(x) & !panel$seen)
-    if (length(gaps) == 0) {
-      break
-    }
+    is_gap <- any_gap(gaps_in(list(x)), length(group))
+    known <- which(!is_gap)
     example <- replace(rep(NA_integer_, max(group)), group[known], known)
-    if (sum(!is.na(example)) < length(known) && all(x[known] == x[example[group[known]]])) {
-      x[gaps] <- x[example[group[gaps]]]
+    is_repeated <- sum(!is.na(example)) < length(known)
+    if (is_repeated && all(take(x, known) == take(x, example[group[known]]))) {
+      gaps <- which(is_gap & !panel$seen)
+      x <- take(x, replace(seq_along(group), gaps, example[group[gaps]]))
     }
   }
   x
@@ -135,9 +134,9 @@ read_panel <- function(input, id, visit, schedule) {
   }
   returned <- sum(complete & !panel$seen)
 
-  laid <- input
+  laid <- replace(input, "subset", list(NULL))
   laid$data <- take_rows(
-    input$data,
+    with_variables(input$data, frame),
     if (!identical(panel$source, seq_len(nrow(input$data)))) panel$source
   )
   covariates <- all.vars(input$formula[[3]])
@@ -155,7 +154,7 @@ read_panel <- function(input, id, visit, schedule) {
     )
   }
   # Someone never seen can be modelled as leaving only if their covariates are known.
-  unknown <- any_gap(gaps_in(frame_at(frame, laid)$variables), length(panel$seen))
+  unknown <- any_gap(gaps_in(laid$data[names(frame$variables)]), length(panel$seen))
   never <- panel$subject[is_first_row(panel) & !panel$seen & unknown]
   if (length(never) > 0) {
     keep <- which(!panel$subject %in% never)
@@ -178,23 +177,15 @@ read_panel <- function(input, id, visit, schedule) {
     panel = panel,
     input = laid,
     response = response,
-    frame = frame_at(frame, laid),
+    frame = replace(
+      frame,
+      "variables",
+      list(lapply(laid$data[names(frame$variables)], strip_time))
+    ),
+    data = with_variables(input$data, frame),
     id = id,
     notes = c(rows$notes, notes)
   )
-}
-
-# The same variables, with the same fitted bases, on other rows.
-frame_at <- function(frame, input) {
-  exprs <- as.list(attr(frame$terms, "variables"))[-1]
-  frame$variables <- evaluate_variables(
-    exprs,
-    input,
-    frame$calls,
-    text = "none",
-    may_be_empty = TRUE
-  )$variables
-  frame
 }
 
 # An input row's value on each scheduled row. An absent visit takes that of the subject's first row.

@@ -39,8 +39,16 @@ refuse_censoring <- function() {
 censored_response <- function(input) {
   expr <- input$formula[[2]]
   if (!is_call_to(expr, "Surv")) {
-    is_ready <- is.symbol(expr) && inherits(input$data[[as.character(expr)]], "Surv")
-    return(if (is_ready) ready_made_response(expr, input) else uncensored(expr, input))
+    surv <- if (!is.call(expr) || is_call_to(expr, c("$", "[["))) {
+      tryCatch(eval(expr, input$data, input$scope), error = identity)
+    }
+    return(
+      if (inherits(surv, "Surv")) {
+        ready_made_response(surv, expr, input)
+      } else {
+        uncensored(expr, input)
+      }
+    )
   }
   parts <- tryCatch(as.list(match.call(survival::Surv, expr))[-1], error = function(error) list())
   type <- tryCatch(eval(parts$type, input$scope) %||% "right", error = function(error) NA)
@@ -55,15 +63,22 @@ censored_response <- function(input) {
   }
   response <- uncensored(parts[["time"]], input)
   if (length(statuses) == 1) {
-    # Codes are read on all rows, since a subset might show only one of them.
-    coded <- evaluate_variable(
-      statuses[[1]],
-      replace(input, "data", list(input$whole)),
-      "none",
-      may_be_empty = TRUE
-    )
-    status <- decode_status(coded, deparse1(statuses[[1]]))
-    response$status <- take(status$values, input$subset)
+    decode <- function(data) {
+      coded <- evaluate_variable(
+        statuses[[1]],
+        list(data = data, scope = input$scope),
+        "none",
+        may_be_empty = TRUE
+      )
+      decode_status(coded, deparse1(statuses[[1]]))
+    }
+    # Codes are read on all rows if they can be, since a subset might show only one of them.
+    status <- tryCatch(decode(input$whole), censmiss_input_error = function(error) NULL)
+    response$status <- if (is.null(status)) {
+      (status <- decode(input$data))$values
+    } else {
+      take(status$values, input$subset)
+    }
     response$event <- status$event
   }
   response
@@ -74,8 +89,7 @@ uncensored <- function(expr, input) {
   list(expr = expr, name = deparse1(expr), values = values, status = rep(1, length(values)))
 }
 
-ready_made_response <- function(expr, input) {
-  surv <- input$data[[as.character(expr)]]
+ready_made_response <- function(surv, expr, input) {
   states <- attr(surv, "states")
   if (!attr(surv, "type") %in% c("right", "mright") || length(states) > 1) {
     refuse_censoring()

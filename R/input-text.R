@@ -70,7 +70,10 @@ check_numbers_as_text <- function(text, name, is_factor) {
   }
   if (!is_factor) {
     warn(
-      "%s holds numbers as text, and is taken as a factor. Say which you mean with `factor()` or `as.numeric()`.",
+      c(
+        "%s holds numbers as text, and is taken as a factor. Say which you mean with `factor()`",
+        "or `as.numeric()`."
+      ),
       code(name)
     )
   }

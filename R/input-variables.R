@@ -1,5 +1,9 @@
 # Evaluates the variables of a formula, keeping every row. NA stays NA; NaN and Inf are refused.
 
+strip_time <- function(x) {
+  if (inherits(x, "difftime")) as.double(x) else x
+}
+
 columns_in <- function(expr, data) {
   .subset(data, names(data) %in% all.vars(expr))
 }
@@ -13,6 +17,7 @@ evaluate_variable <- function(expr, input, text = "covariate", may_be_empty = FA
   } else {
     evaluate_call(expr, columns, input)
   }
+  value <- strip_time(value)
   if (!is.atomic(value) || is.complex(value) || is.raw(value) || NROW(value) != nrow(input$data)) {
     check_found(expr, input)
     abort_input(
@@ -44,7 +49,10 @@ check_finite <- function(value, expr, columns, data) {
   invalid <- (if (is.matrix(invalid)) rowSums(invalid) > 0 else invalid) & !from_missing
   if (any(invalid)) {
     abort_input(
-      "%s is infinite or NaN in %s. Only NA counts as missing: correct the values, or set them to NA.",
+      c(
+        "%s is infinite or NaN in %s. Only NA counts as missing: correct the values, or set",
+        "them to NA."
+      ),
       code(deparse1(expr)),
       rows_named(data, invalid)
     )
@@ -58,7 +66,7 @@ check_found <- function(expr, input) {
     name %in% names(input$data) || (!is.null(value) && !is.function(value))
   }
   unknown <- Filter(Negate(is_known), all.vars(expr))
-  if (length(unknown) == 0) {
+  if (length(unknown) == 0 || "$" %in% all.names(expr)) {
     return(invisible())
   }
   hint <- suggestion(unknown[1], input$column_names %||% names(input$data))
@@ -75,6 +83,10 @@ check_found <- function(expr, input) {
 # Functions such as `poly()` refuse NA, so a second try leaves those rows out.
 evaluate_call <- function(expr, columns, input) {
   attempt <- function(columns) {
+    # `log()` and the like refuse a time difference, which is a number unless its units are named.
+    if (!grepl("units", deparse1(expr), fixed = TRUE)) {
+      columns <- lapply(columns, strip_time)
+    }
     quiet_nan <- function(warning) {
       if (conditionMessage(warning) == gettext("NaNs produced", domain = "R")) {
         invokeRestart("muffleWarning")
@@ -85,12 +97,19 @@ evaluate_call <- function(expr, columns, input) {
       error = identity
     )
   }
+  # As in `lm()`, a term sees all the rows before the subset is taken.
+  if (!is.null(input$subset)) {
+    value <- attempt(columns_in(expr, input$whole))
+    if (is.atomic(value) && NROW(value) == nrow(input$whole) && !all(is.na(value))) {
+      return(take_with_basis(value, input$subset))
+    }
+  }
   value <- attempt(columns)
   if (inherits(value, "error") || (is.atomic(value) && anyNA(value) && all(is.na(value)))) {
     complete <- !any_gap(gaps_in(Filter(is.atomic, columns)), nrow(input$data))
     again <- if (any(complete) && !all(complete)) attempt(lapply(columns, take, which(complete)))
     if (is.atomic(again) && NROW(again) == sum(complete) && any(complete)) {
-      value <- pad_rows(again, complete)
+      value <- take_with_basis(again, match(seq_along(complete), which(complete)))
     }
   }
   if (inherits(value, "error")) {
@@ -100,26 +119,47 @@ evaluate_call <- function(expr, columns, input) {
     }
     abort_input("%s could not be evaluated: %s", code(deparse1(expr)), conditionMessage(value))
   }
-  if (inherits(value, "difftime")) as.double(value) else value
+  value
 }
 
-# Puts NA rows back, and keeps the attributes that describe a fitted basis.
-pad_rows <- function(value, complete) {
-  padded <- take(value, match(seq_along(complete), which(complete)))
+# Keeps the attributes that describe a fitted basis.
+take_with_basis <- function(value, rows) {
+  taken <- take(value, rows)
   for (name in setdiff(names(attributes(value)), c("dim", "dimnames", "names"))) {
-    attr(padded, name) <- attr(value, name)
+    attr(taken, name) <- attr(value, name)
   }
-  padded
+  taken
 }
 
 # Variables by their names, with the calls that would repeat a fitted basis on new data.
-evaluate_variables <- function(exprs, input, calls = NULL, ...) {
-  values <- lapply(calls %||% exprs, evaluate_variable, input, ...)
+evaluate_variables <- function(exprs, input, ...) {
+  values <- lapply(exprs, evaluate_variable, input, ...)
   names(values) <- vapply(exprs, variable_name, "")
   repeatable <- function(value, expr) {
     if (is.symbol(expr)) expr else stats::makepredictcall(value, expr)
   }
-  list(variables = values, calls = calls %||% unname(Map(repeatable, values, exprs)))
+  list(variables = values, calls = unname(Map(repeatable, values, exprs)))
+}
+
+# A term such as `x > median(x)` would change if it were evaluated again on other rows, so a fit's
+# own data keep each term as a column.
+with_variables <- function(data, frame) {
+  added <- frame$variables[setdiff(names(frame$variables), names(data))]
+  as_frame(c(unclass(data), added), .row_names_info(data, 0L))
+}
+
+# A fit's variables on its own data, or on new data.
+variables_at <- function(exprs, calls, input) {
+  names <- vapply(exprs, variable_name, "")
+  at <- function(name, call) {
+    evaluate_variable(
+      if (name %in% names(input$data)) as.symbol(name) else call,
+      input,
+      "none",
+      may_be_empty = TRUE
+    )
+  }
+  stats::setNames(Map(at, names, calls), names)
 }
 
 variable_name <- function(expr) {

@@ -16,7 +16,13 @@ recover_data.censmiss <- function(object, data = NULL, ...) {
       )
     )
   }
-  emmeans::recover_data(object$call, terms, NULL, data = data, params = constants)
+  # emmeans reads the response's transformation from the call, and `Surv()` is none.
+  response <- object$formula[[2]]
+  if (is_call_to(response, "Surv")) {
+    response <- match.call(survival::Surv, response)[["time"]]
+  }
+  call <- call(object$estimator, call("~", if (is_count_fit(object)) quote(count) else response, 1))
+  emmeans::recover_data(call, terms, NULL, data = data, params = constants)
 }
 
 # A mean that is not linear in its coefficients equals its linearisation at the estimate: the

@@ -41,7 +41,12 @@ tidy.censmiss <- function(
     scaled <- intersect(c("estimate", "conf.low", "conf.high"), names(table))
     table[scaled] <- exp(table[scaled])
   }
-  with_levels_column(table, x)
+  table <- with_levels_column(table, x)
+  # `mice::pool()` passes `effects`, and keeps levels apart only under this name.
+  if (is_multi(x) && "effects" %in% ...names()) {
+    table$component <- level_labels(table$tau)
+  }
+  table
 }
 
 tidy_table <- function(table) {

@@ -4,8 +4,21 @@
 # The influence rows already hold the bread, so `sandwich()` of these two is their cross-product.
 #' @exportS3Method sandwich::estfun
 estfun.censmiss <- function(x, ...) {
-  influence <- influence_rows(x)
-  nrow(influence) * influence[, !is.na(diag(x$covariance)), drop = FALSE]
+  influence <- influence_rows(x)[, !is.na(diag(x$covariance)), drop = FALSE]
+  # Each unit goes on its first row, so that clusters can be given by row.
+  units <- (x$problem$cluster %||% (seq_along(x$problem$weights) - 1L)) + 1L
+  unit <- stats::na.omit(to_input_rows(units, x))
+  scores <- length(unit) * influence[unit, , drop = FALSE] * !duplicated(unit)
+  rownames(scores) <- row.names(used_data(x))
+  scores
+}
+
+# The default method would take the influence rows for residuals times covariates.
+#' @exportS3Method sandwich::vcovHC
+vcovHC.censmiss <- function(x, type = "HC0", ...) {
+  covariance <- vcov(x, "sandwich", complete = FALSE)
+  is_adjusted <- choose_option(type, c("HC0", "HC1")) == "HC1"
+  covariance * if (is_adjusted) nobs(x) / (nobs(x) - max(tabulate(level_of(x)))) else 1
 }
 
 #' @exportS3Method sandwich::bread
@@ -29,6 +42,16 @@ resolve_covariance <- function(covariance, fit, ...) {
 #' @exportS3Method lmtest::coeftest
 coeftest.censmiss_multi <- function(x, vcov. = NULL, df = NULL, ...) {
   lmtest::coeftest(as_stacked(x), resolve_covariance(vcov., x, ...), df)
+}
+
+#' @exportS3Method lmtest::coefci
+coefci.censmiss_multi <- function(x, parm = NULL, level = 0.95, vcov. = NULL, df = NULL, ...) {
+  lmtest::coefci(as_stacked(x), parm, level, resolve_covariance(vcov., x, ...), df)
+}
+
+#' @exportS3Method car::Anova
+Anova.censmiss_multi <- function(mod, ...) {
+  abort_input("`Anova()` takes one level: see `at_tau()`. `anova()` compares the levels.")
 }
 
 #' @exportS3Method car::linearHypothesis

@@ -30,7 +30,10 @@ kink_test <- function(fit, replicates = 999, type = c("joint", "paper"), trim = 
   }
   if (check_fit(fit)$estimator != "mker_mnar" || is_multi(fit)) {
     abort_input(
-      "`kink_test()` needs a fit from `mker_mnar()` at one level. `at_tau()` takes one out of several."
+      c(
+        "`kink_test()` needs a fit from `mker_mnar()` at one level. `at_tau()` takes one out of",
+        "several."
+      )
     )
   }
   found <- refit(

@@ -27,7 +27,8 @@
 #'   [plot.censmiss()], [tidy.censmiss()], [correction_models()], [boot_fit()], [diagnose()] and
 #'   [sensitivity()].
 #'
-#'   Fits also work with `sandwich::estfun()` (one row per unit), `sandwich::vcovCL()`,
+#'   Fits also work with `sandwich::estfun()` (a subject's or cluster's influence is on its first
+#'   row), `sandwich::vcovCL()`,
 #'   `lmtest::coeftest()`, `car::linearHypothesis()`, `emmeans::emmeans()` and `mice::pool()`.
 #' @examples
 #' fit <- wcqr_miss(Ozone ~ Solar.R + Wind, airquality)
@@ -144,8 +145,20 @@ terms.censmiss <- function(x, ...) {
 #' @export
 model.frame.censmiss <- function(formula, ...) {
   terms <- terms(formula)
-  frame <- stats::model.frame(terms, used_data(formula), na.action = stats::na.pass)
-  structure(frame, na.action = formula$na.action)
+  data <- used_data(formula)
+  exprs <- as.list(attr(terms, "variables"))[-1]
+  input <- list(data = data, scope = environment(terms))
+  response <- suppressWarnings(eval(
+    exprs[[1]],
+    lapply(data, strip_time),
+    list2env(list(Surv = Surv), parent = input$scope)
+  ))
+  variables <- c(
+    stats::setNames(list(response), variable_name(exprs[[1]])),
+    variables_at(exprs[-1], exprs[-1], input)
+  )
+  frame <- as_frame(variables, .row_names_info(data, 0L))
+  structure(frame, terms = terms, na.action = formula$na.action)
 }
 
 #' @rdname censmiss-methods
@@ -160,8 +173,12 @@ model.matrix.censmiss <- function(object, ...) {
 
 #' @rdname censmiss-methods
 #' @export
-update.censmiss <- function(object, formula., ..., evaluate = TRUE) {
-  # nolint: object_name_linter.
+update.censmiss <- function(
+  object,
+  formula., # nolint: object_name_linter.
+  ...,
+  evaluate = TRUE
+) {
   call <- check_fit(object)$call
   changes <- match.call(expand.dots = FALSE)$...
   if (length(changes) > 0 && !all(nzchar(names(changes) %||% ""))) {
@@ -183,12 +200,16 @@ update.censmiss <- function(object, formula., ..., evaluate = TRUE) {
   if (!evaluate) {
     return(call)
   }
-  # The caller's variables come first, and then the constants and functions that the fit kept.
-  kept <- as.list(environment(formula))
-  caller <- parent.frame()
-  env <- list2env(kept[lengths(lapply(names(kept), find_own, caller)) == 0], parent = caller)
-  env[[object$estimator]] <- get(object$estimator, topenv())
-  eval(call, env)
+  # The fit's own formulas see the constants and functions that it kept, and then the caller's.
+  kept <- as.list(environment(object$formula))
+  env <- list2env(kept[setdiff(names(kept), all.vars(call$data))], parent = parent.frame())
+  for (name in c("formula", setdiff(names(call), c("", names(changes))))) {
+    if (is_call_to(call[[name]], "~")) {
+      call[[name]] <- structure(call[[name]], class = "formula", .Environment = env)
+    }
+  }
+  call[[1]] <- get(object$estimator, topenv())
+  eval(call, parent.frame())
 }
 
 # `update.formula()` would read a nonlinear right side as a list of terms.

@@ -41,8 +41,8 @@
 #' @param instruments One-sided formula or `NULL`: variables known for leavers too, which replace
 #'   the default instruments or, after `~ . +`, join them.
 #' @param by_visit `TRUE`, `FALSE` or `NULL`: a dropout model for each visit, or shared slopes with
-#'   an intercept per visit? `NULL` goes by visit if each has ten leavers per parameter and a regular
-#'   solution.
+#'   an intercept per visit? `NULL` goes by visit if each has ten leavers per parameter and a
+#'   regular solution.
 #' @param schedule Text: with `"common"` everyone was due at every visit, so an absent row is a
 #'   missed visit. With `"rows"` a subject was due only at the rows present.
 #' @param cluster One-sided formula, column name or `NULL`: groups of dependent subjects.
@@ -144,7 +144,7 @@ mker_mnar <- function(
     problem,
     input,
     rows,
-    design$spec,
+    list(spec = design$spec, data = read$data),
     match.call(),
     method = method,
     notes = c(panel_notes(counts, method, corstr), read$notes),

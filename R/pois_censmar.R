@@ -90,7 +90,10 @@ pois_censmar <- function(
   }
   if (family == "negbin" && is.infinite(result$levels[[1]]$size)) {
     warn(
-      "The counts are not overdispersed, so the negative binomial fit is the Poisson one, with infinite `size`."
+      c(
+        "The counts are not overdispersed, so the negative binomial fit is the Poisson one,",
+        "with infinite `size`."
+      )
     )
   }
   notes <- c(
@@ -104,7 +107,7 @@ pois_censmar <- function(
     problem,
     input,
     read$rows,
-    read$mean$spec,
+    read$mean,
     match.call(),
     method = method,
     notes = notes,

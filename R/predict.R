@@ -12,8 +12,8 @@
 #' @param level Number: the confidence level.
 #' @param ... Not used.
 #' @return As for [predict.lm()]: a vector; with an interval, a matrix of `fit`, `lwr` and `upr`;
-#'   with `se.fit`, a list of that and `se.fit`. A fit at several levels gives a matrix with a column
-#'   per level or, with intervals or standard errors, a list with an element per level.
+#'   with `se.fit`, a list of that and `se.fit`. A fit at several levels gives a matrix with a
+#'   column per level or, with intervals or standard errors, a list with an element per level.
 #' @examples
 #' fit <- mker_mnar(y ~ x + z, panel_sim, kink = ~x, id = ~id, visit = ~visit, n_kinks = 2)
 #' predict(fit, data.frame(x = c(-3, 0, 3), z = 1), interval = "confidence")
@@ -27,6 +27,7 @@ predict.censmiss <- function(
   level = 0.95,
   ...
 ) {
+  warn_of_dots(...)
   type <- choose_option(type)
   has_interval <- choose_option(interval) == "confidence"
   needs_errors <- check_flag(se.fit) || has_interval
@@ -59,12 +60,21 @@ predictor_names <- function(fit) {
 }
 
 read_newdata <- function(fit, newdata) {
-  newdata <- as.data.frame(check_data(newdata, "newdata"), optional = TRUE)
+  newdata <- check_data(newdata, "newdata")
+  newdata <- tryCatch(as.data.frame(newdata, optional = TRUE), error = function(error) {
+    abort_input("`newdata` must be a data frame: %s", conditionMessage(error))
+  })
   needed <- predictor_names(check_fit(fit))
   if (!all(needed %in% names(newdata))) {
     abort_input("`newdata` lacks %s.", code(setdiff(needed, names(newdata))))
   }
-  as_frame(plain_columns(newdata, needed), .row_names_info(newdata, 0L))
+  in_fitted_units <- function(new, old) {
+    if (inherits(new, "difftime") && inherits(old, "difftime")) `units<-`(new, units(old)) else new
+  }
+  as_frame(
+    Map(in_fitted_units, plain_columns(newdata, needed), fit$data[needed]),
+    .row_names_info(newdata, 0L)
+  )
 }
 
 # Coefficients without a variance count as fixed.
@@ -113,13 +123,7 @@ bends_of <- function(fit) {
 nonlinear_predictor <- function(fit, input) {
   spec <- fit$spec
   count <- nrow(input$data)
-  variables <- evaluate_variables(
-    spec$inputs,
-    input,
-    spec$calls,
-    text = "none",
-    may_be_empty = TRUE
-  )$variables
+  variables <- variables_at(spec$inputs, spec$calls, input)
   rows <- which(!any_gap(gaps_in(variables), count))
   values <- rep(NA_real_, count)
   gradient <- matrix(NA_real_, count, length(spec$names), dimnames = list(NULL, spec$names))

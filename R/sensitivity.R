@@ -7,8 +7,8 @@
 #'   are higher by `shift` than for similar rows whose status is known.
 #' * **Lost rows or covariates** (the other three): the lost rows' errors lie `shift` standard
 #'   deviations above those of similar seen rows. Each seen row's weight is multiplied by
-#'   `p + (1 - p) * t`, where `p` is its probability of being seen and `t` grows exponentially in the
-#'   normal score of its residual. That is exact for normal errors. A method with no such
+#'   `p + (1 - p) * t`, where `p` is its probability of being seen and `t` grows exponentially in
+#'   the normal score of its residual. That is exact for normal errors. A method with no such
 #'   probability takes the overall share seen (by visit, in a panel), and `"elw"` and `"cc"` in
 #'   [elwqr_mnar()] take a binary regression on the covariates that are always seen.
 #'
@@ -36,7 +36,10 @@ sensitivity <- function(fit, shift = seq(-1, 1, by = 0.25), level = 0.95, ...) {
   }
   if (!is.null(check_fit(fit)$problem$status) && fit$method == "cc") {
     abort_input(
-      "With `method = \"cc\"` the unknown statuses are not used, so there is nothing to shift. Use another method."
+      c(
+        "With `method = \"cc\"` the unknown statuses are not used, so there is nothing to",
+        "shift. Use another method."
+      )
     )
   }
   shift <- sort(unique(c(0, shift)))
@@ -99,7 +102,8 @@ shifted_table <- function(fit, shift, level) {
   data.frame(shift = shift, table)
 }
 
-# `shifts` runs outwards from zero. The crossing is bracketed on that grid, and then found by refits.
+# `shifts` runs outwards from zero. The crossing is bracketed on that grid, and then found by
+# refits.
 tipping_point <- function(fit, j, shifts, tables, level) {
   side <- if (isTRUE(tables[[1]]$estimate[j] < 0)) -1 else 1
   clearance <- function(table) if (side > 0) table$conf.low[j] else -table$conf.high[j]

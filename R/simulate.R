@@ -28,9 +28,9 @@
 #'
 #' @section `sim_wcqr()`:
 #' `"paper"` is `y = exp(0.5 x1 + x2 + x3) + error`, with `x3` missing at the paper's `"light"` or
-#' `"heavy"` rate. `"linear"` is `y = 1 + 0.5 x1 + x2 + x3 + error`, with covariates of mean 2 and an
-#' intercept that includes the errors' median. `"response"` is that with missingness that depends on
-#' `y` and `x1`. `probability` is each row's true chance of being complete.
+#' `"heavy"` rate. `"linear"` is `y = 1 + 0.5 x1 + x2 + x3 + error`, with covariates of mean 2 and
+#' an intercept that includes the errors' median. `"response"` is that with missingness that depends
+#' on `y` and `x1`. `probability` is each row's true chance of being complete.
 #'
 #' @section `sim_elwqr()`:
 #' Fit `y ~ x + z`. Half of the rows lack `x`, for a reason that depends on `x` and `z` only.

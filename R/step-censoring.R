@@ -11,7 +11,9 @@ censoring_frames <- function(formula, input) {
     abort_input("In `censoring`, `strata()` can only be added as a term of its own.")
   }
   right <- if (any(is_stratum)) sum_of(parts$parts[!is_stratum]) %||% 1 else formula[[2]]
-  inside <- unlist(lapply(parts$parts[is_stratum], function(term) as.list(term)[-1]))
+  inside <- unlist(lapply(parts$parts[is_stratum], function(term) {
+    as.list(term)[-1][!nzchar(names(term)[-1] %||% character(length(term) - 1))]
+  }))
   list(
     frame = side_frame(new_formula(right, input$scope), input, "censoring"),
     strata = evaluate_variables(unname(inside), input, text = "labels")$variables

@@ -7,7 +7,10 @@ level_results <- function(fit) {
 convergence_caution <- function(fit) {
   if (!fit$converged) {
     sentence(
-      "The fit did not converge in %s, so its results are not reliable. Raise `max_iter` in `censmiss_control()`.",
+      c(
+        "The fit did not converge in %s, so its results are not reliable. Raise `max_iter` in",
+        "`censmiss_control()`."
+      ),
       count_of(fit$control$max_iter, "iteration")
     )
   }
@@ -25,12 +28,28 @@ aliasing_caution <- function(fit) {
 
 uniqueness_caution <- function(fit) {
   if (!all(vapply(level_results(fit), `[[`, NA, "unique"))) {
-    "The solution is not unique: other coefficients have the same loss, and these are central among them."
+    paste(
+      "The solution is not unique: other coefficients have the same loss, and these are central",
+      "among them."
+    )
+  }
+}
+
+tie_caution <- function(fit) {
+  tied <- max(0, unlist(lapply(level_results(fit), `[[`, "tied")))
+  if (tied > max(3 * length(fit$spec$names), 0.05 * nobs(fit))) {
+    sentence(
+      c(
+        "%d rows lie exactly on the fit. Standard errors assume a continuous response, and",
+        "are not reliable here: compare with `boot_fit()`."
+      ),
+      tied
+    )
   }
 }
 
 cautions <- function(fit) {
-  c(convergence_caution(fit), aliasing_caution(fit), uniqueness_caution(fit))
+  c(convergence_caution(fit), aliasing_caution(fit), uniqueness_caution(fit), tie_caution(fit))
 }
 
 kink_cautions <- function(fit) {
@@ -48,7 +67,10 @@ kink_cautions <- function(fit) {
   c(
     if (is_thin[1] || is_thin[length(is_thin)]) {
       sentence(
-        "A kink lies at the edge of %s, with few rows beyond it. It may only follow noise: try fewer kinks.",
+        c(
+          "A kink lies at the edge of %s, with few rows beyond it. It may only follow noise:",
+          "try fewer kinks."
+        ),
         name
       )
     } else if (any(is_thin)) {
@@ -62,7 +84,10 @@ kink_cautions <- function(fit) {
     },
     if (length(undetermined) > 0) {
       sentence(
-        "The data do not fix the place of %s. It has no standard error, and the others take it as known.",
+        c(
+          "The data do not fix the place of %s. It has no standard error, and the others take",
+          "it as known."
+        ),
         code(undetermined)
       )
     }
@@ -103,5 +128,5 @@ report_trouble <- function(fit) {
     doubts
   )
   lapply(warnings, warn, template = "%s")
-  lapply(uniqueness_caution(fit), inform, template = "%s")
+  lapply(c(uniqueness_caution(fit), tie_caution(fit)), inform, template = "%s")
 }

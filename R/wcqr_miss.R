@@ -130,7 +130,7 @@ wcqr_miss <- function(
     problem,
     input,
     read$rows,
-    read$mean$spec,
+    read$mean,
     match.call(),
     method = method,
     notes = notes,

@@ -21,7 +21,14 @@ timed <- function(run, d) {
 print_table <- function(title, rows) {
   table <- do.call(rbind, rows)
   line <- function(cells) paste0("| ", paste(cells, collapse = " | "), " |")
-  writeLines(c("", paste("##", title), "", line(colnames(table)), line(rep("---", ncol(table))), apply(table, 1, line)))
+  writeLines(c(
+    "",
+    paste("##", title),
+    "",
+    line(colnames(table)),
+    line(rep("---", ncol(table))),
+    apply(table, 1, line)
+  ))
 }
 
 figure <- function(value, unit = "") {
@@ -37,8 +44,13 @@ against_peer <- function(case) {
     stop("The answers differ by ", gap, " for ", case$title)
   }
   c(
-    Fit = case$title, Ours = figure(ours$seconds, " s"), Peer = case$peer_name, Theirs = figure(peer$seconds, " s"),
-    "Speed-up" = figure(peer$seconds / ours$seconds, "x"), Aim = figure(case$target, "x"), Gap = figure(gap)
+    Fit = case$title,
+    Ours = figure(ours$seconds, " s"),
+    Peer = case$peer_name,
+    Theirs = figure(peer$seconds, " s"),
+    "Speed-up" = figure(peer$seconds / ours$seconds, "x"),
+    Aim = figure(case$target, "x"),
+    Gap = figure(gap)
   )
 }
 
@@ -47,17 +59,10 @@ peak_memory <- function(fit, d) {
   if (!file.exists("/proc/self/clear_refs")) {
     return(NA)
   }
-  kilobytes <- function(field) as.numeric(gsub("[^0-9]", "", grep(field, readLines("/proc/self/status"), value = TRUE)))
   path <- tempfile()
   on.exit(unlink(path))
-  saveRDS(list(fit, d, kilobytes), path, compress = FALSE)
-  # A new process, so that memory which earlier fits freed cannot be reused unseen.
-  script <- sprintf(
-    "source('bench/cases.R'); job <- readRDS('%s'); invisible(gc()); cat(5, file = '/proc/self/clear_refs');
-    before <- job[[3]]('VmRSS'); fit <- suppressWarnings(job[[1]](job[[2]])); cat(job[[3]]('VmHWM') - before)",
-    path
-  )
-  1024 * as.numeric(system2("Rscript", c("-e", shQuote(script)), stdout = TRUE)) / (8 * 10 * nrow(d))
+  saveRDS(list(fit = fit, data = d), path, compress = FALSE)
+  as.numeric(system2("Rscript", c("bench/memory.R", path), stdout = TRUE)) / (8 * 10 * nrow(d))
 }
 
 at_scale <- function(name) {
@@ -70,11 +75,18 @@ at_scale <- function(name) {
     case$fit(d)
   }
   full <- replace(d, "x2", list(rnorm(1e6)))
-  small <- function(d) for (run in 1:50) if (name == "mker_mnar") case$fit(d, NULL) else case$fit(d)
+  small <- function(d) {
+    for (run in 1:50) {
+      if (name == "mker_mnar") case$fit(d, NULL) else case$fit(d)
+    }
+  }
   c(
     Estimator = sprintf("`%s()`", name),
     "1e6 rows" = figure(seconds, " s"),
-    "Over `lm()`" = figure(seconds / timed(function(d) lm(model_for("y", d), d), full)$seconds, "x"),
+    "Over `lm()`" = figure(
+      seconds / timed(function(d) lm(model_for("y", d), d), full)$seconds,
+      "x"
+    ),
     "Two threads" = figure(timed(on_one_thread, d)$seconds / seconds, "x"),
     "Memory" = figure(peak_memory(case$fit, d), "x"),
     "1e7 over 1e6" = figure(timed(case$fit, case$data(1e7))$seconds / seconds, "x"),

@@ -17,7 +17,8 @@ printout says which code was the event. Write \code{Surv()} in the formula, so t
 checked: in a ready-made \code{Surv} column, a code such as 9 has already become \code{NA}.
 
 Rows with an \code{NA} that the method does not model are dropped, with a message, and counted in the
-printout. Bases such as \code{poly()} are fitted on the rows of the \code{subset}, leaving out \code{NA}.
+printout. As in \code{\link[=lm]{lm()}}, terms are evaluated before \code{subset} is taken; bases such as \code{poly()}
+leave out \code{NA}.
 Collinear columns get \code{NA} coefficients, as in \code{\link[=lm]{lm()}}.
 
 These are refused, by name: \code{Inf} and \code{NaN}; a status with other codes; censoring other than on

@@ -79,6 +79,7 @@ update(fit, . ~ . + Temp)
 \code{\link[=plot.censmiss]{plot.censmiss()}}, \code{\link[=tidy.censmiss]{tidy.censmiss()}}, \code{\link[=correction_models]{correction_models()}}, \code{\link[=boot_fit]{boot_fit()}}, \code{\link[=diagnose]{diagnose()}} and
 \code{\link[=sensitivity]{sensitivity()}}.
 
-Fits also work with \code{sandwich::estfun()} (one row per unit), \code{sandwich::vcovCL()},
+Fits also work with \code{sandwich::estfun()} (a subject's or cluster's influence is on its first
+row), \code{sandwich::vcovCL()},
 \code{lmtest::coeftest()}, \code{car::linearHypothesis()}, \code{emmeans::emmeans()} and \code{mice::pool()}.
 }

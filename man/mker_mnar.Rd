@@ -62,8 +62,8 @@ and the kink covariate (its \code{prev()} if leavers lack it); \code{~ . + z} ad
 the default instruments or, after \verb{~ . +}, join them.}
 
 \item{by_visit}{\code{TRUE}, \code{FALSE} or \code{NULL}: a dropout model for each visit, or shared slopes with
-an intercept per visit? \code{NULL} goes by visit if each has ten leavers per parameter and a regular
-solution.}
+an intercept per visit? \code{NULL} goes by visit if each has ten leavers per parameter and a
+regular solution.}
 
 \item{schedule}{Text: with \code{"common"} everyone was due at every visit, so an absent row is a
 missed visit. With \code{"rows"} a subject was due only at the rows present.}

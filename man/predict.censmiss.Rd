@@ -31,8 +31,8 @@
 }
 \value{
 As for \code{\link[=predict.lm]{predict.lm()}}: a vector; with an interval, a matrix of \code{fit}, \code{lwr} and \code{upr};
-with \code{se.fit}, a list of that and \code{se.fit}. A fit at several levels gives a matrix with a column
-per level or, with intervals or standard errors, a list with an element per level.
+with \code{se.fit}, a list of that and \code{se.fit}. A fit at several levels gives a matrix with a
+column per level or, with intervals or standard errors, a list with an element per level.
 }
 \description{
 Gives the fitted expectile, quantile or mean. Intervals are for that value, not for a new

@@ -31,8 +31,8 @@ assumption is bent by a \code{shift}, where 0 is the fit itself.
 are higher by \code{shift} than for similar rows whose status is known.
 \item \strong{Lost rows or covariates} (the other three): the lost rows' errors lie \code{shift} standard
 deviations above those of similar seen rows. Each seen row's weight is multiplied by
-\code{p + (1 - p) * t}, where \code{p} is its probability of being seen and \code{t} grows exponentially in the
-normal score of its residual. That is exact for normal errors. A method with no such
+\code{p + (1 - p) * t}, where \code{p} is its probability of being seen and \code{t} grows exponentially in
+the normal score of its residual. That is exact for normal errors. A method with no such
 probability takes the overall share seen (by visit, in a panel), and \code{"elw"} and \code{"cc"} in
 \code{\link[=elwqr_mnar]{elwqr_mnar()}} take a binary regression on the covariates that are always seen.
 }

@@ -23,7 +23,7 @@ mnar_sim
 }
 \description{
 One simulated sample for each estimator that has no real example in the package. No row is a real
-person. The designs and the columns are described under \link{simulation-designs}, and each set has its true
-coefficients in \code{attr(, "truth")}.
+person. The designs and the columns are described under \link{simulation-designs}, and each set has
+its true coefficients in \code{attr(, "truth")}.
 }
 \keyword{datasets}

@@ -95,9 +95,9 @@ to the next, and no row at all after dropout.
 \section{\code{sim_wcqr()}}{
 
 \code{"paper"} is \verb{y = exp(0.5 x1 + x2 + x3) + error}, with \code{x3} missing at the paper's \code{"light"} or
-\code{"heavy"} rate. \code{"linear"} is \verb{y = 1 + 0.5 x1 + x2 + x3 + error}, with covariates of mean 2 and an
-intercept that includes the errors' median. \code{"response"} is that with missingness that depends on
-\code{y} and \code{x1}. \code{probability} is each row's true chance of being complete.
+\code{"heavy"} rate. \code{"linear"} is \verb{y = 1 + 0.5 x1 + x2 + x3 + error}, with covariates of mean 2 and
+an intercept that includes the errors' median. \code{"response"} is that with missingness that depends
+on \code{y} and \code{x1}. \code{probability} is each row's true chance of being complete.
 }
 
 \section{\code{sim_elwqr()}}{

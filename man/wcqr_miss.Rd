@@ -82,7 +82,9 @@ is fixed by giving the errors median zero.\tabular{lll}{
 
 
 Standard errors account for the estimated probabilities, and divide each row's score by one
-minus its leverage.
+minus its leverage. With estimated level weights they also allow for those weights' favouring the
+levels whose density came out too high. Where a handful of rows with extreme leverage carry a
+nonlinear fit, intervals cover better with \code{level_weights = "equal"}.
 }
 \section{Assumptions}{
 

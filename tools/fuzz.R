@@ -20,7 +20,10 @@ random_expression <- function(depth) {
     return(pick(quote(a), quote(b), quote(x), quote(x), 2, 0.5, -1, 0))
   }
   arity <- sample(2, 1)
-  as.call(c(as.symbol(sample(operations[[arity]], 1)), lapply(seq_len(arity), function(k) random_expression(depth - 1))))
+  as.call(c(
+    as.symbol(sample(operations[[arity]], 1)),
+    lapply(seq_len(arity), function(k) random_expression(depth - 1))
+  ))
 }
 
 # Each function returns NULL, or what went wrong.
@@ -33,19 +36,28 @@ formula_case <- function() {
   found <- core$run_core(list(weights = rep(1, 5), model = model), censmiss_control(), "evaluate")
   # A result that a change in the last digits upsets cannot be compared.
   differs <- function(ours, theirs, nudged, tolerance) {
-    is_stable <- abs(theirs - nudged) < 0.1 * tolerance * (1 + abs(theirs)) & abs(theirs) < 1e8 & is.finite(found$values)
+    is_stable <- abs(theirs - nudged) < 0.1 * tolerance * (1 + abs(theirs)) &
+      abs(theirs) < 1e8 &
+      is.finite(found$values)
     any(is_stable & !(abs(ours - theirs) <= tolerance * (1 + abs(theirs))) %in% TRUE, na.rm = TRUE)
   }
   nudged <- lapply(start, `*`, 1 + 1e-12)
-  if (is.null(model$program) || any(is.finite(in_r(expr)) != is.finite(found$values)) || differs(found$values, in_r(expr), in_r(expr, nudged), 1e-9)) {
+  if (
+    is.null(model$program) ||
+      any(is.finite(in_r(expr)) != is.finite(found$values)) ||
+      differs(found$values, in_r(expr), in_r(expr, nudged), 1e-9)
+  ) {
     return(paste("value of", deparse1(expr)))
   }
   for (j in 1:2) {
     # R cannot differentiate every function that the core can; those take differences.
     slope <- tryCatch(D(expr, names(start)[j]), error = function(error) NULL)
-    difference <- function(step) (in_r(expr, replace(start, j, start[[j]] + step)) - in_r(expr)) / step
+    difference <- function(step) {
+      (in_r(expr, replace(start, j, start[[j]] + step)) - in_r(expr)) / step
+    }
     is_wrong <- if (is.null(slope)) {
-      max(abs(found$values), 0, na.rm = TRUE) < 1e4 && differs(found$jacobian[, j], difference(1e-6), difference(-1e-7), 1e-3)
+      max(abs(found$values), 0, na.rm = TRUE) < 1e4 &&
+        differs(found$jacobian[, j], difference(1e-6), difference(-1e-7), 1e-3)
     } else {
       differs(found$jacobian[, j], in_r(slope), in_r(slope, nudged), 1e-7)
     }
@@ -56,7 +68,17 @@ formula_case <- function() {
 }
 
 random_column <- function(n) {
-  values <- pick(rnorm(n), rnorm(n), runif(n), sample(0:1, n, TRUE), sample(0:4, n, TRUE), rep(2, n), rcauchy(n), as.numeric(seq_len(n) == 1), seq_len(n))
+  values <- pick(
+    rnorm(n),
+    rnorm(n),
+    runif(n),
+    sample(0:1, n, TRUE),
+    sample(0:4, n, TRUE),
+    rep(2, n),
+    rcauchy(n),
+    as.numeric(seq_len(n) == 1),
+    seq_len(n)
+  )
   values * pick(1, 1, 1, 1, 1e-9, 1e9) + pick(0, 0, 0, 0, 1e6)
 }
 
@@ -66,18 +88,46 @@ with_gaps <- function(values) {
 
 random_call <- function(estimator) {
   is_curve <- estimator %in% c("er_censmar", "wcqr_miss") && runif(1) < 0.25
-  right <- if (is_curve) pick("a + b * x", "a * exp(b * x)", "a / (b + x^2)", "plogis(a + b * z)") else pick("x", "x + z", "x + z", "x * z", "x + g", "0 + x + g", "x + offset(z)")
-  left <- switch(estimator, er_censmar = "Surv(y, s)", pois_censmar = "Surv(k, s)", mker_mnar = "r", "y")
+  right <- if (is_curve) {
+    pick("a + b * x", "a * exp(b * x)", "a / (b + x^2)", "plogis(a + b * z)")
+  } else {
+    pick("x", "x + z", "x + z", "x * z", "x + g", "0 + x + g", "x + offset(z)")
+  }
+  left <- switch(
+    estimator,
+    er_censmar = "Surv(y, s)",
+    pois_censmar = "Surv(k, s)",
+    mker_mnar = "r",
+    "y"
+  )
   tau <- pick(0.5, 0.5, 0.02, 0.9, c(0.2, 0.7))
   own <- switch(
     estimator,
-    er_censmar = list(tau = tau, censoring = pick("km", "kernel", ~z, ~ x + strata(g)), horizon = pick(NULL, NULL, 1)),
-    pois_censmar = list(family = pick("poisson", "negbin"), status_model = pick(NULL, NULL, ~x), imputations = 3),
-    mker_mnar = list(
-      kink = ~x, id = pick(NULL, ~id, ~id), tau = tau, n_kinks = pick(NULL, 0, 1, 2), max_kinks = 3,
-      corstr = pick("independence", "exchangeable", "ar1"), by_visit = pick(NULL, TRUE), schedule = pick("common", "rows")
+    er_censmar = list(
+      tau = tau,
+      censoring = pick("km", "kernel", ~z, ~ x + strata(g)),
+      horizon = pick(NULL, NULL, 1)
     ),
-    wcqr_miss = list(tau = pick(tau, 1:4 / 5), level_weights = pick("optimal", "equal", "unconstrained"), propensity = pick("logistic", "kernel", "none")),
+    pois_censmar = list(
+      family = pick("poisson", "negbin"),
+      status_model = pick(NULL, NULL, ~x),
+      imputations = 3
+    ),
+    mker_mnar = list(
+      kink = ~x,
+      id = pick(NULL, ~id, ~id),
+      tau = tau,
+      n_kinks = pick(NULL, 0, 1, 2),
+      max_kinks = 3,
+      corstr = pick("independence", "exchangeable", "ar1"),
+      by_visit = pick(NULL, TRUE),
+      schedule = pick("common", "rows")
+    ),
+    wcqr_miss = list(
+      tau = pick(tau, 1:4 / 5),
+      level_weights = pick("optimal", "equal", "unconstrained"),
+      propensity = pick("logistic", "kernel", "none")
+    ),
     elwqr_mnar = list(tau = tau)
   )
   shared <- list(
@@ -87,12 +137,22 @@ random_call <- function(estimator) {
     cluster = pick(NULL, NULL, ~id),
     link = pick("logit", "probit")
   )
-  as.call(c(as.symbol(estimator), str2lang(paste(left, "~", right)), quote(d), Filter(Negate(is.null), c(own, shared))))
+  as.call(c(
+    as.symbol(estimator),
+    str2lang(paste(left, "~", right)),
+    quote(d),
+    Filter(Negate(is.null), c(own, shared))
+  ))
 }
 
 data_case <- function() {
   n <- pick(1, 2, 3, 5, 8, 12, 12, 20, 20, 40, 40)
-  d <- data.frame(x = random_column(n), z = with_gaps(random_column(n)), g = sample(c("a", "b", "c"), n, TRUE), id = sort(sample(max(1, n / 3), n, TRUE)))
+  d <- data.frame(
+    x = random_column(n),
+    z = with_gaps(random_column(n)),
+    g = sample(c("a", "b", "c"), n, TRUE),
+    id = sort(sample(max(1, n / 3), n, TRUE))
+  )
   d$y <- random_column(n) + pick(0, 1) * d$x
   d$r <- with_gaps(d$y)
   d$k <- pick(rpois(n, 2), rpois(n, 0.2), rnbinom(n, 0.5, mu = 20), rpois(n, 1e6), rep(3, n))
@@ -103,7 +163,12 @@ data_case <- function() {
     suppressMessages(suppressWarnings(classes = "censmiss_warning", {
       fit <- eval(call)
       if (runif(1) < 0.2) {
-        capture.output(print(summary(fit)), predict(fit, se.fit = TRUE), anova(fit), print(diagnose(fit)))
+        capture.output(
+          print(summary(fit)),
+          predict(fit, se.fit = TRUE),
+          anova(fit),
+          print(diagnose(fit))
+        )
       }
       if (runif(1) < 0.05) {
         list(sensitivity(fit, 0.5), boot_fit(fit, 3), vcov(fit, "paper"))
@@ -111,7 +176,9 @@ data_case <- function() {
       values <- c(coef(fit), vcov(fit))
       if (any(is.nan(values) | is.infinite(values))) "an estimate is not finite"
     })),
-    censmiss_input_error = function(error) if (grepl("damaged", conditionMessage(error))) conditionMessage(error),
+    censmiss_input_error = function(error) {
+      if (grepl("damaged", conditionMessage(error))) conditionMessage(error)
+    },
     censmiss_identification_error = function(error) NULL,
     censmiss_convergence_error = function(error) NULL,
     error = conditionMessage,
@@ -124,7 +191,11 @@ run_case <- function(case) {
   set.seed(case)
   # The core takes a time limit for an interrupt.
   setTimeLimit(elapsed = 20, transient = TRUE)
-  fault <- tryCatch(if (case %% 2 == 0) formula_case() else data_case(), interrupt = function(condition) "it hangs", error = conditionMessage)
+  fault <- tryCatch(
+    if (case %% 2 == 0) formula_case() else data_case(),
+    interrupt = function(condition) "it hangs",
+    error = conditionMessage
+  )
   setTimeLimit()
   if (!is.null(fault)) sprintf("Case %d: %s", case, fault)
 }
@@ -132,8 +203,16 @@ run_case <- function(case) {
 cases <- first - 1 + seq_len(count)
 cores <- if (.Platform$OS.type == "windows") 1 else parallel::detectCores()
 batches <- split(cases, (seq_along(cases) - 1) %/% 500)
-outcomes <- parallel::mclapply(batches, function(batch) as.character(unlist(lapply(batch, run_case))), mc.cores = cores, mc.preschedule = FALSE)
+outcomes <- parallel::mclapply(
+  batches,
+  function(batch) as.character(unlist(lapply(batch, run_case))),
+  mc.cores = cores,
+  mc.preschedule = FALSE
+)
 crashed <- !vapply(outcomes, is.character, NA)
-faults <- c(unlist(outcomes), sprintf("A crash among the 500 cases from %d", vapply(batches[crashed], min, 0)))
+faults <- c(
+  unlist(outcomes),
+  sprintf("A crash among the 500 cases from %d", vapply(batches[crashed], min, 0))
+)
 writeLines(c(faults, sprintf("%d cases, %d faults", length(cases), length(faults))))
 quit(status = as.integer(length(faults) > 0))

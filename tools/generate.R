@@ -12,10 +12,29 @@ writeLines(c(header, grep("<- function", lines, value = TRUE)), "R/extendr-wrapp
 roxygen2::roxygenise(load_code = "installed")
 
 # Credits the crates that a release tarball carries.
-cargo <- function(...) system2("cargo", c(..., "--locked", "--manifest-path", "src/rust/Cargo.toml"), stdout = TRUE)
+cargo <- function(...) {
+  system2("cargo", c(..., "--locked", "--manifest-path", "src/rust/Cargo.toml"), stdout = TRUE)
+}
 used <- cargo("tree", "--target", "all", "--edges", "no-dev", "--prefix", "none")
 crates <- jsonlite::fromJSON(cargo("metadata", "--format-version", "1"))$packages
-crates <- crates[paste0(crates$name, " v", crates$version) %in% sub("^(\\S+ \\S+).*", "\\1", used) & !is.na(crates$source), ]
+crates <- crates[
+  paste0(crates$name, " v", crates$version) %in%
+    sub("^(\\S+ \\S+).*", "\\1", used) &
+    !is.na(crates$source),
+]
 authors <- vapply(crates$authors, function(names) toString(trimws(sub("<.*", "", names))), "")
-credits <- sprintf("%s %s (%s): %s", crates$name, crates$version, crates$license, ifelse(nzchar(authors), authors, "its contributors"))
-writeLines(c("The Rust crates that censmiss is built with, their licences and their authors.", "", sort(credits, method = "radix")), "inst/AUTHORS")
+credits <- sprintf(
+  "%s %s (%s): %s",
+  crates$name,
+  crates$version,
+  crates$license,
+  ifelse(nzchar(authors), authors, "its contributors")
+)
+writeLines(
+  c(
+    "The Rust crates that censmiss is built with, their licences and their authors.",
+    "",
+    sort(credits, method = "radix")
+  ),
+  "inst/AUTHORS"
+)

@@ -154,3 +154,46 @@ test_that("emmeans gives rates, and knows what is not estimable", {
   )
   expect_equal(means$rate, as.vector(tapply(d$y, d[c("g", "high")], mean)))
 })
+
+test_that("emmeans gives ratios on the response's scale of a censored fit", {
+  d <- shared_data()
+  for (fit in list(
+    pois_censmar(Surv(y, status) ~ g, d),
+    er_censmar(Surv(log(y), status) ~ g, d[d$y > 0, ])
+  )) {
+    ratios <- summary(emmeans::contrast(
+      emmeans::emmeans(fit, ~g, type = "response"),
+      "trt.vs.ctrl"
+    ))
+    expect_equal(ratios$ratio, unname(exp(coef(fit)[-1])))
+  }
+})
+
+test_that("sandwich's other covariances are right, or refused", {
+  fit <- er_censmar(mpg ~ wt, mtcars)
+  expect_equal(sandwich::vcovHC(fit, "HC1"), sandwich::vcovHC(lm(mpg ~ wt, mtcars), "HC1"))
+  expect_equal(
+    sandwich::vcovCL(fit, ~carb, type = "HC0"),
+    sandwich::vcovCL(lm(mpg ~ wt, mtcars), ~carb, type = "HC0")
+  )
+  expect_refusal(sandwich::vcovHC(fit, "HC3"), "must be one of")
+
+  d <- transform(shared_data()[360:1, ], site = id %% 30)
+  panel <- mker_mnar(r ~ x + z, d, ~x, ~id, ~visit, n_kinks = 1)
+  expect_equal(
+    sandwich::vcovCL(panel, d$site, cadjust = FALSE),
+    vcov(update(panel, cluster = ~site))
+  )
+  # Local data must not be mistaken for global data of the same name.
+  reversed <- function(mtcars) er_censmar(mpg ~ wt, mtcars)
+  expect_error(sandwich::vcovCL(reversed(mtcars[32:1, ]), ~carb), "not found")
+})
+
+test_that("other packages keep several levels apart", {
+  fit <- fits$elwqr_levels
+  expect_equal(lmtest::coefci(fit), confint(fit))
+  expect_refusal(car::Anova(fit), "takes one level")
+  imputed <- mice::mice(mnar_sim[c("y", "x", "z")], m = 2, printFlag = FALSE, seed = 1)
+  each <- with(imputed, er_censmar(y ~ x, tau = c(0.2, 0.8)))
+  expect_close(sort(mice::pool(each)$pooled$estimate), sort(rowMeans(sapply(each$analyses, coef))))
+})

@@ -84,3 +84,20 @@ test_that("an argument that the method ignores is pointed out", {
     "`missing_model` is not used"
   )
 })
+
+test_that("a misspelt argument of a method, and a horizon out of reach, are pointed out", {
+  fit <- expect_caution(er_censmar(log(dist) ~ speed, cars, horizon = 100), "No time reaches")
+  expect_caution(predict(fit, new_data = cars), "no argument `new_data`")
+  expect_caution(confint(fit, conf.level = 0.5), "no argument `conf.level`")
+})
+
+test_that("a heavily tied response gives no spurious significance, and says so", {
+  affairs <- get(data("Affairs", package = "AER", envir = environment()))
+  for (estimator in c(elwqr_mnar, wcqr_miss)) {
+    fit <- expect_caution(
+      estimator(affairs ~ age + rating, affairs),
+      "451 rows lie exactly on the fit"
+    )
+    expect_gt(min(tidy(fit)$p.value), 0.99)
+  }
+})

@@ -37,6 +37,10 @@ test_that("a compiled formula, a callback and a linear formula agree", {
   )
 })
 
+test_that("a negative number has no infinite power, as in R", {
+  expect_refusal(er_censmar(dist ~ (-a)^(1 / 0) + a, cars, start = c(a = 0.5)), "not finite")
+})
+
 test_that("a masked function is the user's, not the core's", {
   exp <- function(x) 2^x
   d <- data.frame(x = 1:5, y = 2^(1:5))

@@ -45,7 +45,12 @@ test_that("lost rows whose errors lie higher are recovered at the true shift", {
     expect_recovery(fit, 0.7, er_censmar(full, d))
   }
   bent <- at_shift(mker_mnar(seen_y ~ x + z, d, ~x, n_kinks = 1, method = "mar"), 0.7)
-  expect_close(bent$estimate - coef(mker_mnar(y ~ x + z, d, ~x, n_kinks = 1)), rep(0, 5), 3, scale = bent$std.error)
+  expect_close(
+    bent$estimate - coef(mker_mnar(y ~ x + z, d, ~x, n_kinks = 1)),
+    rep(0, 5),
+    3,
+    scale = bent$std.error
+  )
 })
 
 test_that("influence stays exact under a shift of the status", {

@@ -29,7 +29,8 @@ studies$"counts-robustness" <- function() {
   })
 }
 
-# Tables 1 to 4 of Bousselmi, Dupuy and Karoui (2021). The default stands for a correct status model.
+# Tables 1 to 4 of Bousselmi, Dupuy and Karoui (2021). The default stands for a correct status
+# model.
 studies$"counts-paper" <- function() {
   printed <- published("bousselmi")
   fits <- list(

@@ -83,7 +83,9 @@ studies$"kinks-test" <- function() {
 # Eight visits, and autocorrelated covariates that vanish at dropout.
 studies$"kinks-cohort" <- function() {
   fits <- lapply(setNames(nm = structures), function(corstr) kinks(n_kinks = 1, corstr = corstr))
-  fits[paste0(structures, ", pooled")] <- lapply(structures, function(corstr) kinks(n_kinks = 1, corstr = corstr, by_visit = FALSE))
+  fits[paste0(structures, ", pooled")] <- lapply(structures, function(corstr) {
+    kinks(n_kinks = 1, corstr = corstr, by_visit = FALSE)
+  })
   fits$cc <- kinks(n_kinks = 1, method = "cc")
   for_cells(grid(n = 1000), function(cell) {
     simulate_fits(cell, 1000, function() sim_mker(cell$n, "cohort", n_kinks = 1), fits)

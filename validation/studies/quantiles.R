@@ -4,7 +4,8 @@ curve_model <- y ~ exp(b1 * x1 + b2 * x2 + b3 * x3)
 curve_start <- c(b1 = 0.5, b2 = 1, b3 = 1)
 
 # Tables 1 to 4 of Zhao, Zhang, Wu and Wang (2022), which print the RMSE times 10,000. Its level
-# weights use the true density, and ours an estimate. Only OWCQ1 is rerun with all three propensities.
+# weights use the true density, and ours an estimate. Only OWCQ1 is rerun with all three
+# propensities.
 studies$"composite-paper" <- function() {
   printed <- transform(published("zhao"), printed_rmse = printed_rmse / 1e4)
   fit <- function(...) method_of(wcqr_miss, curve_model, 1:10 / 11, curve_start, ...)

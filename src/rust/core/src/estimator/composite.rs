@@ -10,10 +10,10 @@ use crate::model::Model;
 use crate::numeric::{blocks, tall, weighted, Vector};
 use crate::solve::expectile::{ExpectileFit, ExpectileLoss};
 use crate::solve::linearisation::Linearisation;
-use crate::solve::nonlinear;
 use crate::solve::quantile::composite::{Composite, Point};
 use crate::solve::quantile::level_weights;
 use crate::solve::quantile::slopes::{discount_leverage, CompositeEquation};
+use crate::solve::{count_tied, nonlinear};
 use crate::{Control, Error, Result};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -176,6 +176,15 @@ impl CompositeQuantile<'_> {
         };
         let details = Record::default()
             .with("level_weights", shares.clone())
+            .with(
+                "tied",
+                count_tied(
+                    &point.residuals,
+                    point.errors.quantile(0.5),
+                    problem.negligible(&point),
+                    weights,
+                ),
+            )
             .with(
                 "intercepts",
                 taus.iter().map(|&tau| point.errors.quantile(tau)).collect::<Vec<f64>>(),

@@ -15,6 +15,7 @@ use crate::numeric::basis::Basis;
 use crate::numeric::{blocks, tall, Columns, Matrix};
 use crate::solve::linearisation::Linearisation;
 use crate::solve::quantile::single::QuantileLoss;
+use crate::solve::{count_tied, negligible_residual};
 use crate::{Control, Result};
 
 pub struct WeightedQuantile<'a> {
@@ -110,7 +111,10 @@ impl Estimator for WeightedQuantile<'_> {
             let (mut solution, weights) = (shifted.fit.solution, shifted.weights.to_vec());
             solution.progress =
                 solution.progress.and(combined([reweighting.as_ref().map(|el| el.progress)]));
-            let details = Record::default().with("factors", reweighting.map(|el| el.factor));
+            let negligible = negligible_residual(self.response, &solution.residuals, &weights);
+            let details = Record::default()
+                .with("tied", count_tied(&solution.residuals, 0.0, negligible, &weights))
+                .with("factors", reweighting.map(|el| el.factor));
             levels.push(Level { solution, weights, influence, paper: None, details });
             control.advance();
         }

@@ -79,7 +79,7 @@ impl<'a> Composite<'a> {
     }
 
     /// Residuals this close are tied. Covariates far from zero add their own rounding to them.
-    fn negligible(&self, point: &Point) -> f64 {
+    pub fn negligible(&self, point: &Point) -> f64 {
         self.rounding(point) + 1e-7 * (point.errors.quantile(0.75) - point.errors.quantile(0.25))
     }
 

@@ -1,8 +1,9 @@
 //! Exact weighted quantile regression, at one level or composite over several.
 //!
-//! [`simplex`] solves a small linear programme. [`programme`] reduces a large one to a few small
-//! ones. [`single`] and [`composite`] pose the regressions.
+//! [`simplex`] solves a small linear programme. [`band`] reduces a large [`programme`] to a few
+//! small ones. [`single`] and [`composite`] pose the regressions.
 
+mod band;
 pub mod composite;
 pub mod level_weights;
 mod programme;

@@ -1,16 +1,8 @@
-//! A large quantile programme, solved exactly through a few small ones.
-//!
-//! There is one term for each row and level, but the terms are never stored. Far from the fit a
-//! term's loss is linear, so each round gives the simplex only a band of terms near the fit and
-//! one vector for the rest (Portnoy and Koenker, 1997). Wide bands are sampled; they only lead the
-//! way. The last round takes its whole band and checks that no other term changed sign.
+//! The linear programme of a quantile regression, and its one canonical solution.
 
-use std::ops::Range;
-
-use super::check;
-use super::simplex::{Cost, Simplex, Vertex};
+use super::band::{scatter, Search};
 use crate::numeric::{blocks, tall, Matrix, Vector};
-use crate::{Control, Error, Result};
+use crate::{Control, Result};
 
 /// A quantile level, and its positive weight in the loss.
 #[derive(Debug, Clone, Copy)]
@@ -47,36 +39,6 @@ pub struct Optimum {
     pub unique: bool,
 }
 
-/// The unknowns are the slopes' coordinates followed by the intercepts.
-#[derive(Clone)]
-struct Search<'a> {
-    problem: &'a Programme<'a>,
-    slopes: &'a [&'a [f64]],
-    /// Each row's length, by which its distance from the fit is judged.
-    length: &'a [f64],
-    at: Vector,
-    /// `target - q c`, kept up to date by small steps so that ties stay resolved.
-    base: Vec<f64>,
-    perturbation: f64,
-    tie_break: Option<Vector>,
-}
-
-/// A term in the band, with its weight inflated for sampling.
-#[derive(Clone, Copy)]
-struct Term {
-    row: usize,
-    level: usize,
-    residual: f64,
-    weight: f64,
-}
-
-/// A number in `[0, 1)` that looks random but is fixed for each term.
-fn scatter(term: usize, salt: u64) -> f64 {
-    let mixed = (term as u64 + 1).wrapping_mul(0x9E37_79B9_7F4A_7C15);
-    let mixed = (mixed ^ (mixed >> 32) ^ salt).wrapping_mul(0xD6E8_FEB8_6659_FD93);
-    (mixed >> 11) as i64 as f64 / (1_u64 << 53) as f64
-}
-
 impl Programme<'_> {
     pub fn solve(&self, control: &Control) -> Result<Optimum> {
         let first = usize::from(!self.intercepts.is_empty());
@@ -90,35 +52,17 @@ impl Programme<'_> {
         let mut lengths = tall::squared_row_norms(self.q);
         blocks::update(&mut lengths, |_, length| *length = length.sqrt().max(1e-100));
         let spread = self.spread();
-        let mut search = Search {
-            problem: self,
-            slopes,
-            length: &lengths,
-            at: Vector::from_iterator(
-                slopes.len() + self.intercepts.len(),
-                slopes.iter().map(|_| 0.0).chain(self.intercepts.iter().copied()),
-            ),
-            base: self.target.to_vec(),
-            perturbation: 1e-10 * spread,
-            tie_break: None,
-        };
+        let mut search = Search::new(self, slopes, &lengths, 1e-10 * spread);
         let (at, has_flat_edge) = search.exact_vertex(self.reach, control)?;
         if !has_flat_edge {
             return Ok(Optimum { coordinates: coordinates(&at), unique: true });
         }
         let extreme = |sign: f64| -> Result<Vector> {
-            let tie_break = Vector::from_fn(at.len(), |j, _| {
-                if j < slopes.len() {
-                    sign * (0.5 + scatter(j, 0))
-                } else {
-                    0.0
-                }
-            });
-            Ok(coordinates(
-                &Search { tie_break: Some(tie_break), ..search.clone() }
-                    .exact_vertex(0.0, control)?
-                    .0,
-            ))
+            let direction =
+                |j: usize, _| f64::from(j < slopes.len()) * sign * (0.5 + scatter(j, 0));
+            let mut search = search.clone();
+            search.tie_break = Some(Vector::from_fn(at.len(), direction));
+            Ok(coordinates(&search.exact_vertex(0.0, control)?.0))
         };
         let (low, high) = (extreme(1.0)?, extreme(-1.0)?);
         Ok(Optimum {
@@ -142,271 +86,5 @@ impl Programme<'_> {
         gaps.sort_unstable_by(f64::total_cmp);
         let largest = || self.target.iter().fold(1e-100_f64, |most, y| most.max(y.abs()));
         gaps.get(gaps.len() / 2).copied().unwrap_or_else(largest)
-    }
-}
-
-impl Search<'_> {
-    fn intercept(&self, unknowns: &Vector, level: usize) -> f64 {
-        unknowns.get(self.slopes.len() + level).copied().unwrap_or(0.0)
-    }
-
-    fn noise(&self, row: usize, level: usize) -> f64 {
-        self.perturbation * (0.5 + scatter(row * self.problem.levels.len() + level, 0))
-    }
-
-    fn residual(&self, row: usize, level: usize) -> f64 {
-        self.base[row] - self.intercept(&self.at, level) + self.noise(row, level)
-    }
-
-    /// As [`Self::residual`], but the perturbation is left out beyond `margin`, where it cannot
-    /// matter. Few terms are within it, so this saves most of the work of a pass.
-    fn rough_residual(&self, row: usize, level: usize, intercept: f64, margin: f64) -> f64 {
-        let residual = self.base[row] - intercept;
-        if residual.abs() > margin + 2.0 * self.perturbation {
-            residual
-        } else {
-            residual + self.noise(row, level)
-        }
-    }
-
-    fn moves(&self, step: &Vector) -> Vec<f64> {
-        let mut moves = vec![0.0; self.base.len()];
-        tall::add_combination(&mut moves, self.slopes, step.as_slice());
-        moves
-    }
-
-    /// The rows that have weight, found without a branch that could be mispredicted.
-    fn used(&self, rows: Range<usize>) -> Vec<usize> {
-        let (mut used, mut count) = (vec![0; rows.len()], 0);
-        for row in rows {
-            used[count] = row;
-            count += usize::from(self.problem.weights[row] > 0.0);
-        }
-        used.truncate(count);
-        used
-    }
-
-    /// Sums `term(row, level, residual, move)` over the terms that have weight, for a step that
-    /// moves each row's fit by `moves`.
-    fn sum_terms(
-        &self,
-        step: &Vector,
-        moves: &[f64],
-        term: impl Fn(usize, usize, f64, f64) -> [f64; 2] + Sync,
-    ) -> [f64; 2] {
-        let add = |a: [f64; 2], b: [f64; 2]| [a[0] + b[0], a[1] + b[1]];
-        let block = |rows: Range<usize>| {
-            let used = self.used(rows);
-            let of_level = |level: usize| {
-                let (intercept, lift) =
-                    (self.intercept(&self.at, level), self.intercept(step, level));
-                let of_row = |&row: &usize| {
-                    let moved = moves[row] + lift;
-                    term(row, level, self.rough_residual(row, level, intercept, moved.abs()), moved)
-                };
-                used.iter().map(of_row).fold([0.0; 2], add)
-            };
-            (0..self.problem.levels.len()).map(of_level).fold([0.0; 2], add)
-        };
-        blocks::reduce(0..self.base.len(), &block, &add)
-    }
-
-    /// The optimal vertex of the unperturbed problem, and whether its slopes can move for free.
-    fn exact_vertex(&mut self, mut reach: f64, control: &Control) -> Result<(Vector, bool)> {
-        for attempt in 1.. {
-            let (vertex, terms) = self.perturbed_vertex(reach, control)?;
-            let noise =
-                |&row: &usize| terms.get(row).map_or(0.0, |term| self.noise(term.row, term.level));
-            let step = -(&vertex.edges
-                * Vector::from_iterator(vertex.basic.len(), vertex.basic.iter().map(noise)));
-            let moves = self.moves(&step);
-            // The same basis is optimal without the perturbation if every term keeps its side.
-            let [_, changed] = self.sum_terms(&step, &moves, |row, level, perturbed, moved| {
-                let exact = self.base[row] - self.intercept(&self.at, level) - moved;
-                let rounding = 1e-3 * self.perturbation + 1e-13 * self.problem.target[row].abs();
-                [0.0, f64::from(exact * perturbed < 0.0 && exact.abs() > rounding)]
-            });
-            if changed == 0.0 || attempt == 3 {
-                let moves_slopes = |&index: &usize| {
-                    let edge = vertex.edges.column(index);
-                    edge.rows(0, self.slopes.len()).amax() > 1e-9 * edge.amax()
-                };
-                return Ok((&self.at + step, vertex.flat.iter().any(moves_slopes)));
-            }
-            self.perturbation *= 1e-3;
-            reach = 0.0;
-        }
-        Err(Error::overflow())
-    }
-
-    fn perturbed_vertex(&mut self, reach: f64, control: &Control) -> Result<(Vertex, Vec<Term>)> {
-        let Programme { levels, weights, .. } = self.problem;
-        let count = (weights.iter().filter(|&&w| w > 0.0).count() * levels.len()) as f64;
-        let balance =
-            levels.iter().map(|level| 4.0 * level.tau * (1.0 - level.tau)).fold(0.0, f64::max);
-        let mut budget = (100.0 * self.at.len() as f64).max(400.0) / balance.sqrt();
-        let mut band = budget.max(reach * count);
-        let mut blind = reach >= 1.0 && self.problem.linear.is_none();
-        for round in 1.. {
-            let exact = band <= 1.5 * budget;
-            let threshold = if band < count { self.threshold(band / count) } else { f64::INFINITY };
-            let (terms, linear) = self.band(
-                threshold,
-                if exact { f64::INFINITY } else { budget / band },
-                blind,
-                round,
-            );
-            let whole = exact && threshold.is_infinite();
-            let Some(vertex) = self.solve_band(&terms, &linear, control)? else {
-                if whole {
-                    break;
-                }
-                (band, budget) = (count.min(4.0 * band), 1.5 * budget);
-                continue;
-            };
-            let moves = self.moves(&vertex.at);
-            let [change, crossed] = self.outcome(&vertex.at, &moves, threshold);
-            let done = exact && crossed == 0.0;
-            if done || blind || change < 0.0 {
-                self.at += &vertex.at;
-                tall::add_scaled(&mut self.base, -1.0, &moves);
-                if done {
-                    return Ok((vertex, terms));
-                }
-                (band, budget) = if exact {
-                    (1.5 * band, 1.5 * budget)
-                } else {
-                    (budget.max(band / 6.0), 1.02 * budget)
-                };
-            } else {
-                (band, budget) = (count.min(3.0 * band), 1.5 * budget);
-            }
-            blind = false;
-        }
-        Err(Error::Convergence(
-            "The quantile solver lost its accuracy. Check for extreme weights or outlying covariates.".into(),
-        ))
-    }
-
-    /// The distance from the fit within which about `share` of the terms lie.
-    fn threshold(&self, share: f64) -> f64 {
-        let (rows, levels) = (self.base.len(), self.problem.levels.len());
-        let stride = ((rows * levels) as f64 * share / 100.0).max(1.0) as usize;
-        let mut distances: Vec<f64> = (0..rows * levels / stride)
-            .map(|k| k * stride + (scatter(k, 1) * stride as f64) as usize)
-            .filter(|term| self.problem.weights[term / levels] > 0.0)
-            .map(|term| {
-                self.residual(term / levels, term % levels).abs() / self.length[term / levels]
-            })
-            .collect();
-        let position = (distances.len() as f64 * share) as usize;
-        if position >= distances.len() {
-            return f64::INFINITY;
-        }
-        *distances.select_nth_unstable_by(position, f64::total_cmp).1
-    }
-
-    /// Samples about `rate` of the band, favouring heavy rows. Unless `blind`, the linear part
-    /// makes the small problem's gradient at the present point that of the whole problem.
-    fn band(&self, threshold: f64, rate: f64, blind: bool, round: u64) -> (Vec<Term>, Vector) {
-        let Programme { levels, weights, .. } = self.problem;
-        let importance = |i: usize| weights[i] * self.length[i].powi(2);
-        let rate = if rate.is_finite() {
-            rate * blocks::sum(weights.len(), |i| f64::from(weights[i] > 0.0))
-                / blocks::sum(weights.len(), importance)
-        } else {
-            rate
-        };
-        let block = |rows: Range<usize>| {
-            let (mut terms, mut linear) = (Vec::new(), Vector::zeros(self.at.len()));
-            let (mut pulls, used) = (vec![0.0; rows.len()], self.used(rows.clone()));
-            for (level, &Level { tau, weight }) in levels.iter().enumerate() {
-                let (mut level_pull, intercept) = (0.0, self.intercept(&self.at, level));
-                for &row in &used {
-                    let residual =
-                        self.rough_residual(row, level, intercept, threshold * self.length[row]);
-                    let mut left_out = weight * weights[row];
-                    if residual.abs() <= threshold * self.length[row] {
-                        let chance = (rate * importance(row)).min(1.0);
-                        if chance == 1.0 || scatter(row * levels.len() + level, round) < chance {
-                            terms.push(Term { row, level, residual, weight: left_out / chance });
-                            left_out -= left_out / chance;
-                        }
-                    }
-                    let own = left_out * (f64::from(residual < 0.0) - tau);
-                    pulls[row - rows.start] += own;
-                    level_pull += own;
-                }
-                if let Some(entry) = linear.get_mut(self.slopes.len() + level) {
-                    *entry = level_pull;
-                }
-            }
-            self.slopes
-                .iter()
-                .enumerate()
-                .for_each(|(j, q)| linear[j] = tall::dot(&q[rows.clone()], &pulls));
-            (terms, linear)
-        };
-        let (terms, linear) =
-            blocks::reduce(0..weights.len(), &block, &|(mut terms, a), (more, b)| {
-                terms.extend(more);
-                (terms, a + b)
-            });
-        (terms, if blind { self.given_linear() } else { linear + self.given_linear() })
-    }
-
-    fn given_linear(&self) -> Vector {
-        let first = self.problem.q.ncols() - self.slopes.len();
-        Vector::from_fn(self.at.len(), |j, _| {
-            self.problem.linear.and_then(|linear| linear.get(first + j)).copied().unwrap_or(0.0)
-        })
-    }
-
-    fn solve_band(
-        &self,
-        terms: &[Term],
-        linear: &Vector,
-        control: &Control,
-    ) -> Result<Option<Vertex>> {
-        let slopes = self.slopes.len();
-        let mut targets: Vec<f64> = terms.iter().map(|term| term.residual).collect();
-        let cost = |term: &Term| {
-            let tau = self.problem.levels[term.level].tau;
-            Cost { above: term.weight * tau, below: term.weight * (1.0 - tau) }
-        };
-        let mut costs: Vec<Cost> = terms.iter().map(cost).collect();
-        if let Some(radius) = self.problem.radius {
-            for j in 0..slopes {
-                targets.extend([(radius - self.at[j]).max(0.0), (-radius - self.at[j]).min(0.0)]);
-                costs.extend([
-                    Cost { above: 0.0, below: f64::INFINITY },
-                    Cost { above: f64::INFINITY, below: 0.0 },
-                ]);
-            }
-        }
-        let rows = Matrix::from_fn(targets.len(), self.at.len(), |i, j| match terms.get(i) {
-            Some(term) if j < slopes => self.slopes[j][term.row],
-            Some(term) => f64::from(j - slopes == term.level),
-            None => f64::from(j == (i - terms.len()) / 2),
-        });
-        Simplex::new(&rows, targets, &costs, linear, self.tie_break.as_ref()).solve(control)
-    }
-
-    /// What a step adds to the loss, and how many terms outside the band it moves across zero.
-    fn outcome(&self, step: &Vector, moves: &[f64], threshold: f64) -> [f64; 2] {
-        let [change, crossed] = self.sum_terms(step, moves, |row, level, before, moved| {
-            let Level { tau, weight } = self.problem.levels[level];
-            let crosses = (before < 0.0) != (before < moved);
-            let change = if crosses {
-                check(tau, before - moved) - check(tau, before)
-            } else {
-                moved * (f64::from(before < 0.0) - tau)
-            };
-            [
-                weight * self.problem.weights[row] * change,
-                f64::from(crosses && before.abs() > threshold * self.length[row]),
-            ]
-        });
-        [change + self.given_linear().dot(step), crossed]
     }
 }

@@ -1,0 +1,13 @@
+# Prints the bytes by which one saved job raises the resident memory at its peak. It has a process
+# of its own, so that memory which earlier fits freed cannot be reused unseen.
+
+source("bench/cases.R")
+bytes <- function(field) {
+  1024 * as.numeric(gsub("[^0-9]", "", grep(field, readLines("/proc/self/status"), value = TRUE)))
+}
+job <- readRDS(commandArgs(trailingOnly = TRUE))
+invisible(gc())
+cat(5, file = "/proc/self/clear_refs")
+before <- bytes("VmRSS")
+fit <- suppressWarnings(job$fit(job$data))
+cat(bytes("VmHWM") - before)
