@@ -112,6 +112,7 @@ curve_chart <- function(fit, along) {
   x <- as.double(data[[along]])
   grid <- seq(min(x), max(x), length.out = 301)
   parts <- for_levels(fit, function(level, name) {
+    name <- if (name == "all" && !is.null(fit$problem$status)) "Fit" else name
     curve <- predict(level, as_frame(at(grid), .set_row_names(301)), interval = "confidence")
     centre <- stats::approx(
       grid,
@@ -134,7 +135,9 @@ curve_chart <- function(fit, along) {
       kinks <- NULL
     }
     list(
-      if (!is_multi(fit)) marks("cloud", x, partial),
+      if (!is_multi(fit)) {
+        marks("cloud", x, partial, group = rep_len(status_groups(fit), nrow(fit$data))[seen])
+      },
       marks("band", grid, lower = curve[, "lwr"], upper = curve[, "upr"], group = name),
       marks("line", grid, curve[, "fit"], group = name),
       marks("vertical", kinks, group = name)

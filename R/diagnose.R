@@ -6,6 +6,7 @@
 #' | Check | A finding when |
 #' |---|---|
 #' | `probabilities` | rows with a chance under 0.01 of being seen are over 2% of rows or weight |
+#' | `overlap` | at over 1% of the visits at risk, the instruments put staying under 0.01 |
 #' | `weights` | the heaviest 1% of rows (at least 3) hold over half the weight |
 #' | `follow-up` | the mean censoring weight is under 0.9 |
 #' | `instruments` | a first-stage F statistic is under 10 |
@@ -16,7 +17,7 @@
 #' | `calibration` | a Hosmer-Lemeshow test has p < 0.001, and a group is off by over 0.05 |
 #' | `influence` | one unit moves a coefficient by over 0.8 standard errors |
 #'
-#' The first five also warn when a model is fitted.
+#' The first six also warn when a model is fitted.
 #'
 #' @param fit A fit from any of the five estimators. Of several levels, the first is used for the
 #'   weights.

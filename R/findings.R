@@ -8,6 +8,7 @@ finding <- function(check, template, ...) {
 urgent_findings <- function(fit) {
   checks <- list(
     probability_finding,
+    overlap_finding,
     concentration_finding,
     follow_up_finding,
     instrument_finding,
@@ -48,6 +49,23 @@ probability_finding <- function(fit) {
         "Simplify that model, or restrict the analysis to those who could be seen."
       ),
       count_of(sum(is_small), "row")
+    )
+  }
+}
+
+overlap_finding <- function(fit) {
+  share <- max(0, unlist(lapply(fit$models, `[[`, "out_of_reach")))
+  if (share > 0.01) {
+    finding(
+      "overlap",
+      c(
+        c(
+          "At %s of the visits at risk there was almost no chance of staying, so no seen row",
+          "can stand"
+        ),
+        "for them. Trust the fit only where rows were seen."
+      ),
+      percent(share)
     )
   }
 }

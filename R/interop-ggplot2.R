@@ -75,6 +75,11 @@ draw_ggplot <- function(chart) {
     unname(Map(ggplot_layer, parts, names(parts))) +
     ggplot2::scale_colour_manual(values = colours, aesthetics = c("colour", "fill"), name = NULL) +
     ggplot2::labs(title = chart$title, x = chart$x, y = chart$y) +
+    ggplot2::guides(
+      colour = ggplot2::guide_legend(
+        override.aes = if ("cloud" %in% names(parts)) list(alpha = 1) else list()
+      )
+    ) +
     ggplot2::theme_minimal() +
     ggplot2::theme(legend.position = if (length(colours) > 1) "bottom" else "none") +
     list(
@@ -83,7 +88,8 @@ draw_ggplot <- function(chart) {
         ggplot2::scale_x_continuous(
           breaks = unname(chart$ticks),
           labels = names(chart$ticks),
-          minor_breaks = NULL
+          minor_breaks = NULL,
+          expand = ggplot2::expansion(add = 0.4)
         )
       }
     )

@@ -21,6 +21,11 @@
 #' The summary gives the instruments' strength (a first-stage F statistic; under 10 is weak) and a
 #' test of the surplus instruments. Standard errors take the number of kinks as given.
 #'
+#' If the dropout model's moments have no regular solution, or some subjects had almost no chance of
+#' staying, each row's moments are tempered by its probability of staying given the instruments. The
+#' model stays the same, and the summary says so. A model per visit has a small bias unless each
+#' visit has many leavers; `by_visit = FALSE` avoids it where the slopes can be shared.
+#'
 #' @inheritParams er_censmar
 #' @param formula Formula as for [lm()]. It must have the kink covariate as a term.
 #' @param kink One-sided formula or column name: the covariate whose slope changes.

@@ -29,7 +29,8 @@ cross_classify <- function(variables, count) {
     index <- match(combined, sort(unique(combined)))
   }
   first <- match(seq_len(max(index)), index)
-  labels <- do.call(paste, c(unname(lapply(variables, take, first)), sep = ", "))
+  named <- Map(paste, names(variables), lapply(variables, take, first), sep = " = ")
+  labels <- do.call(paste, c(unname(named), sep = ", "))
   list(index = as.integer(index) - 1L, labels = labels)
 }
 

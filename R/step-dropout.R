@@ -90,7 +90,13 @@ dropout_models <- function(step, correction, panel) {
   model <- function(block) {
     visits <- format(panel$labels[block$visits + 1], trim = TRUE)
     where <- if (length(visits) == 1) paste("at visit", visits) else "pooled over visits"
-    how <- if (is.null(step$instruments)) "regression" else "GMM"
+    how <- if (is.null(step$instruments)) {
+      "regression"
+    } else if (block$tempered) {
+      "GMM with tempered moments"
+    } else {
+      "GMM"
+    }
     names <- c(
       if (length(visits) == 1) "(Intercept)" else paste("visit", visits),
       names(step$terms)
@@ -109,6 +115,7 @@ dropout_models <- function(step, correction, panel) {
         if (!is.null(step$prediction)) "the predicted response"
       ),
       strength = block$strength,
+      out_of_reach = block$out_of_reach,
       overidentification = if (isTRUE(test[2] > 0)) {
         c(
           statistic = test[1],

@@ -36,6 +36,11 @@ test_that("each urgent finding fires, and warns, on data built to deserve it", {
     "instruments",
     "are weak"
   )
+  expect_urgent(
+    mker_mnar(y ~ x + z, sim_mker(300, "severe", n_kinks = 3), ~x, ~id, ~visit),
+    "overlap",
+    "no chance of staying"
+  )
   expect_urgent(pois_censmar(y ~ x, d, cluster = ~g), "clusters", "only 3 clusters")
 })
 

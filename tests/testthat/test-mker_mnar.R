@@ -199,6 +199,17 @@ test_that("the default goes by visit only with enough leavers, and needs instrum
   expect_refusal(panel_fit(instruments = ~y), "`instruments` uses `y`")
 })
 
+test_that("tempered moments recover the dropout model where some could never stay", {
+  withr::local_seed(1)
+  model <- quietly(panel_fit(
+    sim_mker(5000, "severe", n_kinks = 3),
+    3,
+    by_visit = TRUE
+  ))$models$dropout_1
+  expect_match(model$title, "tempered")
+  expect_close(coef(model) - c(1.5, -1, -0.1), c(0, 0, 0), 3, scale = errors_of(model))
+})
+
 test_that("the kink test's statistic is the exact supremum", {
   fit <- panel_fit(n_kinks = 0, tau = 0.6)
   test <- withr::with_seed(1, kink_test(fit, 99))

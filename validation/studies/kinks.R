@@ -29,13 +29,21 @@ share_of <- function(outcomes, name) {
 studies$"kinks-selection" <- function() {
   printed <- published("li-selection")
   table <- for_cells(printed[1:5], function(cell) {
-    chosen <- unlist(for_samples(cell, 1000, function() {
-      c(attempt(kinks(cell$tau)(draw_panel(cell)))$n_kinks, NA)[1]
+    chosen <- simplify2array(for_samples(cell, 1000, function() {
+      fit <- attempt(kinks(cell$tau)(draw_panel(cell)))
+      # Halving the penalty is the same as counting the log loss twice.
+      if (is.null(fit)) {
+        c(NA, NA)
+      } else {
+        c(fit$n_kinks, which.min(fit$path$bic + log(fit$path$loss)) - 1)
+      }
     }))
+    is_right <- chosen == cell$n_kinks
     data.frame(
       samples = 1000,
-      failures = sum(is.na(chosen)),
-      share_of(chosen == cell$n_kinks, "right")
+      failures = sum(is.na(chosen[1, ])),
+      share_of(is_right[1, ], "right"),
+      share_of(is_right[2, ], "half_penalty")
     )
   })
   beside(table, printed)

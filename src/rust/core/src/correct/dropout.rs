@@ -86,6 +86,7 @@ impl Block {
         panel: &Panel,
         at_risk: &[AtRisk],
         case_weights: &[f64],
+        may_temper: bool,
         control: &Control,
     ) -> Result<Self> {
         let visits: Vec<usize> = at_risk.iter().map(|at| at.visit).collect();
@@ -118,6 +119,7 @@ impl Block {
                     stayed,
                     weights,
                     model.link,
+                    may_temper,
                     control,
                 )?))
             }
@@ -280,8 +282,12 @@ fn fit_blocks(
     control: &Control,
 ) -> Result<(Vec<Block>, bool)> {
     let fit = |by_visit: bool| {
+        // Left to choose, pooling comes before tempering.
+        let may_temper = !by_visit || model.by_visit.is_some();
+
         let groups = visits.chunks(if by_visit { 1 } else { visits.len() });
-        let blocks = groups.map(|group| Block::new(model, panel, group, case_weights, control));
+        let blocks =
+            groups.map(|group| Block::new(model, panel, group, case_weights, may_temper, control));
         Ok((blocks.collect::<Result<Vec<Block>>>()?, by_visit))
     };
     if let Some(by_visit) = model.by_visit {

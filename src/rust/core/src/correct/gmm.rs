@@ -2,7 +2,15 @@
 //!
 //! The moments are `(stayed / psi - 1) S`, with instruments `S` known for everyone at risk. They
 //! need `psi`, and so its terms, only for those who stayed (Wang, Shao and Kim, 2014).
+//!
+//! Leavers whom no stayer resembles drive the plain moments to infinite coefficients. Then, and
+//! whenever those moments have no regular solution, each row's are tempered: multiplied by its
+//! probability of staying given `S` alone. Any function of `S` leaves their mean at zero, so this
+//! costs no validity, and its own error has no first-order effect.
 
+use std::sync::Arc;
+
+use super::binary::BinaryProblem;
 use crate::numeric::basis::Basis;
 use crate::numeric::link::Link;
 use crate::numeric::newton::{self, Local, Progress};
@@ -13,7 +21,13 @@ use crate::{Control, Error, Result};
 /// than this, in units of one row's worth.
 const LEAST_INFORMATION: f64 = 1e-6;
 
+/// A row is out of reach when its probability of staying, given the instruments, is under this.
+/// Moments are tempered when more than this share of the weight is.
+const OUT_OF_REACH: f64 = 0.01;
+
 pub struct GmmFit {
+    /// The share of the weight that is out of reach.
+    pub out_of_reach: f64,
     problem: Problem,
     first: Stage,
     second: Stage,
@@ -26,6 +40,8 @@ struct Problem {
     stayed: Vec<bool>,
     weights: Vec<f64>,
     link: Link,
+    /// What multiplies each row's moments, if they are tempered.
+    tempering: Option<Vec<f64>>,
 }
 
 /// The minimum of `g' W g / 2` for one weight matrix `W = (sum w variance S S')^-1`.
@@ -51,10 +67,12 @@ impl Problem {
         let (terms, instruments, weights) = (&self.terms.q, &self.instruments.q, &self.weights);
         let predictor = tall::times(terms, coordinates);
         let residual = blocks::map(weights.len(), |i| {
-            if !self.stayed[i] {
-                return [-1.0, 0.0, 0.0];
-            }
-            self.link.odds_against(predictor[i])
+            let plain = if self.stayed[i] {
+                self.link.odds_against(predictor[i])
+            } else {
+                [-1.0, 0.0, 0.0]
+            };
+            self.tempering.as_ref().map_or(plain, |factor| plain.map(|part| part * factor[i]))
         });
         let sum = tall::cross_with(&tall::columns(instruments), weights.len(), |i| {
             weights[i] * residual[i][0]
@@ -102,6 +120,16 @@ impl Problem {
             minimum.progress,
         ))
     }
+
+    fn solve_twice(&self, start: &Vector, control: &Control) -> Result<(Stage, Stage, Progress)> {
+        let rows = self.weights.len();
+        let variance =
+            blocks::map(rows, |i| self.tempering.as_ref().map_or(1.0, |p| p[i] * (1.0 - p[i])));
+        let (first, first_progress) = self.solve(variance, start.clone(), control)?;
+        let variance = blocks::map(rows, |i| first.at.residual[i][0].powi(2));
+        let (second, progress) = self.solve(variance, first.coordinates.clone(), control)?;
+        Ok((first, second, first_progress.and(progress)))
+    }
 }
 
 fn irregular() -> Error {
@@ -114,13 +142,15 @@ fn irregular() -> Error {
 }
 
 impl GmmFit {
-    /// All weights must be positive. `terms` need to be meaningful only where `stayed`.
+    /// All weights must be positive. `terms` need to be meaningful only where `stayed`. Without
+    /// `may_temper`, moments that need tempering are irregular.
     pub fn new(
         terms: &[&[f64]],
         instruments: &[&[f64]],
         stayed: Vec<bool>,
         weights: Vec<f64>,
         link: Link,
+        may_temper: bool,
         control: &Control,
     ) -> Result<Self> {
         let stayer_weights = blocks::masked(&weights, |i| stayed[i]);
@@ -138,11 +168,30 @@ impl GmmFit {
         let rows = weights.len();
         let start = terms
             .project(&vec![link.predictor(terms.total / instruments.total); rows], &stayer_weights);
-        let problem = Problem { terms, instruments, stayed, weights, link };
-        let (first, first_progress) = problem.solve(vec![1.0; rows], start, control)?;
-        let variance = blocks::map(rows, |i| first.at.residual[i][0].powi(2));
-        let (second, progress) = problem.solve(variance, first.coordinates.clone(), control)?;
-        Ok(Self { problem, first, second, progress: first_progress.and(progress) })
+        let overlap =
+            Arc::new(BinaryProblem { basis: instruments, outcome: stayed, weights, link });
+        let staying = overlap.fit(None, None, control)?.probabilities();
+        let BinaryProblem { basis: instruments, outcome: stayed, weights, .. } =
+            Arc::into_inner(overlap).ok_or_else(irregular)?;
+        let out_of_reach = blocks::sum(rows, |i| weights[i] * f64::from(staying[i] < OUT_OF_REACH))
+            / instruments.total;
+
+        let mut problem = Problem { terms, instruments, stayed, weights, link, tempering: None };
+        let mut solved = if out_of_reach > OUT_OF_REACH {
+            Err(irregular())
+        } else {
+            problem.solve_twice(&start, control)
+        };
+        if may_temper && matches!(solved, Err(Error::Identification { .. })) {
+            problem.tempering = Some(staying);
+            solved = problem.solve_twice(&start, control);
+        }
+        let (first, second, progress) = solved?;
+        Ok(Self { out_of_reach, problem, first, second, progress })
+    }
+
+    pub fn is_tempered(&self) -> bool {
+        self.problem.tempering.is_some()
     }
 
     pub fn basis(&self) -> &Basis {

@@ -146,7 +146,9 @@ impl<'a> Correction<'a> {
             let (statistic, freedom) = fit.overidentification();
             Ok(record
                 .with("overidentification", vec![statistic, freedom as f64])
-                .with("strength", fit.instrument_strength()?))
+                .with("strength", fit.instrument_strength()?)
+                .with("tempered", fit.is_tempered())
+                .with("out_of_reach", fit.out_of_reach))
         };
         Ok(Record::default()
             .with(
