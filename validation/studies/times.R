@@ -61,3 +61,20 @@ studies$"times-paper" <- function() {
   })
   beside(table, printed)
 }
+
+# With a horizon the weights are bounded. The truth is the fit to four million uncensored times.
+studies$"times-horizon" <- function() {
+  for_cells(grid(tau = 0.75, horizon = 2), function(cell) {
+    set.seed(1)
+    everyone <- data.frame(x1 = rnorm(4e6), x2 = rbinom(4e6, 1, 0.5), error = log(rexp(4e6)))
+    truth <- coef(er_censmar(
+      pmin(1 + 0.5 * (x1 - x2 + error), cell$horizon) ~ x1 + x2,
+      everyone,
+      cell$tau
+    ))
+    fits <- lapply(setNames(nm = c("imputation", "calibration", "aipw")), function(method) {
+      times(tau = cell$tau, method = method, horizon = cell$horizon)
+    })
+    simulate_fits(cell, 2000, function() structure(sim_er(500), truth = truth), fits)
+  })
+}
