@@ -13,10 +13,6 @@ abort_input <- function(template, ...) {
   abort("input", sentence(template, ...))
 }
 
-abort_identification <- function(template, ...) {
-  abort("identification", sentence(template, ...))
-}
-
 warn <- function(template, ...) {
   warning(warningCondition(sentence(template, ...), class = "censmiss_warning"))
 }

@@ -15,7 +15,11 @@ cd build/dist
   XZ_OPT=-9e tar cJf vendor.tar.xz vendor
   rm -rf vendor
 )
-R CMD build censmiss
+# This install serves only to run the vignettes, so it need not be fast.
+(
+  unset CENSMISS_TARGET_DIR CARGO_TARGET_DIR
+  CARGO_PROFILE_RELEASE_OPT_LEVEL=0 CARGO_PROFILE_RELEASE_LTO=off R CMD build censmiss
+)
 rm -rf censmiss
 
 size=$(wc -c < "$(ls censmiss_*.tar.gz)")
