@@ -37,7 +37,8 @@ test_that("a compiled formula, a callback and a linear formula agree", {
   )
 })
 
-test_that("a negative number has no infinite power, as in R", {
+test_that("a negative number has only whole, finite powers, as in R", {
+  expect_refusal(er_censmar(dist ~ atan((-a / 0)^0.5) + a, cars, start = c(a = 0.5)), "not finite")
   expect_refusal(er_censmar(dist ~ (-a)^(1 / 0) + a, cars, start = c(a = 0.5)), "not finite")
 })
 

@@ -49,8 +49,9 @@ fn power(base: f64, exponent: f64) -> (f64, f64, f64) {
     if exponent == 2.0 {
         return (base * base, 2.0 * base, chain(base * base, base.ln()));
     }
-    // As in R, a negative number has no infinite power.
-    let value = if base < 0.0 && exponent.is_infinite() { f64::NAN } else { base.powf(exponent) };
+    // As in R: zero has no sign, and a negative number has only whole, finite powers.
+    let base = base + 0.0;
+    let value = if base < 0.0 && exponent.fract() != 0.0 { f64::NAN } else { base.powf(exponent) };
     (value, chain(exponent, base.powf(exponent - 1.0)), chain(value, base.ln()))
 }
 
