@@ -23,13 +23,15 @@ bench_case <- function(title, data, ours, peer_name, peer, target, agreement = N
 expectile_by_hand <- function(d, tau, steps = 5) {
   m <- predict(glm(update(model_for("status", d), . ~ . + y), binomial, d), d, type = "response")
   status <- ifelse(is.na(d$status), m, d$status)
+  # A row's event share leaves just before its censored share.
+  place <- order(order(d$y))
   curve <- survival::survfit(
-    Surv(c(d$y, d$y), rep(1:0, each = nrow(d))) ~ 1,
+    Surv(c(place, place - 0.5), rep(1:0, each = nrow(d))) ~ 1,
     weights = c(1 - status, status),
     timefix = FALSE,
     se.fit = FALSE
   )
-  weights <- status / c(1, curve$surv)[findInterval(d$y, curve$time)]
+  weights <- status / c(1, curve$surv)[findInterval(place, curve$time)]
   x <- model.matrix(model_for("y", d), d)
   working <- weights
   for (step in seq_len(steps)) {

@@ -40,7 +40,7 @@ against_peer <- function(case) {
   ours <- timed(case$ours, d)
   peer <- timed(case$peer, d)
   gap <- if (!is.null(case$agreement)) case$agreement(ours$value, peer$value) else NA
-  if (isTRUE(gap > 1e-4)) {
+  if (isTRUE(gap > 1e-5)) {
     stop("The answers differ by ", gap, " for ", case$title)
   }
   c(

@@ -33,6 +33,7 @@ cannot, see \code{\link[=sensitivity]{sensitivity()}}.
 \tabular{ll}{
    Check \tab A finding when \cr
    \code{probabilities} \tab rows with a chance under 0.01 of being seen are over 2\% of rows or weight \cr
+   \code{overlap} \tab at over 1\% of the visits at risk, the instruments put staying under 0.01 \cr
    \code{weights} \tab the heaviest 1\% of rows (at least 3) hold over half the weight \cr
    \code{follow-up} \tab the mean censoring weight is under 0.9 \cr
    \code{instruments} \tab a first-stage F statistic is under 10 \cr
@@ -45,7 +46,7 @@ cannot, see \code{\link[=sensitivity]{sensitivity()}}.
 }
 
 
-The first five also warn when a model is fitted.
+The first six also warn when a model is fitted.
 }
 \examples{
 fit <- er_censmar(Surv(log(rfstime), status) ~ size + log(nodes), gbsg_mar, horizon = log(1826))

@@ -111,6 +111,11 @@ responses or on other covariates:} if it might, name them in \code{dropout_model
 
 The summary gives the instruments' strength (a first-stage F statistic; under 10 is weak) and a
 test of the surplus instruments. Standard errors take the number of kinks as given.
+
+If the dropout model's moments have no regular solution, or some subjects had almost no chance of
+staying, each row's moments are tempered by its probability of staying given the instruments. The
+model stays the same, and the summary says so. A model per visit has a small bias unless each
+visit has many leavers; \code{by_visit = FALSE} avoids it where the slopes can be shared.
 }
 
 \examples{

@@ -8,7 +8,7 @@ use crate::numeric::{tall, Columns, Matrix, Vector};
 use crate::{Error, Result};
 
 /// Rows per pass: every node's values for one pass stay in the cache.
-const PASS: usize = 256;
+const PASS: usize = 128;
 
 /// One instruction of a program in postfix order.
 #[derive(Debug, Clone, Copy)]
@@ -70,41 +70,49 @@ impl<'a> Expression<'a> {
         }
     }
 
-    /// Evaluates every node on `count` rows from `first`.
-    fn forward(&self, parameters: &Vector, first: usize, count: usize) -> Vec<Cell> {
-        let mut cells = vec![(0.0, 0.0, 0.0); self.nodes.len() * count];
+    /// Evaluates every node on `count` rows from `first`, into a buffer that passes can share.
+    fn forward(&self, parameters: &Vector, first: usize, count: usize, cells: &mut Vec<Cell>) {
+        cells.resize(self.nodes.len() * count, (0.0, 0.0, 0.0));
         for (position, node) in self.nodes.iter().enumerate() {
             let (done, rest) = cells.split_at_mut(position * count);
-            for (i, cell) in rest[..count].iter_mut().enumerate() {
-                match *node {
-                    Node::Column(column) => cell.0 = column[first + i],
-                    Node::Constant(constant) => cell.0 = constant,
-                    Node::Parameter(index) => cell.0 = parameters[index],
-                    Node::Unary(function, a) => (cell.0, cell.1) = function(done[a * count + i].0),
-                    Node::Binary(function, a, b) => {
-                        *cell = function(done[a * count + i].0, done[b * count + i].0);
-                    }
+            let (own, operand) = (rest[..count].iter_mut(), |a: usize| &done[a * count..]);
+            match *node {
+                Node::Column(column) => own.zip(&column[first..]).for_each(|(cell, &x)| cell.0 = x),
+                Node::Constant(constant) => own.for_each(|cell| cell.0 = constant),
+                Node::Parameter(index) => own.for_each(|cell| cell.0 = parameters[index]),
+                Node::Unary(function, a) => {
+                    own.zip(operand(a)).for_each(|(cell, a)| (cell.0, cell.1) = function(a.0))
+                }
+                Node::Binary(function, a, b) => {
+                    own.zip(operand(a).iter().zip(operand(b)))
+                        .for_each(|(cell, (a, b))| *cell = function(a.0, b.0));
                 }
             }
         }
-        cells
     }
 
-    /// Sweeps back from the result, and adds each parameter's derivative to its column.
-    fn backward(&self, cells: &[Cell], count: usize, columns: &mut [&mut [f64]]) {
-        let mut on_node = vec![1.0; cells.len()];
+    /// Sweeps back from the result, and adds each parameter's derivative to its column. Each node
+    /// is used once, so its value can give way to the result's derivative in it.
+    fn backward(&self, cells: &mut [Cell], count: usize, columns: &mut [&mut [f64]]) {
+        cells.iter_mut().rev().take(count).for_each(|cell| cell.0 = 1.0);
         for (position, node) in self.nodes.iter().enumerate().rev() {
-            for i in 0..count {
-                let (outer, (_, left, right)) =
-                    (on_node[position * count + i], cells[position * count + i]);
-                match *node {
-                    Node::Column(_) | Node::Constant(_) => break,
-                    Node::Parameter(index) => columns[index][i] += outer,
-                    Node::Unary(_, a) => on_node[a * count + i] = chain(outer, left),
-                    Node::Binary(_, a, b) => {
-                        on_node[a * count + i] = chain(outer, left);
-                        on_node[b * count + i] = chain(outer, right);
-                    }
+            let (earlier, own) = cells.split_at_mut(position * count);
+            let own = &own[..count];
+            let mut pass_to = |a: usize, partial: fn(&Cell) -> f64| {
+                earlier[a * count..]
+                    .iter_mut()
+                    .zip(own)
+                    .for_each(|(operand, cell)| operand.0 = chain(cell.0, partial(cell)));
+            };
+            match *node {
+                Node::Column(_) | Node::Constant(_) => {}
+                Node::Parameter(index) => {
+                    columns[index].iter_mut().zip(own).for_each(|(sum, cell)| *sum += cell.0)
+                }
+                Node::Unary(_, a) => pass_to(a, |cell| cell.1),
+                Node::Binary(_, a, b) => {
+                    pass_to(a, |cell| cell.1);
+                    pass_to(b, |cell| cell.2);
                 }
             }
         }
@@ -118,21 +126,28 @@ fn find<F: Copy>(table: &[(&str, F)], name: &str) -> Option<F> {
 impl MeanFunction for Expression<'_> {
     fn values(&self, parameters: &Vector) -> Result<Vec<f64>> {
         let mut values = vec![0.0; self.rows];
-        values.par_chunks_mut(PASS).enumerate().with_min_len(8).for_each(|(pass, values)| {
-            let cells = self.forward(parameters, pass * PASS, values.len());
-            let results = &cells[cells.len() - values.len()..];
-            values.iter_mut().zip(results).for_each(|(value, cell)| *value = cell.0);
-        });
+        values.par_chunks_mut(PASS).enumerate().with_min_len(8).for_each_init(
+            Vec::new,
+            |cells, (pass, values)| {
+                self.forward(parameters, pass * PASS, values.len(), cells);
+                let results = &cells[cells.len() - values.len()..];
+                values.iter_mut().zip(results).for_each(|(value, cell)| *value = cell.0);
+            },
+        );
         Ok(values)
     }
 
     fn jacobian(&self, parameters: &Vector) -> Result<Matrix> {
         let mut jacobian = Matrix::zeros(self.rows, parameters.len());
         let mut passes = tall::split_rows(&mut jacobian, PASS);
-        passes.par_iter_mut().enumerate().with_min_len(8).for_each(|(pass, columns)| {
-            let count = PASS.min(self.rows - pass * PASS);
-            self.backward(&self.forward(parameters, pass * PASS, count), count, columns);
-        });
+        passes.par_iter_mut().enumerate().with_min_len(8).for_each_init(
+            Vec::new,
+            |cells, (pass, columns)| {
+                let count = PASS.min(self.rows - pass * PASS);
+                self.forward(parameters, pass * PASS, count, cells);
+                self.backward(cells, count, columns);
+            },
+        );
         Ok(jacobian)
     }
 }
