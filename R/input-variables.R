@@ -80,43 +80,47 @@ check_found <- function(expr, input) {
   abort_input("%s is not %s.%s", code(unknown[1]), where, hint)
 }
 
-# Functions such as `poly()` refuse NA, so a second try leaves those rows out.
-evaluate_call <- function(expr, columns, input) {
-  attempt <- function(columns) {
-    # `log()` and the like refuse a time difference, which is a number unless its units are named.
-    if (!grepl("units", deparse1(expr), fixed = TRUE)) {
-      columns <- lapply(columns, strip_time)
-    }
-    quiet_nan <- function(warning) {
-      if (conditionMessage(warning) == gettext("NaNs produced", domain = "R")) {
-        invokeRestart("muffleWarning")
-      }
-    }
-    tryCatch(
-      withCallingHandlers(eval(expr, columns, input$scope), warning = quiet_nan),
-      error = identity
-    )
+# The value of a call, or its error.
+attempt_call <- function(expr, columns, scope) {
+  # `log()` and the like refuse a time difference, which is a number unless its units are named.
+  if (!grepl("units", deparse1(expr), fixed = TRUE)) {
+    columns <- lapply(columns, strip_time)
   }
+  quiet_nan <- function(warning) {
+    if (conditionMessage(warning) == gettext("NaNs produced", domain = "R")) {
+      invokeRestart("muffleWarning")
+    }
+  }
+  tryCatch(withCallingHandlers(eval(expr, columns, scope), warning = quiet_nan), error = identity)
+}
+
+has_values <- function(value, count) {
+  is.atomic(value) && NROW(value) == count && !(anyNA(value) && all(is.na(value)))
+}
+
+evaluate_call <- function(expr, columns, input) {
   # As in `lm()`, a term sees all the rows before the subset is taken.
   if (!is.null(input$subset)) {
-    value <- attempt(columns_in(expr, input$whole))
-    if (is.atomic(value) && NROW(value) == nrow(input$whole) && !all(is.na(value))) {
+    value <- attempt_call(expr, columns_in(expr, input$whole), input$scope)
+    if (has_values(value, nrow(input$whole))) {
       return(take_with_basis(value, input$subset))
     }
   }
-  value <- attempt(columns)
-  if (inherits(value, "error") || (is.atomic(value) && anyNA(value) && all(is.na(value)))) {
-    complete <- !any_gap(gaps_in(Filter(is.atomic, columns)), nrow(input$data))
-    again <- if (any(complete) && !all(complete)) attempt(lapply(columns, take, which(complete)))
-    if (is.atomic(again) && NROW(again) == sum(complete) && any(complete)) {
-      value <- take_with_basis(again, match(seq_along(complete), which(complete)))
-    }
+  value <- attempt_call(expr, columns, input$scope)
+  if (has_values(value, nrow(input$data))) {
+    return(value)
+  }
+  # Functions such as `poly()` refuse NA, so a second try leaves those rows out.
+  complete <- which(!any_gap(gaps_in(Filter(is.atomic, columns)), nrow(input$data)))
+  again <- attempt_call(expr, lapply(columns, take, complete), input$scope)
+  if (length(complete) > 0 && has_values(again, length(complete))) {
+    return(take_with_basis(again, match(seq_len(nrow(input$data)), complete)))
   }
   if (inherits(value, "error")) {
     check_found(expr, input)
-    for (name in names(columns)) {
+    lapply(names(Filter(is.atomic, columns)), function(name) {
       evaluate_variable(as.symbol(name), input)
-    }
+    })
     abort_input("%s could not be evaluated: %s", code(deparse1(expr)), conditionMessage(value))
   }
   value

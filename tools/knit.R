@@ -5,7 +5,7 @@ stopifnot("Set CENSMISS_DATA_DIR." = nzchar(Sys.getenv("CENSMISS_DATA_DIR")))
 
 knit <- function(source, target, figures) {
   knitr::opts_chunk$set(fig.path = figures, error = FALSE, dpi = 80)
-  knitr::knit(source, target, quiet = TRUE, envir = new.env())
+  invisible(knitr::knit(source, target, quiet = TRUE, envir = new.env()))
 }
 
 knit("README.Rmd", "README.md", "man/figures/")
