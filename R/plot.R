@@ -17,11 +17,11 @@
 #' process, and a [sensitivity()] result each estimate against the shift. Plots of rows show at most
 #' 3000 of them, evenly spread.
 #'
-#' @param x,object A fit, or a result of [kink_test()], [diagnose()] or [sensitivity()].
+#' @param x A fit, or a result of [kink_test()], [diagnose()] or [sensitivity()].
 #' @param which Text or `NULL`: the plot. `NULL` is the first that the object has.
 #' @param along Column name or `NULL`: the numeric covariate for `"fit"`. The default is the kink
 #'   covariate, or else the first. Other covariates are at their median or commonest value.
-#' @param ... For objects other than fits, `which`.
+#' @param ... Not used.
 #' @return `plot()` invisibly returns the data frame of what it drew, and `autoplot()` a ggplot.
 #' @examples
 #' fit <- mker_mnar(y ~ x + z, panel_sim, kink = ~x, id = ~id, visit = ~visit)

@@ -16,14 +16,14 @@
 \method{plot}{censmiss_sensitivity}(x, ...)
 }
 \arguments{
-\item{x, object}{A fit, or a result of \code{\link[=kink_test]{kink_test()}}, \code{\link[=diagnose]{diagnose()}} or \code{\link[=sensitivity]{sensitivity()}}.}
+\item{x}{A fit, or a result of \code{\link[=kink_test]{kink_test()}}, \code{\link[=diagnose]{diagnose()}} or \code{\link[=sensitivity]{sensitivity()}}.}
 
 \item{which}{Text or \code{NULL}: the plot. \code{NULL} is the first that the object has.}
 
 \item{along}{Column name or \code{NULL}: the numeric covariate for \code{"fit"}. The default is the kink
 covariate, or else the first. Other covariates are at their median or commonest value.}
 
-\item{...}{For objects other than fits, \code{which}.}
+\item{...}{Not used.}
 }
 \value{
 \code{plot()} invisibly returns the data frame of what it drew, and \code{autoplot()} a ggplot.

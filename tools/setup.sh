@@ -45,6 +45,11 @@ for command in $commands; do
   need "$command" "$(echo "$command" | sed 's/^xz$/xz-utils/')"
 done
 
+# R CMD check warns without this, where a package has a configure script.
+if [ "$1" = docs ] && has apt-get; then
+  need checkbashisms devscripts
+fi
+
 absent=$(missing_packages)
 if [ -n "$absent" ] && has apt-get; then
   from_apt $(printf 'r-cran-%s\n' $absent | tr '[:upper:]' '[:lower:]') || true
