@@ -43,8 +43,8 @@ generate: needs-lint install
 	Rscript tools/generate.R
 
 generated-current: generate
-	@test -z "$$(git status --porcelain -- NAMESPACE man inst/AUTHORS R/extendr-wrappers.R | tee /dev/stderr)" || \
-	  { echo "Generated files differ from the last commit. Run 'make generate' and commit."; exit 1; }
+	@stale=$$(git status --porcelain -- NAMESPACE man inst/AUTHORS R/extendr-wrappers.R); \
+	  test -z "$$stale" || { echo "$$stale"; echo "Run 'make generate' and commit these."; exit 1; }
 
 dist: needs-test needs-docs
 	sh tools/dist.sh
