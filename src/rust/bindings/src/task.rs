@@ -33,15 +33,15 @@ pub fn run(node: &Node, request: &Node, caller: &Caller, control: &Control) -> R
     let fit = |inference| problem.estimator()?.fit(Sample { weights, inference }, control);
     let seed = || Ok(request.field("seed").count()? as u64);
     match request.field("task").text()? {
-        "fit" => fit(Inference::Influence(units))?.report(false),
-        "influence" => fit(Inference::Influence(units))?.report(true),
+        "fit" => fit(Inference::Covariance(units))?.report(false, control),
+        "influence" => fit(Inference::Rows(units))?.report(true, control),
         "paper" => {
             let options = [
                 ("both", Assumption::Both),
                 ("status", Assumption::Status),
                 ("missing", Assumption::Missing),
             ];
-            fit(Inference::Paper(request.field("assume").choice(&options)?))?.report(false)
+            fit(Inference::Paper(request.field("assume").choice(&options)?))?.report(false, control)
         }
         "bootstrap" => {
             let scheme = request

@@ -1,11 +1,12 @@
 //! Inverse probability of censoring weights: completed status over `G(Y-)`.
 
-use super::cox::{Censorings, CoxFit};
+use super::cox::CoxFit;
 use super::product_limit::ProductLimit;
-use super::risk_sets::RiskSets;
+use super::risk_sets::{Censorings, RiskSets};
 use super::status::CompletedStatus;
 use super::status_smooth::StatusSmooth;
-use crate::numeric::{blocks, Columns, Vector};
+use crate::numeric::tall::Tall;
+use crate::numeric::{blocks, Columns, Matrix};
 use crate::{Control, Error, Result};
 
 pub enum CensoringModel<'a> {
@@ -20,7 +21,7 @@ pub enum CensoringModel<'a> {
 enum Curve<'a> {
     ProductLimit(ProductLimit),
     Smoothed(ProductLimit, StatusSmooth<'a>, Vec<f64>),
-    Cox(Box<CoxFit>),
+    Cox(Box<CoxFit<'a>>),
 }
 
 pub struct CensoringWeights<'a> {
@@ -36,7 +37,7 @@ pub struct CensoringWeights<'a> {
 
 impl<'a> CensoringWeights<'a> {
     pub fn new(
-        model: &CensoringModel,
+        model: &CensoringModel<'a>,
         time: &[f64],
         status: &'a CompletedStatus<'a>,
         case_weights: &'a [f64],
@@ -55,8 +56,13 @@ impl<'a> CensoringWeights<'a> {
                 Curve::Cox(Box::new(CoxFit::new(data, terms, control)?))
             }
             (&CensoringModel::Kernel { bandwidth }, Some(status_model)) => {
-                let smooth =
-                    StatusSmooth::new(&sets, status_model, status.step.data.modelled, bandwidth);
+                let smooth = StatusSmooth::new(
+                    &sets,
+                    time,
+                    status_model,
+                    status.step.data.modelled,
+                    bandwidth,
+                );
                 let mut smoothed = smooth.values(&sets, &status.values);
                 smoothed
                     .iter_mut()
@@ -68,7 +74,7 @@ impl<'a> CensoringWeights<'a> {
         };
         let inverse_survival = blocks::map(time.len(), |i| match &curve {
             Curve::ProductLimit(curve) | Curve::Smoothed(curve, ..) => {
-                curve.inverse_before[sets.group[i]]
+                curve.inverse_before[sets.group_of(i)]
             }
             Curve::Cox(cox) => cox.inverse_before(&sets, i),
         });
@@ -83,7 +89,7 @@ impl<'a> CensoringWeights<'a> {
         Ok(Self { sets, status, case_weights, curve, inverse_survival, weights })
     }
 
-    pub fn cox(&self) -> Option<&CoxFit> {
+    pub fn cox(&self) -> Option<&CoxFit<'a>> {
         match &self.curve {
             Curve::Cox(cox) => Some(cox),
             _ => None,
@@ -104,36 +110,36 @@ impl<'a> CensoringWeights<'a> {
         Censorings { sets: &self.sets, status: &self.status.values, weights: self.case_weights }
     }
 
-    /// The influence of each row on a target, from the target's derivative in the final weights.
-    pub fn pull_back(&self, on_weights: &[f64]) -> Vec<f64> {
-        let Censorings { sets, status, weights } = self.censorings();
-        let rows = weights.len();
-        let mut influence = blocks::product(on_weights, &self.weights);
-        let on_inverse = blocks::map(rows, |i| on_weights[i] * weights[i] * status[i]);
-        let on_status = match &self.curve {
-            Curve::ProductLimit(curve) => {
-                curve.pull_back(sets, status, weights, &on_inverse, &mut influence)
+    /// The influence rows, from the derivative with respect to the final weights.
+    pub fn pull_back<'b>(&'b self, on_weights: &Tall<'b>) -> Tall<'b> {
+        let data = self.censorings();
+        let on_inverse = on_weights.scaled(move |i| data.weights[i] * data.status[i]);
+        let on_status = on_weights.scaled(move |i| data.weights[i] * self.inverse_survival[i]);
+        let through_status =
+            |more: &Tall| self.status.pull_back(&more.clone().plus(on_status.clone()));
+        let through_both = match &self.curve {
+            Curve::ProductLimit(curve) => curve.pull_back(data, &on_inverse, through_status),
+            Curve::Cox(cox) => {
+                let [influence, on_status] = cox.pull_back(data, &on_inverse);
+                influence.plus(through_status(&on_status))
             }
-            Curve::Cox(cox) => cox.pull_back(self.censorings(), &on_inverse, &mut influence),
             Curve::Smoothed(curve, smooth, smoothed) => {
-                let on_smoothed =
-                    curve.pull_back(sets, smoothed, weights, &on_inverse, &mut influence);
-                smooth.pull_back(sets, &on_smoothed, &mut influence);
-                self.status.pull_back_shift(&on_smoothed, &mut influence);
-                vec![0.0; rows]
+                let through_smooth = |on_smoothed: &Tall| {
+                    smooth
+                        .pull_back(data.sets, on_smoothed)
+                        .plus(self.status.pull_back_shift(on_smoothed))
+                };
+                curve
+                    .pull_back(Censorings { status: smoothed, ..data }, &on_inverse, through_smooth)
+                    .plus(self.status.pull_back(&on_status))
             }
         };
-        let directly = |i: usize| on_weights[i] * weights[i] * self.inverse_survival[i];
-        self.status.pull_back(|i| on_status[i] + directly(i), &mut influence);
-        influence
+        on_weights.scaled(|i| self.weights[i]).plus(through_both)
     }
 
-    /// The influence of each row on a combination of the Cox model's coordinates.
-    pub fn cox_influence(&self, cox: &CoxFit, on_coordinates: &Vector) -> Vec<f64> {
-        let mut influence = vec![0.0; self.weights.len()];
-        let on_status =
-            cox.pull_back_coordinates(self.censorings(), on_coordinates, &mut influence);
-        self.status.pull_back(|i| on_status[i], &mut influence);
-        influence
+    /// The influence that flows through the Cox model's coordinates.
+    pub fn cox_influence(&self, cox: &CoxFit, on_coordinates: &Matrix) -> Tall<'_> {
+        let [influence, on_status] = cox.pull_back_coordinates(self.censorings(), on_coordinates);
+        influence.plus(self.status.pull_back(&on_status))
     }
 }

@@ -4,24 +4,17 @@
 //! share. An augmented status can make that share negative; it then counts as zero in the risk
 //! set, which would otherwise pass through zero and give an infinite hazard.
 
-use super::risk_sets::RiskSets;
+use super::risk_sets::{Censorings, RiskSets};
 use crate::numeric::basis::Basis;
 use crate::numeric::newton::{self, Local, Progress};
-use crate::numeric::{blocks, symmetric, tall, Matrix, Vector};
+use crate::numeric::tall::Tall;
+use crate::numeric::{add_scaled, blocks, columns_of, dot, symmetric, Matrix, Vector};
 use crate::{Control, Result};
 
-/// The rows that a curve is fitted to.
-#[derive(Clone, Copy)]
-pub struct Censorings<'a> {
-    pub sets: &'a RiskSets,
-    pub status: &'a [f64],
-    pub weights: &'a [f64],
-}
-
-pub struct CoxFit {
+pub struct CoxFit<'a> {
     /// Its first column is the constant, which the baseline absorbs.
-    pub basis: Basis,
-    covariates: Matrix,
+    pub basis: Basis<'a>,
+    covariates: Tall<'static>,
     pub coordinates: Vector,
     hazards: Hazards,
     inverse_information: Matrix,
@@ -38,7 +31,7 @@ struct Hazards {
     jump: Vec<f64>,
     before: Vec<f64>,
     /// The mean covariates of each group's risk set.
-    means: Matrix,
+    means: Tall<'static>,
 }
 
 impl Censorings<'_> {
@@ -47,51 +40,52 @@ impl Censorings<'_> {
     }
 
     /// The sum of `value` over each group's risk set.
-    fn at_risk(&self, value: impl Fn(usize) -> f64) -> Vec<f64> {
+    fn at_risk(&self, value: impl Fn(usize) -> f64 + Sync + Send) -> Vec<f64> {
         let mut sums = self.sets.after(self.sets.totals(&value));
-        tall::add_scaled(&mut sums, 1.0, &self.sets.totals(|i| self.own_share(i) * value(i)));
+        add_scaled(&mut sums, 1.0, &self.sets.totals(|i| self.own_share(i) * value(i)));
         sums
     }
 
     /// Minus the log partial likelihood.
-    fn evaluate(&self, covariates: &Matrix, at: &Vector) -> Local<Hazards> {
+    fn evaluate(&self, stored: &Matrix, at: &Vector) -> Local<Hazards> {
+        let covariates = Tall::from(stored);
         let (sets, rows) = (self.sets, self.weights.len());
-        let predictor = blocks::masked(&tall::times(covariates, at), |i| self.weights[i] > 0.0);
+        let predictor = blocks::masked(&covariates.times(at), |i| self.weights[i] > 0.0);
         let risk = blocks::map(rows, |i| predictor[i].exp());
         let sizes = self.at_risk(|i| self.weights[i] * risk[i]);
         let groups = sizes.len();
         let per_at_risk =
             blocks::map(groups, |t| if sizes[t] > 0.0 { 1.0 / sizes[t] } else { 0.0 });
         let censored = blocks::map(rows, |i| {
-            f64::from(sizes[sets.group[i]] > 0.0) * self.weights[i] * (1.0 - self.status[i])
+            f64::from(sizes[sets.group_of(i)] > 0.0) * self.weights[i] * (1.0 - self.status[i])
         });
         let counts = sets.totals(|i| censored[i]);
         let jump = blocks::product(&counts, &per_at_risk);
         let before = sets.before(jump.clone());
-        let sums = tall::columns(covariates).into_iter().flat_map(|z| {
+        let sums = columns_of(stored).into_iter().map(|z| {
             blocks::product(&self.at_risk(|i| self.weights[i] * risk[i] * z[i]), &per_at_risk)
         });
-        let means = Matrix::from_vec(groups, at.len(), sums.collect());
+        let means = Tall::new(groups, sums);
         let expected = blocks::map(rows, |i| {
-            let t = sets.group[i];
+            let t = sets.group_of(i);
             self.weights[i] * risk[i] * (before[t] + self.own_share(i) * jump[t])
         });
         let log_sizes =
             blocks::sum(groups, |t| if counts[t] == 0.0 { 0.0 } else { counts[t] * sizes[t].ln() });
         Local {
-            value: log_sizes - tall::dot(&censored, &predictor),
-            gradient: tall::cross(covariates, &blocks::map(rows, |i| expected[i] - censored[i])),
-            hessian: tall::gram(covariates, |i| expected[i]) - tall::gram(&means, |t| counts[t]),
+            value: log_sizes - dot(&censored, &predictor),
+            gradient: covariates.cross_with(|i| expected[i] - censored[i]),
+            hessian: covariates.gram(|i| expected[i]) - means.gram(|t| counts[t]),
             state: Hazards { risk, per_at_risk, jump, before, means },
         }
     }
 }
 
-impl CoxFit {
+impl<'a> CoxFit<'a> {
     /// `columns` starts with the constant.
-    pub fn new(data: Censorings, columns: &[&[f64]], control: &Control) -> Result<Self> {
-        let basis = Basis::new(columns, data.weights)?;
-        let covariates = basis.q.clone().remove_column(0);
+    pub fn new(data: Censorings, columns: &[&'a [f64]], control: &Control) -> Result<Self> {
+        let basis = Basis::new(&Tall::borrow(data.weights.len(), columns), data.weights)?;
+        let covariates = basis.q.columns(1..basis.rank()).to_matrix();
         let floor = 1e-10 * basis.total;
         let minimum =
             newton::minimise(Vector::zeros(covariates.ncols()), basis.total, control, |at| {
@@ -103,7 +97,7 @@ impl CoxFit {
         let Local { hessian, state: hazards, .. } = minimum.local;
         Ok(Self {
             basis,
-            covariates,
+            covariates: covariates.into(),
             coordinates: minimum.at,
             hazards,
             inverse_information: symmetric::pseudo_inverse(&hessian, floor),
@@ -119,61 +113,57 @@ impl CoxFit {
 
     /// `1 / G` just before a row's time.
     pub fn inverse_before(&self, sets: &RiskSets, row: usize) -> f64 {
-        (self.hazards.risk[row] * self.hazards.before[sets.group[row]]).exp()
+        (self.hazards.risk[row] * self.hazards.before[sets.group_of(row)]).exp()
     }
 
-    /// Takes the derivative with respect to each row's `1 / G`. Adds to `influence`, and returns
-    /// the derivative with respect to the statuses.
-    pub fn pull_back(
-        &self,
-        data: Censorings,
-        on_inverse: &[f64],
-        influence: &mut [f64],
-    ) -> Vec<f64> {
-        let (sets, hazards, rows) = (data.sets, &self.hazards, on_inverse.len());
-        let on_before =
-            blocks::map(rows, |i| on_inverse[i] * self.inverse_before(sets, i) * hazards.risk[i]);
-        let on_jump = sets.after(sets.totals(|i| on_before[i]));
-        let on_predictor = blocks::map(rows, |i| on_before[i] * hazards.before[sets.group[i]]);
-        let on_coordinates = tall::cross(&self.covariates, &on_predictor)
-            - tall::cross(&hazards.means, &blocks::product(&on_jump, &hazards.jump));
-        self.pull_back_parts(data, &on_coordinates, &on_jump, influence)
+    /// Takes the derivative with respect to each row's `1 / G`. Returns the influence with the
+    /// statuses held, and the derivative with respect to them.
+    pub fn pull_back(&self, data: Censorings, on_inverse: &Tall) -> [Tall<'static>; 2] {
+        let (sets, hazards) = (data.sets, &self.hazards);
+        let slope =
+            blocks::map(data.weights.len(), |i| self.inverse_before(sets, i) * hazards.risk[i]);
+        on_inverse.scaled(move |i| slope[i]).map_columns(|on_before| {
+            let on_jump = sets.after(sets.totals(|i| on_before[i]));
+            let on_coordinates =
+                self.covariates.cross_with(|i| on_before[i] * hazards.before[sets.group_of(i)])
+                    - hazards.means.cross_with(|t| on_jump[t] * hazards.jump[t]);
+            self.pull_back_one(data, &on_coordinates, &on_jump)
+        })
     }
 
-    /// As [`Self::pull_back`], for a target that depends on the coordinates alone.
+    /// As [`Self::pull_back`], for targets that depend on the coordinates alone.
     pub fn pull_back_coordinates(
         &self,
         data: Censorings,
-        on_coordinates: &Vector,
-        influence: &mut [f64],
-    ) -> Vec<f64> {
-        self.pull_back_parts(data, on_coordinates, &vec![0.0; data.sets.times.len()], influence)
+        on_coordinates: &Matrix,
+    ) -> [Tall<'static>; 2] {
+        let on_jump = vec![0.0; data.sets.count()];
+        Tall::by_column(data.weights.len(), on_coordinates.ncols(), |j| {
+            self.pull_back_one(data, &on_coordinates.column(j).into(), &on_jump)
+        })
     }
 
-    fn pull_back_parts(
+    fn pull_back_one(
         &self,
         data: Censorings,
         on_coordinates: &Vector,
         on_jump: &[f64],
-        influence: &mut [f64],
-    ) -> Vec<f64> {
+    ) -> [Vec<f64>; 2] {
         let Hazards { risk, per_at_risk, jump, before, means } = &self.hazards;
         let direction = &self.inverse_information * on_coordinates;
-        let (lever, mean_lever) =
-            (tall::times(&self.covariates, &direction), tall::times(means, &direction));
+        let (lever, mean_lever) = (self.covariates.times(&direction), means.times(&direction));
         let on_count = blocks::map(jump.len(), |t| on_jump[t] * per_at_risk[t] - mean_lever[t]);
         let on_earlier_counts = data.sets.before(blocks::product(&on_count, jump));
-        let mut on_status = Vec::with_capacity(lever.len());
-        for (i, &t) in data.sets.group.iter().enumerate() {
-            let (weight, censored) = (data.weights[i], 1.0 - data.status[i]);
+        let of_row = |i: usize| {
+            let (t, weight, censored) =
+                (data.sets.group_of(i), data.weights[i], 1.0 - data.status[i]);
             // A censoring counts once as observed and, through the risk set, once as expected.
             let expected_share = if censored > 0.0 { risk[i] * jump[t] } else { 0.0 };
             let on_censored =
                 f64::from(per_at_risk[t] > 0.0) * (lever[i] + on_count[t]) * (1.0 - expected_share);
             let while_at_risk = risk[i] * (on_earlier_counts[t] + lever[i] * before[t]);
-            influence[i] += weight * (censored * on_censored - while_at_risk);
-            on_status.push(-weight * on_censored);
-        }
-        on_status
+            (weight * (censored * on_censored - while_at_risk), -weight * on_censored)
+        };
+        (0..lever.len()).map(of_row).unzip::<_, _, Vec<f64>, Vec<f64>>().into()
     }
 }

@@ -3,13 +3,16 @@
 //! The visits are split into blocks with a staying model each: one block per visit, or one for all
 //! visits with an intercept apiece. A visit that nobody misses has probability one.
 
+use std::ops::Range;
+
 use super::binary::{BinaryFit, BinaryProblem};
-use super::gmm::GmmFit;
+use super::gmm::{GmmFit, GmmInfluence};
 use crate::model::panel::Panel;
 use crate::numeric::basis::Basis;
 use crate::numeric::link::Link;
 use crate::numeric::newton::Progress;
-use crate::numeric::{blocks, tall, Columns, Matrix, Vector};
+use crate::numeric::tall::Tall;
+use crate::numeric::{blocks, Columns, Matrix, Vector};
 use crate::{Control, Error, Result};
 
 /// By default a visit gets its own model only with this many leavers for each parameter.
@@ -26,16 +29,18 @@ pub struct DropoutModel<'a> {
 }
 
 pub enum Staying {
-    Binary(BinaryFit),
+    Binary(Box<BinaryFit<'static>>),
     Gmm(Box<GmmFit>),
 }
 
 pub struct Block {
     pub visits: Vec<usize>,
-    pub rows: Vec<usize>,
+
+    /// The panel's rows that are at risk at those visits, in order.
+    rows: Vec<usize>,
     pub fit: Staying,
-    /// For each of `rows`: the log probability of staying, and its derivative in the predictor.
-    log_staying: Vec<(f64, f64)>,
+    /// For each of `rows`, the derivative of the log probability of staying in the predictor.
+    slopes: Vec<f64>,
 }
 
 pub struct DropoutWeights<'a> {
@@ -58,7 +63,7 @@ struct AtRisk {
 
 /// The row whose case weight counts in the dropout model: the last one that leavers have too.
 fn weight_row(panel: &Panel, row: usize) -> usize {
-    panel.previous[row].unwrap_or(row)
+    panel.previous(row).unwrap_or(row)
 }
 
 /// The visits at which some stay and some leave.
@@ -90,55 +95,49 @@ impl Block {
         control: &Control,
     ) -> Result<Self> {
         let visits: Vec<usize> = at_risk.iter().map(|at| at.visit).collect();
-        let rows: Vec<usize> = at_risk.iter().flat_map(|at| at.rows.iter().copied()).collect();
-        let with_intercepts = |columns: &Columns| -> Vec<Vec<f64>> {
-            let intercept = |&visit: &usize| {
-                blocks::map(rows.len(), |i| f64::from(panel.visit[rows[i]] == visit))
-            };
-            visits
-                .iter()
-                .map(intercept)
-                .chain(columns.iter().map(|x| blocks::gather(x, &rows)))
-                .collect()
+        let mut rows: Vec<usize> = at_risk.iter().flat_map(|at| at.rows.iter().copied()).collect();
+        rows.sort();
+        let intercept =
+            |&visit: &usize| blocks::map(rows.len(), |i| f64::from(panel.visit[rows[i]] == visit));
+        let intercepts = Tall::new(rows.len(), visits.iter().map(intercept));
+        let design = |columns: &Columns| {
+            intercepts.clone().beside(Tall::borrow(panel.rows(), columns).select(&rows))
         };
-        let terms = with_intercepts(&model.terms);
+        let terms = design(&model.terms);
         let stayed = blocks::map(rows.len(), |i| panel.seen[rows[i]]);
         let weights = blocks::map(rows.len(), |i| case_weights[weight_row(panel, rows[i])]);
         let fit = match &model.instruments {
-            None => {
-                let problem =
-                    BinaryProblem::new(&tall::borrow(&terms), stayed, weights, model.link)?;
-                Staying::Binary(problem.fit(None, None, control)?)
-            }
-            Some(instruments) => {
-                let instruments = with_intercepts(instruments);
-                let (terms, instruments) = (tall::borrow(&terms), tall::borrow(&instruments));
-                Staying::Gmm(Box::new(GmmFit::new(
-                    &terms,
-                    &instruments,
-                    stayed,
-                    weights,
-                    model.link,
-                    may_temper,
-                    control,
-                )?))
-            }
+            None => Staying::Binary(Box::new(
+                BinaryProblem::new(&terms, stayed, weights, model.link)?.fit(control)?,
+            )),
+            Some(instruments) => Staying::Gmm(Box::new(GmmFit::new(
+                &terms,
+                &design(instruments),
+                stayed,
+                weights,
+                model.link,
+                may_temper,
+                control,
+            )?)),
         };
-        let predictor = tall::times(&fit.basis().q, fit.coordinates());
-        let log_staying = blocks::map(rows.len(), |i| {
-            let log = model.link.log_cdf(predictor[i]);
+        let slopes = fit.basis().q.times_then(fit.coordinates(), |i, predictor| {
             if panel.seen[rows[i]] {
-                (log.value, log.slope)
+                model.link.log_cdf(predictor).slope
             } else {
-                (0.0, 0.0)
+                0.0
             }
         });
-        Ok(Self { visits, rows, fit, log_staying })
+        Ok(Self { visits, rows, fit, slopes })
+    }
+
+    /// Sets each of the block's rows in a vector over the whole panel.
+    fn spread(&self, values: Vec<f64>, whole: &mut [f64]) {
+        self.rows.iter().zip(values).for_each(|(&row, value)| whole[row] = value);
     }
 }
 
 impl Staying {
-    pub fn basis(&self) -> &Basis {
+    pub fn basis(&self) -> &Basis<'static> {
         match self {
             Self::Binary(fit) => fit.basis(),
             Self::Gmm(fit) => fit.basis(),
@@ -187,16 +186,22 @@ impl<'a> DropoutWeights<'a> {
             }
             _ => (Vec::new(), false),
         };
-        let mut log_probability = vec![0.0; panel.rows()];
-        for block in &blocks {
-            block
-                .rows
-                .iter()
-                .zip(&block.log_staying)
-                .for_each(|(&row, log)| log_probability[row] = log.0);
+        let mut probability = vec![0.0; panel.rows()];
+        for (block, model) in blocks.iter().flat_map(|block| Some(block).zip(model)) {
+            let log_staying = |i: usize, predictor: f64| {
+                if panel.seen[block.rows[i]] {
+                    model.link.log_cdf(predictor).value
+                } else {
+                    0.0
+                }
+            };
+            block.spread(
+                block.fit.basis().q.times_then(block.fit.coordinates(), log_staying),
+                &mut probability,
+            );
         }
-        panel.accumulate(&mut log_probability);
-        let probability = blocks::map(panel.rows(), |i| log_probability[i].exp());
+        panel.accumulate(&mut probability);
+        blocks::update(&mut probability, |_, log| *log = log.exp());
         let weights = blocks::map(panel.rows(), |i| {
             if panel.seen[i] {
                 case_weights[i] / probability[i]
@@ -207,70 +212,97 @@ impl<'a> DropoutWeights<'a> {
         Ok(Self { panel, blocks, by_visit, probability, weights })
     }
 
-    /// The derivative with respect to each block's coordinates, from that with respect to each
-    /// row's log inverse probability.
-    pub fn on_coordinates(&self, on_log_inverse: &[f64]) -> Vec<Vector> {
-        let mut from_here_on = on_log_inverse.to_vec();
-        self.panel.accumulate_backwards(&mut from_here_on);
-        let on_block = |block: &Block| {
-            let on_predictor = blocks::map(block.rows.len(), |i| {
-                -from_here_on[block.rows[i]] * block.log_staying[i].1
-            });
-            tall::cross(&block.fit.basis().q, &on_predictor)
+    /// Each block with its place among the coordinates of all blocks.
+    pub fn placed_blocks(&self) -> impl Iterator<Item = (&Block, Range<usize>)> {
+        self.blocks.iter().scan(0, |end, block| {
+            let start = std::mem::replace(end, *end + block.fit.coordinates().len());
+            Some((block, start..*end))
+        })
+    }
+
+    pub fn coordinate_count(&self) -> usize {
+        self.placed_blocks().last().map_or(0, |(_, place)| place.end)
+    }
+
+    /// The products of each block's matrix in `own` with `width` columns over the whole panel,
+    /// stacked. `values` forms those columns for a few whole subjects at a time.
+    pub fn cross_by_block(
+        &self,
+        own: &[Tall],
+        width: usize,
+        values: impl Fn(Range<usize>) -> Matrix + Sync,
+    ) -> Matrix {
+        let of_subjects = |rows: Range<usize>| {
+            let (values, mut result) =
+                (values(rows.clone()), Matrix::zeros(self.coordinate_count(), width));
+            for ((block, place), own) in self.placed_blocks().zip(own) {
+                let before = |row: usize| block.rows.partition_point(|&other| other < row);
+                let within = before(rows.start)..before(rows.end);
+                let local: Vec<usize> =
+                    block.rows[within.clone()].iter().map(|row| row - rows.start).collect();
+                own.rows(within)
+                    .tr_mul_to(&values.select_rows(&local), &mut result.rows_range_mut(place));
+            }
+            result
         };
-        self.blocks.iter().map(on_block).collect()
+        self.panel.reduce(of_subjects, |a, b| a + b)
+    }
+
+    /// The derivative with respect to the blocks' coordinates, from that with respect to each
+    /// row's log inverse probability.
+    pub fn on_coordinates(&self, on_log_inverse: &Tall) -> Matrix {
+        if self.blocks.is_empty() {
+            return Matrix::zeros(0, on_log_inverse.ncols());
+        }
+        let slopes: Vec<Tall> = self
+            .blocks
+            .iter()
+            .map(|block| block.fit.basis().q.scaled(|i| -block.slopes[i]))
+            .collect();
+        self.cross_by_block(&slopes, on_log_inverse.ncols(), |rows| {
+            let mut from_here_on = on_log_inverse.rows(rows.clone());
+            for column in from_here_on.as_mut_slice().chunks_mut(rows.len().max(1)) {
+                self.panel.accumulate_backwards(rows.start, column);
+            }
+            from_here_on
+        })
     }
 
     /// The transpose of [`Self::on_coordinates`]: how each row's log weight moves with them.
-    pub fn push_forward(&self, moves: &[Vector]) -> Vec<f64> {
+    pub fn push_forward(&self, moves: &Vector) -> Vec<f64> {
         let mut change = vec![0.0; self.panel.rows()];
-        for (block, movement) in self.blocks.iter().zip(moves) {
-            let predictor = tall::times(&block.fit.basis().q, movement);
-            block
-                .rows
-                .iter()
-                .enumerate()
-                .for_each(|(i, &row)| change[row] = -predictor[i] * block.log_staying[i].1);
+        for (block, place) in self.placed_blocks() {
+            let moved =
+                block.fit.basis().q.times_then(&moves.rows_range(place).into(), |i, predictor| {
+                    -predictor * block.slopes[i]
+                });
+            block.spread(moved, &mut change);
         }
         self.panel.accumulate(&mut change);
         change
     }
 
-    /// Adds to `influence` what flows through the log inverse probabilities, with every
-    /// instrument held fixed.
-    pub fn pull_back(&self, on_log_inverse: &[f64], influence: &mut [f64]) {
-        let mut on_instrument = vec![0.0; influence.len()];
-        for (block, on_coordinates) in self.blocks.iter().zip(self.on_coordinates(on_log_inverse)) {
-            self.pull_back_block(block, &on_coordinates, influence, &mut on_instrument);
-        }
-    }
-
-    /// Adds to `influence` what flows through one block's coordinates, and to `on_instrument` the
-    /// derivative with respect to the values of the last instrument.
-    pub fn pull_back_block(
+    /// The influence of each of `count` units on the blocks' coordinates, with every instrument
+    /// held fixed. Under GMM, also each block's derivatives in its last instrument.
+    pub fn influence(
         &self,
-        block: &Block,
-        on_coordinates: &Vector,
-        influence: &mut [f64],
-        on_instrument: &mut [f64],
-    ) {
-        let mut within = vec![0.0; block.rows.len()];
-        match &block.fit {
-            Staying::Binary(fit) => drop(fit.pull_back_coordinates(on_coordinates, &mut within)),
-            Staying::Gmm(fit) => {
-                let on_values = fit.pull_back(on_coordinates, &mut within);
-                block
-                    .rows
-                    .iter()
-                    .zip(on_values)
-                    .for_each(|(&row, on_value)| on_instrument[row] += on_value);
-            }
+        count: usize,
+        unit: impl Fn(usize) -> usize + Sync,
+    ) -> (Tall<'static>, Vec<Tall<'_>>) {
+        let (mut influence, mut on_instrument) = (Tall::borrow(count, &[]), Vec::new());
+        for block in &self.blocks {
+            let by_row = match &block.fit {
+                Staying::Binary(fit) => fit.own_influence(),
+                Staying::Gmm(fit) => {
+                    let GmmInfluence { on_log_weights, on_last_instrument } = fit.influence();
+                    on_instrument.push(on_last_instrument);
+                    on_log_weights
+                }
+            };
+            influence = influence
+                .beside(by_row.totals(count, |i| unit(weight_row(self.panel, block.rows[i]))));
         }
-        block
-            .rows
-            .iter()
-            .zip(within)
-            .for_each(|(&row, part)| influence[weight_row(self.panel, row)] += part);
+        (influence, on_instrument)
     }
 }
 

@@ -7,7 +7,8 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use crate::numeric::basis::Basis;
 use crate::numeric::newton::{self, Progress};
-use crate::numeric::{blocks, tall, Vector};
+use crate::numeric::tall::Tall;
+use crate::numeric::{dot, Vector};
 use crate::{Control, Error, Result};
 
 /// Constraints must hold to this, in units of their spread.
@@ -17,7 +18,7 @@ const CONSTRAINT_TOLERANCE: f64 = 1e-8;
 const LARGEST_MARGIN: f64 = 1e6;
 
 pub struct EmpiricalLikelihood<'a> {
-    constraints: Basis,
+    constraints: Basis<'a>,
     /// How many of the orthonormal constraints come from the scores of a fitted model.
     from_scores: usize,
     case_weights: &'a [f64],
@@ -30,17 +31,18 @@ impl<'a> EmpiricalLikelihood<'a> {
     /// `scores` are those of a model fitted to the same rows, and `moments` are the constraints
     /// that bring information. Redundant columns are dropped.
     pub fn new(
-        scores: &[&[f64]],
-        moments: &[&[f64]],
+        scores: Tall<'a>,
+        moments: Tall<'a>,
         case_weights: &'a [f64],
         control: &Control,
     ) -> Result<Self> {
-        let constraints = Basis::new(&[scores, moments].concat(), case_weights)?;
+        let score_count = scores.ncols();
+        let constraints = Basis::new(&scores.beside(moments), case_weights)?;
         let (q, total) = (&constraints.q, constraints.total);
         let minimum =
             newton::minimise(Vector::zeros(constraints.rank()), total, control, |multiplier| {
                 let (has_negative, is_large) = (AtomicBool::new(false), AtomicBool::new(false));
-                let local = tall::objective(q, multiplier, |i, margin| {
+                let local = q.objective(multiplier, |i, margin| {
                     if case_weights[i] == 0.0 {
                         return [0.0; 3];
                     }
@@ -58,34 +60,33 @@ impl<'a> EmpiricalLikelihood<'a> {
                 Ok(local)
             })?;
 
-        let factor = tall::times_then(q, &minimum.at, |i, margin| {
+        let factor = q.times_then(&minimum.at, |i, margin| {
             if case_weights[i] > 0.0 {
                 1.0 / (1.0 + margin)
             } else {
                 1.0
             }
         });
-        let mass = tall::dot(&factor, case_weights) / total;
+        let mass = dot(&factor, case_weights) / total;
         let violation = (minimum.local.gradient.amax() / total).max((mass - 1.0).abs());
         let ran_out = minimum.progress.iterations == control.max_iter;
         if violation > CONSTRAINT_TOLERANCE.max(100.0 * control.tolerance) && !ran_out {
             return Err(outside_hull());
         }
-        let from_scores = constraints.kept.iter().filter(|&&j| j < scores.len()).count();
+        let from_scores = constraints.kept.iter().filter(|&&j| j < score_count).count();
         Ok(Self { constraints, from_scores, case_weights, factor, progress: minimum.progress })
     }
 
-    /// Adds to `influence` what flows through the log factors.
+    /// The influence that flows through the log factors.
     ///
     /// To first order the weights regress the target on the constraints. The fitted model has
     /// already set its scores' sum to zero, so only what the moments add to them counts. This is
     /// Theorem 2.2 of Yuan and Dong.
-    pub fn pull_back(&self, on_log_factor: &[f64], influence: &mut [f64]) {
-        let mut coordinates =
-            tall::cross(&self.constraints.q, on_log_factor) / self.constraints.total;
+    pub fn pull_back(&self, on_log_factor: &Tall) -> Tall<'_> {
+        let Basis { q, total, .. } = &self.constraints;
+        let mut coordinates = q.cross_gram(|_| 1.0, on_log_factor) / *total;
         coordinates.rows_mut(0, self.from_scores).fill(0.0);
-        let explained = tall::times(&self.constraints.q, &coordinates);
-        blocks::update(influence, |i, part| *part -= self.case_weights[i] * explained[i]);
+        q.times_matrix(&coordinates).scaled(|i| -self.case_weights[i])
     }
 }
 
@@ -107,11 +108,15 @@ fn outside_hull() -> Error {
 mod tests {
     use super::*;
 
+    fn fit<'a>(moments: &[&'a [f64]], weights: &'a [f64]) -> Result<EmpiricalLikelihood<'a>> {
+        let tall = |columns| Tall::borrow(weights.len(), columns);
+        EmpiricalLikelihood::new(tall(&[]), tall(moments), weights, &Control::default())
+    }
+
     #[test]
     fn two_points_get_the_weights_that_balance_them() {
         let moments: [&[f64]; 2] = [&[-1.0, 3.0], &[2.0, -6.0]];
-        let fit =
-            EmpiricalLikelihood::new(&[], &moments, &[1.0, 1.0], &Control::default()).unwrap();
+        let fit = fit(&moments, &[1.0, 1.0]).unwrap();
         approx::assert_relative_eq!(fit.factor[..], [1.5, 0.5][..], epsilon = 1e-10);
     }
 
@@ -119,8 +124,7 @@ mod tests {
     fn zero_outside_or_on_the_hull_is_refused() {
         let on_a_face: [&[f64]; 2] = [&[-1.0, 2.0, 1.0, -3.0], &[0.0, 0.0, 1.0, 2.0]];
         for moments in [&[&[1.0, 2.0, 0.5, 3.0][..]][..], &on_a_face] {
-            let fit = EmpiricalLikelihood::new(&[], moments, &[1.0; 4], &Control::default());
-            assert!(matches!(fit, Err(Error::Identification { .. })));
+            assert!(matches!(fit(moments, &[1.0; 4]), Err(Error::Identification { .. })));
         }
     }
 }

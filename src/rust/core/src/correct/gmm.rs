@@ -14,7 +14,8 @@ use super::binary::BinaryProblem;
 use crate::numeric::basis::Basis;
 use crate::numeric::link::Link;
 use crate::numeric::newton::{self, Local, Progress};
-use crate::numeric::{blocks, symmetric, tall, Matrix, Vector};
+use crate::numeric::tall::Tall;
+use crate::numeric::{blocks, dot, symmetric, Matrix, Vector};
 use crate::{Control, Error, Result};
 
 /// A solution is irregular when some direction of the orthonormal terms has less information
@@ -35,11 +36,9 @@ pub struct GmmFit {
 }
 
 struct Problem {
-    terms: Basis,
-    instruments: Basis,
-    stayed: Vec<bool>,
-    weights: Vec<f64>,
-    link: Link,
+    terms: Basis<'static>,
+    /// The instruments, who stayed, the weights and the link.
+    at_risk: Arc<BinaryProblem<'static>>,
     /// What multiplies each row's moments, if they are tempered.
     tempering: Option<Vec<f64>>,
 }
@@ -47,42 +46,62 @@ struct Problem {
 /// The minimum of `g' W g / 2` for one weight matrix `W = (sum w variance S S')^-1`.
 struct Stage {
     coordinates: Vector,
-    variance: Vec<f64>,
+    /// Each row's residual, with its derivative in the predictor.
+    residuals: Vec<[f64; 2]>,
     weight_matrix: Matrix,
     at: Moments,
     inverse_hessian: Matrix,
 }
 
 struct Moments {
-    /// Each row's `stayed / psi - 1`, with its first and second derivative in the predictor.
-    residual: Vec<[f64; 3]>,
     sum: Vector,
     jacobian: Matrix,
     /// The objective's exact Hessian.
     hessian: Matrix,
 }
 
+/// The derivatives of the coordinates, in columns, with respect to each row's inputs.
+pub struct GmmInfluence<'a> {
+    pub on_log_weights: Tall<'a>,
+    pub on_last_instrument: Tall<'a>,
+}
+
 impl Problem {
+    /// Each row's `stayed / psi - 1`, and as many of its derivatives in the predictor as fit.
+    fn residuals<const N: usize>(&self, coordinates: &Vector) -> Vec<[f64; N]> {
+        let BinaryProblem { outcome: stayed, link, .. } = &*self.at_risk;
+        let mut residuals = vec![[0.0; N]; stayed.len()];
+        self.terms.q.update(&mut residuals, coordinates, |i, predictor, entry| {
+            let plain = if stayed[i] { link.odds_against(predictor) } else { [-1.0, 0.0, 0.0] };
+            let factor = self.tempering.as_ref().map_or(1.0, |factor| factor[i]);
+            *entry = std::array::from_fn(|k| factor * plain[k]);
+        });
+        residuals
+    }
+
+    /// A row's variance in the weight matrix of the stage that follows `earlier`.
+    fn variance(&self, earlier: Option<&Stage>, row: usize) -> f64 {
+        match earlier {
+            Some(stage) => stage.residuals[row][0].powi(2),
+            None => self.tempering.as_ref().map_or(1.0, |p| p[row] * (1.0 - p[row])),
+        }
+    }
+
     fn evaluate(&self, coordinates: &Vector, weight_matrix: &Matrix) -> Local<Moments> {
-        let (terms, instruments, weights) = (&self.terms.q, &self.instruments.q, &self.weights);
-        let predictor = tall::times(terms, coordinates);
-        let residual = blocks::map(weights.len(), |i| {
-            let plain = if self.stayed[i] {
-                self.link.odds_against(predictor[i])
-            } else {
-                [-1.0, 0.0, 0.0]
-            };
-            self.tempering.as_ref().map_or(plain, |factor| plain.map(|part| part * factor[i]))
-        });
-        let sum = tall::cross_with(&tall::columns(instruments), weights.len(), |i| {
-            weights[i] * residual[i][0]
-        });
-        let jacobian = tall::cross_gram(instruments, |i| weights[i] * residual[i][1], terms);
+        let (terms, instruments, weights) =
+            (&self.terms.q, &self.at_risk.basis.q, &self.at_risk.weights);
+        let mut residuals = self.residuals::<3>(coordinates);
+        let with_slopes = terms
+            .scaled(|i| residuals[i][1])
+            .beside(Tall::from_fn(weights.len(), |i| residuals[i][0]));
+        let products = instruments.cross_gram(|i| weights[i], &with_slopes);
+        drop(with_slopes);
+        let sum: Vector = products.column(terms.ncols()).into();
+        let jacobian = products.remove_column(terms.ncols());
         let multiplier = weight_matrix * &sum;
-        let misfit = tall::times(instruments, &multiplier);
+        instruments.update(&mut residuals, &multiplier, |_, misfit, [.., bend]| *bend *= misfit);
         let gauss_newton = jacobian.tr_mul(&(weight_matrix * &jacobian));
-        let hessian =
-            &gauss_newton + tall::gram(terms, |i| weights[i] * residual[i][2] * misfit[i]);
+        let hessian = &gauss_newton + terms.gram(|i| weights[i] * residuals[i][2]);
         Local {
             value: sum.dot(&multiplier) / 2.0,
             gradient: jacobian.tr_mul(&multiplier),
@@ -91,23 +110,24 @@ impl Problem {
             } else {
                 gauss_newton
             },
-            state: Moments { residual, sum, jacobian, hessian },
+            state: Moments { sum, jacobian, hessian },
         }
     }
 
     fn solve(
         &self,
-        variance: Vec<f64>,
+        earlier: Option<&Stage>,
         start: Vector,
         control: &Control,
     ) -> Result<(Stage, Progress)> {
-        let covariance = tall::gram(&self.instruments.q, |i| self.weights[i] * variance[i]);
+        let BinaryProblem { basis: instruments, weights, .. } = &*self.at_risk;
+        let covariance = instruments.q.gram(|i| weights[i] * self.variance(earlier, i));
         let weight_matrix = symmetric::pseudo_inverse(&covariance, 1e-12 * covariance.amax());
-        let total = self.instruments.total;
+        let total = instruments.total;
         let minimum =
             newton::minimise(start, total, control, |at| Ok(self.evaluate(at, &weight_matrix)))?;
         let at = minimum.local.state;
-        let floor = LEAST_INFORMATION * total / self.weights.len() as f64;
+        let floor = LEAST_INFORMATION * total / weights.len() as f64;
         let information = at.jacobian.tr_mul(&(&weight_matrix * &at.jacobian));
         let stalled = !minimum.progress.converged && minimum.progress.iterations < control.max_iter;
         let usable = if minimum.progress.converged { &at.hessian } else { &information };
@@ -115,19 +135,16 @@ impl Problem {
             .and(symmetric::inverse_above(usable, floor))
             .filter(|_| !stalled)
             .ok_or_else(irregular)?;
+        let residuals = self.residuals(&minimum.at);
         Ok((
-            Stage { coordinates: minimum.at, variance, weight_matrix, at, inverse_hessian },
+            Stage { coordinates: minimum.at, residuals, weight_matrix, at, inverse_hessian },
             minimum.progress,
         ))
     }
 
     fn solve_twice(&self, start: &Vector, control: &Control) -> Result<(Stage, Stage, Progress)> {
-        let rows = self.weights.len();
-        let variance =
-            blocks::map(rows, |i| self.tempering.as_ref().map_or(1.0, |p| p[i] * (1.0 - p[i])));
-        let (first, first_progress) = self.solve(variance, start.clone(), control)?;
-        let variance = blocks::map(rows, |i| first.at.residual[i][0].powi(2));
-        let (second, progress) = self.solve(variance, first.coordinates.clone(), control)?;
+        let (first, first_progress) = self.solve(None, start.clone(), control)?;
+        let (second, progress) = self.solve(Some(&first), first.coordinates.clone(), control)?;
         Ok((first, second, first_progress.and(progress)))
     }
 }
@@ -145,8 +162,8 @@ impl GmmFit {
     /// All weights must be positive. `terms` need to be meaningful only where `stayed`. Without
     /// `may_temper`, moments that need tempering are irregular.
     pub fn new(
-        terms: &[&[f64]],
-        instruments: &[&[f64]],
+        terms: &Tall<'static>,
+        instruments: &Tall<'static>,
         stayed: Vec<bool>,
         weights: Vec<f64>,
         link: Link,
@@ -154,8 +171,9 @@ impl GmmFit {
         control: &Control,
     ) -> Result<Self> {
         let stayer_weights = blocks::masked(&weights, |i| stayed[i]);
-        let (terms, instruments) =
-            (Basis::new(terms, &stayer_weights)?, Basis::new(instruments, &weights)?);
+        let terms = Basis::new(terms, &stayer_weights)?;
+        let at_risk = BinaryProblem::new(instruments, stayed, weights, link)?;
+        let (instruments, weights) = (&at_risk.basis, &at_risk.weights);
         if instruments.rank() < terms.rank() {
             return Err(Error::unidentified(format!(
                 "There are too few instruments: the dropout model has {} parameters but only {} \
@@ -165,18 +183,14 @@ impl GmmFit {
                 instruments.rank()
             )));
         }
-        let rows = weights.len();
-        let start = terms
-            .project(&vec![link.predictor(terms.total / instruments.total); rows], &stayer_weights);
-        let overlap =
-            Arc::new(BinaryProblem { basis: instruments, outcome: stayed, weights, link });
-        let staying = overlap.fit(None, None, control)?.probabilities();
-        let BinaryProblem { basis: instruments, outcome: stayed, weights, .. } =
-            Arc::into_inner(overlap).ok_or_else(irregular)?;
-        let out_of_reach = blocks::sum(rows, |i| weights[i] * f64::from(staying[i] < OUT_OF_REACH))
-            / instruments.total;
+        let even_odds = link.predictor(terms.total / instruments.total);
+        let start = terms.project(|_| even_odds, &stayer_weights);
+        let staying = at_risk.fit(control)?.probabilities();
+        let out_of_reach =
+            blocks::sum(weights.len(), |i| weights[i] * f64::from(staying[i] < OUT_OF_REACH))
+                / instruments.total;
 
-        let mut problem = Problem { terms, instruments, stayed, weights, link, tempering: None };
+        let mut problem = Problem { terms, at_risk, tempering: None };
         let mut solved = if out_of_reach > OUT_OF_REACH {
             Err(irregular())
         } else {
@@ -194,7 +208,7 @@ impl GmmFit {
         self.problem.tempering.is_some()
     }
 
-    pub fn basis(&self) -> &Basis {
+    pub fn basis(&self) -> &Basis<'static> {
         &self.problem.terms
     }
 
@@ -202,48 +216,57 @@ impl GmmFit {
         &self.second.coordinates
     }
 
-    /// Adds to `influence` the exact derivative through both steps, weight matrices included,
-    /// and returns the derivative with respect to the values of the last instrument.
-    pub fn pull_back(&self, on_coordinates: &Vector, influence: &mut [f64]) -> Vec<f64> {
-        let mut on_instrument = vec![0.0; influence.len()];
-        let on_variance =
-            self.pull_back_stage(&self.second, on_coordinates, influence, &mut on_instrument);
-        let on_predictor = blocks::map(influence.len(), |i| {
-            let [residual, slope, _] = self.first.at.residual[i];
-            on_variance[i] * 2.0 * residual * slope
-        });
-        let on_first = tall::cross(&self.problem.terms.q, &on_predictor);
-        self.pull_back_stage(&self.first, &on_first, influence, &mut on_instrument);
-        on_instrument
+    /// The exact derivatives through both steps, weight matrices included.
+    pub fn influence(&self) -> GmmInfluence<'_> {
+        let size = self.coordinates().len();
+        let (second, on_variance) =
+            self.pull_back(&self.second, Some(&self.first), &Matrix::identity(size, size));
+        let variance_slope =
+            |i: usize| 2.0 * self.first.residuals[i][0] * self.first.residuals[i][1];
+        let on_first = self.problem.terms.q.cross_gram(variance_slope, &on_variance);
+        let first = self.pull_back(&self.first, None, &on_first).0;
+        GmmInfluence {
+            on_log_weights: second.on_log_weights.plus(first.on_log_weights),
+            on_last_instrument: second.on_last_instrument.plus(first.on_last_instrument),
+        }
     }
 
-    /// Differentiates the stage's equation `G' W g = 0`, and returns the part for its variances.
-    fn pull_back_stage(
-        &self,
-        stage: &Stage,
-        on_coordinates: &Vector,
-        influence: &mut [f64],
-        on_instrument: &mut [f64],
-    ) -> Vec<f64> {
-        let Problem { terms, instruments, weights, .. } = &self.problem;
+    /// Differentiates the stage's equation `G' W g = 0`. Also returns the part for its variances.
+    fn pull_back<'a>(
+        &'a self,
+        stage: &'a Stage,
+        earlier: Option<&'a Stage>,
+        on_coordinates: &Matrix,
+    ) -> (GmmInfluence<'a>, Tall<'a>) {
+        let BinaryProblem { basis: instruments, weights, .. } = &*self.problem.at_risk;
         let direction = -(&stage.inverse_hessian * on_coordinates);
         let on_sum = &stage.weight_matrix * (&stage.at.jacobian * &direction);
         let multiplier = &stage.weight_matrix * &stage.at.sum;
-        let along = tall::times(&terms.q, &direction);
-        let (lever, misfit) =
-            (tall::times(&instruments.q, &on_sum), tall::times(&instruments.q, &multiplier));
-        let last = instruments.on_coordinates(instruments.width() - 1);
-        let (last_lever, last_misfit) = (last.dot(&on_sum), last.dot(&multiplier));
-        let mut on_variance = Vec::with_capacity(weights.len());
-        for i in 0..weights.len() {
-            let ([residual, slope, _], variance) = (stage.at.residual[i], stage.variance[i]);
-            let on_misfit = slope * along[i] - variance * lever[i];
-            influence[i] += weights[i] * (on_misfit * misfit[i] + residual * lever[i]);
-            on_instrument[i] += weights[i]
-                * (on_misfit * last_misfit + (residual - variance * misfit[i]) * last_lever);
-            on_variance.push(-weights[i] * lever[i] * misfit[i]);
-        }
-        on_variance
+        let misfits = Arc::new(instruments.q.times(&multiplier));
+        let misfit = move |i: usize| misfits[i];
+        let variance = move |i: usize| self.problem.variance(earlier, i);
+        let net_residual = {
+            let misfit = misfit.clone();
+            move |i: usize| weights[i] * (stage.residuals[i][0] - variance(i) * misfit(i))
+        };
+
+        let along = self
+            .problem
+            .terms
+            .q
+            .times_matrix(&direction)
+            .scaled(|i| weights[i] * stage.residuals[i][1]);
+        let lever = instruments.q.times_matrix(&on_sum);
+        let on_misfit = along.clone().plus(lever.scaled(move |i| -weights[i] * variance(i)));
+        let last = instruments.transform.rows(instruments.width() - 1, 1);
+        let last_misfit = last.tr_dot(&multiplier);
+        let influence = GmmInfluence {
+            on_log_weights: along.scaled(misfit.clone()).plus(lever.scaled(net_residual.clone())),
+            on_last_instrument: on_misfit
+                .scaled(move |_| last_misfit)
+                .plus(Tall::from_fn(weights.len(), net_residual).times_matrix(&(last * &on_sum))),
+        };
+        (influence, lever.scaled(move |i| -weights[i] * misfit(i)))
     }
 
     /// The textbook covariance of the coordinates, `(G' W G)^-1`.
@@ -255,28 +278,32 @@ impl GmmFit {
     /// Hansen's statistic and its degrees of freedom. Sampling weights enter the moments'
     /// covariance squared, so the statistic is minimised afresh under that covariance.
     pub fn overidentification(&self) -> (f64, usize) {
-        let Problem { terms, instruments, weights, .. } = &self.problem;
-        let Stage { at, variance, .. } = &self.second;
-        let covariance = tall::gram(&instruments.q, |i| weights[i].powi(2) * variance[i]);
+        let BinaryProblem { basis: instruments, weights, .. } = &*self.problem.at_risk;
+        let at = &self.second.at;
+        let covariance = instruments
+            .q
+            .gram(|i| weights[i].powi(2) * self.problem.variance(Some(&self.first), i));
         let inverse = symmetric::pseudo_inverse(&covariance, 1e-12 * covariance.amax());
         let slope = at.jacobian.tr_mul(&(&inverse * &at.sum));
         let curvature = at.jacobian.tr_mul(&(&inverse * &at.jacobian));
         let statistic = at.sum.dot(&(&inverse * &at.sum))
             - slope.dot(&(symmetric::pseudo_inverse(&curvature, 0.0) * &slope));
-        (statistic.max(0.0), instruments.rank() - terms.rank())
+        (statistic.max(0.0), instruments.rank() - self.basis().rank())
     }
 
     /// The first-stage F statistic among stayers for the worst-predicted direction of the terms
     /// that leavers lack (Cragg and Donald, 1993), or None if leavers lack none.
     pub fn instrument_strength(&self) -> Result<Option<f64>> {
-        let Problem { terms, instruments, stayed, weights, .. } = &self.problem;
+        let BinaryProblem { basis: instruments, outcome: stayed, weights, .. } =
+            &*self.problem.at_risk;
+        let terms = self.basis();
         let weights = blocks::masked(weights, |i| stayed[i]);
-        let among_stayers = Basis::new(&tall::columns(&instruments.q), &weights)?;
-        let overlap = tall::cross_gram(&among_stayers.q, |i| weights[i] / terms.total, &terms.q);
+        let among_stayers = Basis::new(&instruments.q, &weights)?;
+        let overlap = among_stayers.q.cross_gram(|i| weights[i] / terms.total, &terms.q);
         // Squared canonical correlations: one for each term that is its own instrument.
         let explained = symmetric::Spectrum::of(&overlap.tr_mul(&overlap)).values;
         let own = explained.iter().filter(|&&share| share > 1.0 - 1e-9).count();
-        let stayers = terms.total.powi(2) / tall::dot(&weights, &weights);
+        let stayers = terms.total.powi(2) / dot(&weights, &weights);
         let excluded = among_stayers.rank().saturating_sub(own).max(1) as f64;
         let residual_df = (stayers - among_stayers.rank() as f64).max(0.0);
         Ok((own < terms.rank())

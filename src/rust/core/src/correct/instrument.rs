@@ -4,9 +4,11 @@
 //! residuals summed over one more than their number. That shrinkage is the best predictor of a
 //! subject effect that makes up half the variance; any other would be valid too.
 
+use std::ops::Range;
+
 use crate::model::kink::KinkModel;
 use crate::model::panel::Panel;
-use crate::numeric::Vector;
+use crate::numeric::Matrix;
 
 pub struct ResponsePrediction<'a> {
     pub panel: &'a Panel<'a>,
@@ -18,34 +20,34 @@ pub struct ResponsePrediction<'a> {
 }
 
 impl ResponsePrediction<'_> {
-    /// The weight of each earlier residual in a row's prediction.
-    fn shrinkage(earlier: usize) -> f64 {
-        1.0 / (earlier + 1) as f64
+    /// Adds to each row its subject's earlier `residual`s, shrunk. `values` belongs to whole
+    /// subjects, from the row `first` on, and `residual` is indexed like it.
+    fn add_earlier(&self, first: usize, values: &mut [f64], residual: impl Fn(usize) -> f64) {
+        let (mut earlier, mut count) = (0.0, 0.0);
+        for (k, value) in values.iter_mut().enumerate() {
+            if self.panel.previous(first + k).is_none() {
+                (earlier, count) = (0.0, 0.0);
+            }
+            count += 1.0;
+            *value += earlier / count;
+            earlier += residual(k);
+        }
     }
 
     pub fn values(&self, response: &[f64]) -> Vec<f64> {
         let (fitted, mut values) =
             (self.actual.values(self.coefficients), self.foreseen.values(self.coefficients));
-        for rows in &self.panel.subjects {
-            let mut earlier = 0.0;
-            for row in rows.clone() {
-                values[row] += Self::shrinkage(row - rows.start) * earlier;
-                earlier += response[row] - fitted[row];
-            }
-        }
+        self.add_earlier(0, &mut values, |i| response[i] - fitted[i]);
         values
     }
 
-    /// The derivative with respect to the kink model's coefficients.
-    pub fn pull_back(&self, on_values: &[f64]) -> Vector {
-        let mut on_residuals = vec![0.0; on_values.len()];
-        for rows in &self.panel.subjects {
-            for row in rows.clone().skip(1).rev() {
-                on_residuals[row - 1] =
-                    on_residuals[row] + Self::shrinkage(row - rows.start) * on_values[row];
-            }
+    /// The derivative in the kink model's coefficients, on the rows of whole subjects.
+    pub fn gradient(&self, rows: Range<usize>) -> Matrix {
+        let of = |model: &KinkModel| model.gradient(self.coefficients).rows(rows.clone());
+        let (actual, mut gradient) = (of(self.actual), of(self.foreseen));
+        for (j, column) in gradient.as_mut_slice().chunks_mut(rows.len().max(1)).enumerate() {
+            self.add_earlier(rows.start, column, |k| -actual[(k, j)]);
         }
-        self.foreseen.pull_back(self.coefficients, on_values)
-            - self.actual.pull_back(self.coefficients, &on_residuals)
+        gradient
     }
 }

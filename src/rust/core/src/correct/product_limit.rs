@@ -3,11 +3,17 @@
 //! At a tie, events leave the risk set before censorings, so `1 / G` grows at each time by the
 //! factor `1 + censored / later`, where `later` is the weight of the rows with later times.
 
-use super::risk_sets::RiskSets;
-use crate::numeric::blocks;
+use std::ops::Deref;
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use super::risk_sets::{Censorings, RiskSets};
+use crate::numeric::tall::{Column, Tall};
+use crate::numeric::{blocks, columns_of};
 
 pub struct ProductLimit {
-    /// For each group, one over the weight of the rows after it, or zero if there are none.
+    /// For each group, `1 / G` just before its time, over the weight of the rows after it.
     per_later: Vec<f64>,
     /// For each group, the censored weight over that of the rows after it.
     odds: Vec<f64>,
@@ -15,51 +21,130 @@ pub struct ProductLimit {
     pub inverse_before: Vec<f64>,
 }
 
+/// A few targets' values, stored row by row. The curve visits rows in order of time, which is at
+/// random in memory, so each visit should fetch many targets at once.
+struct Bundle {
+    width: usize,
+    entries: Vec<f64>,
+}
+
+/// The most targets in a bundle: one cache line.
+const BUNDLE: usize = 8;
+
+impl Bundle {
+    /// Splits the columns into at least two bundles, so that two threads have work.
+    fn all(columns: &Tall) -> Vec<Self> {
+        let total = columns.ncols();
+        let width = total.div_ceil(total.div_ceil(BUNDLE).max(2)).max(1);
+        let bundle = |first: usize| {
+            let width = width.min(total - first);
+            let (own, mut entries) =
+                (columns.columns(first..first + width), vec![0.0; columns.nrows() * width]);
+            entries.par_chunks_mut(blocks::BLOCK * width).enumerate().for_each(
+                |(block, entries)| {
+                    let first = block * blocks::BLOCK;
+                    let values = own.rows(first..first + entries.len() / width);
+                    for (j, values) in columns_of(&values).into_iter().enumerate() {
+                        entries[j..]
+                            .iter_mut()
+                            .step_by(width)
+                            .zip(values)
+                            .for_each(|(entry, &value)| *entry = value);
+                    }
+                },
+            );
+            Self { width, entries }
+        };
+        (0..total).step_by(width).map(bundle).collect()
+    }
+
+    fn row(&mut self, row: u32) -> &mut [f64] {
+        &mut self.entries[row as usize * self.width..][..self.width]
+    }
+
+    fn as_tall<'a>(
+        rows: usize,
+        bundles: impl Iterator<Item = impl Deref<Target = Self> + Clone + Send + Sync + 'a>,
+    ) -> Tall<'a> {
+        let columns = bundles.flat_map(|bundle| {
+            (0..bundle.width).map(move |j| {
+                let bundle = bundle.clone();
+                Column::from_fn(move |i| bundle.entries[i * bundle.width + j])
+            })
+        });
+        Tall::new(rows, columns)
+    }
+}
+
 impl ProductLimit {
     pub fn new(sets: &RiskSets, status: &[f64], weights: &[f64]) -> Self {
-        let later = sets.after(sets.totals(|i| weights[i]));
-        let per_later =
-            blocks::map(later.len(), |t| if later[t] > 0.0 { 1.0 / later[t] } else { 0.0 });
-        let odds = blocks::product(&sets.totals(|i| weights[i] * (1.0 - status[i])), &per_later);
-        let mut inverse_before = vec![1.0; odds.len()];
-        for t in sets.strata.iter().flat_map(|groups| groups.clone().skip(1)) {
-            inverse_before[t] = inverse_before[t - 1] * (1.0 + odds[t - 1]);
+        let mut per_later = sets.after(sets.totals(|i| weights[i]));
+        let mut odds = sets.totals(|i| weights[i] * (1.0 - status[i]));
+        let mut inverse_before = vec![0.0; odds.len()];
+        for groups in &sets.strata {
+            let mut inverse = 1.0;
+            for t in groups.clone() {
+                let share = if per_later[t] > 0.0 { 1.0 / per_later[t] } else { 0.0 };
+                (inverse_before[t], per_later[t], odds[t]) =
+                    (inverse, inverse * share, odds[t] * share);
+                inverse *= 1.0 + odds[t];
+            }
         }
         Self { per_later, odds, inverse_before }
     }
 
-    /// Takes the derivative with respect to each row's `1 / G`. Adds to `influence`, and returns
-    /// the derivative with respect to the statuses.
-    pub fn pull_back(
+    /// Takes the derivative with respect to each row's `1 / G`, and returns the influence.
+    /// `through_status` turns the derivative with respect to the statuses into their share of it.
+    pub fn pull_back<'a>(
         &self,
-        sets: &RiskSets,
-        status: &[f64],
-        weights: &[f64],
-        on_inverse: &[f64],
-        influence: &mut [f64],
-    ) -> Vec<f64> {
-        // For each group: the derivative in its censored weight, and in being later than others.
-        // Rows reach these at random, so the two share a cache line.
-        let on_group = sets.totals(|i| on_inverse[i]);
-        let mut on = vec![[0.0; 2]; on_group.len()];
+        data: Censorings<'a>,
+        on_inverse: &Tall,
+        through_status: impl FnOnce(&Tall) -> Tall<'a>,
+    ) -> Tall<'a> {
+        let Censorings { sets, status, weights } = data;
+        let mut bundles = Bundle::all(on_inverse);
+        bundles.par_iter_mut().for_each(|bundle| self.to_censored_weights(sets, bundle));
+        let on_censored = Bundle::as_tall(weights.len(), bundles.iter());
+        let through_status = through_status(&on_censored.scaled(|i| -weights[i]));
+        drop(on_censored);
+        bundles.par_iter_mut().for_each(|bundle| self.to_case_weights(sets, status, bundle));
+        let on_weights = Bundle::as_tall(weights.len(), bundles.into_iter().map(Arc::new));
+        on_weights.scaled(|i| weights[i]).plus(through_status)
+    }
+
+    /// From the derivatives in each row's `1 / G` to those in the censored weight of its group.
+    fn to_censored_weights(&self, sets: &RiskSets, bundle: &mut Bundle) {
         for groups in &sets.strata {
-            let mut on_next = 0.0;
+            let mut on_next = [0.0; BUNDLE];
             for t in groups.clone().rev() {
-                on[t][0] = on_next * self.inverse_before[t] * self.per_later[t];
-                on_next = on_group[t] + on_next * (1.0 + self.odds[t]);
-            }
-            for t in groups.clone().skip(1) {
-                on[t][1] = on[t - 1][1] - on[t - 1][0] * self.odds[t - 1];
+                let on_censored = on_next.map(|on| on * self.per_later[t]);
+                on_next = on_next.map(|on| on * (1.0 + self.odds[t]));
+                for &row in &sets.order[sets.positions(t)] {
+                    for (j, entry) in bundle.row(row).iter_mut().enumerate() {
+                        on_next[j] += std::mem::replace(entry, on_censored[j]);
+                    }
+                }
             }
         }
-        let mut on_status = on_group;
-        on_status.resize(weights.len(), 0.0);
-        for (i, &t) in sets.group.iter().enumerate() {
-            let [on_censored, on_being_later] = on[t];
-            influence[i] += weights[i] * ((1.0 - status[i]) * on_censored + on_being_later);
-            on_status[i] = -weights[i] * on_censored;
+    }
+
+    /// On to the derivatives in each row's weight, which counts as censored in its own group and
+    /// as later in those before.
+    fn to_case_weights(&self, sets: &RiskSets, status: &[f64], bundle: &mut Bundle) {
+        for groups in &sets.strata {
+            let mut on_being_later = [0.0; BUNDLE];
+            for t in groups.clone() {
+                let mut on_censored = [0.0; BUNDLE];
+                for &row in &sets.order[sets.positions(t)] {
+                    let censored = 1.0 - status[row as usize];
+                    for (j, entry) in bundle.row(row).iter_mut().enumerate() {
+                        on_censored[j] = *entry;
+                        *entry = censored * *entry + on_being_later[j];
+                    }
+                }
+                (0..BUNDLE).for_each(|j| on_being_later[j] -= on_censored[j] * self.odds[t]);
+            }
         }
-        on_status
     }
 }
 

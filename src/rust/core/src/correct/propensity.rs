@@ -3,6 +3,7 @@
 use super::binary::{BinaryFit, BinaryProblem};
 use crate::numeric::binned_kernel::GaussianKernel;
 use crate::numeric::link::Link;
+use crate::numeric::tall::Tall;
 use crate::numeric::{blocks, Columns};
 use crate::{Control, Result};
 
@@ -21,14 +22,14 @@ pub enum PropensityModel<'a> {
     Constant,
 }
 
-enum Source {
-    Binary(BinaryFit),
+enum Source<'a> {
+    Binary(BinaryFit<'a>),
     Kernel { smoother: CellSmoother, totals: Vec<f64> },
     Fixed,
 }
 
 pub struct Propensity<'a> {
-    source: Source,
+    source: Source<'a>,
     complete: &'a [bool],
     case_weights: &'a [f64],
     pub probability: Vec<f64>,
@@ -36,7 +37,7 @@ pub struct Propensity<'a> {
 
 impl<'a> Propensity<'a> {
     pub fn new(
-        model: &PropensityModel,
+        model: &PropensityModel<'a>,
         complete: &'a [bool],
         case_weights: &'a [f64],
         control: &Control,
@@ -46,9 +47,9 @@ impl<'a> Propensity<'a> {
         let (source, probability) = match model {
             PropensityModel::Known(probability) => (Source::Fixed, probability.to_vec()),
             PropensityModel::Binary { terms, link } if !nothing_missing => {
-                let problem =
-                    BinaryProblem::new(terms, complete.to_vec(), case_weights.to_vec(), *link)?;
-                let fit = problem.fit(None, None, control)?;
+                let fit =
+                    BinaryProblem::new(&Tall::borrow(rows, terms), complete, case_weights, *link)?
+                        .fit(control)?;
                 let probability = fit.probabilities();
                 (Source::Binary(fit), probability)
             }
@@ -65,7 +66,7 @@ impl<'a> Propensity<'a> {
         Ok(Self { source, complete, case_weights, probability })
     }
 
-    pub fn binary(&self) -> Option<&BinaryFit> {
+    pub fn binary(&self) -> Option<&BinaryFit<'a>> {
         match &self.source {
             Source::Binary(fit) => Some(fit),
             _ => None,
@@ -87,30 +88,30 @@ impl<'a> Propensity<'a> {
         })
     }
 
-    /// Adds to `influence` what flows through the complete rows' log inverse probabilities.
-    pub fn pull_back(&self, on_log_inverse: &[f64], influence: &mut [f64]) {
-        let rows = influence.len();
-        let on_probability =
-            |i: usize| if self.enters(i) { -on_log_inverse[i] / self.probability[i] } else { 0.0 };
-        match &self.source {
-            Source::Fixed => {}
-            Source::Binary(fit) => {
-                fit.add_influence(|i| on_probability(i) * fit.slope(i), influence);
+    /// The influence that flows through the complete rows' log inverse probabilities.
+    pub fn pull_back(&self, on_log_inverse: &Tall) -> Tall<'_> {
+        // The derivative of a log inverse probability, where the probability moves by `change`.
+        let slope = |i: usize, change: f64| {
+            if self.enters(i) {
+                -change / self.probability[i]
+            } else {
+                0.0
             }
+        };
+        match &self.source {
+            Source::Fixed => on_log_inverse.zeroed(),
+            Source::Binary(fit) => fit.pull_back(on_log_inverse, |i| slope(i, fit.slope(i))),
             Source::Kernel { smoother, totals } => {
-                let on_numerator = blocks::map(rows, |i| {
-                    if self.enters(i) {
-                        on_probability(i) / totals[i]
-                    } else {
-                        0.0
-                    }
+                let on_numerator = on_log_inverse.scaled(|i| slope(i, 1.0 / totals[i]));
+                let [influence] = on_numerator.map_columns(|on_numerator| {
+                    let on_seen = smoother.sums(on_numerator);
+                    let on_total = smoother.sums(&blocks::product(on_numerator, &self.probability));
+                    [blocks::map(totals.len(), |i| {
+                        self.case_weights[i]
+                            * (f64::from(self.complete[i]) * on_seen[i] - on_total[i])
+                    })]
                 });
-                let on_seen = smoother.sums(&on_numerator);
-                let on_total = smoother.sums(&blocks::product(&on_numerator, &self.probability));
-                for i in 0..rows {
-                    influence[i] += self.case_weights[i]
-                        * (f64::from(self.complete[i]) * on_seen[i] - on_total[i]);
-                }
+                influence
             }
         }
     }

@@ -3,11 +3,12 @@
 //! With `m` the modelled probability of status 1 and `d` the status, every method gives
 //! `m + share (d - m)`. They differ only in the share of a seen row's residual that is kept.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use super::binary::{BinaryFit, BinaryProblem};
 use crate::numeric::link::Link;
-use crate::numeric::{blocks, Columns};
+use crate::numeric::tall::Tall;
+use crate::numeric::{blocks, Columns, Vector};
 use crate::{Control, Error, Result};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -39,17 +40,15 @@ pub struct StatusData<'a> {
 pub struct StatusStep<'a> {
     pub data: &'a StatusData<'a>,
     /// None when no status is missing, so that nothing needs a model.
-    status_problem: Option<Arc<BinaryProblem>>,
-    pub missing_model: Option<BinaryFit>,
+    status_problem: Option<Arc<BinaryProblem<'a>>>,
+    pub missing_model: Option<BinaryFit<'a>>,
 }
 
 pub struct CompletedStatus<'a> {
     pub step: &'a StatusStep<'a>,
     completion: Completion,
-    pub status_model: Option<BinaryFit>,
+    pub status_model: Option<BinaryFit<'a>>,
     pub values: Vec<f64>,
-    /// Each row's slope in the status model, kept because every coefficient needs it.
-    slopes: OnceLock<Vec<f64>>,
 }
 
 impl<'a> StatusData<'a> {
@@ -69,15 +68,24 @@ impl<'a> StatusData<'a> {
             ));
         }
         let is_one = blocks::map(rows, |i| self.status[i] == 1.0);
-        let status_problem =
-            BinaryProblem::new(&self.status_terms, is_one, seen_weights, self.status_link)?;
+        let status_problem = BinaryProblem::new(
+            &Tall::borrow(rows, &self.status_terms),
+            is_one,
+            seen_weights,
+            self.status_link,
+        )?;
         let fit_missing_model = || {
             let (seen, weights) = (
                 blocks::map(rows, |i| self.is_seen(i)),
                 blocks::masked(weights, |i| self.modelled[i]),
             );
-            BinaryProblem::new(&self.missing_terms, seen, weights, self.missing_link)?
-                .fit(None, None, control)
+            BinaryProblem::new(
+                &Tall::borrow(rows, &self.missing_terms),
+                seen,
+                weights,
+                self.missing_link,
+            )?
+            .fit(control)
         };
         let missing_model =
             (self.completion == Completion::Augmented).then(fit_missing_model).transpose()?;
@@ -90,31 +98,41 @@ impl<'a> StatusStep<'a> {
         self.status_problem.is_some()
     }
 
-    /// Fits the status model, from the fit in `near` if there is one, and completes the statuses.
+    /// Fits the status model and completes the statuses.
     pub fn complete(
         &'a self,
         completion: Completion,
-        offset: Option<&[f64]>,
-        near: Option<&CompletedStatus>,
         control: &Control,
     ) -> Result<CompletedStatus<'a>> {
-        let start = near.and_then(|near| near.status_model.as_ref()).map(|fit| &fit.coordinates);
-        let fit = |problem: &Arc<BinaryProblem>| problem.fit(offset, start, control);
+        self.complete_by(completion, |problem| problem.fit(control))
+    }
+
+    /// The same with an offset in the status model, which starts from `start` if that is near.
+    pub fn complete_with_offset(
+        &'a self,
+        completion: Completion,
+        offset: &[f64],
+        start: Option<Vector>,
+        control: &Control,
+    ) -> Result<CompletedStatus<'a>> {
+        self.complete_by(completion, |problem| problem.fit_with_offset(offset, start, control))
+    }
+
+    fn complete_by(
+        &'a self,
+        completion: Completion,
+        fit: impl FnOnce(&Arc<BinaryProblem<'a>>) -> Result<BinaryFit<'a>>,
+    ) -> Result<CompletedStatus<'a>> {
         let status_model = self.status_problem.as_ref().map(fit).transpose()?;
-        let mut completed = CompletedStatus {
-            step: self,
-            completion,
-            status_model,
-            values: Vec::new(),
-            slopes: OnceLock::new(),
-        };
+        let mut completed =
+            CompletedStatus { step: self, completion, status_model, values: Vec::new() };
         completed.values = blocks::map(self.data.status.len(), |i| completed.value(i));
         Ok(completed)
     }
 }
 
 impl CompletedStatus<'_> {
-    fn model_of(&self, row: usize) -> Option<&BinaryFit> {
+    fn model_of(&self, row: usize) -> Option<&BinaryFit<'_>> {
         self.status_model.as_ref().filter(|_| self.step.data.modelled[row])
     }
 
@@ -151,10 +169,11 @@ impl CompletedStatus<'_> {
         }
     }
 
-    /// Adds to `influence` what flows through the gains from the sensitivity shift.
-    pub fn pull_back_shift(&self, on_gains: &[f64], influence: &mut [f64]) {
-        if let Some(model) = self.status_model.as_ref().filter(|_| self.step.data.shift != 0.0) {
-            model.add_influence(|i| on_gains[i] * self.gain_from_shift(i).1, influence);
+    /// The influence that flows through the gains from the sensitivity shift.
+    pub fn pull_back_shift(&self, on_gains: &Tall) -> Tall<'_> {
+        match self.status_model.as_ref().filter(|_| self.step.data.shift != 0.0) {
+            Some(model) => model.pull_back(on_gains, |i| self.gain_from_shift(i).1),
+            None => on_gains.zeroed(),
         }
     }
 
@@ -195,18 +214,16 @@ impl CompletedStatus<'_> {
         }
     }
 
-    /// Adds to `influence` what flows through the completed statuses, with any offsets held.
-    pub fn pull_back(&self, on_value: impl Fn(usize) -> f64 + Sync, influence: &mut [f64]) {
-        if let (Completion::Augmented, Some(missing)) = (self.completion, &self.step.missing_model)
-        {
-            missing.add_influence(|i| on_value(i) * self.slope_in_missing_model(i), influence);
-        }
-        if let Some(model) = &self.status_model {
-            let rows = influence.len();
-            let slopes = self
-                .slopes
-                .get_or_init(|| (0..rows).map(|i| self.slope_in_status_model(i)).collect());
-            model.add_influence(|i| on_value(i) * slopes[i], influence);
-        }
+    /// The influence that flows through the completed statuses, with any offsets held.
+    pub fn pull_back(&self, on_values: &Tall) -> Tall<'_> {
+        let missing_model =
+            self.step.missing_model.as_ref().filter(|_| self.completion == Completion::Augmented);
+        let through_missing = missing_model
+            .map(|model| model.pull_back(on_values, |i| self.slope_in_missing_model(i)));
+        let through_status = self
+            .status_model
+            .as_ref()
+            .map(|model| model.pull_back(on_values, |i| self.slope_in_status_model(i)));
+        through_missing.into_iter().chain(through_status).fold(on_values.zeroed(), Tall::plus)
     }
 }

@@ -3,13 +3,16 @@
 use super::binary::BinaryFit;
 use super::risk_sets::RiskSets;
 use crate::numeric::blocks;
+use crate::numeric::tall::Tall;
 use crate::numeric::window_kernel::epanechnikov_sums;
 
 pub struct StatusSmooth<'a> {
     /// Gives the seen statuses and their weights, and stands in where a window is empty.
-    model: &'a BinaryFit,
+    model: &'a BinaryFit<'a>,
     modelled: &'a [bool],
     bandwidth: f64,
+    /// Each group's time.
+    times: Vec<f64>,
     /// For each group, one over the seen weight in its window, or zero if there is none.
     per_weight: Vec<f64>,
     smooth: Vec<f64>,
@@ -19,12 +22,14 @@ impl<'a> StatusSmooth<'a> {
     /// `sets` must have a single stratum.
     pub fn new(
         sets: &RiskSets,
-        model: &'a BinaryFit,
+        time: &[f64],
+        model: &'a BinaryFit<'a>,
         modelled: &'a [bool],
         bandwidth: f64,
     ) -> Self {
         let (weights, outcome) = (&model.problem.weights, &model.problem.outcome);
-        let sums = |values: &[f64]| epanechnikov_sums(&sets.times, values, bandwidth);
+        let times = sets.times(time);
+        let sums = |values: &[f64]| epanechnikov_sums(&times, values, bandwidth);
         let seen_weights = sets.totals(|i| weights[i]);
         // Emptiness is judged on counts, where rounding cannot be mistaken for a small weight.
         let occupied = sums(&blocks::map(seen_weights.len(), |t| f64::from(seen_weights[t] > 0.0)));
@@ -35,32 +40,32 @@ impl<'a> StatusSmooth<'a> {
             &sums(&sets.totals(|i| weights[i] * f64::from(outcome[i]))),
             &per_weight,
         );
-        Self { model, modelled, bandwidth, per_weight, smooth }
+        Self { model, modelled, bandwidth, times, per_weight, smooth }
     }
 
     /// The smooth on modelled rows, and `known` on the others.
     pub fn values(&self, sets: &RiskSets, known: &[f64]) -> Vec<f64> {
-        blocks::map(known.len(), |i| match sets.group[i] {
+        blocks::map(known.len(), |i| match sets.group_of(i) {
             _ if !self.modelled[i] => known[i],
             t if self.per_weight[t] == 0.0 => self.model.probability(i),
             t => self.smooth[t],
         })
     }
 
-    pub fn pull_back(&self, sets: &RiskSets, on_values: &[f64], influence: &mut [f64]) {
-        let on_values = blocks::masked(on_values, |i| self.modelled[i]);
-        let on_numerator = blocks::product(&sets.totals(|i| on_values[i]), &self.per_weight);
-        let on_events = epanechnikov_sums(&sets.times, &on_numerator, self.bandwidth);
-        let on_seen = epanechnikov_sums(
-            &sets.times,
-            &blocks::product(&on_numerator, &self.smooth),
-            self.bandwidth,
-        );
+    pub fn pull_back(&self, sets: &RiskSets, on_values: &Tall) -> Tall<'a> {
+        let on_values = on_values.scaled(|i| f64::from(self.modelled[i]));
         let (weights, outcome) = (&self.model.problem.weights, &self.model.problem.outcome);
-        for (i, &t) in sets.group.iter().enumerate() {
-            influence[i] += weights[i] * (f64::from(outcome[i]) * on_events[t] - on_seen[t]);
-        }
-        let is_empty = |i: usize| f64::from(self.per_weight[sets.group[i]] == 0.0);
-        self.model.add_influence(|i| is_empty(i) * on_values[i] * self.model.slope(i), influence);
+        let sums = |values: &[f64]| epanechnikov_sums(&self.times, values, self.bandwidth);
+        let [through_smooth] = on_values.map_columns(|on_values| {
+            let on_numerator = blocks::product(&sets.totals(|i| on_values[i]), &self.per_weight);
+            let on_events = sums(&on_numerator);
+            let on_seen = sums(&blocks::product(&on_numerator, &self.smooth));
+            [blocks::map(weights.len(), |i| {
+                let t = sets.group_of(i);
+                weights[i] * (f64::from(outcome[i]) * on_events[t] - on_seen[t])
+            })]
+        });
+        let is_empty = |i: usize| f64::from(self.per_weight[sets.group_of(i)] == 0.0);
+        through_smooth.plus(self.model.pull_back(&on_values, |i| is_empty(i) * self.model.slope(i)))
     }
 }

@@ -7,7 +7,8 @@
 
 use rayon::prelude::*;
 
-use crate::numeric::{blocks, normal, tall};
+use crate::numeric::tall::Tall;
+use crate::numeric::{blocks, dot, normal};
 
 pub struct Tilt {
     shift: f64,
@@ -25,11 +26,12 @@ pub struct Tilt {
     pub weights: Vec<f64>,
 }
 
-/// The derivatives of a target with respect to the tilt's inputs.
+/// The derivatives with respect to the tilt's inputs.
 pub struct OnTiltInputs {
-    pub on_log_weights: Vec<f64>,
-    pub on_log_probability: Vec<f64>,
-    pub on_residuals: Vec<f64>,
+    pub on_log_weights: Tall<'static>,
+    /// With respect to the log inverse probabilities of being seen.
+    pub on_log_inverse: Tall<'static>,
+    pub on_residuals: Tall<'static>,
 }
 
 impl Tilt {
@@ -66,7 +68,7 @@ impl Tilt {
         });
 
         let mut tilt = blocks::map(rows, |i| (shift * score[i]).exp());
-        let tilted_total = tall::dot(&lost, &tilt);
+        let tilted_total = dot(&lost, &tilt);
         let scale = if tilted_total > 0.0 { lost.iter().sum::<f64>() / tilted_total } else { 1.0 };
         tilt.iter_mut().for_each(|t| *t *= scale);
         let spread = blocks::sum(rows, |i| {
@@ -92,7 +94,13 @@ impl Tilt {
 
     /// Ranks do not move smoothly with the residuals, so that part takes the normal scores as
     /// the standardised residuals, which they are for normal errors.
-    pub fn pull_back(&self, on_log_tilted: &[f64]) -> OnTiltInputs {
+    pub fn pull_back(&self, on_log_tilted: &Tall) -> OnTiltInputs {
+        let [on_log_weights, on_log_inverse, on_residuals] =
+            on_log_tilted.map_columns(|column| self.pull_back_one(column));
+        OnTiltInputs { on_log_weights, on_log_inverse, on_residuals }
+    }
+
+    fn pull_back_one(&self, on_log_tilted: &[f64]) -> [Vec<f64>; 3] {
         let (rows, original, lost, tilt) =
             (self.weights.len(), &self.original, &self.lost, &self.tilt);
         let on_tilted = blocks::map(rows, |i| {
@@ -112,15 +120,13 @@ impl Tilt {
         let from_below = midpoint_sums(&self.order, &self.runs, rows, |i| on_rank[i]);
         let through_total = blocks::sum(rows, |i| on_rank[i] * (1.0 - self.rank[i]));
         let mean_on_score = on_score.iter().sum::<f64>() / total;
-        OnTiltInputs {
-            on_log_weights: blocks::map(rows, |i| {
+        [
+            blocks::map(rows, |i| {
                 original[i] * (on_tilted[i] + through_total - from_below[i]) + lost[i] * on_lost[i]
             }),
-            on_log_probability: blocks::map(rows, |i| (lost[i] - original[i]) * on_lost[i]),
-            on_residuals: blocks::map(rows, |i| {
-                self.precision * (on_score[i] - original[i] * mean_on_score)
-            }),
-        }
+            blocks::map(rows, |i| (original[i] - lost[i]) * on_lost[i]),
+            blocks::map(rows, |i| self.precision * (on_score[i] - original[i] * mean_on_score)),
+        ]
     }
 }
 

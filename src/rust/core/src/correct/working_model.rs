@@ -7,7 +7,8 @@
 
 use crate::model::Linear;
 use crate::numeric::basis::Basis;
-use crate::numeric::{blocks, normal, tall};
+use crate::numeric::tall::Tall;
+use crate::numeric::{blocks, normal, Columns, Matrix};
 use crate::Result;
 
 pub struct WorkingModel<'a> {
@@ -25,23 +26,31 @@ impl<'a> WorkingModel<'a> {
         terms: &[&[f64]],
         weights: &'a [f64],
     ) -> Result<Self> {
-        let basis = Basis::new(terms, weights)?;
-        let regress = |column: &[f64]| tall::times(&basis.q, &basis.project(column, weights));
+        let basis = Basis::new(&Tall::borrow(weights.len(), terms), weights)?;
+        let regress = |column: &[f64]| basis.q.times(&basis.project(|i| column[i], weights));
         let expected =
             design.columns.iter().zip(incomplete).map(|(x, &is)| is.then(|| regress(x))).collect();
         Ok(Self { design, weights, expected })
     }
 
-    /// One column of expected scores for each column of the design.
-    pub fn scores(&self, response: &[f64], coefficients: &[f64], tau: f64) -> Vec<Vec<f64>> {
+    /// One column of expected scores for each column of the design. Differences in the fit up to
+    /// `negligible` are rounding.
+
+    pub fn scores(
+        &self,
+        response: &[f64],
+        coefficients: &[f64],
+        negligible: f64,
+        tau: f64,
+    ) -> Tall<'_> {
         let (rows, actual) = (response.len(), &self.design.columns);
-        let columns = self
+        let means: Columns = self
             .expected
             .iter()
             .zip(actual)
             .map(|(mean, &x)| mean.as_deref().unwrap_or(x))
             .collect();
-        let expected = Linear { columns, offset: self.design.offset };
+        let expected = Linear { columns: means, offset: self.design.offset };
         let (fit, expected_fit) = (self.design.values(coefficients), expected.values(coefficients));
 
         let total = blocks::sum(rows, |i| self.weights[i]);
@@ -49,19 +58,24 @@ impl<'a> WorkingModel<'a> {
             blocks::sum(rows, |i| self.weights[i] * (x[i] - mean[i]) * (fit[i] - expected_fit[i]))
                 / total
         };
-        let spread = covariance_with_fit(&fit, &expected_fit).sqrt();
+        let beyond_rounding = |x: f64| if x.abs() > negligible { x } else { 0.0 };
+        let spread = beyond_rounding(covariance_with_fit(&fit, &expected_fit).sqrt());
+        let covariances = Matrix::from_fn(1, actual.len(), |_, j| {
+            self.expected[j].as_ref().map_or(0.0, |mean| covariance_with_fit(actual[j], mean))
+        });
+        drop(fit);
         // With no spread, the margin is infinite or (at a tie) NaN, and the score is the plain one.
-        let margin = blocks::map(rows, |i| ((expected_fit[i] - response[i]) / spread).max(-40.0));
-        let sign_score = blocks::map(rows, |i| normal::cdf(margin[i]) - tau);
+        let margin =
+            |i: usize| (beyond_rounding(expected_fit[i] - response[i]) / spread).max(-40.0);
+        let sign_score = blocks::map(rows, |i| normal::cdf(margin(i)) - tau);
         let density =
             blocks::map(
                 rows,
-                |i| if spread > 0.0 { normal::density(margin[i]) / spread } else { 0.0 },
+                |i| if spread > 0.0 { normal::density(margin(i)) / spread } else { 0.0 },
             );
-        let column = |(x, mean): (&&[f64], &&[f64])| {
-            let covariance = covariance_with_fit(x, mean);
-            blocks::map(rows, |i| mean[i] * sign_score[i] + covariance * density[i])
-        };
-        actual.iter().zip(&expected.columns).map(column).collect()
+        expected
+            .design()
+            .scaled(move |i| sign_score[i])
+            .plus(Tall::new(rows, [density]).times_matrix(&covariances))
     }
 }

@@ -1,18 +1,20 @@
 //! Weighted composite quantile regression with missing covariates
 //! (Zhao, Zhang, Wu and Wang, 2022).
 
-use super::shifted::{Shift, Solved};
+use super::shifted::{OnShiftedInputs, Shift, Solved};
 use super::{combined, Estimator, Fit, Level, Sample};
 use crate::correct::propensity::{Propensity, PropensityModel};
 use crate::infer::report::Record;
 use crate::infer::{paper, side_model};
 use crate::model::Model;
-use crate::numeric::{blocks, tall, weighted, Vector};
+use crate::numeric::basis::Basis;
+use crate::numeric::tall::Tall;
+use crate::numeric::{blocks, dot, weighted, Vector};
 use crate::solve::expectile::{ExpectileFit, ExpectileLoss};
 use crate::solve::linearisation::Linearisation;
 use crate::solve::quantile::composite::{Composite, Point};
 use crate::solve::quantile::level_weights;
-use crate::solve::quantile::slopes::{discount_leverage, CompositeEquation};
+use crate::solve::quantile::slopes::{leverage_factors, CompositeEquation};
 use crate::solve::{count_tied, nonlinear};
 use crate::{Control, Error, Result};
 
@@ -59,20 +61,17 @@ impl Estimator for CompositeQuantile<'_> {
             _ => self.composite(weights, sample, control),
         })?;
 
-        let by_row = |j: usize| {
-            let (mut influence, through_tilt) = shifted.pull_back(j);
-            let mut on_log_inverse = influence.clone();
-            through_tilt.iter().for_each(|more| tall::add_scaled(&mut on_log_inverse, 1.0, more));
-            propensity.pull_back(&on_log_inverse, &mut influence);
-            influence
-        };
-        let influence =
-            sample.influence(shifted.fit.solution.coefficients.len(), control, by_row)?;
+        let influence = sample.influence(1, control, |units| {
+            let OnShiftedInputs { on_log_weights, on_log_inverse_seen } = shifted.pull_back();
+            let on_log_inverse =
+                on_log_inverse_seen.into_iter().fold(on_log_weights.clone(), Tall::plus);
+            units.totals(on_log_weights.plus(propensity.pull_back(&on_log_inverse)))
+        })?;
         let (Solved { solution, extra: (details, variance_factor), .. }, weights) =
             (shifted.fit, shifted.weights);
         let gradient = sample
             .assumption()
-            .map(|_| self.model.gradient(&solution.parameters(), weights))
+            .map(|_| Basis::new(&self.model.gradient(&solution.parameters(), weights)?, weights))
             .transpose()?;
         let paper = gradient.map(|gradient| paper::composite(&gradient, variance_factor, weights));
         let level = Level { solution, weights: weights.to_vec(), influence, paper, details };
@@ -95,14 +94,15 @@ impl Estimator for CompositeQuantile<'_> {
 
 impl CompositeQuantile<'_> {
     fn least_squares<'a>(
-        &self,
+        &'a self,
         weights: &[f64],
         control: &Control,
     ) -> Result<Solved<'a, Findings>> {
         let loss = ExpectileLoss { response: self.response, weights, tau: 0.5 };
         let ExpectileFit { mut solution, mut equation } =
             loss.fit(&self.model, &mut None, control)?;
-        discount_leverage(&mut equation.score, &equation.basis, weights);
+        equation.score =
+            blocks::product(&equation.score, &leverage_factors(&equation.basis, weights));
         solution.loss *= 2.0;
         let variance = solution.loss / equation.basis.total;
         Ok(Solved {
@@ -113,10 +113,10 @@ impl CompositeQuantile<'_> {
     }
 
     fn composite<'a>(
-        &self,
-        weights: &[f64],
+        &'a self,
+        weights: &'a [f64],
         sample: Sample,
-        control: &Control,
+        control: &'a Control,
     ) -> Result<Solved<'a, Findings>> {
         let (taus, problem) =
             (self.taus, Composite::new(&self.model, self.response, weights, control)?);
@@ -157,7 +157,7 @@ impl CompositeQuantile<'_> {
             let optimism = problem.optimism(&point, &used);
             densities.iter_mut().for_each(|density| *density *= 1.0 - optimism);
         }
-        let slope = tall::dot(&shares, &densities);
+        let slope = dot(&shares, &densities);
         let score_weight = |k: usize| {
             shares[k] / if self.combination == Combination::Average { densities[k] } else { slope }
         };

@@ -5,9 +5,9 @@ use rayon::prelude::*;
 
 use super::count_root::{Equations, Root};
 use super::{combined, Estimator, Fit, Level, Sample};
-use crate::correct::binary::BinaryFit;
+
 use crate::correct::status::{Completion, StatusData, StatusStep};
-use crate::infer::influence::Units;
+
 use crate::infer::report::Record;
 use crate::infer::{paper, side_model};
 use crate::model::count::{CountModel, Family};
@@ -15,7 +15,7 @@ use crate::model::Linear;
 use crate::numeric::basis::Basis;
 use crate::numeric::newton::Progress;
 use crate::numeric::random::Stream;
-use crate::numeric::{blocks, tall, Matrix, Vector};
+use crate::numeric::{add_scaled, blocks, Matrix, Vector};
 use crate::solve::count::{no_root, CountLikelihood, CountPoint};
 use crate::solve::Solution;
 use crate::{Control, Error, Result};
@@ -32,8 +32,8 @@ pub struct CensoredCount<'a> {
 }
 
 /// The mean of the fits to drawn statuses.
-struct Imputed {
-    point: CountPoint,
+struct Imputed<'a> {
+    point: CountPoint<'a>,
     /// The variance that the finite number of draws adds.
     between: Matrix,
     /// Each row's score in its log mean, averaged over the draws.
@@ -43,7 +43,7 @@ struct Imputed {
 
 impl Estimator for CensoredCount<'_> {
     fn fit(&self, sample: Sample, control: &Control) -> Result<Fit> {
-        let basis = Basis::new(&self.model.columns, sample.weights)?;
+        let basis = Basis::new(&self.model.design(), sample.weights)?;
         let model = CountModel {
             basis: &basis,
             offset: self.model.offset,
@@ -74,21 +74,26 @@ impl Estimator for CensoredCount<'_> {
 
         let model = root.equations.likelihood.model;
         let point = imputed.as_ref().map_or(&root.point, |imputed| &imputed.point);
-        let moves = sample.units().map(|_| root.influence()).transpose()?;
-        let influence = |on_parameters: &Vector| {
-            moves.as_ref().map_or_else(Vec::new, |moves| moves.of_parameters(on_parameters))
-        };
-        let on_coefficient =
-            |j: usize| basis.on_coordinates(j).resize_vertically(model.parameters(), 0.0);
-        let size_variance = |_, units: Units| {
-            let on_size = Vector::zeros(basis.rank()).push(1.0);
-            Ok(Record::default()
-                .with("variance", units.covariance(1, control, |_| influence(&on_size))?))
-        };
+        let by_row = sample.units().map(|_| root.influence()).transpose()?;
+        let on_coefficients = basis.on_coordinates().resize_vertically(model.parameters(), 0.0);
+        let influence = by_row
+            .as_ref()
+            .map(|by_row| {
+                sample.influence(1, control, |units| {
+                    units.totals(by_row.times_matrix(&on_coefficients))
+                })
+            })
+            .transpose()?
+            .flatten();
+        let of_size = by_row.as_ref().filter(|_| model.family == Family::NegativeBinomial);
+        let log_size = sample.report(of_size, |by_row, units| {
+            let variance =
+                units.covariance(by_row.columns(basis.rank()..model.parameters()), control)?;
+            Ok(Record::default().with("variance", variance))
+        })?;
         let averaged = imputed.as_ref().map(|imputed| &imputed.scores[..]);
         let level = Level {
-            influence: sample
-                .influence(basis.width(), control, |j| influence(&on_coefficient(j)))?,
+            influence,
             paper: sample.assumption().map(|assumed| {
                 paper::censored_count(model, point, &root.status, averaged, assumed, sample.weights)
             }),
@@ -104,7 +109,7 @@ impl Estimator for CensoredCount<'_> {
             weights: sample.weights.to_vec(),
             details: Record::default()
                 .with("size", model.size(&point.parameters))
-                .with("log_size", sample.report(model.log_size(&point.parameters), size_variance)?)
+                .with("log_size", log_size)
                 .with("overdispersion", vec![inverse_size, dispersion_z])
                 .with(
                     "between",
@@ -112,20 +117,16 @@ impl Estimator for CensoredCount<'_> {
                 ),
         };
 
-        let status_report = |fit: &BinaryFit, units: Units| {
-            let Some(moves) = moves.as_ref().filter(|_| root.equations.coupled) else {
-                return side_model::binary(fit, units, control);
-            };
-            let by_row = |on_coordinates: &Vector| moves.of_status_model(fit, on_coordinates);
-            Ok(side_model::with_binary_details(
-                side_model::report(fit.basis(), &fit.coordinates, units, control, by_row)?,
-                fit,
-            ))
-        };
         let (status_model, missing_model) =
             (root.status.status_model.as_ref(), step.missing_model.as_ref());
-        let correction =
-            Record::default().with("status", sample.report(status_model, status_report)?).with(
+        let correction = Record::default()
+            .with(
+                "status",
+                sample.report(status_model.zip(by_row.as_ref()), |(fit, by_row), units| {
+                    side_model::binary_with(fit, root.status_influence(fit, by_row), units, control)
+                })?,
+            )
+            .with(
                 "missing",
                 sample
                     .report(missing_model, |fit, units| side_model::binary(fit, units, control))?,
@@ -164,12 +165,18 @@ impl CensoredCount<'_> {
         })
     }
 
-    fn impute(&self, root: &Root, count: usize, seed: u64, control: &Control) -> Result<Imputed> {
+    fn impute<'a>(
+        &self,
+        root: &Root<'a>,
+        count: usize,
+        seed: u64,
+        control: &Control,
+    ) -> Result<Imputed<'a>> {
         let (likelihood, start) = (root.equations.likelihood, &root.point.parameters);
         // Draws go to rows in an order that does not depend on how the data were sorted.
-        let means = likelihood.model.means(start);
-        let key = |i: usize| (self.counts[i], means[i], likelihood.weights[i]);
-        let mut unseen: Vec<usize> = (0..means.len())
+
+        let key = |i: usize| (self.counts[i], root.point.rows.mean(i), likelihood.weights[i]);
+        let mut unseen: Vec<usize> = (0..self.counts.len())
             .filter(|&i| !self.status.is_seen(i) && likelihood.weights[i] > 0.0)
             .collect();
         unseen.sort_by(|&a, &b| key(a).partial_cmp(&key(b)).unwrap_or(std::cmp::Ordering::Equal));
@@ -193,14 +200,13 @@ impl CensoredCount<'_> {
             fits[(j, draw)] - mean[j]
         });
 
-        let mut status = vec![0.0; means.len()];
-        (0..count).for_each(|replicate| {
-            tall::add_scaled(&mut status, 1.0 / count as f64, &draw(replicate))
-        });
+        let mut status = vec![0.0; self.counts.len()];
+        (0..count)
+            .for_each(|replicate| add_scaled(&mut status, 1.0 / count as f64, &draw(replicate)));
         let rows = likelihood.model.rows(&mean, |i| likelihood.weights[i] > 0.0);
         let point = likelihood.at(mean, rows, &status);
         Ok(Imputed {
-            scores: blocks::map(status.len(), |i| point.rows[i].given(status[i]).gradient[0]),
+            scores: blocks::map(status.len(), |i| point.rows.row(i).given(status[i]).gradient[0]),
             point,
             between: deviations.tr_mul(&deviations) / (count * (count - 1)) as f64,
             progress: steps.into_iter().fold(Progress::EXACT, Progress::and),

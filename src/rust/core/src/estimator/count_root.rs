@@ -7,7 +7,8 @@
 use crate::correct::binary::BinaryFit;
 use crate::correct::status::{CompletedStatus, Completion, StatusStep};
 use crate::numeric::newton::{has_converged, Minimum, Progress};
-use crate::numeric::{blocks, symmetric, tall, Matrix, Vector};
+use crate::numeric::tall::Tall;
+use crate::numeric::{blocks, symmetric, Matrix, Vector};
 use crate::solve::count::{no_root, CountLikelihood, CountPoint};
 use crate::{Control, Result};
 
@@ -22,7 +23,7 @@ pub struct Equations<'a> {
 
 pub struct Root<'a> {
     pub equations: Equations<'a>,
-    pub point: CountPoint,
+    pub point: CountPoint<'a>,
     pub status: CompletedStatus<'a>,
     pub progress: Progress,
 }
@@ -32,7 +33,7 @@ impl<'a> Equations<'a> {
         let root = if self.coupled {
             self.solve_jointly(start, control)?
         } else {
-            let status = self.step.complete(self.completion, None, None, control)?;
+            let status = self.step.complete(self.completion, control)?;
             let Minimum { at, local, progress } =
                 self.likelihood.maximise(&status.values, start, control)?;
             let needs_tail = |i: usize| {
@@ -58,17 +59,18 @@ impl<'a> Equations<'a> {
     fn at(self, parameters: Vector, near: Option<&Root>, control: &Control) -> Result<Root<'a>> {
         let weights = self.likelihood.weights;
         let rows = self.likelihood.model.rows(&parameters, |i| weights[i] > 0.0);
-        let offset = blocks::map(rows.len(), |i| {
+        let offset = blocks::map(weights.len(), |i| {
             if weights[i] > 0.0 {
-                rows[i].log_hazard().value
+                rows.row(i).log_hazard().value
             } else {
                 0.0
             }
         });
-        let status = self.step.complete(
+        let status = self.step.complete_with_offset(
             self.completion,
-            Some(&offset),
-            near.map(|root| &root.status),
+            &offset,
+            near.and_then(|root| root.status.status_model.as_ref())
+                .map(|fit| fit.coordinates.clone()),
             control,
         )?;
         let point = self.likelihood.at(parameters, rows, &status.values);
@@ -127,70 +129,37 @@ impl Root<'_> {
             return Matrix::zeros(size, size);
         };
         let hazards = self.hazard_gradients();
-        let gradient = likelihood.model.jacobian(&hazards);
-        let effect = |i: usize| likelihood.weights[i] * self.status.slope_in_status_model(i);
-        let with_terms = tall::cross_gram(&gradient, effect, &fit.basis().q);
-        let taken_back = tall::cross_gram(&fit.basis().q, |i| fit.rows[i].information, &gradient);
-        tall::gram(&gradient, effect) - with_terms * &fit.inverse_information * taken_back
+        let moved = hazards.clone().plus(fit.basis().q.times_matrix(&-self.taken_back(fit)));
+        hazards.cross_gram(|i| likelihood.weights[i] * self.status.slope_in_status_model(i), &moved)
     }
 
-    fn hazard_gradients(&self) -> Vec<[f64; 2]> {
-        let weights = self.equations.likelihood.weights;
-        blocks::map(weights.len(), |i| {
-            (self.point.rows[i].log_hazard() * f64::from(weights[i] > 0.0)).gradient
-        })
+    /// Minus the derivative of the status model's coordinates in the count model's parameters.
+    fn taken_back(&self, fit: &BinaryFit) -> Matrix {
+        &fit.inverse_information
+            * fit.basis().q.cross_gram(|i| fit.information(i), &self.hazard_gradients())
     }
 
-    pub fn influence(&self) -> Result<RootInfluence<'_>> {
-        let weights = self.equations.likelihood.weights;
-        let term = |i: usize| self.point.rows[i].given(self.status.values[i]) * weights[i];
-        Ok(RootInfluence {
-            root: self,
-            bread: (&self.point.information - self.coupling())
-                .transpose()
-                .lu()
-                .try_inverse()
-                .ok_or_else(no_root)?,
-            scores: blocks::map(weights.len(), |i| term(i).gradient),
-            hazards: if self.equations.step.is_needed() {
-                self.hazard_gradients()
-            } else {
-                Vec::new()
-            },
-        })
+    fn hazard_gradients(&self) -> Tall<'_> {
+        let CountLikelihood { model, weights } = self.equations.likelihood;
+        model.gradients(move |i| self.point.rows.row(i).log_hazard() * f64::from(weights[i] > 0.0))
     }
-}
 
-/// How the root moves with the case weights.
-pub struct RootInfluence<'a> {
-    root: &'a Root<'a>,
-    bread: Matrix,
-    /// Each row's weighted score, and the gradient of its log hazard.
-    scores: Vec<[f64; 2]>,
-    hazards: Vec<[f64; 2]>,
-}
+    /// Each row's influence on the parameters.
+    pub fn influence(&self) -> Result<Tall<'_>> {
+        let CountLikelihood { model, weights } = self.equations.likelihood;
+        let jacobian = &self.point.information - self.coupling();
+        let bread = jacobian.transpose().lu().try_inverse().ok_or_else(no_root)?;
+        let scores = model
+            .gradients(move |i| self.point.rows.row(i).given(self.status.values[i]) * weights[i]);
+        let through_status = self.status.pull_back(&self.hazard_gradients().scaled(|i| weights[i]));
+        Ok(scores.plus(through_status).times_matrix(&bread))
+    }
 
-impl RootInfluence<'_> {
-    /// Each row's influence on a combination of the parameters.
-    pub fn of_parameters(&self, on_parameters: &Vector) -> Vec<f64> {
-        let (CountLikelihood { model, weights }, direction) =
-            (self.root.equations.likelihood, &self.bread * on_parameters);
-        let mut influence = model.along(&direction, &self.scores);
-        if !self.hazards.is_empty() {
-            let on_status = model.along(&direction, &self.hazards);
-            self.root.status.pull_back(|i| weights[i] * on_status[i], &mut influence);
+    /// Each row's influence on the status model's coordinates, given that on the parameters.
+    pub fn status_influence<'b>(&self, fit: &'b BinaryFit, on_parameters: &Tall<'b>) -> Tall<'b> {
+        if !self.equations.coupled {
+            return fit.own_influence();
         }
-        influence
-    }
-
-    /// Each row's influence on a combination of the coupled status model's coordinates.
-    pub fn of_status_model(&self, fit: &BinaryFit, on_coordinates: &Vector) -> Vec<f64> {
-        let mut total = vec![0.0; fit.rows.len()];
-        let lever = fit.pull_back_coordinates(on_coordinates, &mut total);
-        let through_offset =
-            |i: usize| self.hazards[i].map(|slope| slope * lever[i] * fit.rows[i].information);
-        let on_parameters = self.root.equations.likelihood.model.gradient(through_offset);
-        tall::add_scaled(&mut total, -1.0, &self.of_parameters(&on_parameters));
-        total
+        fit.own_influence().plus(on_parameters.times_matrix(&-self.taken_back(fit).transpose()))
     }
 }

@@ -24,7 +24,7 @@ impl Estimator for CensoredExpectile<'_> {
     fn fit(&self, sample: Sample, control: &Control) -> Result<Fit> {
         // 1 and 2. Model the status, and complete it.
         let step = self.status.prepare(sample.weights, control)?;
-        let status = step.complete(self.status.completion, None, None, control)?;
+        let status = step.complete(self.status.completion, control)?;
         // 3. Weight each row by its completed status over the censoring survival.
         let censoring =
             CensoringWeights::new(&self.censoring, self.time, &status, sample.weights, control)?;
@@ -34,9 +34,10 @@ impl Estimator for CensoredExpectile<'_> {
         for &tau in self.taus {
             let loss = ExpectileLoss { response: self.time, weights: &censoring.weights, tau };
             let fit = loss.fit(&self.model, &mut basis, control)?;
-            let by_row = |j: usize| censoring.pull_back(&fit.equation.on_weights(j));
+            let by_unit =
+                |units: Units| units.totals(censoring.pull_back(&fit.equation.on_weights()));
             levels.push(Level {
-                influence: sample.influence(fit.solution.coefficients.len(), control, by_row)?,
+                influence: sample.influence(self.taus.len(), control, by_unit)?,
                 paper: sample.assumption().map(|_| {
                     paper::censored_expectile(&fit, tau, &status, &censoring, sample.weights)
                 }),
@@ -59,7 +60,8 @@ impl Estimator for CensoredExpectile<'_> {
             )
             .with(
                 "curve",
-                sample.report(Some(&censoring), |curve, _| Ok(side_model::curve(curve)))?,
+                sample
+                    .report(Some(&censoring), |curve, _| Ok(side_model::curve(curve, self.time)))?,
             );
         let progress = combined([
             status.status_model.as_ref().map(|fit| fit.progress),

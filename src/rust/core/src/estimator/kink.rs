@@ -2,9 +2,9 @@
 
 use super::kink_correction::Correction;
 pub use super::kink_correction::Prediction;
-use super::shifted::{Shift, Solved};
+use super::shifted::{OnShiftedInputs, Shift, Solved};
 use super::{Estimator, Fit, Level, Sample};
-use crate::correct::dropout::{Block, DropoutModel, DropoutWeights};
+use crate::correct::dropout::{DropoutModel, DropoutWeights};
 use crate::infer::influence::Units;
 use crate::infer::kink_test::{perturbed_terms, Process};
 use crate::infer::paper;
@@ -15,10 +15,11 @@ use crate::model::Model;
 use crate::numeric::link::Link;
 use crate::numeric::random::Stream;
 use crate::numeric::symmetric::Spectrum;
+use crate::numeric::tall::Tall;
 use crate::numeric::weighted::Distribution;
-use crate::numeric::{blocks, tall, Matrix, Vector};
+use crate::numeric::{blocks, Matrix, Vector};
 use crate::solve::expectile::ExpectileLoss;
-use crate::solve::kink::search::{too_many, KinkData};
+use crate::solve::kink::search::{linearise, too_many, KinkData};
 use crate::solve::linearisation::Linearisation;
 use crate::solve::qif::{Correlation, Qif};
 use crate::solve::Solution;
@@ -65,6 +66,8 @@ impl Estimator for KinkExpectile<'_> {
             .then(|| DropoutWeights::new(Some(&rates), &self.panel, sample.weights, control))
             .transpose()?;
 
+        let on_dropout = sample.units().map(|units| correction.influence(units));
+
         let mut levels = Vec::new();
         for &(tau, kinks) in &self.levels {
             // 3 and 4. Place the kinks, and choose their number.
@@ -76,19 +79,23 @@ impl Estimator for KinkExpectile<'_> {
             let shifted = shift.solve(&dropout.weights, |weights| {
                 self.solve(weights, tau, kinks, sample, control)
             })?;
-            let by_row = |j: usize| {
-                let (mut influence, through_tilt) = shifted.pull_back(j);
-                let mut on_log_inverse = influence.clone();
-                match (through_tilt, &rates) {
-                    (Some(more), Some(rates)) => rates.pull_back(&more, &mut influence),
-                    (Some(more), None) => tall::add_scaled(&mut on_log_inverse, 1.0, &more),
+            let influence = sample.influence(self.levels.len(), control, |units| {
+                let OnShiftedInputs { on_log_weights, on_log_inverse_seen } = shifted.pull_back();
+                let (mut on_log_inverse, mut total) =
+                    (on_log_weights.clone(), units.totals(on_log_weights));
+                match (on_log_inverse_seen, &rates) {
+                    (Some(on), Some(rates)) => {
+                        let on_rates = rates.influence(units.count, |row| units.of(row)).0;
+                        total = total.plus(on_rates.times_matrix(&rates.on_coordinates(&on)));
+                    }
+                    (Some(on), None) => on_log_inverse = on_log_inverse.plus(on),
                     (None, _) => {}
                 }
-                correction.pull_back(&on_log_inverse, &mut influence);
-                influence
-            };
-            let influence =
-                sample.influence(shifted.fit.solution.coefficients.len(), control, by_row)?;
+                let through_dropout = on_dropout
+                    .iter()
+                    .map(|on| on.times_matrix(&dropout.on_coordinates(&on_log_inverse)));
+                through_dropout.fold(total, Tall::plus)
+            })?;
             let (Solved { solution, linearisation, extra }, weights) =
                 (shifted.fit, shifted.weights);
             let moments = sample
@@ -103,8 +110,8 @@ impl Estimator for KinkExpectile<'_> {
             levels.push(Level { solution, weights: weights.to_vec(), influence, paper, details });
             control.advance();
         }
-        let report = sample
-            .report(Some(&correction), |correction, units| correction.report(units, control))?;
+        let report =
+            on_dropout.map(|influence| correction.report(&influence, control)).transpose()?;
         Ok(Fit { levels, correction: report.unwrap_or_default(), progress: correction.progress() })
     }
 }
@@ -132,7 +139,16 @@ impl<'a> KinkExpectile<'a> {
         let data = KinkData::new(&self.model, self.response, weights)?;
         let (solution, path) = self.choose_kinks(&data, tau, kinks, false, control)?;
         if self.correlation == Correlation::Independence {
-            let equation = sample.units().map(|_| data.linearise(tau, &solution)).transpose()?;
+            let equation = sample
+                .units()
+                .map(|_| {
+                    linearise(
+                        &self.model,
+                        &ExpectileLoss { response: self.response, weights, tau },
+                        &solution,
+                    )
+                })
+                .transpose()?;
             let linearisation =
                 equation.map(|equation| Box::new(equation) as Box<dyn Linearisation>);
             return Ok(Solved { solution, linearisation, extra: path });
@@ -210,29 +226,21 @@ impl<'a> KinkExpectile<'a> {
             (places.quantile(test.trim), places.quantile(1.0 - test.trim)),
         );
 
-        // For each block, the matrix that turns normal draws into an error of its coordinates.
-        let loading = |block: &Block| {
-            let size = block.fit.coordinates().len();
-            let axis = |j: usize| Vector::from_fn(size, |k, _| f64::from(k == j));
-            if test.joint {
-                return units
-                    .influence(size, control, |j| correction.block_influence(block, &axis(j)));
-            }
-            Ok(Spectrum::of(&block.fit.classical_covariance())
-                .map(|variance| variance.max(0.0).sqrt()))
+        // What turns normal draws into an error of the dropout model's coordinates.
+        let loadings = if test.joint {
+            correction.influence(units)
+        } else {
+            classical_loadings(dropout).into()
         };
-        let loadings = dropout.blocks.iter().map(loading).collect::<Result<Vec<Matrix>>>()?;
         let suprema = process.replicate(test.replicates, control, |replicate| {
             let mut stream = Stream::new(test.seed, replicate);
             let multipliers = stream.normals(units.count);
-            let mut error = |loading: &Matrix| {
-                tall::cross(
-                    loading,
-                    &if test.joint { multipliers.clone() } else { stream.normals(loading.nrows()) },
-                )
+            let error = if test.joint {
+                loadings.cross(&multipliers)
+            } else {
+                loadings.cross(&stream.normals(loadings.nrows()))
             };
-            let mut log_change =
-                dropout.push_forward(&loadings.iter().map(&mut error).collect::<Vec<Vector>>());
+            let mut log_change = dropout.push_forward(&error);
             log_change
                 .iter_mut()
                 .enumerate()
@@ -243,4 +251,15 @@ impl<'a> KinkExpectile<'a> {
             process.path(&blocks::product(weights, &null.equation.score)).unzip();
         Ok(Record::default().with("place", place).with("value", value).with("suprema", suprema))
     }
+}
+
+/// The square root of the model-based covariance of all the blocks' coordinates.
+fn classical_loadings(dropout: &DropoutWeights) -> Matrix {
+    let mut loadings = Matrix::zeros(dropout.coordinate_count(), dropout.coordinate_count());
+    for (block, place) in dropout.placed_blocks() {
+        let root = Spectrum::of(&block.fit.classical_covariance())
+            .map(|variance| variance.max(0.0).sqrt());
+        loadings.view_range_mut(place.clone(), place).copy_from(&root);
+    }
+    loadings
 }

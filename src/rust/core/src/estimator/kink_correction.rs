@@ -1,5 +1,7 @@
 //! The first step for a panel: the default instrument, and the dropout model that uses it.
 
+use std::ops::Range;
+
 use super::kink::KinkExpectile;
 use crate::correct::dropout::{has_dropout, Block, DropoutModel, DropoutWeights, Staying};
 use crate::correct::instrument::ResponsePrediction;
@@ -7,9 +9,11 @@ use crate::infer::influence::Units;
 use crate::infer::report::Record;
 use crate::infer::side_model;
 use crate::model::kink::KinkModel;
+use crate::numeric::blocks;
 use crate::numeric::newton::Progress;
-use crate::numeric::{blocks, Vector};
-use crate::solve::kink::search::KinkData;
+use crate::numeric::tall::Tall;
+use crate::solve::expectile::ExpectileLoss;
+use crate::solve::kink::search::{linearise, KinkData};
 use crate::solve::linearisation::{Linearisation, ScoreEquation};
 use crate::{Control, Result};
 
@@ -25,7 +29,7 @@ pub struct Prediction<'a> {
 struct Pilot<'a> {
     foreseen: &'a KinkModel<'a>,
     coefficients: Vec<f64>,
-    equation: ScoreEquation,
+    equation: ScoreEquation<'a>,
     weights: Vec<f64>,
 }
 
@@ -45,7 +49,9 @@ impl<'a> Pilot<'a> {
         let weights = blocks::masked(case_weights, |i| data.panel.seen[i]);
         let rows = KinkData::new(&data.model, data.response, &weights)?;
         let solution = data.choose_kinks(&rows, 0.5, prediction.kinks, true, control)?.0;
-        let equation = rows.linearise(0.5, &solution)?;
+        drop(rows);
+        let loss = ExpectileLoss { response: data.response, weights: &weights, tau: 0.5 };
+        let equation = linearise(&data.model, &loss, &solution)?;
         Ok(Self {
             foreseen: &prediction.foreseen,
             coefficients: solution.coefficients,
@@ -96,49 +102,28 @@ impl<'a> Correction<'a> {
         Progress { converged, iterations: 0 }
     }
 
-    /// Adds to `influence` what flows through the rows' log inverse probabilities.
-    pub fn pull_back(&self, on_log_inverse: &[f64], influence: &mut [f64]) {
-        if !self.dropout.blocks.is_empty() {
-            self.pull_back_blocks(
-                self.dropout.blocks.iter().zip(&self.dropout.on_coordinates(on_log_inverse)),
-                influence,
-            );
-        }
+    /// Each unit's influence on the coordinates of all the dropout model's blocks.
+    pub fn influence(&self, units: Units) -> Tall<'static> {
+        let (direct, on_instrument) = self.dropout.influence(units.count, |row| units.of(row));
+        let Some(pilot) = &self.pilot else { return direct };
+        let prediction = pilot.prediction(self.data);
+        let on_coefficients =
+            self.dropout.cross_by_block(&on_instrument, pilot.coefficients.len(), |rows| {
+                prediction.gradient(rows)
+            });
+        let by_row = pilot.equation.on_weights().scaled(|i| pilot.weights[i]);
+        let on_pilot = by_row.totals(units.count, |row| units.of(row));
+        direct.plus(on_pilot.times_matrix(&on_coefficients.transpose()))
     }
 
-    fn pull_back_blocks<'b>(
-        &self,
-        parts: impl Iterator<Item = (&'b Block, &'b Vector)>,
-        influence: &mut [f64],
-    ) {
-        let mut on_instrument = vec![0.0; influence.len()];
-        parts.for_each(|(block, on)| {
-            self.dropout.pull_back_block(block, on, influence, &mut on_instrument)
-        });
-        if let Some(pilot) = &self.pilot {
-            let on_coefficients = pilot.prediction(self.data).pull_back(&on_instrument);
-            let on_weights =
-                pilot.equation.pull_back(&pilot.equation.basis.transform.tr_mul(&on_coefficients));
-            blocks::update(influence, |i, part| *part += on_weights[i] * pilot.weights[i]);
-        }
-    }
-
-    /// Each row's influence on a combination of one block's coordinates.
-    pub fn block_influence(&self, block: &Block, on_coordinates: &Vector) -> Vec<f64> {
-        let mut influence = vec![0.0; self.data.panel.rows()];
-        self.pull_back_blocks(std::iter::once((block, on_coordinates)), &mut influence);
-        influence
-    }
-
-    pub fn report(&self, units: Units, control: &Control) -> Result<Record> {
-        let report = |block: &Block| {
-            let influence = |on_coordinates: &Vector| self.block_influence(block, on_coordinates);
+    /// `influence` is what [`Self::influence`] gave.
+    pub fn report(&self, influence: &Tall, control: &Control) -> Result<Record> {
+        let report = |(block, place): (&Block, Range<usize>)| {
             let record = side_model::report(
                 block.fit.basis(),
                 block.fit.coordinates(),
-                units,
+                &influence.columns(place),
                 control,
-                influence,
             )?
             .with("visits", &block.visits[..])
             .with("separated", block.fit.is_separated());
@@ -153,7 +138,7 @@ impl<'a> Correction<'a> {
         Ok(Record::default()
             .with(
                 "blocks",
-                self.dropout.blocks.iter().map(report).collect::<Result<Vec<Record>>>()?,
+                self.dropout.placed_blocks().map(report).collect::<Result<Vec<Record>>>()?,
             )
             .with("by_visit", self.dropout.by_visit)
             .with("probability", self.dropout.probability.clone())

@@ -9,10 +9,11 @@ mod kink_correction;
 pub mod quantile;
 mod shifted;
 
-use crate::infer::influence::{bind_columns, cross_product, Units};
+use crate::infer::influence::{Influence, Units};
 use crate::infer::paper::Assumption;
 use crate::infer::report::Record;
 use crate::numeric::newton::Progress;
+use crate::numeric::tall::Tall;
 use crate::numeric::Matrix;
 use crate::solve::Solution;
 use crate::{Control, Error, Result};
@@ -26,8 +27,11 @@ pub trait Estimator: Sync {
 pub enum Inference<'a> {
     /// Nothing, as in a bootstrap replicate.
     Skip,
-    /// Influence rows, and reports of the models fitted on the way.
-    Influence(Units<'a>),
+
+    /// The covariance, and reports of the models fitted on the way.
+    Covariance(Units<'a>),
+    /// The same, with the influence rows themselves.
+    Rows(Units<'a>),
     /// The source paper's covariance.
     Paper(Assumption),
 }
@@ -41,19 +45,25 @@ pub struct Sample<'a> {
 impl<'a> Sample<'a> {
     fn units(&self) -> Option<Units<'a>> {
         match self.inference {
-            Inference::Influence(units) => Some(units),
+            Inference::Covariance(units) | Inference::Rows(units) => Some(units),
             _ => None,
         }
     }
 
-    /// The influence rows, if they are wanted.
-    fn influence(
+    /// What is needed of the influence at one of `levels`. `by_unit` forms it.
+    fn influence<'t>(
         &self,
-        estimates: usize,
+        levels: usize,
         control: &Control,
-        by_row: impl Fn(usize) -> Vec<f64> + Sync,
-    ) -> Result<Option<Matrix>> {
-        self.units().map(|units| units.influence(estimates, control, by_row)).transpose()
+        by_unit: impl FnOnce(Units<'a>) -> Tall<'t>,
+    ) -> Result<Option<Influence>> {
+        control.checkpoint()?;
+        Ok(match self.inference {
+            Inference::Covariance(units) if levels == 1 => {
+                Some(Influence::Covariance(by_unit(units).cross_product(control)?))
+            }
+            _ => self.units().map(|units| Influence::Rows(by_unit(units).to_matrix().into())),
+        })
     }
 
     /// A report of a model fitted on the way, if there is one and it is wanted.
@@ -78,7 +88,7 @@ pub struct Level {
     pub solution: Solution,
     /// Each row's weight in the loss.
     pub weights: Vec<f64>,
-    pub influence: Option<Matrix>,
+    pub influence: Option<Influence>,
     pub paper: Option<Matrix>,
     pub details: Record,
 }
@@ -100,11 +110,9 @@ impl Fit {
         })
     }
 
-    pub fn report(mut self, keep_influence: bool) -> Result<Record> {
-        let influence = bind_columns(
-            self.levels.iter_mut().filter_map(|level| level.influence.take()).collect(),
-        );
-        let covariance = influence.as_ref().map(cross_product);
+    pub fn report(mut self, keep_rows: bool, control: &Control) -> Result<Record> {
+        let influence = self.levels.iter_mut().filter_map(|level| level.influence.take()).collect();
+        let (covariance, rows) = Influence::join(influence, control)?;
         let is_finite = |level: &Level| {
             level.solution.loss.is_finite()
                 && !level.solution.coefficients.iter().any(|b| b.is_infinite())
@@ -127,7 +135,7 @@ impl Fit {
             .with("levels", self.levels.into_iter().map(report).collect::<Vec<Record>>())
             .with("correction", self.correction)
             .with("covariance", covariance)
-            .with("influence", influence.filter(|_| keep_influence)))
+            .with("influence", rows.filter(|_| keep_rows).map(|rows| rows.to_matrix())))
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::shifted::{Shift, Solved};
+use super::shifted::{OnShiftedInputs, Shift, Solved};
 use super::{combined, Estimator, Fit, Level, Sample};
 use crate::correct::binary::BinaryFit;
 use crate::correct::empirical_likelihood::EmpiricalLikelihood;
@@ -12,7 +12,8 @@ use crate::infer::report::Record;
 use crate::infer::side_model;
 use crate::model::Linear;
 use crate::numeric::basis::Basis;
-use crate::numeric::{blocks, tall, Columns, Matrix};
+use crate::numeric::tall::Tall;
+use crate::numeric::{blocks, Columns};
 use crate::solve::linearisation::Linearisation;
 use crate::solve::quantile::single::QuantileLoss;
 use crate::solve::{count_tied, negligible_residual};
@@ -43,7 +44,7 @@ impl Estimator for WeightedQuantile<'_> {
         let complete_weights = blocks::masked(sample.weights, |i| self.complete[i]);
         let first_weights =
             if self.inverse_weighting { propensity.weights() } else { complete_weights.clone() };
-        let basis = Arc::new(Basis::new(&self.model.columns, &first_weights)?);
+        let basis = Arc::new(Basis::new(&self.model.design(), &first_weights)?);
         // 2. Predict the incomplete columns from what is always seen.
         let terms = self.working_terms.as_ref().zip(propensity.binary());
         let working = terms
@@ -73,9 +74,12 @@ impl Estimator for WeightedQuantile<'_> {
             let first = working.as_ref().map(|_| loss.fit(None, control)).transpose()?;
             let reweighting =
                 working.as_ref().zip(first.as_ref()).map(|((working, binary), first)| {
-                    let expected = working.scores(self.response, &first.coefficients, tau);
+                    let negligible =
+                        negligible_residual(self.response, &first.residuals, &first_weights);
+                    let expected =
+                        working.scores(self.response, &first.coefficients, negligible, tau);
                     self.empirical_likelihood(
-                        basis.recombine(&tall::borrow(&expected)),
+                        expected.times_matrix(&basis.transform),
                         binary,
                         sample.weights,
                         control,
@@ -97,17 +101,16 @@ impl Estimator for WeightedQuantile<'_> {
                     .map(|_| Box::new(loss.linearise(&solution)) as Box<dyn Linearisation>);
                 Ok(Solved { solution, linearisation, extra: () })
             })?;
-            let by_row = |j: usize| {
-                let (on_log_weights, on_log_inverse_seen) = shifted.pull_back(j);
-                let mut influence = on_log_weights.clone();
-                if self.inverse_weighting {
-                    propensity.pull_back(&on_log_weights, &mut influence);
-                }
-                reweighting.iter().for_each(|el| el.pull_back(&on_log_weights, &mut influence));
-                on_log_inverse_seen.iter().for_each(|on| seen.pull_back(on, &mut influence));
-                influence
-            };
-            let influence = sample.influence(basis.width(), control, by_row)?;
+            let influence = sample.influence(self.taus.len(), control, |units| {
+                let OnShiftedInputs { on_log_weights: on, on_log_inverse_seen } =
+                    shifted.pull_back();
+                let through_steps = [
+                    self.inverse_weighting.then(|| propensity.pull_back(&on)),
+                    reweighting.as_ref().map(|el| el.pull_back(&on)),
+                    on_log_inverse_seen.map(|on| seen.pull_back(&on)),
+                ];
+                units.totals(through_steps.into_iter().flatten().fold(on, Tall::plus))
+            })?;
             let (mut solution, weights) = (shifted.fit.solution, shifted.weights.to_vec());
             solution.progress =
                 solution.progress.and(combined([reweighting.as_ref().map(|el| el.progress)]));
@@ -130,22 +133,18 @@ impl WeightedQuantile<'_> {
     /// quantile scores.
     fn empirical_likelihood<'a>(
         &self,
-        mut expected: Matrix,
-        binary: &BinaryFit,
+        expected: Tall<'a>,
+        binary: &'a BinaryFit,
         weights: &'a [f64],
         control: &Control,
     ) -> Result<EmpiricalLikelihood<'a>> {
         let score = blocks::map(weights.len(), |i| {
             if weights[i] > 0.0 {
-                binary.rows[i].score / weights[i]
+                binary.score(i) / weights[i]
             } else {
                 0.0
             }
         });
-        let scores: Vec<Vec<f64>> = tall::columns(&binary.basis().q)
-            .into_iter()
-            .map(|q| blocks::product(q, &score))
-            .collect();
         let residual =
             blocks::map(weights.len(), |i| match (self.complete[i], self.inverse_weighting) {
                 _ if weights[i] == 0.0 => 0.0,
@@ -153,14 +152,7 @@ impl WeightedQuantile<'_> {
                 (true, true) => 1.0 / binary.probability(i) - 1.0,
                 (false, true) => -1.0,
             });
-        for column in expected.as_mut_slice().chunks_mut(weights.len()) {
-            blocks::update(column, |i, score| *score *= residual[i]);
-        }
-        EmpiricalLikelihood::new(
-            &tall::borrow(&scores),
-            &tall::columns(&expected),
-            weights,
-            control,
-        )
+        let scores = binary.basis().q.scaled(move |i| score[i]);
+        EmpiricalLikelihood::new(scores, expected.scaled(move |i| residual[i]), weights, control)
     }
 }

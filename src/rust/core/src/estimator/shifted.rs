@@ -3,7 +3,7 @@
 use std::sync::OnceLock;
 
 use crate::correct::tilt::Tilt;
-use crate::numeric::{blocks, tall};
+use crate::numeric::tall::Tall;
 use crate::solve::linearisation::Linearisation;
 use crate::solve::{negligible_residual, Solution};
 use crate::Result;
@@ -57,20 +57,29 @@ impl<'a> Shift<'a> {
     }
 }
 
+/// The coefficients' derivatives with respect to the inputs of a shifted fit.
+pub struct OnShiftedInputs<'a> {
+    /// With respect to the log weights before any tilt.
+    pub on_log_weights: Tall<'a>,
+    /// Under a tilt, with respect to the log inverse probabilities of being seen.
+    pub on_log_inverse_seen: Option<Tall<'a>>,
+}
+
 impl<T> Shifted<'_, T> {
-    /// A coefficient's derivative with respect to the log weights before any tilt. Under a tilt,
-    /// also that with respect to the log inverse probabilities of being seen.
-    pub fn pull_back(&self, coefficient: usize) -> (Vec<f64>, Option<Vec<f64>>) {
-        let Some(last) = &self.fit.linearisation else { return (Vec::new(), None) };
-        let mut on_log_weights = last.on_weights(coefficient);
-        blocks::update(&mut on_log_weights, |i, on| *on *= self.weights[i]);
-        let Some((tilt, Solved { linearisation: Some(first), .. }, weights)) = &self.before else {
-            return (on_log_weights, None);
+    /// Without a linearisation, there are no columns.
+    pub fn pull_back(&self) -> OnShiftedInputs<'_> {
+        let on_log_weights = match &self.fit.linearisation {
+            Some(last) => last.on_weights().scaled(|i| self.weights[i]),
+            None => Tall::borrow(self.weights.len(), &[]),
         };
-        let mut on = tilt.pull_back(&on_log_weights);
-        let through_fit = first.pull_back(&tall::cross(&first.basis().q, &on.on_residuals));
-        tall::add_scaled(&mut on.on_log_weights, -1.0, &blocks::product(&through_fit, weights));
-        on.on_log_probability.iter_mut().for_each(|slope| *slope = -*slope);
-        (on.on_log_weights, Some(on.on_log_probability))
+        let Some((tilt, Solved { linearisation: Some(first), .. }, weights)) = &self.before else {
+            return OnShiftedInputs { on_log_weights, on_log_inverse_seen: None };
+        };
+        let on = tilt.pull_back(&on_log_weights);
+        let through_fit = first.pull_back(&first.basis().q.cross_gram(|_| -1.0, &on.on_residuals));
+        OnShiftedInputs {
+            on_log_weights: on.on_log_weights.plus(through_fit.scaled(|i| weights[i])),
+            on_log_inverse_seen: Some(on.on_log_inverse),
+        }
     }
 }

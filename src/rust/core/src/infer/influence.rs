@@ -1,9 +1,8 @@
 //! A row's influence is the derivative of an estimate with respect to its log case weight.
 //! Summed within clusters, the influence rows' cross-product is the covariance.
 
-use rayon::prelude::*;
-
-use crate::numeric::{tall, Matrix};
+use crate::numeric::tall::Tall;
+use crate::numeric::Matrix;
 use crate::{Control, Result};
 
 /// The independent units of the sample.
@@ -20,55 +19,44 @@ impl<'a> Units<'a> {
         Self { cluster, count }
     }
 
-    pub fn are_rows(&self) -> bool {
-        self.cluster.is_none()
-    }
-
     pub fn of(&self, row: usize) -> usize {
         self.cluster.map_or(row, |cluster| cluster[row])
     }
 
-    /// One row per unit and one column per estimate, from each estimate's influence by row.
-    pub fn influence(
-        &self,
-        estimates: usize,
-        control: &Control,
-        by_row: impl Fn(usize) -> Vec<f64> + Sync,
-    ) -> Result<Matrix> {
-        let mut influence =
-            Matrix::from_vec(self.count, estimates, vec![0.0; self.count * estimates]);
-        let fill = |(estimate, column): (usize, &mut [f64])| {
-            control.checkpoint()?;
-            by_row(estimate)
-                .iter()
-                .enumerate()
-                .for_each(|(row, part)| column[self.of(row)] += part);
-            Ok(())
-        };
-        influence.as_mut_slice().par_chunks_mut(self.count).enumerate().try_for_each(fill)?;
-        Ok(influence)
+    /// One row per unit, from the influence of each row.
+    pub fn totals<'t>(&self, by_row: Tall<'t>) -> Tall<'t> {
+        match self.cluster {
+            Some(cluster) => by_row.totals(self.count, |row| cluster[row]),
+            None => by_row,
+        }
     }
 
-    pub fn covariance(
-        &self,
-        estimates: usize,
-        control: &Control,
-        by_row: impl Fn(usize) -> Vec<f64> + Sync,
-    ) -> Result<Matrix> {
-        Ok(cross_product(&self.influence(estimates, control, by_row)?))
+    pub fn covariance(&self, by_row: Tall, control: &Control) -> Result<Matrix> {
+        self.totals(by_row).cross_product(control)
     }
 }
 
-pub fn cross_product(influence: &Matrix) -> Matrix {
-    tall::gram(influence, |_| 1.0)
+/// What is kept of one level's influence.
+pub enum Influence {
+    /// Enough, unless there are other levels or the rows themselves are wanted.
+    Covariance(Matrix),
+    Rows(Tall<'static>),
 }
 
-/// The matrices side by side.
-pub fn bind_columns(parts: Vec<Matrix>) -> Option<Matrix> {
-    parts.into_iter().reduce(|left, right| {
-        let (rows, columns) = (left.nrows(), left.ncols() + right.ncols());
-        let mut entries: Vec<f64> = left.data.into();
-        entries.extend(right.as_slice());
-        Matrix::from_vec(rows, columns, entries)
-    })
+impl Influence {
+    /// The covariance of all levels together, and their rows side by side if those were kept.
+    pub fn join(
+        levels: Vec<Self>,
+        control: &Control,
+    ) -> Result<(Option<Matrix>, Option<Tall<'static>>)> {
+        let mut rows = Vec::new();
+        for level in levels {
+            match level {
+                Self::Covariance(covariance) => return Ok((Some(covariance), None)),
+                Self::Rows(own) => rows.push(own),
+            }
+        }
+        let rows = rows.into_iter().reduce(Tall::beside);
+        Ok((rows.as_ref().map(|rows| rows.cross_product(control)).transpose()?, rows))
+    }
 }

@@ -5,7 +5,7 @@
 
 use rayon::prelude::*;
 
-use crate::numeric::{blocks, tall};
+use crate::numeric::blocks;
 use crate::solve::linearisation::ScoreEquation;
 use crate::{Control, Result};
 
@@ -66,7 +66,8 @@ pub fn perturbed_terms(
     log_change: &[f64],
 ) -> Vec<f64> {
     let direct = blocks::map(weights.len(), |i| weights[i] * null.score[i] * log_change[i]);
-    let fit_change =
-        tall::times(&null.basis.q, &(&null.bread * tall::cross(&null.basis.q, &direct)));
-    blocks::map(weights.len(), |i| direct[i] - slopes[i] * fit_change[i])
+    let q = &null.basis.q;
+    q.times_then(&(&null.bread * q.cross(&direct)), |i, fit_change| {
+        direct[i] - slopes[i] * fit_change
+    })
 }

@@ -5,7 +5,7 @@ use crate::correct::dropout::DropoutWeights;
 use crate::correct::status::{CompletedStatus, Completion};
 use crate::model::count::CountModel;
 use crate::numeric::basis::Basis;
-use crate::numeric::{blocks, symmetric, tall, Matrix};
+use crate::numeric::{blocks, symmetric, Matrix};
 use crate::solve::count::CountPoint;
 use crate::solve::expectile::{asymmetry, ExpectileFit};
 use crate::solve::linearisation::Linearisation;
@@ -36,7 +36,7 @@ pub fn censored_expectile(
     let slope =
         blocks::sum(weights.len(), |i| weights[i] * asymmetry(tau, fit.solution.residuals[i]))
             / weights.iter().sum::<f64>();
-    let meat = tall::gram(&basis.q, |i| {
+    let meat = basis.q.gram(|i| {
         let second_moment = match status.status_model.as_ref().filter(|_| data.modelled[i]) {
             None => status.values[i],
             Some(model) => {
@@ -49,7 +49,7 @@ pub fn censored_expectile(
             * second_moment
             * (censoring.inverse_survival[i] * fit.equation.score[i]).powi(2)
     });
-    sandwich(basis, &(tall::gram(&basis.q, |i| case_weights[i]) * slope), meat)
+    sandwich(basis, &(basis.q.gram(|i| case_weights[i]) * slope), meat)
 }
 
 /// Theorems 3.1, 4.1 and 5.2 of Bousselmi, Dupuy and Karoui (2021). Under multiple imputation,
@@ -65,29 +65,22 @@ pub fn censored_count(
     let (q, data) = (&model.basis.q, status.step.data);
     let mut meat = averaged.map_or_else(
         || point.information.clone(),
-        |scores| tall::gram(q, |i| weights[i] * scores[i].powi(2)),
+        |scores| q.gram(|i| weights[i] * scores[i].powi(2)),
     );
-    let in_status = |i: usize| (point.rows[i].log_hazard() * weights[i]).gradient[0];
+    let in_status = |i: usize| (point.rows.row(i).log_hazard() * weights[i]).gradient[0];
     match (&status.status_model, &status.step.missing_model, assumption) {
         (Some(fit), None, _) | (Some(fit), _, Assumption::Status) => {
-            let used = tall::cross_gram(
-                q,
-                |i| in_status(i) * status.slope_in_status_model(i),
-                &fit.basis().q,
-            );
-            let whole = tall::cross_gram(
-                q,
+            let used =
+                q.cross_gram(|i| in_status(i) * status.slope_in_status_model(i), &fit.basis().q);
+            let whole = q.cross_gram(
                 |i| in_status(i) * f64::from(data.modelled[i]) * fit.slope(i),
                 &fit.basis().q,
             );
             meat += (whole * 2.0 - &used) * fit.inverse_expected_information() * used.transpose();
         }
         (_, Some(fit), Assumption::Missing) => {
-            let used = tall::cross_gram(
-                q,
-                |i| in_status(i) * status.slope_in_missing_model(i),
-                &fit.basis().q,
-            );
+            let used =
+                q.cross_gram(|i| in_status(i) * status.slope_in_missing_model(i), &fit.basis().q);
             meat -= &used * fit.inverse_expected_information() * used.transpose();
         }
         _ => {}
@@ -97,17 +90,12 @@ pub fn censored_count(
 
 /// Li and Wang (2024): the dropout model's error is added as if independent of the scores.
 pub fn kink(equation: &QifEquation, dropout: &DropoutWeights) -> Matrix {
-    let mut covariance = tall::gram(&equation.moments, |_| 1.0);
-    let on_dropout = |moment: usize| {
-        dropout
-            .on_coordinates(&blocks::product(&equation.moment_on_weights(moment), &dropout.weights))
-    };
-    let by_moment: Vec<_> = (0..covariance.ncols()).map(on_dropout).collect();
-    for (b, block) in dropout.blocks.iter().enumerate() {
-        let slopes = Matrix::from_columns(
-            &by_moment.iter().map(|blocks| blocks[b].clone()).collect::<Vec<_>>(),
-        );
-        covariance += slopes.tr_mul(&(block.fit.classical_covariance() * &slopes));
+    let mut covariance = equation.moments.gram(|_| 1.0);
+    let on_dropout =
+        dropout.on_coordinates(&equation.moments_on_weights().scaled(|i| dropout.weights[i]));
+    for (block, place) in dropout.placed_blocks() {
+        let slopes = on_dropout.rows_range(place);
+        covariance += slopes.tr_mul(&(block.fit.classical_covariance() * slopes));
     }
     let information = equation.jacobian.tr_mul(&(invert_moments(&covariance) * &equation.jacobian));
     equation.basis().coefficient_covariance(&symmetric::pseudo_inverse(&information, 0.0))
@@ -115,6 +103,6 @@ pub fn kink(equation: &QifEquation, dropout: &DropoutWeights) -> Matrix {
 
 /// Theorems 2.1 and 2.2 of Zhao, Zhang, Wu and Wang (2022), whose gradient is not centred.
 pub fn composite(gradient: &Basis, variance_factor: f64, weights: &[f64]) -> Matrix {
-    let meat = tall::gram(&gradient.q, |i| variance_factor * weights[i].powi(2));
-    sandwich(gradient, &tall::gram(&gradient.q, |i| weights[i]), meat)
+    let meat = gradient.q.gram(|i| variance_factor * weights[i].powi(2));
+    sandwich(gradient, &gradient.q.gram(|i| weights[i]), meat)
 }

@@ -7,7 +7,8 @@ use std::ops::{Add, Mul, Sub};
 use crate::numeric::basis::Basis;
 use crate::numeric::count_tail::CountLaw;
 use crate::numeric::newton::Local;
-use crate::numeric::{blocks, tall, Matrix, Vector};
+use crate::numeric::tall::Tall;
+use crate::numeric::{blocks, Vector};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Family {
@@ -22,6 +23,13 @@ pub struct LogProbability {
     pub gradient: [f64; 2],
     /// Second derivatives: mean twice, mean and size, size twice.
     pub hessian: [f64; 3],
+}
+
+impl LogProbability {
+    /// The value, and its first two derivatives in the log mean.
+    fn in_mean(self) -> [f64; 3] {
+        [self.value, self.gradient[0], self.hessian[0]]
+    }
 }
 
 impl Add for LogProbability {
@@ -66,39 +74,81 @@ pub struct RowLikelihood {
     pub censored: LogProbability,
 }
 
+/// What is dear to compute of a row's likelihood: its mean, its log mass, its log tail and that
+/// tail's score. Without `with_tail` the last two are zero.
+#[inline(always)]
+fn in_mean(law: CountLaw, count: f64, with_tail: bool) -> [f64; 4] {
+    let mass = law.log_mass(count);
+    let tail = with_tail.then(|| law.tail(count, mass));
+    [law.mean, mass, tail.map_or(0.0, |t| t.log_probability), tail.map_or(0.0, |t| t.score)]
+}
+
+/// The first two derivatives in the log size, of the log mass and then of the log tail.
+fn in_size(law: CountLaw, count: f64, with_tail: bool, centre: [f64; 4]) -> [f64; 4] {
+    let moved = |k: f64| CountLaw { size: law.size * (k * SIZE_STEP).exp(), ..law };
+    let around = [-2.0, -1.0, 1.0, 2.0].map(|k| in_mean(moved(k), count, with_tail));
+    let [mass, tail] = [1, 2].map(|part| differences(centre[part], around.map(|at| at[part])));
+    [mass.0, mass.1, tail.0, tail.1]
+}
+
+/// The likelihoods of all rows at one point.
+pub struct Likelihoods<'a> {
+    counts: &'a [f64],
+    size: f64,
+    in_mean: Vec<[f64; 4]>,
+    /// Empty for the Poisson law.
+    in_size: Vec<[f64; 4]>,
+}
+
+impl Likelihoods<'_> {
+    #[inline(always)]
+    pub fn row(&self, row: usize) -> RowLikelihood {
+        let in_size = self.in_size.get(row).copied().unwrap_or_default();
+        RowLikelihood::from_parts(self.size, self.counts[row], self.in_mean[row], in_size)
+    }
+
+    pub fn mean(&self, row: usize) -> f64 {
+        self.in_mean[row][0]
+    }
+}
+
 impl RowLikelihood {
     /// Without `with_tail`, the censored part is left at zero.
     #[inline(always)]
     pub fn new(law: CountLaw, count: f64, with_tail: bool) -> Self {
-        let values = |size: f64| {
-            let law = CountLaw { size, ..law };
-            let mass = law.log_mass(count);
-            let tail = with_tail.then(|| law.tail(count, mass));
-            (mass, tail.map_or(0.0, |t| t.log_probability), tail.map_or(0.0, |t| t.score))
+        let centre = in_mean(law, count, with_tail);
+        let in_size =
+            if law.size.is_finite() { in_size(law, count, with_tail, centre) } else { [0.0; 4] };
+        Self::from_parts(law.size, count, centre, in_size)
+    }
+
+    #[inline(always)]
+    fn from_parts(size: f64, count: f64, in_mean: [f64; 4], in_size: [f64; 4]) -> Self {
+        let ([mean, mass, tail, tail_score], [mass_slope, mass_bend, tail_slope, tail_bend]) =
+            (in_mean, in_size);
+        let (score, curvature, mixed) = if size.is_infinite() {
+            (count - mean, -mean, 0.0)
+        } else {
+            let (score, odds) = (CountLaw { mean, size }.score(count), mean / size);
+            (
+                score,
+                -mean * (1.0 + count / size) / (1.0 + odds).powi(2),
+                score * odds / (1.0 + odds),
+            )
         };
-        let (mass, tail, tail_score) = values(law.size);
-        let (score, odds) = (law.score(count), law.mean / law.size);
-        let (mut mass_in_size, mut tail_in_size) = ((0.0, 0.0), (0.0, 0.0));
-        if law.size.is_finite() {
-            let around =
-                [-2.0, -1.0, 1.0, 2.0].map(|k: f64| values(law.size * (k * SIZE_STEP).exp()));
-            mass_in_size = differences(mass, around.map(|value| value.0));
-            tail_in_size = differences(tail, around.map(|value| value.1));
-        }
-        let curvature = -law.mean * (1.0 + count / law.size) / (1.0 + odds).powi(2);
         Self {
             exact: LogProbability {
                 value: mass,
-                gradient: [score, mass_in_size.0],
-                hessian: [curvature, score * odds / (1.0 + odds), mass_in_size.1],
+                gradient: [score, mass_slope],
+                hessian: [curvature, mixed, mass_bend],
             },
             censored: LogProbability {
                 value: tail,
-                gradient: [tail_score, tail_in_size.0],
+                gradient: [tail_score, tail_slope],
                 hessian: [
                     tail_score * (score - tail_score),
-                    tail_score * (mass_in_size.0 - tail_in_size.0),
-                    tail_in_size.1,
+                    tail_score * (mass_slope - tail_slope),
+                    tail_bend,
                 ],
             },
         }
@@ -127,13 +177,13 @@ fn differences(centre: f64, [far_below, below, above, far_above]: [f64; 4]) -> (
 
 #[derive(Clone, Copy)]
 pub struct CountModel<'a> {
-    pub basis: &'a Basis,
+    pub basis: &'a Basis<'a>,
     pub offset: &'a [f64],
     pub counts: &'a [f64],
     pub family: Family,
 }
 
-impl CountModel<'_> {
+impl<'a> CountModel<'a> {
     pub fn parameters(&self) -> usize {
         self.basis.rank() + usize::from(self.family == Family::NegativeBinomial)
     }
@@ -151,79 +201,78 @@ impl CountModel<'_> {
         self.log_size(parameters).map_or(f64::INFINITY, f64::exp)
     }
 
-    pub fn means(&self, parameters: &Vector) -> Vec<f64> {
-        tall::times_then(&self.basis.q, &self.coordinates(parameters), |i, linear| {
-            (linear + self.offset[i]).exp()
-        })
+    fn law(&self, row: usize, linear: f64, size: f64) -> CountLaw {
+        CountLaw { mean: (linear + self.offset[row]).exp(), size }
     }
 
     pub fn rows(
         &self,
         parameters: &Vector,
         with_tail: impl Fn(usize) -> bool + Sync,
-    ) -> Vec<RowLikelihood> {
-        let (size, means) = (self.size(parameters), self.means(parameters));
-        blocks::map(means.len(), |i| {
-            RowLikelihood::new(CountLaw { mean: means[i], size }, self.counts[i], with_tail(i))
-        })
+    ) -> Likelihoods<'a> {
+        let (counts, size) = (self.counts, self.size(parameters));
+        let mut centres = vec![[0.0; 4]; counts.len()];
+        self.basis.q.update(&mut centres, &self.coordinates(parameters), |i, linear, centre| {
+            *centre = in_mean(self.law(i, linear, size), counts[i], with_tail(i));
+        });
+        let in_size = blocks::map(if size.is_finite() { counts.len() } else { 0 }, |i| {
+            in_size(CountLaw { mean: centres[i][0], size }, counts[i], with_tail(i), centres[i])
+        });
+        Likelihoods { counts, size, in_mean: centres, in_size }
     }
 
-    /// The sum of per-row terms, with its derivatives in the parameters. `row` is given the law
-    /// that the parameters imply.
+    /// The sum of a term for each row's likelihood, with its derivatives in the parameters.
     pub fn sum(
         &self,
         parameters: &Vector,
-        row: impl Fn(usize, CountLaw) -> LogProbability + Sync,
+        with_tail: impl Fn(usize) -> bool + Sync,
+        term: impl Fn(usize, RowLikelihood) -> LogProbability + Sync,
     ) -> Local<()> {
-        let (q, size, rank) = (&self.basis.q, self.size(parameters), self.basis.rank());
-        let in_mean = |log: &LogProbability| [log.value, log.gradient[0], log.hessian[0]];
-        let coordinates = self.coordinates(parameters);
-        if self.family == Family::Poisson {
-            return tall::objective(q, &coordinates, |i, linear| {
-                in_mean(&row(i, CountLaw { mean: (linear + self.offset[i]).exp(), size }))
-            });
+        if self.family == Family::NegativeBinomial {
+            let rows = self.rows(parameters, with_tail);
+            return self.sum_of(|i| term(i, rows.row(i)));
         }
-        let means = self.means(parameters);
-        let terms = blocks::map(means.len(), |i| row(i, CountLaw { mean: means[i], size }));
-        let local = tall::objective(q, &coordinates, |i, _| in_mean(&terms[i]));
-        let edge = self.gradient(|i| [terms[i].hessian[1], terms[i].hessian[2]]);
+        self.basis.q.objective(parameters, |i, linear| {
+            let row = RowLikelihood::new(
+                self.law(i, linear, f64::INFINITY),
+                self.counts[i],
+                with_tail(i),
+            );
+            term(i, row).in_mean()
+        })
+    }
+
+    /// The same for terms that are known.
+    pub fn sum_of(&self, term: impl Fn(usize) -> LogProbability + Sync) -> Local<()> {
+        let (q, rank) = (&self.basis.q, self.basis.rank());
+        let local = q.objective(&Vector::zeros(rank), |i, _| term(i).in_mean());
+        if self.family == Family::Poisson {
+            return local;
+        }
+        let edge = q
+            .cross_with(|i| term(i).hessian[1])
+            .push(blocks::sum(q.nrows(), |i| term(i).hessian[2]));
         let mut hessian = local.hessian.resize(rank + 1, rank + 1, 0.0);
         hessian.set_column(rank, &edge);
         hessian.set_row(rank, &edge.transpose());
         Local {
-            gradient: local.gradient.push(blocks::sum(terms.len(), |i| terms[i].gradient[1])),
+            gradient: local.gradient.push(blocks::sum(q.nrows(), |i| term(i).gradient[1])),
             hessian,
             ..local
         }
     }
 
-    /// The sum of per-row gradients, as a gradient in the parameters.
-    pub fn gradient(&self, row: impl Fn(usize) -> [f64; 2] + Sync) -> Vector {
-        let rows = self.counts.len();
-        let in_mean = tall::cross_with(&tall::columns(&self.basis.q), rows, |i| row(i)[0]);
+    /// Each row's gradient of `term` in the parameters.
+    pub fn gradients(
+        &self,
+        term: impl Fn(usize) -> LogProbability + Copy + Send + Sync + 'a,
+    ) -> Tall<'a> {
+        let in_mean = self.basis.q.scaled(move |i| term(i).gradient[0]);
         match self.family {
             Family::Poisson => in_mean,
-            Family::NegativeBinomial => in_mean.push(blocks::sum(rows, |i| row(i)[1])),
+            Family::NegativeBinomial => {
+                in_mean.beside(Tall::from_fn(self.counts.len(), move |i| term(i).gradient[1]))
+            }
         }
-    }
-
-    /// Each row's gradient in the parameters.
-    pub fn jacobian(&self, gradients: &[[f64; 2]]) -> Matrix {
-        let (rows, q) = (gradients.len(), tall::columns(&self.basis.q));
-        let mut entries = vec![0.0; rows * self.parameters()];
-        for (j, column) in entries.chunks_mut(rows).enumerate() {
-            blocks::update(column, |i, entry| {
-                *entry = q.get(j).map_or(gradients[i][1], |q| q[i] * gradients[i][0])
-            });
-        }
-        Matrix::from_vec(rows, self.parameters(), entries)
-    }
-
-    /// Each row's gradient along a direction in the parameters.
-    pub fn along(&self, direction: &Vector, gradients: &[[f64; 2]]) -> Vec<f64> {
-        let in_size = self.log_size(direction).unwrap_or(0.0);
-        tall::times_then(&self.basis.q, &self.coordinates(direction), |i, in_mean| {
-            gradients[i][0] * in_mean + gradients[i][1] * in_size
-        })
     }
 }

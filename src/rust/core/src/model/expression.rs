@@ -4,7 +4,7 @@ use rayon::prelude::*;
 
 use super::operation::{chain, Binary, Unary, BINARY, UNARY};
 use super::MeanFunction;
-use crate::numeric::{tall, Columns, Matrix, Vector};
+use crate::numeric::{blocks, Columns, Matrix, Vector};
 use crate::{Error, Result};
 
 /// Rows per pass: every node's values for one pass stay in the cache.
@@ -139,7 +139,7 @@ impl MeanFunction for Expression<'_> {
 
     fn jacobian(&self, parameters: &Vector) -> Result<Matrix> {
         let mut jacobian = Matrix::zeros(self.rows, parameters.len());
-        let mut passes = tall::split_rows(&mut jacobian, PASS);
+        let mut passes = blocks::split_rows(jacobian.as_mut_slice(), self.rows, PASS);
         passes.par_iter_mut().enumerate().with_min_len(8).for_each_init(
             Vec::new,
             |cells, (pass, columns)| {

@@ -3,9 +3,8 @@
 //! Coefficients are ordered: those of the linear part, the changes in slope, the kinks.
 
 use super::Linear;
-use crate::numeric::basis::Basis;
-use crate::numeric::{blocks, tall, Vector};
-use crate::Result;
+use crate::numeric::tall::{Column, Tall};
+use crate::numeric::Vector;
 
 pub struct KinkModel<'a> {
     pub linear: Linear<'a>,
@@ -13,47 +12,37 @@ pub struct KinkModel<'a> {
     pub covariate: &'a [f64],
 }
 
-/// `(x - kink)+` for each row.
-pub fn hinge(covariate: &[f64], kink: f64) -> Vec<f64> {
-    blocks::map(covariate.len(), |i| (covariate[i] - kink).max(0.0))
-}
-
-impl KinkModel<'_> {
+impl<'a> KinkModel<'a> {
     /// The changes in slope, and the kinks.
     pub fn bends<'c>(&self, coefficients: &'c [f64]) -> (&'c [f64], &'c [f64]) {
         let bends = &coefficients[self.linear.columns.len()..];
         bends.split_at(bends.len() / 2)
     }
 
+    /// The column `(x - kink)+` of each kink.
+    pub fn hinges(&self, kinks: &[f64]) -> Tall<'a> {
+        let x = self.covariate;
+        let hinge = |&kink: &f64| Column::from_fn(move |i| (x[i] - kink).max(0.0));
+        Tall::new(x.len(), kinks.iter().map(hinge))
+    }
+
+    /// The columns that multiply the coefficients, when the kinks are fixed.
+    pub fn design(&self, kinks: &[f64]) -> Tall<'a> {
+        self.linear.design().beside(self.hinges(kinks))
+    }
+
     pub fn values(&self, coefficients: &[f64]) -> Vec<f64> {
-        let (changes, kinks) = self.bends(coefficients);
-        let hinges: Vec<Vec<f64>> = kinks.iter().map(|&kink| hinge(self.covariate, kink)).collect();
-        let mut values = self.linear.values(coefficients);
-        tall::add_combination(&mut values, &tall::borrow(&hinges), changes);
-        values
+        let kinks = self.bends(coefficients).1;
+        let factors = Vector::from_column_slice(&coefficients[..coefficients.len() - kinks.len()]);
+        self.design(kinks).times_then(&factors, |i, fit| fit + self.linear.offset[i])
     }
 
-    /// The orthonormalised Jacobian. A kink that the data cannot place is aliased in it.
-    pub fn gradient(&self, coefficients: &[f64], weights: &[f64]) -> Result<Basis> {
-        let (changes, kinks) = self.bends(coefficients);
-        let hinges = kinks.iter().map(|&kink| hinge(self.covariate, kink));
-        let step = |(&kink, change): (&f64, &f64)| {
-            blocks::map(weights.len(), |i| -change * f64::from(self.covariate[i] > kink))
+    /// The derivative of each row's mean in each coefficient.
+    pub fn gradient(&self, coefficients: &[f64]) -> Tall<'a> {
+        let ((changes, kinks), x) = (self.bends(coefficients), self.covariate);
+        let step = |(&kink, &change): (&f64, &f64)| {
+            Column::from_fn(move |i| -change * f64::from(x[i] > kink))
         };
-        let bends: Vec<Vec<f64>> = hinges.chain(kinks.iter().zip(changes).map(step)).collect();
-        Basis::new(&[self.linear.columns.clone(), tall::borrow(&bends)].concat(), weights)
-    }
-
-    /// The derivative of a target with respect to the coefficients, from that to each row's mean.
-    pub fn pull_back(&self, coefficients: &[f64], on_values: &[f64]) -> Vector {
-        let ((changes, kinks), rows, x) =
-            (self.bends(coefficients), on_values.len(), self.covariate);
-        let on_changes =
-            kinks.iter().map(|kink| blocks::sum(rows, |i| on_values[i] * (x[i] - kink).max(0.0)));
-        let on_kinks = kinks.iter().zip(changes).map(|(&kink, change)| {
-            -change * blocks::sum(rows, |i| on_values[i] * f64::from(x[i] > kink))
-        });
-        let on_linear = tall::cross_with(&self.linear.columns, rows, |i| on_values[i]);
-        on_linear.iter().copied().chain(on_changes).chain(on_kinks).collect::<Vec<f64>>().into()
+        self.design(kinks).beside(Tall::new(x.len(), kinks.iter().zip(changes).map(step)))
     }
 }

@@ -7,8 +7,8 @@ pub mod kink;
 pub mod operation;
 pub mod panel;
 
-use crate::numeric::basis::Basis;
-use crate::numeric::{blocks, tall, Columns, Matrix, Vector};
+use crate::numeric::tall::Tall;
+use crate::numeric::{blocks, Columns, Matrix, Vector};
 use crate::Result;
 
 /// A mean that is any smooth function of its parameters.
@@ -27,12 +27,15 @@ pub struct Linear<'a> {
     pub offset: &'a [f64],
 }
 
-impl Linear<'_> {
+impl<'a> Linear<'a> {
+    pub fn design(&self) -> Tall<'a> {
+        Tall::borrow(self.offset.len(), &self.columns)
+    }
+
     /// The mean of each row. Aliased (NaN) coefficients count as zero.
     pub fn values(&self, coefficients: &[f64]) -> Vec<f64> {
-        let mut values = self.offset.to_vec();
-        tall::add_combination(&mut values, &self.columns, coefficients);
-        values
+        self.design()
+            .times_then(&Vector::from_column_slice(coefficients), |i, fit| fit + self.offset[i])
     }
 
     /// The part of `response` that the columns are to explain.
@@ -49,7 +52,7 @@ pub struct Nonlinear<'a> {
 impl Nonlinear<'_> {
     /// Residuals, set to zero on rows without weight, where the mean need not be finite.
     pub fn residuals(&self, at: &Vector, response: &[f64], weights: &[f64]) -> Result<Vec<f64>> {
-        Ok(weighted_residuals(&self.function.values(at)?, response, weights))
+        Ok(weighted_residuals(self.function.values(at)?, response, weights))
     }
 
     /// The Jacobian, set to zero on rows without weight.
@@ -67,7 +70,7 @@ pub enum Model<'a> {
     Nonlinear(Nonlinear<'a>),
 }
 
-impl Model<'_> {
+impl<'a> Model<'a> {
     /// The mean of each row.
     pub fn values(&self, parameters: &Vector) -> Result<Vec<f64>> {
         match self {
@@ -76,22 +79,23 @@ impl Model<'_> {
         }
     }
 
-    /// The orthonormalised gradient of the mean.
-    pub fn gradient(&self, at: &Vector, weights: &[f64]) -> Result<Basis> {
+    /// The gradient of the mean.
+    pub fn gradient(&self, at: &Vector, weights: &[f64]) -> Result<Tall<'a>> {
         match self {
-            Self::Linear(linear) => Basis::new(&linear.columns, weights),
-            Self::Nonlinear(nonlinear) => {
-                Basis::new(&tall::columns(&nonlinear.jacobian(at, weights)?), weights)
-            }
+            Self::Linear(linear) => Ok(linear.design()),
+            Self::Nonlinear(nonlinear) => nonlinear.jacobian(at, weights).map(Tall::from),
         }
     }
 
     /// Residuals, set to zero on rows without weight.
     pub fn residuals(&self, at: &Vector, response: &[f64], weights: &[f64]) -> Result<Vec<f64>> {
-        Ok(weighted_residuals(&self.values(at)?, response, weights))
+        Ok(weighted_residuals(self.values(at)?, response, weights))
     }
 }
 
-fn weighted_residuals(values: &[f64], response: &[f64], weights: &[f64]) -> Vec<f64> {
-    blocks::map(values.len(), |i| if weights[i] == 0.0 { 0.0 } else { response[i] - values[i] })
+fn weighted_residuals(mut values: Vec<f64>, response: &[f64], weights: &[f64]) -> Vec<f64> {
+    blocks::update(&mut values, |i, value| {
+        *value = if weights[i] == 0.0 { 0.0 } else { response[i] - *value }
+    });
+    values
 }

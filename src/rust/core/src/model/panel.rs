@@ -2,40 +2,58 @@
 
 use std::ops::Range;
 
+use crate::numeric::blocks;
 use crate::{Error, Result};
 
 /// One row for each visit at which a subject was due, in order within subject.
 pub struct Panel<'a> {
+    /// Each row's subject.
+    subject: &'a [usize],
     /// The rows of each subject.
     pub subjects: Vec<Range<usize>>,
     /// Each row's visit, counted from zero.
     pub visit: &'a [usize],
     /// Whether the subject was still in the study. Dropout is for good.
     pub seen: &'a [bool],
-    /// The row of the same subject's previous visit.
-    pub previous: Vec<Option<usize>>,
     pub visits: usize,
 }
 
 impl<'a> Panel<'a> {
-    pub fn new(subject: &[usize], visit: &'a [usize], seen: &'a [bool]) -> Result<Self> {
-        let mut subjects = Vec::new();
-        let mut previous = Vec::with_capacity(subject.len());
-        for rows in subject.chunk_by(|a, b| a == b) {
-            let first = previous.len();
-            subjects.push(first..first + rows.len());
-            previous.push(None);
-            previous.extend((first..first + rows.len() - 1).map(Some));
-        }
+    pub fn new(subject: &'a [usize], visit: &'a [usize], seen: &'a [bool]) -> Result<Self> {
+        let mut end = 0;
+        let rows_of = |rows: &[usize]| {
+            end += rows.len();
+            end - rows.len()..end
+        };
+        let subjects = subject.chunk_by(|a, b| a == b).map(rows_of).collect();
+        let visits = visit.iter().max().map_or(0, |last| last + 1);
+        let panel = Self { subject, subjects, visit, seen, visits };
         let in_order = |i: usize| {
-            previous[i]
+            panel
+                .previous(i)
                 .map_or(true, |before| visit[before] < visit[i] && (seen[before] || !seen[i]))
         };
         if !(0..subject.len()).all(in_order) {
             return Err(Error::Input("A subject's visits are out of order.".into()));
         }
-        let visits = visit.iter().max().map_or(0, |last| last + 1);
-        Ok(Self { subjects, visit, seen, previous, visits })
+        Ok(panel)
+    }
+
+    /// The row of the same subject's previous visit.
+    pub fn previous(&self, row: usize) -> Option<usize> {
+        row.checked_sub(1).filter(|&before| self.subject[before] == self.subject[row])
+    }
+
+    /// Maps the rows of a few whole subjects at a time, and joins the results in a fixed order.
+    pub fn reduce<T: Send>(
+        &self,
+        block: impl Fn(Range<usize>) -> T + Sync,
+        join: impl Fn(T, T) -> T + Sync,
+    ) -> T {
+        let start = |row: usize| {
+            (row..self.rows()).find(|&i| self.previous(i).is_none()).unwrap_or(self.rows())
+        };
+        blocks::reduce(0..self.rows(), &|rows| block(start(rows.start)..start(rows.end)), &join)
     }
 
     pub fn rows(&self) -> usize {
@@ -44,7 +62,7 @@ impl<'a> Panel<'a> {
 
     /// Whether the subject could still have been seen on this row.
     pub fn at_risk(&self, row: usize) -> bool {
-        self.previous[row].map_or(true, |before| self.seen[before])
+        self.previous(row).map_or(true, |before| self.seen[before])
     }
 
     /// The number of subjects with any weight.
@@ -57,16 +75,15 @@ impl<'a> Panel<'a> {
     /// Replaces each value by its sum over the subject's rows up to and including its own.
     pub fn accumulate(&self, values: &mut [f64]) {
         for row in 0..values.len() {
-            values[row] += self.previous[row].map_or(0.0, |before| values[before]);
+            values[row] += self.previous(row).map_or(0.0, |before| values[before]);
         }
     }
 
     /// The transpose of [`Self::accumulate`]: sums over the subject's rows from each one on.
-    pub fn accumulate_backwards(&self, values: &mut [f64]) {
-        for row in (0..values.len()).rev() {
-            if let Some(before) = self.previous[row] {
-                values[before] += values[row];
-            }
+    /// `values` belongs to whole subjects, from the row `first` on.
+    pub fn accumulate_backwards(&self, first: usize, values: &mut [f64]) {
+        for k in (1..values.len()).rev().filter(|k| self.previous(first + k).is_some()) {
+            values[k - 1] += values[k];
         }
     }
 }

@@ -1,21 +1,25 @@
 //! An orthonormal stand-in for a design matrix.
 //!
 //! Solvers work in these coordinates, so none of them sees the units, offsets or collinearity of
-//! the analyst's columns.
+//! the analyst's columns. A design that is well conditioned is read where it lies. Any other is
+//! factorised with more care, and copied.
 
 use super::blocks::{reduce, sum};
-use super::{tall, Matrix, Vector};
+use super::tall::Tall;
+use super::{add_scaled, dot, Matrix, Vector};
 use crate::{Error, Result};
 
+/// A design is read in place if its orthonormal columns are sums of terms at most this many times
+/// as long. Cross-products then lose under three digits.
+const MOST_CANCELLATION: f64 = 30.0;
 /// A column is aliased when less than this share of its spread is new, as in R's `lm()`.
 const RANK_TOLERANCE: f64 = 1e-7;
 /// Less than this share of a column's length is rounding, whatever its spread.
 const ROUNDING: f64 = 1e-12;
 
 /// Columns `q = X transform`, with `q' diag(|w|) q = total I`.
-#[derive(Debug)]
-pub struct Basis {
-    pub q: Matrix,
+pub struct Basis<'a> {
+    pub q: Tall<'a>,
     /// Maps coordinates to coefficients. An aliased column's row is zero.
     pub transform: Matrix,
     /// The columns of the design that are not aliased, in order.
@@ -26,32 +30,45 @@ pub struct Basis {
     pub total: f64,
 }
 
-impl Basis {
-    /// Orthonormalises `columns` from left to right. Rows of weight zero get coordinates too,
+impl<'a> Basis<'a> {
+    /// Orthonormalises the design from left to right. Rows of weight zero get coordinates too,
     /// but have no say in the rank.
-    pub fn new(columns: &[&[f64]], weights: &[f64]) -> Result<Self> {
-        let rows = weights.len();
-        let total = sum(rows, |i| weights[i].abs());
+    pub fn new(design: &Tall<'a>, weights: &[f64]) -> Result<Self> {
+        let total = sum(weights.len(), |i| weights[i].abs());
         if total == 0.0 {
             return Err(Error::unidentified("No row with a positive weight is left to fit."));
         }
-        let triangle = triangular_factor(columns, weights) / total.sqrt();
+        Self::in_place(design, weights, total)
+            .map_or_else(|| Self::copied(design, weights, total), Ok)
+    }
+
+    fn in_place(design: &Tall<'a>, weights: &[f64], total: f64) -> Option<Self> {
+        let (parts, mix) = design.unmixed();
+        let of_parts = parts.gram(|i| weights[i].abs()) / total;
+        let gram = mix.tr_mul(&(&of_parts * &mix));
+        let scales: Vec<f64> = gram.diagonal().iter().map(|square| square.sqrt()).collect();
+        let identity = Matrix::identity(scales.len(), scales.len());
+        let transform = gram.cholesky()?.l_dirty().tr_solve_lower_triangular(&identity)?;
+
+        let lengths = of_parts.diagonal().map(f64::sqrt);
+        let is_safe = lengths.iter().all(|length| (1e-50..1e50).contains(length))
+            && (mix.abs() * transform.abs())
+                .column_iter()
+                .all(|terms| terms.component_mul(&lengths).norm() <= MOST_CANCELLATION);
+        let kept = (0..scales.len()).collect();
+        is_safe.then(|| Self { q: design.times_matrix(&transform), transform, kept, scales, total })
+    }
+
+    fn copied(design: &Tall<'a>, weights: &[f64], total: f64) -> Result<Self> {
+        let triangle = triangular_factor(design, weights) / total.sqrt();
         let scales: Vec<f64> = triangle.column_iter().map(|column| column.norm()).collect();
         if !scales.iter().all(|scale| scale.is_finite()) {
             return Err(Error::overflow());
         }
-        let has_intercept = columns.first().is_some_and(|first| first.iter().all(|&x| x == 1.0));
-        let spread = |j: usize| {
-            if has_intercept {
-                return triangle.column(j).iter().skip(1).map(|x| x * x).sum::<f64>().sqrt();
-            }
-            let mean = sum(rows, |i| weights[i].abs() * columns[j][i]) / total;
-            (scales[j].powi(2) - mean.powi(2)).max(0.0).sqrt()
-        };
+        let means = design.cross_with(|i| weights[i].abs()) / total;
+        let spread = |j: usize| (scales[j].powi(2) - means[j].powi(2)).max(0.0).sqrt();
         let (transform, kept) = orthonormalise(&triangle, spread);
-
-        let q = tall::times_matrix(columns, rows, &transform);
-        Ok(Self { q, transform, kept, scales, total })
+        Ok(Self { q: design.stored_times(&transform), transform, kept, scales, total })
     }
 
     pub fn rank(&self) -> usize {
@@ -85,14 +102,9 @@ impl Basis {
         coefficients
     }
 
-    /// Other columns, combined as the design's own are to give `q`.
-    pub fn recombine(&self, columns: &[&[f64]]) -> Matrix {
-        tall::times_matrix(columns, self.q.nrows(), &self.transform)
-    }
-
-    /// The derivative of one coefficient with respect to the coordinates.
-    pub fn on_coordinates(&self, coefficient: usize) -> Vector {
-        self.transform.row(coefficient).transpose()
+    /// The derivative of each coefficient (in columns) with respect to the coordinates.
+    pub fn on_coordinates(&self) -> Matrix {
+        self.transform.transpose()
     }
 
     /// A covariance of the coordinates as one of the coefficients.
@@ -100,15 +112,16 @@ impl Basis {
         &self.transform * covariance * self.transform.transpose()
     }
 
-    /// Least squares coordinates of `values`, under the weights that the basis was built with.
-    pub fn project(&self, values: &[f64], weights: &[f64]) -> Vector {
-        tall::cross_with(&tall::columns(&self.q), values.len(), |i| weights[i].abs() * values[i])
-            / self.total
+    /// Least squares coordinates of the values, under the weights that the basis was built with.
+    pub fn project(&self, value: impl Fn(usize) -> f64 + Sync, weights: &[f64]) -> Vector {
+        self.q.cross_with(|i| weights[i].abs() * value(i)) / self.total
     }
 
-    /// What is left of `values` beside the fit at `coordinates`.
-    pub fn residuals(&self, values: &[f64], coordinates: &Vector) -> Vec<f64> {
-        tall::times_then(&self.q, coordinates, |i, fit| values[i] - fit)
+    /// Takes the fit at `coordinates` away from `values`.
+    pub fn subtract(&self, values: &mut [f64], coordinates: &Vector) {
+        if coordinates.iter().any(|&coordinate| coordinate != 0.0) {
+            self.q.update(values, coordinates, |_, fit, value| *value -= fit);
+        }
     }
 
     /// The columns of the design that carry a direction of the coordinates.
@@ -122,22 +135,18 @@ impl Basis {
 
 /// `R` of the weighted design, by QR of each block and then of the stacked factors. Unlike a
 /// Cholesky factor of `X'X`, it does not square the condition number.
-fn triangular_factor(columns: &[&[f64]], weights: &[f64]) -> Matrix {
-    let width = columns.len();
+fn triangular_factor(design: &Tall, weights: &[f64]) -> Matrix {
+    let width = design.ncols();
     let block = |rows: std::ops::Range<usize>| {
         let roots: Vec<f64> =
             weights[rows.clone()].iter().map(|weight| weight.abs().sqrt()).collect();
-        let mut entries = Vec::with_capacity(rows.len() * width);
-        for column in columns {
-            entries.extend(roots.iter().zip(&column[rows.clone()]).map(|(&root, x)| {
-                if root == 0.0 {
-                    0.0
-                } else {
-                    root * x
-                }
-            }));
+        let mut entries = design.rows(rows);
+        for column in entries.as_mut_slice().chunks_mut(roots.len()) {
+            for (x, &root) in column.iter_mut().zip(&roots) {
+                *x = if root == 0.0 { 0.0 } else { root * *x };
+            }
         }
-        gram_schmidt(Matrix::from_vec(rows.len(), width, entries))
+        gram_schmidt(entries)
     };
     reduce(0..weights.len(), &block, &|upper: Matrix, lower: Matrix| {
         let mut stacked = upper.resize_vertically(2 * width, 0.0);
@@ -152,11 +161,11 @@ fn gram_schmidt(mut matrix: Matrix) -> Matrix {
     let mut triangle = Matrix::zeros(width, width);
     for j in 0..width {
         let (own, later) = matrix.as_mut_slice()[j * rows..].split_at_mut(rows);
-        let length = tall::dot(own, own).sqrt();
+        let length = dot(own, own).sqrt();
         triangle[(j, j)] = length;
         for (column, k) in later.chunks_mut(rows).zip(j + 1..).filter(|_| length > 0.0) {
-            triangle[(j, k)] = tall::dot(own, column) / length;
-            tall::add_scaled(column, -triangle[(j, k)] / length, own);
+            triangle[(j, k)] = dot(own, column) / length;
+            add_scaled(column, -triangle[(j, k)] / length, own);
         }
     }
     triangle
@@ -197,16 +206,38 @@ mod tests {
     fn raw_powers_of_a_year_keep_their_rank() {
         let powers: Vec<Vec<f64>> =
             (0..4).map(|k| (0..5000).map(|i| f64::from(2000 + i % 21).powi(k)).collect()).collect();
-        let basis = Basis::new(&tall::borrow(&powers), &[1.0; 5000]).unwrap();
-        let gram = tall::gram(&basis.q, |_| 1.0 / 5000.0);
+        let basis = Basis::new(&Tall::new(5000, powers), &[1.0; 5000]).unwrap();
+        let gram = basis.q.gram(|_| 1.0 / 5000.0);
         assert_relative_eq!(gram, Matrix::identity(4, 4), epsilon = 1e-6);
+    }
+
+    #[test]
+    fn a_design_is_read_in_place_only_while_that_is_accurate() {
+        let weights: Vec<f64> = (0..5000).map(|i| f64::from(i % 3)).collect();
+        for (centre, expected) in [(0.0, true), (10.0, true), (100.0, false)] {
+            let wave = (0..5000).map(|i| centre + f64::from(i).sin()).collect();
+            let design = Tall::new(5000, [vec![1.0; 5000], wave]);
+            let copied = Basis::copied(&design, &weights, 4999.0).unwrap();
+            let in_place = Basis::in_place(&design, &weights, 4999.0);
+            assert_eq!(in_place.is_some(), expected);
+            for basis in in_place.iter().chain([&copied]) {
+                assert_relative_eq!(
+                    basis.transform,
+                    copied.transform,
+                    max_relative = 1e-12,
+                    epsilon = 1e-13
+                );
+                let gram = basis.q.gram(|i| weights[i] / 4999.0);
+                assert_relative_eq!(gram, Matrix::identity(2, 2), epsilon = 1e-12);
+            }
+        }
     }
 
     #[test]
     fn later_copies_and_columns_without_weight_are_aliased() {
         let columns: [&[f64]; 4] =
             [&[1.0; 4], &[1.0, 2.0, 4.0, 8.0], &[3.0, 5.0, 9.0, 17.0], &[0.0, 0.0, 0.0, 1.0]];
-        let basis = Basis::new(&columns, &[1.0, 2.0, 1.0, 0.0]).unwrap();
+        let basis = Basis::new(&Tall::borrow(4, &columns), &[1.0, 2.0, 1.0, 0.0]).unwrap();
         assert_eq!(basis.aliased(), [2, 3]);
     }
 }

@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::tall::add_scaled;
+use super::add_scaled;
 use crate::{Error, Result};
 
 /// Up to this many points the double loop is used.

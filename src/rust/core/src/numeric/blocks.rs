@@ -30,6 +30,12 @@ pub fn sum(rows: usize, term: impl Fn(usize) -> f64 + Sync) -> f64 {
     reduce(0..rows, &|block| block.map(&term).sum::<f64>(), &|a, b| a + b)
 }
 
+/// Several sums in one pass.
+pub fn sums<const N: usize>(rows: usize, terms: impl Fn(usize) -> [f64; N] + Sync) -> [f64; N] {
+    let add = |a: [f64; N], b: [f64; N]| std::array::from_fn(|k| a[k] + b[k]);
+    reduce(0..rows, &|block| block.map(&terms).fold([0.0; N], add), &add)
+}
+
 /// The values of `value` over `0..rows`.
 pub fn map<T: Send>(rows: usize, value: impl Fn(usize) -> T + Sync + Send) -> Vec<T> {
     if rows <= BLOCK {
@@ -51,6 +57,15 @@ pub fn update(values: &mut [f64], change: impl Fn(usize, &mut f64) + Sync) {
     update_blocks(values, |first, part| {
         part.iter_mut().zip(first..).for_each(|(value, row)| change(row, value))
     });
+}
+
+/// For each run of `length` rows of a matrix stored by column, that part of every column.
+pub fn split_rows(entries: &mut [f64], rows: usize, length: usize) -> Vec<Vec<&mut [f64]>> {
+    let mut runs: Vec<Vec<&mut [f64]>> = (0..rows.div_ceil(length)).map(|_| Vec::new()).collect();
+    for column in entries.chunks_mut(rows.max(1)) {
+        runs.iter_mut().zip(column.chunks_mut(length)).for_each(|(run, part)| run.push(part));
+    }
+    runs
 }
 
 /// The elementwise product of two vectors.

@@ -3,52 +3,78 @@
 
 use multiversion::multiversion;
 
-const LANES: usize = 8;
+/// Sums are kept in this many lanes, which is one vector register.
+const LANES: usize = 4;
+type Lanes = [f64; LANES];
 
 #[inline(always)]
-fn add_products(sums: &mut [f64; LANES], left: &[f64], right: &[f64]) {
-    for lane in 0..LANES {
-        sums[lane] += left[lane] * right[lane];
-    }
+fn lanes_at(values: &[f64], first: usize) -> Lanes {
+    let values = &values[first..first + LANES];
+    std::array::from_fn(|lane| values[lane])
 }
 
+/// The dot products of `L` columns with `R` others, held in registers throughout.
 #[inline(always)]
-fn finish(sums: [f64; LANES], left: &[f64], right: &[f64]) -> f64 {
-    let whole = left.len() - left.len() % LANES;
-    let rest: f64 = left[whole..].iter().zip(&right[whole..]).map(|(a, b)| a * b).sum();
-    ((sums[0] + sums[4]) + (sums[2] + sums[6])) + ((sums[1] + sums[5]) + (sums[3] + sums[7])) + rest
+fn tile<const L: usize, const R: usize>(left: [&[f64]; L], right: [&[f64]; R]) -> [[f64; L]; R] {
+    let length = right[0].len();
+    let (left, right) = (left.map(|x| &x[..length]), right.map(|z| &z[..length]));
+    let mut sums = [[[0.0; LANES]; L]; R];
+    let mut first = 0;
+    while first + LANES <= length {
+        for j in 0..L {
+            let x = lanes_at(left[j], first);
+            for k in 0..R {
+                let z = lanes_at(right[k], first);
+                (0..LANES).for_each(|lane| sums[k][j][lane] += x[lane] * z[lane]);
+            }
+        }
+        first += LANES;
+    }
+    // Left to see the sums' later use, the compiler would spread each vector over the columns
+    // instead of the rows, at a quarter of the speed.
+    let sums = std::hint::black_box(sums);
+    let mut totals = [[0.0; L]; R];
+    for (j, k) in (0..L).flat_map(|j| (0..R).map(move |k| (j, k))) {
+        let [a, b, c, d] = sums[k][j];
+        totals[k][j] =
+            (first..length).fold((a + c) + (b + d), |sum, i| sum + left[j][i] * right[k][i]);
+    }
+    totals
 }
 
 /// `right` must be at least as long as `left`.
 #[multiversion(targets("x86_64+avx2"))]
 pub fn dot(left: &[f64], right: &[f64]) -> f64 {
-    let mut sums = [0.0; LANES];
-    for (a, b) in left.chunks_exact(LANES).zip(right.chunks_exact(LANES)) {
-        add_products(&mut sums, a, b);
+    let (mut sums, whole) = ([0.0; 4 * LANES], left.len() - left.len() % (4 * LANES));
+    for (x, z) in left.chunks_exact(sums.len()).zip(right.chunks_exact(sums.len())) {
+        (0..sums.len()).for_each(|lane| sums[lane] += x[lane] * z[lane]);
     }
-    finish(sums, left, right)
+    let rest = left[whole..].iter().zip(&right[whole..]).map(|(x, z)| x * z);
+    std::hint::black_box(sums).into_iter().chain(rest).sum()
 }
 
-/// Adds to each of `totals` the dot product of `values` with a column from its row `first` on.
-/// Columns go four at a time, which keeps the processor's adders busy.
+/// Adds `X' Z` to `totals`, which is stored by column. With `lower_only`, entries above the
+/// diagonal may be left out.
 #[multiversion(targets("x86_64+avx2"))]
-pub fn add_dots(totals: &mut [f64], values: &[f64], columns: &[&[f64]], first: usize) {
-    for (totals, group) in totals.chunks_mut(4).zip(columns.chunks(4)) {
-        let part = |k: usize| &group[k.min(group.len() - 1)][first..first + values.len()];
-        let [a, b, c, d] = [part(0), part(1), part(2), part(3)];
-        let mut sums = [[0.0; LANES]; 4];
-        let chunks = a
-            .chunks_exact(LANES)
-            .zip(b.chunks_exact(LANES))
-            .zip(c.chunks_exact(LANES).zip(d.chunks_exact(LANES)));
-        for (values, ((a, b), (c, d))) in values.chunks_exact(LANES).zip(chunks) {
-            add_products(&mut sums[0], values, a);
-            add_products(&mut sums[1], values, b);
-            add_products(&mut sums[2], values, c);
-            add_products(&mut sums[3], values, d);
-        }
-        for (k, total) in totals.iter_mut().enumerate() {
-            *total += finish(sums[k], values, part(k));
+pub fn add_products(totals: &mut [f64], left: &[&[f64]], right: &[&[f64]], lower_only: bool) {
+    const WIDE: usize = 4;
+    for k in (0..right.len()).step_by(2) {
+        for j in (if lower_only { k } else { 0 }..left.len()).step_by(WIDE) {
+            let x: [&[f64]; WIDE] =
+                std::array::from_fn(|step| left[(j + step).min(left.len() - 1)]);
+            let mut add = |k: usize, sums: [f64; WIDE]| {
+                totals[k * left.len()..][j..left.len()]
+                    .iter_mut()
+                    .zip(sums)
+                    .for_each(|(total, sum)| *total += sum);
+            };
+            if let Some(&next) = right.get(k + 1) {
+                let [first, second] = tile(x, [right[k], next]);
+                add(k, first);
+                add(k + 1, second);
+            } else {
+                add(k, tile(x, [right[k]])[0]);
+            }
         }
     }
 }
@@ -62,6 +88,33 @@ pub fn add_scaled(total: &mut [f64], factor: f64, values: &[f64]) {
 #[multiversion(targets("x86_64+avx2"))]
 pub fn multiply(result: &mut [f64], left: &[f64], right: &[f64]) {
     result.iter_mut().zip(left.iter().zip(right)).for_each(|(result, (a, b))| *result = a * b);
+}
+
+#[multiversion(targets("x86_64+avx2"))]
+pub fn rescale(values: &mut [f64], factors: &[f64]) {
+    values.iter_mut().zip(factors).for_each(|(value, factor)| *value *= factor);
+}
+
+/// Adds a linear combination of `columns` to `total`. Zero and NaN (aliased) factors are skipped.
+/// Columns go four at a time, so that `total` is read and written less often.
+#[multiversion(targets("x86_64+avx2"))]
+pub fn add_combination(total: &mut [f64], columns: &[&[f64]], factors: &[f64]) {
+    let (mut waiting, mut count) = ([(&[][..], 0.0); 4], 0);
+    for (&column, &factor) in columns.iter().zip(factors).filter(|(_, f)| f.abs() > 0.0) {
+        waiting[count] = (column, factor);
+        count = (count + 1) % 4;
+        if count == 0 {
+            let [a, b, c, d] = waiting;
+            for (total, ((w, x), (y, z))) in
+                total.iter_mut().zip(a.0.iter().zip(b.0).zip(c.0.iter().zip(d.0)))
+            {
+                *total += (a.1 * w + b.1 * x) + (c.1 * y + d.1 * z);
+            }
+        }
+    }
+    for (column, factor) in &waiting[..count] {
+        add_scaled(total, *factor, column);
+    }
 }
 
 #[cfg(test)]
@@ -80,16 +133,32 @@ mod tests {
             let plain = |x: &[f64]| (0..length).map(|i| values[i] * x[i]).sum::<f64>();
             assert_eq!(dot(values, columns[0]), plain(columns[0]));
 
-            let mut totals = [1.0; 6];
-            add_dots(&mut totals, values, &columns[..6], 3);
-            assert!((0..6).all(|j| totals[j] == 1.0 + plain(&columns[j][3..])));
+            let short: Vec<&[f64]> = columns.iter().map(|column| &column[..length]).collect();
+            for lower_only in [false, true] {
+                let mut totals = [1.0; 7 * 5];
+                add_products(&mut totals, &short, &short[..5], lower_only);
+                for (j, k) in (0..7)
+                    .flat_map(|j| (0..5).map(move |k| (j, k)))
+                    .filter(|(j, k)| j >= k || !lower_only)
+                {
+                    assert_eq!(
+                        totals[j + 7 * k],
+                        (0..length).fold(1.0, |sum, i| sum + short[j][i] * short[k][i])
+                    );
+                }
+            }
 
             let mut result = vec![0.0; length];
             multiply(&mut result, values, columns[1]);
             add_scaled(&mut result, 2.0, columns[2]);
-            assert!(
-                (0..length).all(|i| result[i] == values[i] * columns[1][i] + 2.0 * columns[2][i])
-            );
+            rescale(&mut result, columns[3]);
+            let factors = [1.0, 0.0, -2.0, 3.0, 4.0, 5.0, 6.0];
+            add_combination(&mut result, &columns, &factors);
+            for i in 0..length {
+                let before = (values[i] * columns[1][i] + 2.0 * columns[2][i]) * columns[3][i];
+                let added: f64 = (0..7).map(|j| factors[j] * columns[j][i]).sum();
+                assert_eq!(result[i], before + added);
+            }
         }
     }
 }

@@ -9,13 +9,24 @@ pub mod link;
 pub mod newton;
 pub mod normal;
 pub mod random;
+pub mod sort;
 pub mod symmetric;
 pub mod tall;
 pub mod weighted;
 pub mod window_kernel;
+
+pub use kernels::{add_combination, add_scaled, dot};
 
 pub type Matrix = nalgebra::DMatrix<f64>;
 pub type Vector = nalgebra::DVector<f64>;
 
 /// The columns of a design, borrowed from wherever they are held.
 pub type Columns<'a> = Vec<&'a [f64]>;
+
+pub fn column(matrix: &Matrix, index: usize) -> &[f64] {
+    &matrix.as_slice()[index * matrix.nrows()..][..matrix.nrows()]
+}
+
+pub fn columns_of(matrix: &Matrix) -> Columns<'_> {
+    (0..matrix.ncols()).map(|j| column(matrix, j)).collect()
+}

@@ -1,9 +1,9 @@
 //! Weighted maximum likelihood for counts with a given, possibly fractional, censoring status.
 
-use crate::model::count::{CountModel, LogProbability, RowLikelihood};
+use crate::model::count::{CountModel, Likelihoods, LogProbability, RowLikelihood};
 use crate::numeric::newton::{self, Minimum};
 use crate::numeric::symmetric::{self, Spectrum};
-use crate::numeric::{blocks, tall, Matrix, Vector};
+use crate::numeric::{blocks, Matrix, Vector};
 use crate::{Control, Error, Result};
 
 #[derive(Clone, Copy)]
@@ -13,22 +13,19 @@ pub struct CountLikelihood<'a> {
 }
 
 /// The likelihood at one point.
-pub struct CountPoint {
+pub struct CountPoint<'a> {
     pub parameters: Vector,
-    pub rows: Vec<RowLikelihood>,
+    pub rows: Likelihoods<'a>,
     pub log_likelihood: f64,
     pub score: Vector,
     pub information: Matrix,
 }
 
-impl CountLikelihood<'_> {
+impl<'a> CountLikelihood<'a> {
     /// A start for the log mean: weighted least squares on the log counts.
     pub fn start(&self) -> Vector {
         let CountModel { basis, offset, counts, .. } = self.model;
-        basis.project(
-            &blocks::map(counts.len(), |i| (counts[i] + 0.5).ln() - offset[i]),
-            self.weights,
-        )
+        basis.project(|i| (counts[i] + 0.5).ln() - offset[i], self.weights)
     }
 
     /// The ordinary size of the log likelihood's terms, against which rounding is judged.
@@ -36,8 +33,8 @@ impl CountLikelihood<'_> {
         blocks::sum(self.weights.len(), |i| self.weights[i] * (1.0 + self.model.counts[i].sqrt()))
     }
 
-    pub fn at(&self, parameters: Vector, rows: Vec<RowLikelihood>, status: &[f64]) -> CountPoint {
-        let sum = self.model.sum(&parameters, |i, _| rows[i].given(status[i]) * self.weights[i]);
+    pub fn at(&self, parameters: Vector, rows: Likelihoods<'a>, status: &[f64]) -> CountPoint<'a> {
+        let sum = self.model.sum_of(|i| rows.row(i).given(status[i]) * self.weights[i]);
         CountPoint {
             log_likelihood: sum.value,
             score: sum.gradient,
@@ -54,15 +51,9 @@ impl CountLikelihood<'_> {
         start: Vector,
         control: &Control,
     ) -> Result<Minimum<()>> {
-        let term = |i: usize, law| {
-            let row = RowLikelihood::new(
-                law,
-                self.model.counts[i],
-                status[i] != 1.0 && self.weights[i] > 0.0,
-            );
-            row.given(status[i]) * -self.weights[i]
-        };
-        newton::minimise(start, self.scale(), control, |at| Ok(self.model.sum(at, term)))
+        let with_tail = |i: usize| status[i] != 1.0 && self.weights[i] > 0.0;
+        let term = |i: usize, row: RowLikelihood| row.given(status[i]) * -self.weights[i];
+        newton::minimise(start, self.scale(), control, |at| Ok(self.model.sum(at, with_tail, term)))
     }
 
     /// Refuses a point where the likelihood is flat or curves the wrong way.
@@ -91,15 +82,15 @@ impl CountLikelihood<'_> {
         let excess = |log: LogProbability| {
             (log.hessian[0] + log.gradient[0].powi(2) - log.gradient[0]) / 2.0
         };
-        let scores = blocks::map(status.len(), |i| {
-            let RowLikelihood { exact, censored } = point.rows[i];
-            self.weights[i] * (status[i] * excess(exact) + (1.0 - status[i]) * excess(censored))
+        let [score, squares, information] = blocks::sums(status.len(), |i| {
+            let (weight, RowLikelihood { exact, censored }) = (self.weights[i], point.rows.row(i));
+            if weight == 0.0 {
+                return [0.0; 3];
+            }
+            let score = weight * (status[i] * excess(exact) + (1.0 - status[i]) * excess(censored));
+            [score, score * score, weight * point.rows.mean(i).powi(2) / 2.0]
         });
-        let scores = blocks::masked(&scores, |i| self.weights[i] > 0.0);
-        let means = blocks::masked(&self.model.means(&point.parameters), |i| self.weights[i] > 0.0);
-        let information = blocks::sum(status.len(), |i| self.weights[i] * means[i].powi(2) / 2.0);
-        let score: f64 = scores.iter().sum();
-        (score / information, score / tall::dot(&scores, &scores).sqrt())
+        (score / information, score / squares.sqrt())
     }
 }
 

@@ -7,10 +7,11 @@ use std::sync::Arc;
 
 use super::linearisation::ScoreEquation;
 use super::{nonlinear, Solution};
-use crate::model::{Linear, Model};
+use crate::model::Model;
 use crate::numeric::basis::Basis;
 use crate::numeric::newton::{self, Local};
-use crate::numeric::{blocks, symmetric, tall, Matrix, Vector};
+use crate::numeric::tall::Tall;
+use crate::numeric::{blocks, symmetric, Vector};
 use crate::{Control, Error, Result};
 
 /// A weighted expectile loss.
@@ -21,9 +22,9 @@ pub struct ExpectileLoss<'a> {
     pub tau: f64,
 }
 
-pub struct ExpectileFit {
+pub struct ExpectileFit<'a> {
     pub solution: Solution,
-    pub equation: ScoreEquation,
+    pub equation: ScoreEquation<'a>,
 }
 
 /// `|tau - I(residual < 0)|`.
@@ -51,8 +52,8 @@ impl ExpectileLoss<'_> {
 
     /// Half the loss with its Gauss-Newton derivatives, after a step from these residuals along a
     /// mean with gradient `q`.
-    pub(super) fn local(&self, q: &Matrix, residuals: &[f64], step: &Vector) -> Local<()> {
-        tall::objective(q, step, |i, moved| {
+    pub(super) fn local(&self, q: &Tall, residuals: &[f64], step: &Vector) -> Local<()> {
+        q.objective(step, |i, moved| {
             let residual = residuals[i] - moved;
             let weight = self.weights[i] * asymmetry(self.tau, residual);
             [weight * residual * residual / 2.0, -weight * residual, weight]
@@ -60,41 +61,41 @@ impl ExpectileLoss<'_> {
     }
 
     /// Fits any model. `basis` is that of a linear one, if the caller already has it.
-    pub fn fit(
+    pub fn fit<'a>(
         &self,
-        model: &Model,
-        basis: &mut Option<Arc<Basis>>,
+        model: &Model<'a>,
+        basis: &mut Option<Arc<Basis<'a>>>,
         control: &Control,
-    ) -> Result<ExpectileFit> {
+    ) -> Result<ExpectileFit<'a>> {
         match model {
             Model::Nonlinear(model) => nonlinear::fit(self, model, control),
             Model::Linear(model) => {
                 let found = match basis.take() {
                     Some(found) => found,
-                    None => Arc::new(Basis::new(&model.columns, self.weights)?),
+                    None => Arc::new(Basis::new(&model.design(), self.weights)?),
                 };
-                self.fit_linear(model, basis.insert(found), control)
+                self.fit_linear(model.offset, basis.insert(found), control)
             }
         }
     }
 
     /// `basis` is that of the model's columns under this loss's weights.
-    pub fn fit_linear(
+    pub fn fit_linear<'a>(
         &self,
-        model: &Linear,
-        basis: &Arc<Basis>,
+        offset: &[f64],
+        basis: &Arc<Basis<'a>>,
         control: &Control,
-    ) -> Result<ExpectileFit> {
+    ) -> Result<ExpectileFit<'a>> {
         // Iterating on least squares residuals keeps rounding small beside the noise.
-        let target = model.without_offset(self.response);
-        let centre = basis.project(&target, self.weights);
-        let target = basis.residuals(&target, &centre);
-        let scale = blocks::sum(target.len(), |i| self.weights[i].abs() * target[i].powi(2));
+        let target = |i: usize| self.response[i] - offset[i];
+        let centre = basis.project(target, self.weights);
+        let mut residuals = basis.q.times_then(&centre, |i, fit| target(i) - fit);
+        let scale = blocks::sum(residuals.len(), |i| self.weights[i].abs() * residuals[i].powi(2));
         let minimum = newton::minimise(Vector::zeros(basis.rank()), scale, control, |at| {
-            Ok(self.local(&basis.q, &target, at))
+            Ok(self.local(&basis.q, &residuals, at))
         })?;
         let bread = symmetric::inverse(&minimum.local.hessian).ok_or_else(no_minimum)?;
-        let residuals = basis.residuals(&target, &minimum.at);
+        basis.subtract(&mut residuals, &minimum.at);
         Ok(ExpectileFit {
             equation: ScoreEquation {
                 basis: Arc::clone(basis),
@@ -125,6 +126,7 @@ mod tests {
     use approx::assert_relative_eq;
 
     use super::*;
+    use crate::model::Linear;
 
     #[test]
     fn the_expectile_of_two_points_divides_them_in_its_own_ratio() {

@@ -13,18 +13,24 @@ use super::Solution;
 use crate::model::Nonlinear;
 use crate::numeric::basis::Basis;
 use crate::numeric::newton::{self, Progress};
-use crate::numeric::{blocks, symmetric, tall, Matrix, Vector};
+use crate::numeric::tall::Tall;
+use crate::numeric::{blocks, symmetric, Matrix, Vector};
 use crate::{Control, Error, Result};
 
 /// Stands in for a residual that is not finite, so that the step which led there is shortened.
 const HUGE: f64 = 1e100;
 
-pub fn fit(loss: &ExpectileLoss, model: &Nonlinear, control: &Control) -> Result<ExpectileFit> {
+pub fn fit(
+    loss: &ExpectileLoss,
+    model: &Nonlinear,
+    control: &Control,
+) -> Result<ExpectileFit<'static>> {
     let (near, iterations) = approach(loss, model, 1e-13, control)?;
     let basis = identified_gradient(model, &near, loss.weights)?;
     let residuals_at = |at: &Vector| model.residuals(at, loss.response, loss.weights);
-    let gradient_at =
-        |at: &Vector| Ok(basis.recombine(&tall::columns(&model.jacobian(at, loss.weights)?)));
+    let gradient_at = |at: &Vector| {
+        Ok(Tall::from(model.jacobian(at, loss.weights)?).stored_times(&basis.transform))
+    };
 
     let residuals = residuals_at(&near)?;
     let squares =
@@ -76,16 +82,20 @@ fn stalled(place: &str) -> Error {
     ))
 }
 
-fn gradient(model: &Nonlinear, at: &Vector, weights: &[f64]) -> Result<Basis> {
+fn gradient(model: &Nonlinear, at: &Vector, weights: &[f64]) -> Result<Basis<'static>> {
     let jacobian = model.jacobian(at, weights)?;
     if !jacobian.iter().all(|x| x.is_finite()) {
         return Err(stalled("a point where the model has no finite derivative"));
     }
-    Basis::new(&tall::columns(&jacobian), weights)
+    Basis::new(&jacobian.into(), weights)
 }
 
 /// The orthonormalised Jacobian at `at`, which must have full rank.
-pub fn identified_gradient(model: &Nonlinear, at: &Vector, weights: &[f64]) -> Result<Basis> {
+pub fn identified_gradient(
+    model: &Nonlinear,
+    at: &Vector,
+    weights: &[f64],
+) -> Result<Basis<'static>> {
     let basis = gradient(model, at, weights)?;
     let flat = basis.columns_without_effect(at);
     if flat.is_empty() {
@@ -113,12 +123,13 @@ fn curvature(
     basis: &Basis,
     step: f64,
     pull: &[f64],
-    gradient_beside: impl Fn(Vector) -> Result<Matrix>,
+    gradient_beside: impl Fn(Vector) -> Result<Tall<'static>>,
 ) -> Result<Matrix> {
     let mut curvature = Matrix::zeros(basis.rank(), basis.rank());
     for (k, direction) in basis.transform.column_iter().enumerate() {
-        let change = gradient_beside(direction * step)? - gradient_beside(direction * -step)?;
-        curvature.set_column(k, &(tall::cross(&change, pull) / (2.0 * step)));
+        let change = gradient_beside(direction * step)?.to_matrix()
+            - gradient_beside(direction * -step)?.to_matrix();
+        curvature.set_column(k, &(Tall::from(change).cross(pull) / (2.0 * step)));
     }
     if !curvature.iter().all(|x| x.is_finite()) {
         return Err(stalled("the edge of the region where the model is finite"));

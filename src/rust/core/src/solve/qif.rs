@@ -14,7 +14,8 @@ use crate::model::kink::KinkModel;
 use crate::model::panel::Panel;
 use crate::numeric::basis::Basis;
 use crate::numeric::newton::Progress;
-use crate::numeric::{blocks, symmetric, tall, Matrix, Vector};
+use crate::numeric::tall::Tall;
+use crate::numeric::{blocks, columns_of, dot, symmetric, Matrix, Vector};
 use crate::{Control, Error, Result};
 
 /// The iteration stops at a step of this many standard errors.
@@ -50,14 +51,14 @@ pub struct Qif<'a> {
 /// The moments at one point.
 pub struct QifEquation<'a> {
     qif: Qif<'a>,
-    basis: Basis,
+    basis: Basis<'a>,
     residuals: Vec<f64>,
     /// One over the scores' spread at each row's visit.
     precision: Vec<f64>,
     /// What multiplies each row's score in each moment.
-    instruments: Matrix,
+    instruments: Tall<'static>,
     /// Each subject's moments, and one over its case weight.
-    pub moments: Matrix,
+    pub moments: Tall<'static>,
     per_weight: Vec<f64>,
     /// Minus the derivative of the summed moments in the coordinates.
     pub jacobian: Matrix,
@@ -113,7 +114,7 @@ impl<'a> Qif<'a> {
 
     pub fn at(&self, coefficients: &[f64]) -> Result<QifEquation<'a>> {
         let (weights, subjects) = (self.loss.weights, &self.panel.subjects);
-        let basis = self.model.gradient(coefficients, weights)?;
+        let basis = Basis::new(&self.model.gradient(coefficients), weights)?;
         let fitted = self.model.values(coefficients);
         let residuals = blocks::map(fitted.len(), |i| {
             if weights[i] > 0.0 {
@@ -133,7 +134,7 @@ impl<'a> Qif<'a> {
         }
         let (rows, rank) = (fitted.len(), basis.rank());
         let mut instruments = Matrix::zeros(rows, rank * self.correlation.blocks());
-        for (c, q) in tall::columns(&basis.q).into_iter().enumerate() {
+        for (c, q) in columns_of(&basis.q.to_matrix()).into_iter().enumerate() {
             pairs.iter().for_each(|&(block, j, k, weight)| {
                 instruments[(k, block * rank + c)] += weight * q[j]
             });
@@ -148,10 +149,11 @@ impl<'a> Qif<'a> {
                 .find(|&w| w > 0.0)
                 .map_or(0.0, f64::recip)
         });
-        let jacobian =
-            tall::cross_gram(&instruments, |k| asymmetry(self.loss.tau, residuals[k]), &basis.q);
-        let weight_matrix = invert_moments(&tall::gram(&moments, |s| per_weight[s]));
-        let misfit = &weight_matrix * moments.row_sum_tr();
+        let (sum, instruments, moments) =
+            (moments.row_sum_tr(), Tall::from(instruments), Tall::from(moments));
+        let jacobian = instruments.cross_gram(|k| asymmetry(self.loss.tau, residuals[k]), &basis.q);
+        let weight_matrix = invert_moments(&moments.gram(|s| per_weight[s]));
+        let misfit = &weight_matrix * sum;
         let bread = symmetric::inverse(&jacobian.tr_mul(&(&weight_matrix * &jacobian)))
             .ok_or_else(|| {
                 Error::unidentified(
@@ -192,11 +194,12 @@ impl<'a> Qif<'a> {
             let pull = equation.jacobian.tr_mul(&equation.misfit);
             let step = &equation.bread * &pull;
             let standard_errors = step.dot(&pull).max(0.0).sqrt();
-            let change = blocks::product(&tall::times(&equation.basis.q, &step), self.loss.weights);
-            let reversed = previous.is_some_and(|previous| tall::dot(&previous, &change) < 0.0);
+            let moved = equation.basis.q.times(&step);
+            let change = blocks::product(&moved, self.loss.weights);
+            let reversed = previous.is_some_and(|previous| dot(&previous, &change) < 0.0);
             longest *= if reversed { 0.7 } else { 1.0 };
             length = if reversed { length / 2.0 } else { (1.1 * length).min(longest) };
-            previous = Some(tall::times(&equation.basis.q, &step));
+            previous = Some(moved);
             if length * standard_errors <= SMALL_STEP {
                 progress.converged = true;
                 break;
@@ -241,17 +244,13 @@ impl QifEquation<'_> {
         let (q, subjects) = (&self.basis.q, &self.qif.panel.subjects);
         let slope = |k: usize| asymmetry(self.qif.loss.tau, self.residuals[k]);
         let (own_misfit, row_misfit) =
-            (self.per_subject(&self.misfit), tall::times(&self.instruments, &self.misfit));
-        let mut spread = vec![0.0; q.nrows()];
-        subjects
-            .iter()
-            .zip(own_misfit)
-            .for_each(|(rows, misfit)| spread[rows.clone()].fill(misfit));
-        let pulled = Matrix::from_fn(subjects.len(), q.ncols(), |s, c| {
-            subjects[s].clone().map(|k| row_misfit[k] * slope(k) * q[(k, c)]).sum()
-        });
-        let correction = tall::cross_gram(&self.instruments, |k| slope(k) * spread[k], q)
-            + tall::cross_gram(&self.moments, |s| self.per_weight[s], &pulled);
+            (self.per_subject(&self.misfit), self.instruments.times(&self.misfit));
+        let mut subject_of = vec![0; q.nrows()];
+        subjects.iter().enumerate().for_each(|(s, rows)| subject_of[rows.clone()].fill(s));
+        let pulled =
+            q.scaled(|k| row_misfit[k] * slope(k)).totals(subjects.len(), |k| subject_of[k]);
+        let correction = self.instruments.cross_gram(|k| slope(k) * own_misfit[subject_of[k]], q)
+            + self.moments.cross_gram(|s| self.per_weight[s], &pulled);
         let derivative =
             self.jacobian.tr_mul(&(&self.weight_matrix * (&self.jacobian - correction)));
         if symmetric::inverse(&(&derivative + derivative.transpose())).is_some() {
@@ -261,12 +260,12 @@ impl QifEquation<'_> {
 
     /// Each subject's moments along a direction, over its case weight.
     fn per_subject(&self, direction: &Vector) -> Vec<f64> {
-        blocks::product(&tall::times(&self.moments, direction), &self.per_weight)
+        blocks::product(&self.moments.times(direction), &self.per_weight)
     }
 
     /// Each row's gradient along each block of a direction in the moments.
     fn by_block(&self, direction: &Vector) -> Vec<Vec<f64>> {
-        let along = |block: &[f64]| tall::times(&self.basis.q, &Vector::from_column_slice(block));
+        let along = |block: &[f64]| self.basis.q.times(&Vector::from_column_slice(block));
         direction.as_slice().chunks(self.basis.rank()).map(along).collect()
     }
 
@@ -282,33 +281,41 @@ impl QifEquation<'_> {
         sums
     }
 
-    /// The derivative of one summed moment with respect to each row's weight.
-    pub fn moment_on_weights(&self, moment: usize) -> Vec<f64> {
-        let (own, q) =
-            (moment / self.basis.rank(), tall::column(&self.basis.q, moment % self.basis.rank()));
-        self.by_weight_row(
-            |_, block, j, k| if block == own { q[j] * self.residuals[k] } else { 0.0 },
-        )
+    /// The derivative of the summed moments with respect to each row's weight.
+    pub fn moments_on_weights(&self) -> Tall<'static> {
+        let rank = self.basis.rank();
+        let [on_weights] = Tall::by_column(self.residuals.len(), self.moments.ncols(), |moment| {
+            let (own, q) = (moment / rank, self.basis.q.column(moment % rank));
+            [self.by_weight_row(
+                |_, block, j, k| if block == own { q[j] * self.residuals[k] } else { 0.0 },
+            )]
+        });
+        on_weights
     }
 }
 
 impl Linearisation for QifEquation<'_> {
-    fn basis(&self) -> &Basis {
+    fn basis(&self) -> &Basis<'_> {
         &self.basis
     }
 
     /// Weights move the moments, their Jacobian and, in proportion, their covariance.
-    fn pull_back(&self, on_coordinates: &Vector) -> Vec<f64> {
-        let direction = &self.bread * on_coordinates;
-        let on_moments = &self.weight_matrix * (&self.jacobian * &direction);
-        let (lever, misfit) = (self.by_block(&on_moments), self.by_block(&self.misfit));
-        let (own_lever, own_misfit) =
-            (self.per_subject(&on_moments), self.per_subject(&self.misfit));
-        let along = tall::times(&self.basis.q, &direction);
-        self.by_weight_row(|s, block, j, k| {
-            let (lever, misfit) = (lever[block][j], misfit[block][j]);
-            self.residuals[k] * (lever - (lever * own_misfit[s] + misfit * own_lever[s]) / 2.0)
-                + misfit * along[k]
-        })
+    fn pull_back(&self, on_coordinates: &Matrix) -> Tall<'_> {
+        let (misfit, own_misfit) = (self.by_block(&self.misfit), self.per_subject(&self.misfit));
+        let [on_weights] =
+            Tall::by_column(self.residuals.len(), on_coordinates.ncols(), |target| {
+                let direction = &self.bread * on_coordinates.column(target);
+                let on_moments = &self.weight_matrix * (&self.jacobian * &direction);
+                let (lever, own_lever) =
+                    (self.by_block(&on_moments), self.per_subject(&on_moments));
+                let along = self.basis.q.times(&direction);
+                [self.by_weight_row(|s, block, j, k| {
+                    let (lever, misfit) = (lever[block][j], misfit[block][j]);
+                    self.residuals[k]
+                        * (lever - (lever * own_misfit[s] + misfit * own_lever[s]) / 2.0)
+                        + misfit * along[k]
+                })]
+            });
+        on_weights
     }
 }

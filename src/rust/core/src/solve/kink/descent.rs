@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use super::table::{Column, Products, Table, COLLINEAR};
-use crate::numeric::tall;
+use crate::numeric::{self, add_scaled};
 
 /// Kinks in order, and the loss there.
 #[derive(Debug, Clone)]
@@ -55,18 +55,14 @@ impl Table {
             let mut overlaps: [Vec<f64>; 2] = [step, hinge];
             for (part, linear) in [&self.step_linear, &self.hinge_linear].into_iter().enumerate() {
                 for (k, &share) in regression.linear[j].iter().enumerate() {
-                    tall::add_scaled(
+                    add_scaled(
                         &mut overlaps[part],
                         -share,
-                        &tall::column(linear, k)[knots.clone()],
+                        &numeric::column(linear, k)[knots.clone()],
                     );
                 }
                 for (k, earlier) in found.iter().enumerate() {
-                    tall::add_scaled(
-                        &mut overlaps[part],
-                        -regression.lower[(j, k)],
-                        &earlier[part],
-                    );
+                    add_scaled(&mut overlaps[part], -regression.lower[(j, k)], &earlier[part]);
                 }
                 let scale = 1.0 / regression.lower[(j, j)];
                 overlaps[part].iter_mut().for_each(|overlap| *overlap *= scale);

@@ -1,14 +1,14 @@
 //! The best kinks under the true loss, for one number of kinks after another.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use super::axis::Axis;
 use super::table::{Rows, Table};
-use crate::model::kink::{hinge, KinkModel};
-use crate::model::Linear;
+use crate::model::kink::KinkModel;
+
 use crate::numeric::basis::Basis;
-use crate::numeric::newton::Progress;
-use crate::numeric::{blocks, symmetric, tall, Vector};
+use crate::numeric::newton::{Local, Progress};
+use crate::numeric::{blocks, symmetric, Vector};
 use crate::solve::expectile::{ExpectileFit, ExpectileLoss};
 use crate::solve::linearisation::ScoreEquation;
 use crate::solve::Solution;
@@ -27,7 +27,7 @@ pub struct KinkData<'a> {
     pub model: &'a KinkModel<'a>,
     pub response: &'a [f64],
     pub weights: &'a [f64],
-    basis: Arc<Basis>,
+    basis: Arc<Basis<'a>>,
     axis: Axis<'a>,
 }
 
@@ -41,6 +41,8 @@ pub struct KinkSearch<'a> {
     path: Vec<Candidate>,
     /// At level one half signs do not matter, so one table over the whole range serves throughout.
     symmetric: Option<Arc<Table>>,
+    /// And so do the working weights, and the straight fit's loss under them.
+    frozen: OnceLock<(Local<()>, Vec<f64>)>,
 }
 
 #[derive(Clone)]
@@ -55,7 +57,7 @@ struct Candidate {
 
 impl<'a> KinkData<'a> {
     pub fn new(model: &'a KinkModel<'a>, response: &'a [f64], weights: &'a [f64]) -> Result<Self> {
-        let basis = Arc::new(Basis::new(&model.linear.columns, weights)?);
+        let basis = Arc::new(Basis::new(&model.linear.design(), weights)?);
         Ok(Self { model, response, weights, basis, axis: Axis::new(model.covariate, weights) })
     }
 
@@ -73,7 +75,7 @@ impl<'a> KinkData<'a> {
     pub fn search(&'a self, tau: f64, control: &'a Control) -> Result<KinkSearch<'a>> {
         let loss = ExpectileLoss { response: self.response, weights: self.weights, tau };
         let Solution { residuals, loss: value, progress, .. } =
-            loss.fit_linear(&self.model.linear, &self.basis, control)?.solution;
+            loss.fit_linear(self.model.linear.offset, &self.basis, control)?.solution;
         let straight = Candidate {
             parameters: Vector::zeros(self.basis.rank()),
             kinks: Vec::new(),
@@ -88,17 +90,21 @@ impl<'a> KinkData<'a> {
             target: residuals,
             path: vec![straight],
             symmetric: None,
+            frozen: OnceLock::new(),
         })
     }
+}
 
-    /// The linearisation of a fit whose kinks minimise the loss.
-    pub fn linearise(&self, tau: f64, solution: &Solution) -> Result<ScoreEquation> {
-        let loss = ExpectileLoss { response: self.response, weights: self.weights, tau };
-        let basis = self.model.gradient(&solution.coefficients, self.weights)?;
-        let hessian = tall::gram(&basis.q, |i| loss.working_weight(&solution.residuals, i));
-        let bread = symmetric::pseudo_inverse(&hessian, 0.0);
-        Ok(ScoreEquation { basis: Arc::new(basis), bread, score: loss.scores(&solution.residuals) })
-    }
+/// The linearisation of a fit whose kinks minimise the loss.
+pub fn linearise<'a>(
+    model: &KinkModel<'a>,
+    loss: &ExpectileLoss,
+    solution: &Solution,
+) -> Result<ScoreEquation<'a>> {
+    let basis = Basis::new(&model.gradient(&solution.coefficients), loss.weights)?;
+    let hessian = basis.q.gram(|i| loss.working_weight(&solution.residuals, i));
+    let bread = symmetric::pseudo_inverse(&hessian, 0.0);
+    Ok(ScoreEquation { basis: Arc::new(basis), bread, score: loss.scores(&solution.residuals) })
 }
 
 impl KinkSearch<'_> {
@@ -161,15 +167,10 @@ impl KinkSearch<'_> {
     pub fn solution(&self, count: usize) -> Result<Solution> {
         let Candidate { kinks, progress, .. } =
             self.path.get(count).ok_or_else(|| too_many(count))?;
-        let KinkModel { linear, covariate } = self.data.model;
-        let hinges: Vec<Vec<f64>> = kinks.iter().map(|&kink| hinge(covariate, kink)).collect();
-        let model = Linear {
-            columns: [linear.columns.clone(), tall::borrow(&hinges)].concat(),
-            offset: linear.offset,
-        };
-        let basis = Arc::new(Basis::new(&model.columns, self.data.weights)?);
+        let KinkModel { linear, .. } = self.data.model;
+        let basis = Arc::new(Basis::new(&self.data.model.design(kinks), self.data.weights)?);
         let ExpectileFit { mut solution, .. } =
-            self.loss.fit_linear(&model, &basis, self.control)?;
+            self.loss.fit_linear(linear.offset, &basis, self.control)?;
         if solution.coefficients[linear.columns.len()..].iter().any(|change| change.is_nan()) {
             return Err(too_many(count));
         }
@@ -180,35 +181,31 @@ impl KinkSearch<'_> {
 
     /// The least squares problem that matches the loss at the signs of `residuals`.
     fn table(&self, residuals: &[f64], knots: &[usize]) -> Result<Table> {
-        let weights = blocks::map(residuals.len(), |i| self.loss.working_weight(residuals, i));
-        Table::new(
-            Rows {
-                axis: &self.data.axis,
-                q: &self.data.basis.q,
-                target: &self.target,
-                weights: &weights,
-            },
-            knots,
-        )
+        let KinkData { axis, basis, .. } = self.data;
+        let (q, target) = (&basis.q, &self.target[..]);
+        let freeze = || {
+            let weights = blocks::map(residuals.len(), |i| self.loss.working_weight(residuals, i));
+            let term = |i: usize, _| {
+                [target[i] * target[i] / 2.0, -target[i], 1.0].map(|x| weights[i] * x)
+            };
+            (q.objective(&Vector::zeros(q.ncols()), term), weights)
+        };
+        let own;
+        let (straight, weights) = if self.loss.tau == 0.5 {
+            self.frozen.get_or_init(freeze)
+        } else {
+            own = freeze();
+            &own
+        };
+        Table::new(Rows { axis, q, target, weights, straight }, knots)
     }
 
     fn candidate(&self, parameters: Vector, iterations: usize) -> Candidate {
-        let (q, covariate) = (&self.data.basis.q, self.data.model.covariate);
-        let (coordinates, bends) = parameters.as_slice().split_at(q.ncols());
-        let (changes, kinks) = bends.split_at(bends.len() / 2);
-        let bent = |x: f64| {
-            changes
-                .iter()
-                .zip(kinks)
-                .map(|(change, kink)| change * (x - kink).max(0.0))
-                .sum::<f64>()
-        };
-        let mut residuals = blocks::map(covariate.len(), |i| self.target[i] - bent(covariate[i]));
-        tall::add_combination(
-            &mut residuals,
-            &tall::columns(q),
-            (-Vector::from_column_slice(coordinates)).as_slice(),
-        );
+        let q = &self.data.basis.q;
+        let (factors, kinks) = parameters.as_slice().split_at((parameters.len() + q.ncols()) / 2);
+        let design = q.clone().beside(self.data.model.hinges(kinks));
+        let residuals =
+            design.times_then(&Vector::from_column_slice(factors), |i, fit| self.target[i] - fit);
         let progress = Progress { converged: true, iterations };
         Candidate {
             loss: self.loss.value(&residuals),

@@ -7,7 +7,9 @@
 use rayon::prelude::*;
 
 use super::axis::Axis;
-use crate::numeric::{blocks, tall, Matrix, Vector};
+use crate::numeric::newton::Local;
+use crate::numeric::tall::Tall;
+use crate::numeric::{add_scaled, blocks, columns_of, Matrix, Vector};
 use crate::{Error, Result};
 
 /// A column with less than this share of its squared length left is collinear.
@@ -50,20 +52,21 @@ pub struct Table {
 #[derive(Clone, Copy)]
 pub struct Rows<'a> {
     pub axis: &'a Axis<'a>,
-    pub q: &'a Matrix,
+    pub q: &'a Tall<'a>,
     pub target: &'a [f64],
     pub weights: &'a [f64],
+    /// Half the loss with no kink, at zero coordinates, with its derivatives in them.
+    pub straight: &'a Local<()>,
 }
 
 impl Rows<'_> {
     /// For each knot, over the rows up to the next one and with `d = x - knot`: the weighted sums
-    /// of `z` and of `z d` for `z` in 1, `d`, the target and the columns of `q`.
-    fn bin(&self, knots: &[usize]) -> Vec<f64> {
+    /// of `z` and of `z d` for `z` in 1, `d`, the target and the given columns.
+    fn bin(&self, knots: &[usize], columns: &Tall) -> Vec<f64> {
         let (mut bin_of, origins) =
             (vec![0_u16; self.axis.values.len()], blocks::gather(&self.axis.values, knots));
         knots.windows(2).zip(0..).for_each(|(pair, bin)| bin_of[pair[0] + 1..=pair[1]].fill(bin));
-        let (rows, width, q) =
-            (self.weights.len(), 2 * (self.q.ncols() + 3), tall::columns(self.q));
+        let (rows, width) = (self.weights.len(), 2 * (columns.ncols() + 3));
         // A fixed number of parts keeps the sums the same for any number of threads.
         let length = rows.div_ceil(8).max(8 * blocks::BLOCK);
         let part = |part: usize| {
@@ -72,6 +75,8 @@ impl Rows<'_> {
             for first in (part * length..rows.min((part + 1) * length)).step_by(blocks::BLOCK) {
                 // The random look-ups come first, on their own, so that they can overlap.
                 let block = first..rows.min((part + 1) * length).min(first + blocks::BLOCK);
+                let entries = columns.rows(block.clone());
+                let q = columns_of(&entries);
                 placed.clear();
                 placed.extend(
                     block
@@ -92,7 +97,7 @@ impl Rows<'_> {
                     linear
                         .chunks_exact_mut(2)
                         .zip(&q)
-                        .for_each(|(sums, column)| add(sums, column[i]));
+                        .for_each(|(sums, column)| add(sums, column[i - first]));
                 }
             }
             sums
@@ -100,7 +105,7 @@ impl Rows<'_> {
         let mut parts: Vec<Vec<f64>> =
             (0..rows.div_ceil(length)).into_par_iter().map(part).collect();
         let mut total = parts.pop().unwrap_or_default();
-        parts.iter().for_each(|part| tall::add_scaled(&mut total, 1.0, part));
+        parts.iter().for_each(|part| add_scaled(&mut total, 1.0, part));
         total
     }
 }
@@ -108,9 +113,10 @@ impl Rows<'_> {
 impl Table {
     /// `knots` indexes the axis, and includes both of its ends.
     pub fn new(rows: Rows, knots: &[usize]) -> Result<Self> {
-        let (mut sums, size) = (rows.bin(knots), rows.q.ncols());
+        let ((parts, mix), size) = (rows.q.unmixed(), rows.q.ncols());
+        let mut sums = rows.bin(knots, &parts);
         let knots = blocks::gather(&rows.axis.values, knots);
-        let width = 2 * (size + 3);
+        let width = 2 * (parts.ncols() + 3);
         for knot in (0..knots.len() - 1).rev() {
             let gap = knots[knot + 1] - knots[knot];
             let (own, above) = sums[knot * width..].split_at_mut(width);
@@ -123,18 +129,18 @@ impl Table {
             own[3] += gap * (above[1] + gap * above[0]);
         }
 
-        let factor =
-            tall::gram(rows.q, |i| rows.weights[i]).cholesky().ok_or_else(Error::overflow)?;
+        let factor = rows.straight.hessian.clone().cholesky().ok_or_else(Error::overflow)?;
         let inverse = factor
             .l()
             .solve_lower_triangular(&Matrix::identity(size, size))
             .ok_or_else(Error::overflow)?;
         let to_coordinates = inverse.transpose();
-        let weighted = blocks::product(rows.weights, rows.target);
-        let linear_fit = inverse * tall::cross(rows.q, &weighted);
+
+        let linear_fit = -inverse * &rows.straight.gradient;
         let with_linear = |part: usize| {
-            Matrix::from_fn(knots.len(), size, |knot, j| sums[knot * width + 6 + 2 * j + part])
-                * &to_coordinates
+            Matrix::from_fn(knots.len(), parts.ncols(), |knot, j| {
+                sums[knot * width + 6 + 2 * j + part]
+            }) * (&mix * &to_coordinates)
         };
         let (step_linear, hinge_linear) = (with_linear(0), with_linear(1));
         let raw: Vec<Products> = sums
@@ -153,7 +159,7 @@ impl Table {
                 net.remove(step_linear[(knot, j)], hinge_linear[(knot, j)], linear_fit[j]);
             }
         }
-        let loss = tall::dot(&weighted, rows.target) - linear_fit.norm_squared();
+        let loss = 2.0 * rows.straight.value - linear_fit.norm_squared();
         Ok(Self { knots, raw, net, step_linear, hinge_linear, loss, linear_fit, to_coordinates })
     }
 

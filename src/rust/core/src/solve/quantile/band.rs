@@ -10,14 +10,15 @@ use std::ops::Range;
 use super::check;
 use super::programme::{Level, Programme};
 use super::simplex::{Cost, Simplex, Vertex};
-use crate::numeric::{blocks, tall, Matrix, Vector};
+use crate::numeric::tall::Tall;
+use crate::numeric::{blocks, Matrix, Vector};
 use crate::{Control, Error, Result};
 
 /// The unknowns are the slopes' coordinates followed by the intercepts.
 #[derive(Clone)]
 pub struct Search<'a> {
     problem: &'a Programme<'a>,
-    slopes: &'a [&'a [f64]],
+    slopes: &'a Tall<'a>,
     /// Each row's length, by which its distance from the fit is judged.
     length: &'a [f64],
     at: Vector,
@@ -46,11 +47,11 @@ pub fn scatter(term: usize, salt: u64) -> f64 {
 impl<'a> Search<'a> {
     pub fn new(
         problem: &'a Programme<'a>,
-        slopes: &'a [&'a [f64]],
+        slopes: &'a Tall<'a>,
         length: &'a [f64],
         perturbation: f64,
     ) -> Self {
-        let at = [&vec![0.0; slopes.len()], problem.intercepts].concat().into();
+        let at = [&vec![0.0; slopes.ncols()], problem.intercepts].concat().into();
         Self {
             problem,
             slopes,
@@ -63,7 +64,7 @@ impl<'a> Search<'a> {
     }
 
     fn intercept(&self, unknowns: &Vector, level: usize) -> f64 {
-        unknowns.get(self.slopes.len() + level).copied().unwrap_or(0.0)
+        unknowns.get(self.slopes.ncols() + level).copied().unwrap_or(0.0)
     }
 
     fn noise(&self, row: usize, level: usize) -> f64 {
@@ -86,9 +87,7 @@ impl<'a> Search<'a> {
     }
 
     fn moves(&self, step: &Vector) -> Vec<f64> {
-        let mut moves = vec![0.0; self.base.len()];
-        tall::add_combination(&mut moves, self.slopes, step.as_slice());
-        moves
+        self.slopes.times(&step.rows(0, self.slopes.ncols()).into())
     }
 
     /// The rows that have weight, found without a branch that could be mispredicted.
@@ -145,7 +144,7 @@ impl<'a> Search<'a> {
             if changed == 0.0 || attempt == 3 {
                 let moves_slopes = |&index: &usize| {
                     let edge = vertex.edges.column(index);
-                    edge.rows(0, self.slopes.len()).amax() > 1e-9 * edge.amax()
+                    edge.rows(0, self.slopes.ncols()).amax() > 1e-9 * edge.amax()
                 };
                 return Ok((&self.at + step, vertex.flat.iter().any(moves_slopes)));
             }
@@ -185,7 +184,7 @@ impl<'a> Search<'a> {
             let done = exact && crossed == 0.0;
             if done || blind || change < 0.0 {
                 self.at += &vertex.at;
-                tall::add_scaled(&mut self.base, -1.0, &moves);
+                blocks::update(&mut self.base, |i, base| *base -= moves[i]);
                 if done {
                     return Ok((vertex, terms));
                 }
@@ -253,14 +252,12 @@ impl<'a> Search<'a> {
                     pulls[row - rows.start] += own;
                     level_pull += own;
                 }
-                if let Some(entry) = linear.get_mut(self.slopes.len() + level) {
+                if let Some(entry) = linear.get_mut(self.slopes.ncols() + level) {
                     *entry = level_pull;
                 }
             }
-            self.slopes
-                .iter()
-                .enumerate()
-                .for_each(|(j, q)| linear[j] = tall::dot(&q[rows.clone()], &pulls));
+            let of_slopes = self.slopes.cross_within(rows.clone(), |row| pulls[row - rows.start]);
+            linear.rows_mut(0, of_slopes.len()).copy_from(&of_slopes);
             (terms, linear)
         };
         let (terms, linear) =
@@ -272,7 +269,7 @@ impl<'a> Search<'a> {
     }
 
     fn given_linear(&self) -> Vector {
-        let first = self.problem.q.ncols() - self.slopes.len();
+        let first = self.problem.q.ncols() - self.slopes.ncols();
         Vector::from_fn(self.at.len(), |j, _| {
             self.problem.linear.and_then(|linear| linear.get(first + j)).copied().unwrap_or(0.0)
         })
@@ -284,7 +281,7 @@ impl<'a> Search<'a> {
         linear: &Vector,
         control: &Control,
     ) -> Result<Option<Vertex>> {
-        let slopes = self.slopes.len();
+        let slopes = self.slopes.ncols();
         let mut targets: Vec<f64> = terms.iter().map(|term| term.residual).collect();
         let cost = |term: &Term| {
             let tau = self.problem.levels[term.level].tau;
@@ -300,8 +297,12 @@ impl<'a> Search<'a> {
                 ]);
             }
         }
+        let own = self
+            .slopes
+            .select(&terms.iter().map(|term| term.row).collect::<Vec<usize>>())
+            .to_matrix();
         let rows = Matrix::from_fn(targets.len(), self.at.len(), |i, j| match terms.get(i) {
-            Some(term) if j < slopes => self.slopes[j][term.row],
+            Some(_) if j < slopes => own[(i, j)],
             Some(term) => f64::from(j - slopes == term.level),
             None => f64::from(j == (i - terms.len()) / 2),
         });

@@ -10,7 +10,7 @@ use super::{check_loss, level_weights, sign_scores};
 use crate::model::Model;
 use crate::numeric::newton::Progress;
 use crate::numeric::weighted::Distribution;
-use crate::numeric::{blocks, normal, tall, Vector};
+use crate::numeric::{add_scaled, blocks, normal, Vector};
 use crate::solve::{negligible_residual, Solution};
 use crate::{Control, Error, Result};
 
@@ -19,7 +19,7 @@ pub struct Composite<'a> {
     pub response: &'a [f64],
     pub weights: &'a [f64],
     /// The gradient, if it is the same everywhere.
-    fixed: Option<Slopes>,
+    fixed: Option<Slopes<'a>>,
     control: &'a Control,
 }
 
@@ -41,7 +41,7 @@ impl<'a> Composite<'a> {
         control: &'a Control,
     ) -> Result<Self> {
         let fixed = match model {
-            Model::Linear(linear) => Some(Slopes::new(&linear.columns, weights)?),
+            Model::Linear(linear) => Some(Slopes::new(&linear.design(), weights)?),
             Model::Nonlinear(_) => None,
         };
         Ok(Self { model, response, weights, fixed, control })
@@ -59,15 +59,13 @@ impl<'a> Composite<'a> {
         Ok(Point { parameters, residuals, errors, progress: Progress::EXACT, unique: true })
     }
 
-    pub fn slopes(&self, parameters: &Vector) -> Result<Slopes> {
+    pub fn slopes(&self, parameters: &Vector) -> Result<Slopes<'a>> {
         let nonlinear = match (self.model, &self.fixed) {
             (Model::Nonlinear(nonlinear), _) => nonlinear,
             (_, fixed) => return fixed.clone().ok_or_else(Error::overflow),
         };
-        let slopes = Slopes::new(
-            &tall::columns(&nonlinear.jacobian(parameters, self.weights)?),
-            self.weights,
-        )?;
+        let slopes =
+            Slopes::new(&nonlinear.jacobian(parameters, self.weights)?.into(), self.weights)?;
         if slopes.aliased.is_empty() {
             return Ok(slopes);
         }
@@ -102,7 +100,7 @@ impl<'a> Composite<'a> {
                 negligible,
                 self.weights,
             );
-            tall::add_scaled(&mut total, weight, &scores);
+            add_scaled(&mut total, weight, &scores);
         }
         total
     }
@@ -220,7 +218,7 @@ impl<'a> Composite<'a> {
         for iteration in 1..=self.control.max_iter {
             let pull = (!is_convex)
                 .then(|| blocks::product(&self.scores(&point, taus, &negative), self.weights));
-            let linear = pull.map(|pull| -tall::cross(&slopes.basis.q, &pull));
+            let linear = pull.map(|pull| -slopes.basis.q.cross(&pull));
             let intercepts: Vec<f64> =
                 levels.iter().map(|level| point.errors.quantile(level.tau)).collect();
             let programme = Programme {

@@ -35,7 +35,7 @@ pub fn variance_factor(taus: &[f64], densities: &[f64], weights: &[f64]) -> f64 
     let covariance = |j: usize, k: usize| taus[j].min(taus[k]) - taus[j] * taus[k];
     let pairs = (0..taus.len()).flat_map(|j| (0..taus.len()).map(move |k| (j, k)));
     let spread: f64 = pairs.map(|(j, k)| weights[j] * weights[k] * covariance(j, k)).sum();
-    spread / crate::numeric::tall::dot(weights, densities).powi(2)
+    spread / crate::numeric::dot(weights, densities).powi(2)
 }
 
 /// `g' C^-1 g`, which is one over the least variance factor.

@@ -1,7 +1,8 @@
 //! The linear programme of a quantile regression, and its one canonical solution.
 
 use super::band::{scatter, Search};
-use crate::numeric::{blocks, tall, Matrix, Vector};
+use crate::numeric::tall::Tall;
+use crate::numeric::{blocks, Vector};
 use crate::{Control, Result};
 
 /// A quantile level, and its positive weight in the loss.
@@ -14,7 +15,7 @@ pub struct Level {
 /// `sum_ik w_i level_k check(target_i - q_i'c - a_k) + linear'c`.
 pub struct Programme<'a> {
     /// Orthonormal columns, as made by a basis.
-    pub q: &'a Matrix,
+    pub q: &'a Tall<'a>,
     pub target: &'a [f64],
     pub weights: &'a [f64],
     pub levels: &'a [Level],
@@ -42,14 +43,14 @@ pub struct Optimum {
 impl Programme<'_> {
     pub fn solve(&self, control: &Control) -> Result<Optimum> {
         let first = usize::from(!self.intercepts.is_empty());
-        let slopes = &tall::columns(self.q)[first..];
+        let slopes = &self.q.columns(first..self.q.ncols());
         let coordinates = |at: &Vector| {
             Vector::from_fn(self.q.ncols(), |j, _| j.checked_sub(first).map_or(0.0, |j| at[j]))
         };
-        if slopes.is_empty() {
+        if slopes.ncols() == 0 {
             return Ok(Optimum { coordinates: Vector::zeros(self.q.ncols()), unique: true });
         }
-        let mut lengths = tall::squared_row_norms(self.q);
+        let mut lengths = self.q.squared_row_norms();
         blocks::update(&mut lengths, |_, length| *length = length.sqrt().max(1e-100));
         let spread = self.spread();
         let mut search = Search::new(self, slopes, &lengths, 1e-10 * spread);
@@ -59,7 +60,7 @@ impl Programme<'_> {
         }
         let extreme = |sign: f64| -> Result<Vector> {
             let direction =
-                |j: usize, _| f64::from(j < slopes.len()) * sign * (0.5 + scatter(j, 0));
+                |j: usize, _| f64::from(j < slopes.ncols()) * sign * (0.5 + scatter(j, 0));
             let mut search = search.clone();
             search.tie_break = Some(Vector::from_fn(at.len(), direction));
             Ok(coordinates(&search.exact_vertex(0.0, control)?.0))

@@ -5,7 +5,8 @@
 //! goes down that edge as far as the loss falls, past any number of other rows (Barrodale and
 //! Roberts, 1973). The caller perturbs the targets, so that no vertex is degenerate.
 
-use crate::numeric::{tall, Matrix, Vector};
+use crate::numeric::tall::Tall;
+use crate::numeric::{add_combination, add_scaled, columns_of, Matrix, Vector};
 use crate::{Control, Result};
 
 /// The slopes of a row's cost above and below zero. An infinite one is a wall.
@@ -82,7 +83,7 @@ impl<'a> Simplex<'a> {
         tie_break: Option<&'a Vector>,
     ) -> Self {
         let size = rows.ncols();
-        let lengths = tall::squared_row_norms(rows);
+        let lengths = Tall::from(rows).squared_row_norms();
         let mass: f64 = costs
             .iter()
             .zip(lengths)
@@ -152,7 +153,7 @@ impl<'a> Simplex<'a> {
         let mut pulls: Vec<f64> =
             self.costs.iter().zip(&self.above).map(|(cost, &above)| cost.pull(above)).collect();
         self.basic.iter().flatten().for_each(|&row| pulls[row] = 0.0);
-        self.gradient = tall::cross(self.rows, &pulls) + self.linear;
+        self.gradient = Tall::from(self.rows).cross(&pulls) + self.linear;
         let fitted = Matrix::from_fn(size, size, |j, k| {
             self.basic[j].map_or(f64::from(j == k), |row| self.rows[(row, k)])
         });
@@ -204,7 +205,8 @@ impl<'a> Simplex<'a> {
     /// never stops falling.
     fn pivot(&mut self, edge: &Edge, crossings: &mut [Crossing]) -> bool {
         let direction = self.edges.column(edge.index) * edge.sign;
-        let mut speeds = tall::times(self.rows, &direction);
+        let mut speeds = vec![0.0; self.costs.len()];
+        add_combination(&mut speeds, &columns_of(self.rows), direction.as_slice());
         self.basic.iter().flatten().for_each(|&row| speeds[row] = 0.0);
         // A slower row is parallel to the edge but for rounding, and would make a singular basis.
         let slowest = 1e-11 * direction.norm();
@@ -221,7 +223,7 @@ impl<'a> Simplex<'a> {
         let Some(stop) = first_to_stop(crossings, -edge.slope - rounding) else { return false };
 
         let Crossing { distance, row: entering, .. } = crossings[stop];
-        tall::add_scaled(&mut self.residuals, -distance, &speeds);
+        add_scaled(&mut self.residuals, -distance, &speeds);
         self.at.axpy(distance, &direction, 1.0);
         for &Crossing { row, .. } in &crossings[..stop] {
             self.add_pull(row, -1.0);

@@ -8,7 +8,7 @@ use crate::model::Linear;
 use crate::numeric::basis::Basis;
 use crate::numeric::newton::Progress;
 use crate::numeric::weighted::Distribution;
-use crate::numeric::{blocks, normal, symmetric, tall};
+use crate::numeric::{add_scaled, normal, symmetric};
 use crate::solve::linearisation::ScoreEquation;
 use crate::solve::{negligible_residual, Solution};
 use crate::{Control, Result};
@@ -17,33 +17,33 @@ use crate::{Control, Result};
 pub struct QuantileLoss<'a> {
     pub model: &'a Linear<'a>,
     /// The model's columns, orthonormalised on the rows that have weight.
-    pub basis: &'a Arc<Basis>,
+    pub basis: &'a Arc<Basis<'a>>,
     pub response: &'a [f64],
     pub weights: &'a [f64],
     pub tau: f64,
 }
 
-impl QuantileLoss<'_> {
+impl<'a> QuantileLoss<'a> {
     /// `near` is a fit to the same rows under similar weights, if there is one.
     pub fn fit(&self, near: Option<&Solution>, control: &Control) -> Result<Solution> {
-        let target = near.map_or_else(
+        let mut residuals = near.map_or_else(
             || self.model.without_offset(self.response),
             |near| near.residuals.clone(),
         );
         let programme = Programme {
             q: &self.basis.q,
-            target: &target,
+            target: &residuals,
             weights: self.weights,
             levels: &[Level { tau: self.tau, weight: 1.0 }],
             intercepts: &[],
             linear: None,
             radius: None,
-            reach: near.map_or(1.0, |_| sampling_reach(self.basis.rank(), target.len())),
+            reach: near.map_or(1.0, |_| sampling_reach(self.basis.rank(), residuals.len())),
         };
         let optimum = programme.solve(control)?;
-        let residuals = self.basis.residuals(&target, &optimum.coordinates);
+        self.basis.subtract(&mut residuals, &optimum.coordinates);
         let mut coefficients = self.basis.coefficients(&optimum.coordinates);
-        near.iter().for_each(|near| tall::add_scaled(&mut coefficients, 1.0, &near.coefficients));
+        near.iter().for_each(|near| add_scaled(&mut coefficients, 1.0, &near.coefficients));
         Ok(Solution {
             coefficients,
             loss: check_loss(self.tau, &residuals, 0.0, self.weights),
@@ -54,21 +54,23 @@ impl QuantileLoss<'_> {
     }
 
     /// Powell's (1991) sandwich: a Gaussian kernel at half the Hall-Sheather bandwidth.
-    pub fn linearise(&self, solution: &Solution) -> ScoreEquation {
+    pub fn linearise(&self, solution: &Solution) -> ScoreEquation<'a> {
         let (residuals, weights) = (&solution.residuals, self.weights);
         let negligible = negligible_residual(self.response, residuals, weights);
         let errors = Distribution::new(residuals, weights);
         let scale = errors.robust_scale(negligible);
         let bandwidth = 0.5 * scale * hall_sheather(self.tau, errors.distinct(negligible));
-        let density = blocks::map(weights.len(), |i| {
-            if weights[i] == 0.0 {
-                0.0
+        let density = |i: usize| {
+            let distance = residuals[i] / bandwidth;
+            // Beyond this the kernel is lost in the rounding of the floor.
+            if distance.abs() < 12.0 {
+                normal::density(distance) / bandwidth
             } else {
-                weights[i] * normal::density(residuals[i] / bandwidth) / bandwidth
+                0.0
             }
-        });
+        };
         // The floor keeps a direction with no row near the fit finite, and very uncertain.
-        let hessian = tall::gram(&self.basis.q, |i| density[i] + 1e-8 * weights[i] / scale);
+        let hessian = self.basis.q.gram(|i| weights[i] * (density(i) + 1e-8 / scale));
         ScoreEquation {
             basis: Arc::clone(self.basis),
             bread: symmetric::pseudo_inverse(&hessian, 0.0),
@@ -94,6 +96,7 @@ mod tests {
     use proptest::test_runner::{Config, RngAlgorithm, TestRng, TestRunner};
 
     use super::*;
+    use crate::numeric::blocks;
 
     /// Some optimal line passes through two of the points, so trying every pair is exact.
     #[test]
@@ -109,7 +112,7 @@ mod tests {
             let weights: Vec<f64> = points.iter().map(|p| p.2.into()).collect();
             let (ones, zeros) = (vec![1.0; x.len()], vec![0.0; x.len()]);
             let model = Linear { columns: vec![&ones, &x], offset: &zeros };
-            let basis = Arc::new(Basis::new(&model.columns, &weights).unwrap());
+            let basis = Arc::new(Basis::new(&model.design(), &weights).unwrap());
             let loss =
                 QuantileLoss { model: &model, basis: &basis, response: &y, weights: &weights, tau };
             let through = |(i, j): (usize, usize)| {

@@ -6,14 +6,15 @@
 use std::sync::Arc;
 
 use crate::numeric::basis::Basis;
-use crate::numeric::{tall, Matrix, Vector};
+use crate::numeric::tall::Tall;
+use crate::numeric::{blocks, Matrix, Vector};
 use crate::solve::linearisation::Linearisation;
 use crate::Result;
 
 #[derive(Clone)]
-pub struct Slopes {
+pub struct Slopes<'a> {
     /// Its first coordinate is the constant; the others are centred.
-    pub basis: Arc<Basis>,
+    pub basis: Arc<Basis<'a>>,
     /// The change in the parameters that raises the mean by each coordinate. The first column is
     /// zero if the model has no constant.
     pub transform: Matrix,
@@ -21,11 +22,11 @@ pub struct Slopes {
     pub aliased: Vec<usize>,
 }
 
-impl Slopes {
-    pub fn new(columns: &[&[f64]], weights: &[f64]) -> Result<Self> {
-        let own = Basis::new(columns, weights)?;
+impl<'a> Slopes<'a> {
+    pub fn new(design: &Tall<'a>, weights: &[f64]) -> Result<Self> {
+        let own = Basis::new(design, weights)?;
         let aliased = own.aliased();
-        if columns.first().is_some_and(|first| first.iter().all(|&x| x == 1.0)) {
+        if design.starts_with_ones() {
             return Ok(Self {
                 transform: own.transform.clone(),
                 basis: Arc::new(own),
@@ -33,72 +34,79 @@ impl Slopes {
                 aliased,
             });
         }
-        let ones = vec![1.0; weights.len()];
-        let zeros = vec![0.0; weights.len()];
-        let kept =
-            (0..columns.len()).map(|j| if aliased.contains(&j) { &zeros[..] } else { columns[j] });
-        let basis =
-            Basis::new(&std::iter::once(&ones[..]).chain(kept).collect::<Vec<_>>(), weights)?;
+        let is_kept = Vector::from_fn(design.ncols(), |j, _| f64::from(!aliased.contains(&j)));
+        let kept = design.times_matrix(&Matrix::from_diagonal(&is_kept));
+        let basis = Basis::new(&Tall::from_fn(weights.len(), |_| 1.0).beside(kept), weights)?;
         let has_constant = basis.rank() <= own.rank();
         let mut transform = basis.transform.clone().remove_row(0);
         if has_constant {
-            transform += &own.transform * own.project(&ones, weights) * basis.transform.row(0);
+            transform += &own.transform * own.project(|_| 1.0, weights) * basis.transform.row(0);
         } else {
             transform.column_mut(0).fill(0.0);
         }
         Ok(Self { basis: Arc::new(basis), transform, has_constant, aliased })
     }
 
+    /// The value of the first coordinate's column.
+    fn constant(&self) -> f64 {
+        self.basis.transform[(0, 0)]
+    }
+
     /// The change in the parameters that raises every row's mean by `amount`.
     pub fn lift(&self, amount: f64) -> Vector {
-        self.transform.column(0) * (amount / self.basis.q[(0, 0)])
+        self.transform.column(0) * (amount / self.constant())
     }
 }
 
-/// Divides each score by one minus its row's leverage, which makes up for the pull that a row has
-/// on its own residual (MacKinnon and White, 1985).
-pub fn discount_leverage(scores: &mut [f64], basis: &Basis, weights: &[f64]) {
-    for (i, length) in tall::squared_row_norms(&basis.q).into_iter().enumerate() {
-        scores[i] /= (1.0 - weights[i] * length / basis.total).max(0.01);
-    }
+/// One over one minus each row's leverage. As a factor of the scores, it makes up for the pull
+/// that a row has on its own residual (MacKinnon and White, 1985).
+pub fn leverage_factors(basis: &Basis, weights: &[f64]) -> Vec<f64> {
+    let mut factors = basis.q.squared_row_norms();
+    blocks::update(&mut factors, |i, length| {
+        *length = 1.0 / (1.0 - weights[i] * *length / basis.total).max(0.01)
+    });
+    factors
 }
 
 /// The linearisation of a composite fit whose errors do not depend on the covariates.
-pub struct CompositeEquation {
-    slopes: Slopes,
+pub struct CompositeEquation<'a> {
+    slopes: Slopes<'a>,
     /// The scores that move the constant and the slopes, in units of the response.
     median_scores: Vec<f64>,
     scores: Vec<f64>,
 }
 
-impl CompositeEquation {
+impl<'a> CompositeEquation<'a> {
     pub fn new(
-        slopes: Slopes,
+        slopes: Slopes<'a>,
         mut median_scores: Vec<f64>,
         mut scores: Vec<f64>,
         weights: &[f64],
     ) -> Self {
-        discount_leverage(&mut median_scores, &slopes.basis, weights);
-        discount_leverage(&mut scores, &slopes.basis, weights);
+        let factors = leverage_factors(&slopes.basis, weights);
+        for scores in [&mut median_scores, &mut scores] {
+            blocks::update(scores, |i, score| *score *= factors[i]);
+        }
         Self { slopes, median_scores, scores }
     }
 }
 
-impl Linearisation for CompositeEquation {
-    fn basis(&self) -> &Basis {
+impl Linearisation for CompositeEquation<'_> {
+    fn basis(&self) -> &Basis<'_> {
         &self.slopes.basis
     }
 
-    fn on_coordinates(&self, coefficient: usize) -> Vector {
-        self.slopes.transform.row(coefficient).transpose()
+    fn on_weights(&self) -> Tall<'_> {
+        self.pull_back(&self.slopes.transform.transpose())
     }
 
-    fn pull_back(&self, on_coordinates: &Vector) -> Vec<f64> {
-        let basis = self.basis();
-        let mut on_slopes = on_coordinates / basis.total;
-        let on_constant = std::mem::take(&mut on_slopes[0]) * basis.q[(0, 0)];
-        tall::times_then(&basis.q, &on_slopes, |i, lever| {
-            lever * self.scores[i] + on_constant * self.median_scores[i]
-        })
+    fn pull_back(&self, on_coordinates: &Matrix) -> Tall<'_> {
+        let Basis { q, total, .. } = self.basis();
+        let mut on_slopes = on_coordinates / *total;
+        let on_constant = on_slopes.rows(0, 1) * self.slopes.constant();
+        on_slopes.row_mut(0).fill(0.0);
+        let through_median =
+            Tall::borrow(q.nrows(), &[&self.median_scores]).times_matrix(&on_constant);
+        q.times_matrix(&on_slopes).scaled(|i| self.scores[i]).plus(through_median)
     }
 }

@@ -1,0 +1,183 @@
+//! Matrices of many rows and few columns, which are not stored but formed a strip at a time.
+//!
+//! An orthonormalised design is the analyst's columns times a small matrix. The influence rows
+//! are a sum of such designs, each with its rows rescaled. A [`Tall`] records that recipe, so
+//! making one costs nothing, and a product reads the underlying columns once.
+
+mod column;
+mod products;
+mod strips;
+#[cfg(test)]
+mod tests;
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+pub use column::Column;
+
+use super::{blocks, Matrix};
+
+/// The matrix `[diag(f1) X1, diag(f2) X2, ...] mix`. The columns before mixing are its *parts*.
+#[derive(Clone)]
+pub struct Tall<'a> {
+    rows: usize,
+    groups: Vec<Group<'a>>,
+    /// None leaves the parts as they are.
+    mix: Option<Matrix>,
+}
+
+/// Columns whose rows are all multiplied by the same factors.
+#[derive(Clone)]
+struct Group<'a> {
+    columns: Vec<Column<'a>>,
+    factors: Vec<Column<'a>>,
+}
+
+impl<'a> Tall<'a> {
+    pub fn new(rows: usize, columns: impl IntoIterator<Item = impl Into<Column<'a>>>) -> Self {
+        let columns = columns.into_iter().map(Into::into).collect();
+        Self { rows, groups: vec![Group { columns, factors: Vec::new() }], mix: None }
+    }
+
+    pub fn borrow(rows: usize, columns: &[&'a [f64]]) -> Self {
+        Self::new(rows, columns.iter().copied())
+    }
+
+    /// A single column, formed row by row.
+    pub fn from_fn(rows: usize, value: impl Fn(usize) -> f64 + Send + Sync + 'a) -> Self {
+        Self::new(rows, [Column::from_fn(value)])
+    }
+
+    /// Stores `N` matrices, of which `columns` gives one column each at a time.
+    pub fn by_column<const N: usize>(
+        rows: usize,
+        width: usize,
+        columns: impl Fn(usize) -> [Vec<f64>; N] + Sync,
+    ) -> [Self; N] {
+        let mut all: Vec<[Vec<f64>; N]> = (0..width).into_par_iter().map(&columns).collect();
+        std::array::from_fn(|k| {
+            Self::new(rows, all.iter_mut().map(|each| std::mem::take(&mut each[k])))
+        })
+    }
+
+    /// Zeros of the same shape.
+    pub fn zeroed(&self) -> Tall<'static> {
+        Tall { rows: self.rows, groups: Vec::new(), mix: Some(Matrix::zeros(0, self.ncols())) }
+    }
+
+    pub fn nrows(&self) -> usize {
+        self.rows
+    }
+
+    pub fn ncols(&self) -> usize {
+        self.mix.as_ref().map_or_else(|| self.part_count(), Matrix::ncols)
+    }
+
+    /// Whether the first column is held as it stands, and is all ones.
+    pub fn starts_with_ones(&self) -> bool {
+        let group =
+            self.groups.first().filter(|group| self.mix.is_none() && group.factors.is_empty());
+        let first = group.and_then(|group| group.columns.first()?.held(0..self.rows));
+        first.is_some_and(|first| first.iter().all(|&x| x == 1.0))
+    }
+
+    fn part_count(&self) -> usize {
+        self.groups.iter().map(|group| group.columns.len()).sum()
+    }
+
+    /// The matrix's parts, and what turns them into its columns.
+    pub fn unmixed(&self) -> (Self, Matrix) {
+        (Self { rows: self.rows, groups: self.groups.clone(), mix: None }, self.mix_or_identity())
+    }
+
+    fn mix_or_identity(&self) -> Matrix {
+        self.mix.clone().unwrap_or_else(|| Matrix::identity(self.ncols(), self.ncols()))
+    }
+
+    /// `X B`.
+    #[must_use]
+    pub fn times_matrix(&self, factors: &Matrix) -> Self {
+        let mix = self.mix.as_ref().map_or_else(|| factors.clone(), |mix| mix * factors);
+        Self { rows: self.rows, groups: self.groups.clone(), mix: Some(mix) }
+    }
+
+    #[must_use]
+    pub fn columns(&self, range: Range<usize>) -> Self {
+        let mix = self.mix_or_identity().columns_range(range).into_owned();
+        Self { rows: self.rows, groups: self.groups.clone(), mix: Some(mix) }
+    }
+
+    /// `diag(factor) X`.
+    #[must_use]
+    pub fn scaled(&self, factor: impl Fn(usize) -> f64 + Send + Sync + 'a) -> Self {
+        let (mut scaled, factor) = (self.clone(), Column::from_fn(factor));
+        scaled.groups.iter_mut().for_each(|group| group.factors.push(factor.clone()));
+        scaled
+    }
+
+    /// `X + Z`.
+    #[must_use]
+    pub fn plus(self, other: Self) -> Self {
+        self.joined(other, 0)
+    }
+
+    /// `[X, Z]`.
+    #[must_use]
+    pub fn beside(mut self, other: Self) -> Self {
+        if self.mix.is_none() && other.mix.is_none() {
+            self.groups.extend(other.groups);
+            return self;
+        }
+        let width = self.ncols();
+        self.joined(other, width)
+    }
+
+    /// Adds `other` to the columns from `first` on.
+    fn joined(mut self, other: Self, first: usize) -> Self {
+        let (upper, lower) = (self.mix_or_identity(), other.mix_or_identity());
+        let corner = (upper.nrows(), first);
+        let mut mix = upper.resize(corner.0 + lower.nrows(), first + lower.ncols(), 0.0);
+        mix.view_mut(corner, lower.shape()).copy_from(&lower);
+        self.groups.extend(other.groups);
+        Self { mix: Some(mix), ..self }
+    }
+
+    /// A copy of some rows.
+    pub fn select(&self, rows: &[usize]) -> Tall<'static> {
+        let gather = |column: &Column| blocks::map(rows.len(), |i| column.at(rows[i])).into();
+        let group = |group: &Group| Group {
+            columns: group.columns.iter().map(gather).collect(),
+            factors: group.factors.iter().map(gather).collect(),
+        };
+        Tall {
+            rows: rows.len(),
+            groups: self.groups.iter().map(group).collect(),
+            mix: self.mix.clone(),
+        }
+    }
+
+    /// For a step that can only take a whole column at a time: applies it to each, and stores
+    /// each of its results as a matrix.
+    pub fn map_columns<const N: usize>(
+        &self,
+        step: impl Fn(&[f64]) -> [Vec<f64>; N] + Sync,
+    ) -> [Tall<'static>; N] {
+        Tall::by_column(self.rows, self.ncols(), |j| step(&self.column(j)))
+    }
+}
+
+impl From<Matrix> for Tall<'_> {
+    fn from(matrix: Matrix) -> Self {
+        let (rows, width) = matrix.shape();
+        let entries: Arc<Vec<f64>> = Arc::new(matrix.data.into());
+        Self::new(rows, (0..width).map(|j| Column::Shared(Arc::clone(&entries), j * rows)))
+    }
+}
+
+impl<'a> From<&'a Matrix> for Tall<'a> {
+    fn from(matrix: &'a Matrix) -> Self {
+        Self::new(matrix.nrows(), super::columns_of(matrix))
+    }
+}

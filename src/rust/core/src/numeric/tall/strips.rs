@@ -1,0 +1,113 @@
+//! Reading a tall matrix: each strip of rows is formed in the cache, used and forgotten.
+
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+use super::{Group, Tall};
+use crate::numeric::blocks::{split_rows, BLOCK};
+use crate::numeric::kernels::{add_combination, multiply, rescale};
+use crate::numeric::{column, columns_of, Columns, Matrix};
+
+/// Rows formed at once: this much of a dozen columns fits the fastest cache.
+pub(super) const STRIP: usize = 256;
+
+pub(super) fn strips(rows: Range<usize>) -> impl Iterator<Item = Range<usize>> {
+    let end = rows.end;
+    rows.step_by(STRIP).map(move |first| first..end.min(first + STRIP))
+}
+
+impl Group<'_> {
+    fn is_held(&self) -> bool {
+        self.factors.is_empty() && self.columns.iter().all(|column| column.held(0..0).is_some())
+    }
+
+    /// Writes the scaled columns on `rows` one after the other.
+    fn form(&self, rows: Range<usize>, entries: &mut [f64]) {
+        let [factor, next] = &mut [[1.0; STRIP]; 2];
+        let (factor, next) = (&mut factor[..rows.len()], &mut next[..rows.len()]);
+        for column in &self.factors {
+            column.fill(rows.start, next);
+            rescale(factor, next);
+        }
+        for (column, values) in self.columns.iter().zip(entries.chunks_mut(rows.len())) {
+            if let Some(held) = column.held(rows.clone()) {
+                multiply(values, held, factor);
+            } else {
+                column.fill(rows.start, values);
+                rescale(values, factor);
+            }
+        }
+    }
+}
+
+impl Tall<'_> {
+    /// The parts on one strip. Those that have to be formed go into `buffer`.
+    pub(super) fn parts<'s>(&'s self, rows: Range<usize>, buffer: &'s mut Vec<f64>) -> Columns<'s> {
+        let formed = self.groups.iter().filter(|group| !group.is_held());
+        buffer.resize(formed.map(|group| group.columns.len() * rows.len()).sum(), 0.0);
+        let (mut parts, mut free) = (Vec::with_capacity(self.part_count()), &mut buffer[..]);
+        for group in &self.groups {
+            if group.is_held() {
+                parts.extend(group.columns.iter().filter_map(|column| column.held(rows.clone())));
+            } else {
+                let entries;
+                (entries, free) = free.split_at_mut(group.columns.len() * rows.len());
+                group.form(rows.clone(), entries);
+                parts.extend(entries.chunks(rows.len()));
+            }
+        }
+        parts
+    }
+
+    /// Writes the entries on `rows` into columns of zeros.
+    fn write(&self, rows: Range<usize>, columns: &mut [&mut [f64]]) {
+        let mut buffer = Vec::new();
+        for strip in strips(rows.clone()) {
+            let parts = self.parts(strip.clone(), &mut buffer);
+            for (k, entries) in columns.iter_mut().enumerate() {
+                let entries = &mut entries[strip.start - rows.start..][..strip.len()];
+                match &self.mix {
+                    Some(mix) => add_combination(entries, &parts, column(mix, k)),
+                    None => entries.copy_from_slice(parts[k]),
+                }
+            }
+        }
+    }
+
+    /// The entries on a range of rows, worked out on the calling thread.
+    pub fn rows(&self, rows: Range<usize>) -> Matrix {
+        let mut entries = vec![0.0; rows.len() * self.ncols()];
+        self.write(rows.clone(), &mut entries.chunks_mut(rows.len().max(1)).collect::<Vec<_>>());
+        Matrix::from_vec(rows.len(), self.ncols(), entries)
+    }
+
+    pub fn to_matrix(&self) -> Matrix {
+        self.by_block(self.ncols(), |rows, columns| self.write(rows, columns))
+    }
+
+    /// `X B`, worked out from the entries of `X` and stored. Unlike [`Self::times_matrix`], it
+    /// stays accurate when `B` cancels many digits.
+    pub fn stored_times(&self, factors: &Matrix) -> Tall<'static> {
+        let write = |rows: Range<usize>, columns: &mut [&mut [f64]]| {
+            let entries = self.rows(rows);
+            let own = columns_of(&entries);
+            for (k, result) in columns.iter_mut().enumerate() {
+                add_combination(result, &own, column(factors, k));
+            }
+        };
+        self.by_block(factors.ncols(), write).into()
+    }
+
+    fn by_block(
+        &self,
+        width: usize,
+        write: impl Fn(Range<usize>, &mut [&mut [f64]]) + Sync,
+    ) -> Matrix {
+        let mut entries = vec![0.0; self.rows * width];
+        split_rows(&mut entries, self.rows, BLOCK).par_iter_mut().enumerate().for_each(
+            |(block, columns)| write(block * BLOCK..self.rows.min((block + 1) * BLOCK), columns),
+        );
+        Matrix::from_vec(self.rows, width, entries)
+    }
+}
