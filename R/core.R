@@ -1,4 +1,4 @@
-# The one place that calls the Rust core. A problem is a plain list that holds all that a fit
+# The calls to the Rust core. A problem is a plain list that holds all that a fit
 # needs, so a stored fit can be run again without its data.
 
 run_core <- function(problem, control, task, ..., total = NA, coefficient_names = NULL) {
@@ -29,6 +29,11 @@ run_core <- function(problem, control, task, ..., total = NA, coefficient_names 
   culprits <- coefficient_names[outcome$coefficients + 1]
   at_fault <- if (length(culprits) > 0) sprintf(" At fault: %s.", code(culprits))
   abort(outcome$failure, paste0(outcome$message, at_fault))
+}
+
+tally <- function(values) {
+  counts <- as.integer(core_tally(values))
+  list(missing = counts[1], invalid = counts[2], zeros = counts[3], ones = counts[4])
 }
 
 # No condition may jump over Rust's frames: it is kept, and the core is told to stop.

@@ -106,9 +106,9 @@ er_censmar <- function(
     c(curve$frame$variables, curve$strata)
   )
   time <- read$response$values
-  beyond <- if (is.null(horizon)) logical(length(time)) else reaches_horizon(time, horizon)
-  problem <- status_problem("er_censmar", input, read, method, c(NA, 1)[beyond + 1], link)
-  problem$response <- if (any(beyond)) replace(time, beyond, horizon) else time
+  beyond <- if (!is.null(horizon)) which(reaches_horizon(time, horizon))
+  problem <- status_problem("er_censmar", input, read, method, beyond, 1, link)
+  problem$response <- if (length(beyond) > 0) replace(time, beyond, horizon) else time
   problem$censoring <- censoring_step(censoring, curve, bandwidth, read, problem)
   problem$tau <- tau
 
@@ -120,7 +120,7 @@ er_censmar <- function(
     if (!is.null(horizon)) {
       sentence(
         "%s reach the horizon of %s and count as events there.",
-        count_of(sum(beyond), "row"),
+        count_of(length(beyond), "row"),
         format(horizon, digits = 4)
       )
     }

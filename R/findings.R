@@ -59,11 +59,8 @@ overlap_finding <- function(fit) {
     finding(
       "overlap",
       c(
-        c(
-          "At %s of the visits at risk there was almost no chance of staying, so no seen row",
-          "can stand"
-        ),
-        "for them. Trust the fit only where rows were seen."
+        "At %s of the visits at risk there was almost no chance of staying, so no seen row can",
+        "stand for them. Trust the fit only where rows were seen."
       ),
       percent(share)
     )
@@ -71,8 +68,8 @@ overlap_finding <- function(fit) {
 }
 
 concentration_finding <- function(fit) {
-  weight <- abs(fit$final_weights)
-  entering <- sum(weight > 0)
+  weight <- if (min(fit$final_weights) < 0) abs(fit$final_weights) else fit$final_weights
+  entering <- length(weight) - tally(weight)$zeros
   few <- max(3, ceiling(0.01 * entering))
   if (entering < 20 || few * max(weight) <= sum(weight) / 2) {
     return(NULL)

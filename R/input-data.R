@@ -205,8 +205,23 @@ read_labels <- function(formula, input) {
   if (is.character(values)) {
     values <- enc2utf8(values)
   }
+  c(list(name = deparse1(formula[[2]])), number_values(values))
+}
+
+# The distinct values in order, and each value's place among them.
+number_values <- function(values) {
+  # Most identifiers are small whole numbers, which can be counted faster than they can be matched.
+  if (
+    is.integer(values) &&
+      is_plain_number(values) &&
+      isTRUE(min(values) > 0 && max(values) <= 2 * length(values))
+  ) {
+    is_present <- tabulate(values) > 0
+    index <- if (all(is_present)) as.vector(values) else cumsum(is_present)[values]
+    return(list(index = index, labels = which(is_present)))
+  }
   labels <- sort(unique(values), method = "radix")
-  list(name = deparse1(formula[[2]]), index = match(values, labels), labels = labels)
+  list(index = match(values, labels), labels = labels)
 }
 
 # Where each variable is NA, for those that ever are.
@@ -250,7 +265,8 @@ new_problem <- function(estimator, weights, cluster, count) {
     largest <- max(weights)
     scale <- largest * mean(weights[weights > 0] / largest)
   }
-  present <- if (!is.null(cluster)) which(tabulate(cluster) > 0)
+  cluster <- if (!is.null(cluster)) number_values(cluster)
+  present <- cluster$labels
   if (length(present) == 1 && count > 1) {
     abort_input("There is only one cluster or subject, so no standard error can be estimated.")
   }
@@ -258,7 +274,7 @@ new_problem <- function(estimator, weights, cluster, count) {
     estimator = estimator,
     weights = if (is.null(weights)) rep(1, count) else weights / scale,
     weight_scale = scale,
-    cluster = if (!is.null(cluster)) match(cluster, present) - 1L,
+    cluster = if (!is.null(cluster)) cluster$index - 1L,
     present_clusters = present,
     shift = 0
   )

@@ -22,29 +22,25 @@ read_visits <- function(formula, input) {
   )
 }
 
-renumber <- function(index) {
-  cumsum(tabulate(index) > 0)[index]
-}
-
-# `source` is the input row at each scheduled row, or NA for a visit that has none.
-lay_schedule <- function(id, visit, kept, schedule) {
-  subject <- if (is.null(id)) seq_along(kept) else renumber(id$index[kept])
-  order <- if (is.null(visit)) {
-    order(subject, method = "radix")
+# `source` is the input row at each scheduled row, or NA for a visit that has none. `starts` holds
+# each subject's first scheduled row.
+lay_schedule <- function(id, visit, rows, schedule) {
+  subject <- if (is.null(id)) {
+    seq_len(rows$count)
   } else {
-    order(subject, visit$index[kept], method = "radix")
+    number_values(take(id$index, rows$kept))$index
   }
-  source <- kept[order]
-  subject <- subject[order]
-  position <- sequence(tabulate(subject))
-  number <- if (is.null(visit)) position else renumber(visit$index[source])
-  labels <- if (is.null(visit)) {
-    seq_len(max(position))
-  } else {
-    visit$labels[sort(unique(visit$index[source]))]
-  }
+  visits <- if (!is.null(visit)) number_values(take(visit$index, rows$kept))
+  order <- do.call(order, c(list(subject), visits["index"], method = "radix"))
+  reorder <- function(x) if (is.unsorted(order)) x[order] else x
+  source <- reorder(rows$kept %||% seq_len(rows$count))
+  subject <- reorder(subject)
+  sizes <- tabulate(subject)
+  number <- if (is.null(visit)) sequence(sizes) else reorder(visits$index)
+  labels <- if (is.null(visit)) seq_len(max(sizes)) else visit$labels[visits$labels]
 
-  twice <- which(position > 1 & number == c(0L, number[-length(number)]))
+  place <- (subject - 1) * length(labels) + number
+  twice <- if (is.unsorted(place, strictly = TRUE)) which(duplicated(place))
   if (length(twice) > 0) {
     pairs <- sprintf("%s at %s", id$labels[id$index[source[twice]]], format(labels[number[twice]]))
     abort_input(
@@ -53,37 +49,47 @@ lay_schedule <- function(id, visit, kept, schedule) {
     )
   }
   # Subjects with dates of their own share only the order of their visits.
-  if (schedule == "rows" && length(labels) > 2 * max(position)) {
-    number <- position
-    labels <- seq_len(max(position))
+  if (schedule == "rows" && length(labels) > 2 * max(sizes)) {
+    number <- sequence(sizes)
+    labels <- seq_len(max(sizes))
   }
   check_limit(length(labels), "visits", "visits (number them, or use `schedule = \"rows\"`)")
-  due <- as.double(max(subject)) * length(labels)
+  due <- as.double(length(sizes)) * length(labels)
   if (schedule == "common" && due > length(source)) {
     check_limit(due, "scheduled_rows", "scheduled visits over all subjects")
-    source <- replace(rep(NA_integer_, due), (subject - 1L) * length(labels) + number, source)
+    source <- replace(rep(NA_integer_, due), place, source)
     number <- rep_len(seq_along(labels), due)
-    subject <- rep(seq_len(max(subject)), each = length(labels))
+    subject <- rep(seq_along(sizes), each = length(labels))
   }
-  list(source = source, subject = subject, visit = number, labels = labels)
+  list(
+    source = source,
+    subject = subject,
+    starts = first_rows(subject),
+    visit = number,
+    labels = labels
+  )
 }
 
-is_first_row <- function(panel) {
-  panel$subject != c(0L, panel$subject[-length(panel$subject)])
+first_rows <- function(subject) {
+  sizes <- tabulate(subject)
+  cumsum(sizes) - sizes + 1L
 }
 
 previous_rows <- function(panel) {
-  replace(seq_along(panel$subject) - 1L, is_first_row(panel), NA)
+  previous <- seq_along(panel$subject) - 1L
+  previous[panel$starts] <- NA
+  previous
 }
 
-# A subject is seen up to the first visit that is absent or incomplete.
-mark_dropout <- function(panel, complete) {
-  misses <- cumsum(!complete)
-  first <- is_first_row(panel)
-  earlier <- (misses - !complete)[first][cumsum(first)]
-  panel$seen <- misses == earlier
-  panel$leaves <- !complete & misses == earlier + 1
-  panel
+# A subject is seen up to the first visit that is absent or incomplete. `leaves` holds those rows.
+mark_dropout <- function(panel, is_missed) {
+  missed <- which(is_missed)
+  subject <- panel$subject[missed]
+  panel$leaves <- missed[subject != c(0L, subject)[seq_along(subject)]]
+  next_start <- c(panel$starts, length(is_missed) + 1L)[panel$subject[panel$leaves] + 1L]
+  seen <- rep(TRUE, length(is_missed))
+  seen[sequence(next_start - panel$leaves, panel$leaves)] <- FALSE
+  c(panel, list(seen = seen))
 }
 
 # A variable that never changes within subjects, or within visits, is known after dropout too.
@@ -104,11 +110,21 @@ fill_known <- function(x, panel) {
   x
 }
 
+hide_rows <- function(x, rows) {
+  if (all(is.na(take(x, rows)))) x else take(x, replace(seq_len(NROW(x)), rows, NA))
+}
+
 keep_panel_rows <- function(panel, keep) {
-  by_row <- c("source", "subject", "visit", "seen", "leaves")
-  panel[by_row] <- lapply(panel[by_row], `[`, keep)
-  panel$subject <- renumber(panel$subject)
-  panel
+  subject <- number_values(panel$subject[keep])$index
+  kept <- list(
+    source = panel$source[keep],
+    subject = subject,
+    starts = first_rows(subject),
+    visit = panel$visit[keep],
+    labels = panel$labels,
+    moved = panel$source[keep]
+  )
+  mark_dropout(kept, !panel$seen[keep])
 }
 
 # The panel, and `input` with its data laid on the schedule.
@@ -125,43 +141,39 @@ read_panel <- function(input, id, visit, schedule) {
     input,
     stats::setNames(lapply(labelled, `[[`, "index"), vapply(labelled, `[[`, "", "name"))
   )
-  panel <- lay_schedule(id, visit, rows$kept %||% seq_len(rows$count), schedule)
-  gaps <- gaps_in(c(list(response$values), frame$variables))
-  complete <- !is.na(panel$source) & !any_gap(gaps, nrow(input$data))[panel$source]
-  panel <- mark_dropout(panel, complete)
+  panel <- lay_schedule(id, visit, rows, schedule)
+  # NULL if the input's rows already are the schedule.
+  panel$moved <- if (!identical(panel$source, seq_len(nrow(input$data)))) panel$source
+  response$values <- take(response$values, panel$moved)
+  data <- with_variables(input$data, frame)
+  laid <- replace(input, c("subset", "data"), list(NULL, take_rows(data, panel$moved)))
+  lacks_covariates <- function() {
+    any_gap(gaps_in(laid$data[names(frame$variables)]), length(panel$source))
+  }
+  is_missed <- is.na(response$values) | lacks_covariates()
+  panel <- mark_dropout(panel, is_missed)
   if (!any(panel$seen)) {
     abort_input("No subject has a complete first visit.")
   }
-  returned <- sum(complete & !panel$seen)
-
-  laid <- replace(input, "subset", list(NULL))
-  laid$data <- take_rows(
-    with_variables(input$data, frame),
-    if (!identical(panel$source, seq_len(nrow(input$data)))) panel$source
-  )
-  covariates <- all.vars(input$formula[[3]])
-  if (!all(panel$seen)) {
-    laid$data[] <- Map(
-      function(x, name) {
-        if (!name %in% setdiff(all.vars(response$expr), covariates)) {
-          fill_known(x, panel)
-        } else {
-          take(x, replace(seq_along(panel$seen), !panel$seen, NA))
-        }
-      },
-      laid$data,
-      names(laid$data)
-    )
+  unseen <- which(!panel$seen)
+  returned <- panel$subject[unseen[!is_missed[unseen]]]
+  if (length(unseen) > 0) {
+    hidden <- names(laid$data) %in% setdiff(all.vars(response$expr), all.vars(input$formula[[3]]))
+    laid$data[hidden] <- lapply(laid$data[hidden], hide_rows, unseen)
+    laid$data[!hidden] <- lapply(laid$data[!hidden], fill_known, panel)
+    response$values <- hide_rows(response$values, unseen)
   }
+
   # Someone never seen can be modelled as leaving only if their covariates are known.
-  unknown <- any_gap(gaps_in(laid$data[names(frame$variables)]), length(panel$seen))
-  never <- panel$subject[is_first_row(panel) & !panel$seen & unknown]
+  never <- which(!panel$seen[panel$starts])
+  never <- never[lacks_covariates()[panel$starts[never]]]
   if (length(never) > 0) {
     keep <- which(!panel$subject %in% never)
-    returned <- sum((complete & !panel$seen)[keep])
     panel <- keep_panel_rows(panel, keep)
     laid$data <- take_rows(laid$data, keep)
+    response$values <- response$values[keep]
   }
+  returned <- sum(!returned %in% never)
   notes <- c(
     if (returned > 0) sentence("%s after a missed visit set aside.", count_of(returned, "row")),
     if (length(never) > 0) {
@@ -172,7 +184,7 @@ read_panel <- function(input, id, visit, schedule) {
     }
   )
   lapply(notes, inform, template = "%s")
-  response$values <- replace(response$values[panel$source], !panel$seen, NA)
+
   list(
     panel = panel,
     input = laid,
@@ -182,7 +194,7 @@ read_panel <- function(input, id, visit, schedule) {
       "variables",
       list(lapply(laid$data[names(frame$variables)], strip_time))
     ),
-    data = with_variables(input$data, frame),
+    data = data,
     id = id,
     notes = c(rows$notes, notes)
   )
@@ -191,7 +203,7 @@ read_panel <- function(input, id, visit, schedule) {
 # An input row's value on each scheduled row. An absent visit takes that of the subject's first row.
 by_scheduled_row <- function(values, panel) {
   if (is.null(values) || !anyNA(panel$source)) {
-    return(values[panel$source])
+    return(take(values, panel$moved))
   }
   present <- which(!is.na(panel$source))
   first <- panel$source[present[match(panel$subject, panel$subject[present])]]

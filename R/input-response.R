@@ -1,7 +1,7 @@
 # The left side of a formula. The status is read before `Surv()` sees it, because `Surv()` turns
 # an unknown code into NA, which here would pass for a status that is missing at random.
 
-numeric_response <- function(expr, input) {
+read_response <- function(expr, input) {
   columns <- columns_in(expr, input$data)
   if (!any(all.names(expr) %in% text_functions)) {
     for (name in names(Filter(is_text, columns))) {
@@ -20,7 +20,7 @@ numeric_response <- function(expr, input) {
     }
     abort_input("The response %s must be a single column.%s", code(deparse1(expr)), censored)
   }
-  as.double(value)
+  list(expr = expr, name = deparse1(expr), values = as.double(value))
 }
 
 plain_response <- function(input) {
@@ -28,7 +28,7 @@ plain_response <- function(input) {
   if (is_call_to(expr, "Surv")) {
     abort_input("Censored responses are for `er_censmar()` and `pois_censmar()`.")
   }
-  list(expr = expr, name = deparse1(expr), values = numeric_response(expr, input))
+  read_response(expr, input)
 }
 
 refuse_censoring <- function() {
@@ -61,32 +61,32 @@ censored_response <- function(input) {
   ) {
     refuse_censoring()
   }
-  response <- uncensored(parts[["time"]], input)
-  if (length(statuses) == 1) {
-    decode <- function(data) {
-      coded <- evaluate_variable(
-        statuses[[1]],
-        list(data = data, scope = input$scope),
-        "none",
-        may_be_empty = TRUE
-      )
-      decode_status(coded, deparse1(statuses[[1]]))
-    }
-    # Codes are read on all rows if they can be, since a subset might show only one of them.
-    status <- tryCatch(decode(input$whole), censmiss_input_error = function(error) NULL)
-    response$status <- if (is.null(status)) {
-      (status <- decode(input$data))$values
-    } else {
-      take(status$values, input$subset)
-    }
-    response$event <- status$event
+  if (length(statuses) == 0) {
+    return(uncensored(parts[["time"]], input))
   }
-  response
+  c(read_response(parts[["time"]], input), read_status(statuses[[1]], input))
+}
+
+read_status <- function(expr, input) {
+  decode <- function(data) {
+    coded <- evaluate_variable(
+      expr,
+      list(data = data, scope = input$scope),
+      "none",
+      may_be_empty = TRUE
+    )
+    decode_status(coded, deparse1(expr))
+  }
+  # Codes are read on all rows if they can be, since a subset might show only one of them.
+  whole <- tryCatch(decode(input$whole), censmiss_input_error = function(error) NULL)
+  if (is.null(whole)) {
+    return(decode(input$data))
+  }
+  replace(whole, "status", list(take(whole$status, input$subset)))
 }
 
 uncensored <- function(expr, input) {
-  values <- numeric_response(expr, input)
-  list(expr = expr, name = deparse1(expr), values = values, status = rep(1, length(values)))
+  c(read_response(expr, input), list(status = rep(1, nrow(input$data))))
 }
 
 ready_made_response <- function(surv, expr, input) {
@@ -95,7 +95,7 @@ ready_made_response <- function(surv, expr, input) {
     refuse_censoring()
   }
   time <- bquote(unclass(.(expr))[, 1])
-  response <- uncensored(time, input)
+  response <- read_response(time, input)
   response$name <- deparse1(expr)
   response$status <- as.double(unclass(surv)[, 2])
   response$event <- sprintf("%s has status %s", code(response$name), states %||% 1)
@@ -103,6 +103,15 @@ ready_made_response <- function(surv, expr, input) {
 }
 
 decode_status <- function(coded, name) {
+  decoded <- function(values, event) {
+    list(status = values, event = sprintf("%s is %s", code(name), event))
+  }
+  if (is_plain_number(coded)) {
+    values <- as.double(coded)
+    if (sum(unlist(tally(values)[c("missing", "zeros", "ones")])) == length(values)) {
+      return(decoded(values, 1))
+    }
+  }
   if (is.factor(coded) && nlevels(coded) > 2) {
     coded <- droplevels(coded)
   }
@@ -127,5 +136,5 @@ decode_status <- function(coded, name) {
       if (is_text(coded)) quoted(codes) else listing(codes)
     )
   }
-  list(values = as.double(coded == event[1]), event = sprintf("%s is %s", code(name), event[1]))
+  decoded(as.double(coded == event[1]), event[1])
 }

@@ -26,20 +26,21 @@ evaluate_variable <- function(expr, input, text = "covariate", may_be_empty = FA
       count_of(nrow(input$data), "row")
     )
   }
-  if (is.double(value) && (anyNA(value) || !is.finite(sum(unclass(value))))) {
+  if (is.double(value) && tally(value)$invalid > 0) {
     check_finite(unclass(value), expr, columns, input$data)
   }
-  if (!may_be_empty && anyNA(value) && all(is.na(value))) {
+  if (!may_be_empty && is_all_na(value)) {
     abort_input("%s is NA in every row.", code(deparse1(expr)))
   }
   value
 }
 
+is_all_na <- function(x) {
+  length(x) > 0 && is.na(.subset(x, 1)) && all(is.na(x))
+}
+
 check_finite <- function(value, expr, columns, data) {
   invalid <- is.nan(value) | is.infinite(value)
-  if (!any(invalid)) {
-    return(invisible())
-  }
   # Arithmetic on NA may give NaN, and that is still a missing value.
   is_missing <- function(x) is.na(x) & !is.nan(x)
   from_missing <- any_gap(
@@ -95,7 +96,7 @@ attempt_call <- function(expr, columns, scope) {
 }
 
 has_values <- function(value, count) {
-  is.atomic(value) && NROW(value) == count && !(anyNA(value) && all(is.na(value)))
+  is.atomic(value) && NROW(value) == count && !is_all_na(value)
 }
 
 evaluate_call <- function(expr, columns, input) {

@@ -106,7 +106,7 @@ mker_mnar <- function(
 
   read <- read_panel(input, id, visit, schedule)
   panel <- read$panel
-  rows <- list(kept = panel$source, count = length(panel$source))
+  rows <- list(kept = panel$moved, count = length(panel$source))
   design <- build_design(read$frame, rows["count"], if (!all(panel$seen)) which(panel$seen))
   design$spec$kink <- kink_column(kink, design$spec)
   problem <- panel_problem(input, read, design)
@@ -114,12 +114,12 @@ mker_mnar <- function(
   problem$n_kinks <- rep(n_kinks, length(tau))
   problem$max_kinks <- max_kinks
   problem$bic_penalty <- if (is.null(bic_penalty)) {
-    log(max(2, sum(panel$seen & problem$weights > 0 & is_first_row(panel))))
+    log(max(2, sum(panel$seen[panel$starts] & problem$weights[panel$starts] > 0)))
   } else {
     check_number(bic_penalty, 0)
   }
   problem$corstr <- corstr
-  if (method != "cc" && any(panel$leaves)) {
+  if (method != "cc" && length(panel$leaves) > 0) {
     problem$dropout <- c(
       dropout_step(method, dropout_model, instruments, design, design$spec$kink, read),
       list(link = link, by_visit = by_visit)
@@ -140,9 +140,9 @@ mker_mnar <- function(
   }
   counts <- c(
     rows = sum(panel$seen),
-    subjects = max(panel$subject),
+    subjects = length(panel$starts),
     visits = length(panel$labels),
-    leavers = sum(panel$leaves)
+    leavers = length(panel$leaves)
   )
   new_fit(
     result,

@@ -70,7 +70,8 @@ pois_censmar <- function(
     input,
     read,
     method,
-    c(NA, 0)[counts$is_fractional + 1],
+    counts$fractional,
+    0,
     link
   )
   problem$response <- counts$values
@@ -118,15 +119,20 @@ pois_censmar <- function(
   )
 }
 
+# A censored count may be a fraction, since it is only a bound. Also gives the rows with one.
 whole_counts <- function(read, input) {
   values <- read$response$values
-  nearest <- floor(values + 0.5)
-  is_fractional <- abs(values - nearest) > 1e-9 + 1e-14 * abs(values)
-  invalid <- nearest < 0
-  if (any(is_fractional)) {
-    invalid <- invalid | (is_fractional & (values < 0 | read$response$status %in% 1))
-  }
-  if (any(invalid)) {
+  counts <- floor(values + 0.5)
+  inexact <- which(values != counts)
+  fractional <- inexact[
+    abs(values[inexact] - counts[inexact]) > 1e-9 + 1e-14 * abs(values[inexact])
+  ]
+  invalid <- c(
+    if (min(counts) < 0) which(counts < 0),
+    fractional[values[fractional] < 0 | read$response$status[fractional] %in% 1]
+  )
+  if (length(invalid) > 0) {
+    invalid <- seq_along(values) %in% invalid
     abort_input(
       "The count %s is negative, or exact but not a whole number, in %s (%s).",
       code(read$response$name),
@@ -135,8 +141,6 @@ whole_counts <- function(read, input) {
     )
   }
   check_limit(max(values), "count", sprintf("in one count of %s", code(read$response$name)))
-  list(
-    values = replace(nearest, is_fractional, ceiling(values[is_fractional])),
-    is_fractional = is_fractional
-  )
+  counts[fractional] <- ceiling(values[fractional])
+  list(values = counts, fractional = fractional)
 }

@@ -24,9 +24,8 @@ censoring_frames <- function(formula, input) {
 cross_classify <- function(variables, count) {
   index <- rep(1, count)
   for (values in variables) {
-    distinct <- sort(unique(values), method = "radix")
-    combined <- (index - 1) * length(distinct) + match(values, distinct)
-    index <- match(combined, sort(unique(combined)))
+    own <- number_values(values)
+    index <- number_values((index - 1) * length(own$labels) + own$index)$index
   }
   first <- match(seq_len(max(index)), index)
   named <- Map(paste, names(variables), lapply(variables, take, first), sep = " = ")

@@ -14,7 +14,7 @@ lagged_columns <- function(formula, name, defaults, read) {
       c("", attr(frame$terms, "term.labels"))[design$assign + 1],
       fixed = TRUE
     )
-    design$columns[is_lagged] <- lapply(design$columns[is_lagged], replace, is.na(previous), 0)
+    design$columns[is_lagged] <- lapply(design$columns[is_lagged], replace, read$panel$starts, 0)
     own <- design$columns
   }
   without_intercept(c(if (frame$with_defaults) defaults, own))
@@ -26,7 +26,7 @@ without_intercept <- function(columns) {
 
 lagged <- function(columns, panel) {
   previous <- if (length(columns) > 0) previous_rows(panel)
-  values <- lapply(columns, function(x) replace(x[previous], is.na(previous), 0))
+  values <- lapply(columns, function(x) replace(x[previous], panel$starts, 0))
   stats::setNames(values, sprintf("prev(%s)", names(columns)))
 }
 
@@ -52,7 +52,7 @@ check_known <- function(columns, rows, name, whose, advice) {
 
 dropout_step <- function(method, dropout_model, instruments, design, kink, read) {
   panel <- read$panel
-  at_risk <- panel$seen | panel$leaves
+  at_risk <- replace(panel$seen, panel$leaves, TRUE)
   known <- foreseen(design$columns, panel)
   response <- response_column(read$response, read$response$values)
   defaults <- c(if (method == "mar") lagged(response, panel) else response, known[kink])

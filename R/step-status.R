@@ -28,8 +28,8 @@ read_censored <- function(input, start, method, status_model, missing_model, mor
   )
 }
 
-# `known` is a status that follows from the response itself, or NA where none does.
-status_problem <- function(estimator, input, read, method, known, link) {
+# On the rows in `settled`, the response itself shows the status to be `value`.
+status_problem <- function(estimator, input, read, method, settled, value, link) {
   rows <- read$rows
   problem <- new_problem(
     estimator,
@@ -42,9 +42,9 @@ status_problem <- function(estimator, input, read, method, known, link) {
   if (method == "cc") {
     problem$weights[!problem$seen] <- 0
   }
-  modelled <- is.na(known)
-  if (!all(modelled)) {
-    status[!modelled] <- known[!modelled]
+  modelled <- replace(rep(TRUE, rows$count), settled, FALSE)
+  if (length(settled) > 0) {
+    status[settled] <- value
   }
   defaults <- c(read$mean$columns, response_column(read$response, read$response$values))
   terms <- function(frame, is_needed) {
@@ -70,9 +70,9 @@ check_statuses <- function(problem, spec) {
   if (min(problem$weights) == 0) {
     status <- status[problem$weights > 0]
   }
-  if (!isTRUE(any(status == 1))) {
+  if (tally(status)$ones == 0) {
     abort_input(
-      if (all(is.na(status))) {
+      if (is_all_na(status) || length(status) == 0) {
         "No status is seen: it is NA in every usable row."
       } else {
         "There are no events: every seen status is censored."
@@ -83,13 +83,12 @@ check_statuses <- function(problem, spec) {
 }
 
 status_counts <- function(status) {
-  unknown <- sum(is.na(status))
-  events <- sum(status == 1, na.rm = TRUE)
+  counts <- tally(status)
   c(
     rows = length(status),
-    events = events,
-    censored = length(status) - events - unknown,
-    unknown = unknown
+    events = counts$ones,
+    censored = counts$zeros,
+    unknown = length(status) - counts$ones - counts$zeros
   )
 }
 

@@ -37,7 +37,7 @@ uniqueness_caution <- function(fit) {
 
 tie_caution <- function(fit) {
   tied <- max(0, unlist(lapply(level_results(fit), `[[`, "tied")))
-  if (tied > max(3 * length(fit$spec$names), 0.05 * nobs(fit))) {
+  if (tied > 3 * length(fit$spec$names) && tied > 0.05 * nobs(fit)) {
     sentence(
       c(
         "%d rows lie exactly on the fit. Standard errors assume a continuous response, and",
@@ -59,7 +59,7 @@ kink_cautions <- function(fit) {
   }
   covariate <- fit$problem$model$covariate[fit$final_weights > 0]
   name <- code(fit$spec$names[fit$spec$kink])
-  sizes <- tabulate(findInterval(covariate, kinks, left.open = TRUE) + 1, length(kinks) + 1)
+  sizes <- diff(c(0, vapply(kinks, function(kink) sum(covariate <= kink), 0), length(covariate)))
   is_thin <- sizes < max(5, min(0.01 * length(covariate), 50))
   undetermined <- names(kinks)[is.na(diag(fit$covariance)[names(kinks)])]
   is_coarse <- length(unique(utils::head(covariate, 100))) <= 4 * length(kinks) + 2 &&

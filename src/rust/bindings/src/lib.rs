@@ -3,7 +3,7 @@
 //! Nothing here returns `Err` or lets a panic through, because extendr would hand the text to R as
 //! a printf format. A failure is a value, from which R raises a classed condition.
 
-#[cfg(target_os = "linux")]
+#[cfg(all(target_os = "linux", any(target_arch = "x86_64", target_arch = "aarch64")))]
 mod allocator;
 mod input;
 mod output;
@@ -35,8 +35,23 @@ fn core_operations() -> Robj {
     List::from_values([unary, binary]).into()
 }
 
+/// How many of these doubles are NA, are otherwise not finite, are 0, and are 1. R would copy
+/// them several times to find out.
+#[extendr]
+fn core_tally(values: Robj) -> Vec<f64> {
+    let mut counts = [0_usize; 4];
+    for &x in values.as_real_slice().unwrap_or_default() {
+        // R's NA is the NaN whose lower half is 1954.
+        let is_na = x.is_nan() & (x.to_bits() as u32 == 1954);
+        let kinds = [is_na, !x.is_finite() & !is_na, x == 0.0, x == 1.0];
+        (0..4).for_each(|k| counts[k] += usize::from(kinds[k]));
+    }
+    counts.map(|count| count as f64).into()
+}
+
 extendr_module! {
     mod censmiss;
     fn core_run;
     fn core_operations;
+fn core_tally;
 }

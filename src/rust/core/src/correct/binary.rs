@@ -7,8 +7,9 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use crate::numeric::basis::Basis;
+use crate::numeric::lead::Objective;
 use crate::numeric::link::Link;
-use crate::numeric::newton::{self, Progress};
+use crate::numeric::newton::{Minimum, Progress};
 use crate::numeric::tall::Tall;
 use crate::numeric::{blocks, symmetric, Matrix, Vector};
 use crate::{Control, Result};
@@ -46,40 +47,51 @@ impl<'a> BinaryProblem<'a> {
 
     /// The maximum likelihood fit.
     pub fn fit(self: &Arc<Self>, control: &Control) -> Result<BinaryFit<'a>> {
-        self.fit_from(Vector::zeros(self.basis.rank()), |_| 0.0, control)
+        let minimum =
+            self.objective(|_| 0.0).minimise(Vector::zeros(self.basis.rank()), control)?;
+        Ok(self.at(minimum, |_| 0.0))
     }
 
-    /// The fit with an offset, from `start` if an earlier fit is near.
+    /// The fit with an offset, from `near` if an earlier fit gives such a start.
     pub fn fit_with_offset(
         self: &Arc<Self>,
         offset: &[f64],
-        start: Option<Vector>,
+        near: Option<Vector>,
         control: &Control,
     ) -> Result<BinaryFit<'a>> {
-        // Large offsets would leave every probability flat at 0 or 1, so cancel them first.
-        let start = start.unwrap_or_else(|| -self.basis.project(|i| offset[i], &self.weights));
-        self.fit_from(start, |i| offset[i], control)
+        let offset = |i: usize| offset[i];
+        let minimum = match near {
+            Some(near) => self.objective(offset).polish(near, control)?,
+            // Large offsets would leave every probability flat at 0 or 1, so cancel them first.
+            None => self
+                .objective(offset)
+                .minimise(-self.basis.project(offset, &self.weights), control)?,
+        };
+        Ok(self.at(minimum, offset))
     }
 
-    fn fit_from(
+    fn objective<'b>(&'b self, offset: impl Fn(usize) -> f64 + Sync + 'b) -> Objective<'b> {
+        let Basis { q, total, .. } = &self.basis;
+        Objective::new(q.nrows(), *total, move |at, coverage| {
+            q.objective_over(coverage, at, |i, linear| self.term(i, linear + offset(i)))
+        })
+    }
+
+    fn at(
         self: &Arc<Self>,
-        start: Vector,
+        minimum: Minimum<()>,
         offset: impl Fn(usize) -> f64 + Sync,
-        control: &Control,
-    ) -> Result<BinaryFit<'a>> {
+    ) -> BinaryFit<'a> {
         let basis = &self.basis;
-        let evaluate =
-            |at: &Vector| Ok(basis.q.objective(at, |i, linear| self.term(i, linear + offset(i))));
-        let minimum = newton::minimise(start, basis.total, control, evaluate)?;
         let (hessian, floor) = (minimum.local.hessian, SEPARATION * basis.total);
-        Ok(BinaryFit {
+        BinaryFit {
             predictor: basis.q.times_then(&minimum.at, |i, linear| linear + offset(i)),
             problem: Arc::clone(self),
             coordinates: minimum.at,
             inverse_information: symmetric::pseudo_inverse(&hessian, floor),
             separated: symmetric::inverse_above(&hessian, floor).is_none(),
             progress: minimum.progress,
-        })
+        }
     }
 
     /// A row's share of minus the log likelihood, with its derivatives in the predictor.

@@ -5,12 +5,11 @@
 
 use std::ops::Range;
 
-use super::binary::{BinaryFit, BinaryProblem};
-use super::gmm::{GmmFit, GmmInfluence};
+use super::staying::{Options, StayingFit, StayingProblem};
 use crate::model::panel::Panel;
-use crate::numeric::basis::Basis;
+
 use crate::numeric::link::Link;
-use crate::numeric::newton::Progress;
+
 use crate::numeric::tall::Tall;
 use crate::numeric::{blocks, Columns, Matrix, Vector};
 use crate::{Control, Error, Result};
@@ -28,19 +27,11 @@ pub struct DropoutModel<'a> {
     pub by_visit: Option<bool>,
 }
 
-pub enum Staying {
-    Binary(Box<BinaryFit<'static>>),
-    Gmm(Box<GmmFit>),
-}
-
 pub struct Block {
     pub visits: Vec<usize>,
-
     /// The panel's rows that are at risk at those visits, in order.
     rows: Vec<usize>,
-    pub fit: Staying,
-    /// For each of `rows`, the derivative of the log probability of staying in the predictor.
-    slopes: Vec<f64>,
+    pub fit: StayingFit,
 }
 
 pub struct DropoutWeights<'a> {
@@ -91,7 +82,7 @@ impl Block {
         panel: &Panel,
         at_risk: &[AtRisk],
         case_weights: &[f64],
-        may_temper: bool,
+        options: Options,
         control: &Control,
     ) -> Result<Self> {
         let visits: Vec<usize> = at_risk.iter().map(|at| at.visit).collect();
@@ -103,71 +94,19 @@ impl Block {
         let design = |columns: &Columns| {
             intercepts.clone().beside(Tall::borrow(panel.rows(), columns).select(&rows))
         };
-        let terms = design(&model.terms);
-        let stayed = blocks::map(rows.len(), |i| panel.seen[rows[i]]);
-        let weights = blocks::map(rows.len(), |i| case_weights[weight_row(panel, rows[i])]);
-        let fit = match &model.instruments {
-            None => Staying::Binary(Box::new(
-                BinaryProblem::new(&terms, stayed, weights, model.link)?.fit(control)?,
-            )),
-            Some(instruments) => Staying::Gmm(Box::new(GmmFit::new(
-                &terms,
-                &design(instruments),
-                stayed,
-                weights,
-                model.link,
-                may_temper,
-                control,
-            )?)),
+        let problem = StayingProblem {
+            terms: design(&model.terms),
+            instruments: model.instruments.as_ref().map(design),
+            stayed: blocks::map(rows.len(), |i| panel.seen[rows[i]]),
+            weights: blocks::map(rows.len(), |i| case_weights[weight_row(panel, rows[i])]),
+            link: model.link,
         };
-        let slopes = fit.basis().q.times_then(fit.coordinates(), |i, predictor| {
-            if panel.seen[rows[i]] {
-                model.link.log_cdf(predictor).slope
-            } else {
-                0.0
-            }
-        });
-        Ok(Self { visits, rows, fit, slopes })
+        Ok(Self { fit: problem.fit(options, control)?, visits, rows })
     }
 
     /// Sets each of the block's rows in a vector over the whole panel.
     fn spread(&self, values: Vec<f64>, whole: &mut [f64]) {
         self.rows.iter().zip(values).for_each(|(&row, value)| whole[row] = value);
-    }
-}
-
-impl Staying {
-    pub fn basis(&self) -> &Basis<'static> {
-        match self {
-            Self::Binary(fit) => fit.basis(),
-            Self::Gmm(fit) => fit.basis(),
-        }
-    }
-
-    pub fn coordinates(&self) -> &Vector {
-        match self {
-            Self::Binary(fit) => &fit.coordinates,
-            Self::Gmm(fit) => fit.coordinates(),
-        }
-    }
-
-    pub fn progress(&self) -> Progress {
-        match self {
-            Self::Binary(fit) => fit.progress,
-            Self::Gmm(fit) => fit.progress,
-        }
-    }
-
-    pub fn is_separated(&self) -> bool {
-        matches!(self, Self::Binary(fit) if fit.separated)
-    }
-
-    /// The model-based covariance of the coordinates, which the paper uses.
-    pub fn classical_covariance(&self) -> Matrix {
-        match self {
-            Self::Binary(fit) => fit.inverse_expected_information(),
-            Self::Gmm(fit) => fit.classical_covariance(),
-        }
     }
 }
 
@@ -177,12 +116,13 @@ impl<'a> DropoutWeights<'a> {
         model: Option<&DropoutModel>,
         panel: &'a Panel<'a>,
         case_weights: &[f64],
+        with_inference: bool,
         control: &Control,
     ) -> Result<Self> {
         let visits = visits_with_dropout(panel, case_weights);
         let (blocks, by_visit) = match model {
             Some(model) if !visits.is_empty() => {
-                fit_blocks(model, panel, &visits, case_weights, control)?
+                fit_blocks(model, panel, &visits, case_weights, with_inference, control)?
             }
             _ => (Vec::new(), false),
         };
@@ -196,7 +136,7 @@ impl<'a> DropoutWeights<'a> {
                 }
             };
             block.spread(
-                block.fit.basis().q.times_then(block.fit.coordinates(), log_staying),
+                block.fit.basis.q.times_then(&block.fit.coordinates, log_staying),
                 &mut probability,
             );
         }
@@ -215,12 +155,12 @@ impl<'a> DropoutWeights<'a> {
     /// Each block with its place among the coordinates of all blocks.
     pub fn placed_blocks(&self) -> impl Iterator<Item = (&Block, Range<usize>)> {
         self.blocks.iter().scan(0, |end, block| {
-            let start = std::mem::replace(end, *end + block.fit.coordinates().len());
+            let start = std::mem::replace(end, *end + block.fit.coordinates.len());
             Some((block, start..*end))
         })
     }
 
-    pub fn coordinate_count(&self) -> usize {
+    fn coordinate_count(&self) -> usize {
         self.placed_blocks().last().map_or(0, |(_, place)| place.end)
     }
 
@@ -257,7 +197,7 @@ impl<'a> DropoutWeights<'a> {
         let slopes: Vec<Tall> = self
             .blocks
             .iter()
-            .map(|block| block.fit.basis().q.scaled(|i| -block.slopes[i]))
+            .map(|block| block.fit.basis.q.scaled(|i| -block.fit.slopes[i]))
             .collect();
         self.cross_by_block(&slopes, on_log_inverse.ncols(), |rows| {
             let mut from_here_on = on_log_inverse.rows(rows.clone());
@@ -273,8 +213,8 @@ impl<'a> DropoutWeights<'a> {
         let mut change = vec![0.0; self.panel.rows()];
         for (block, place) in self.placed_blocks() {
             let moved =
-                block.fit.basis().q.times_then(&moves.rows_range(place).into(), |i, predictor| {
-                    -predictor * block.slopes[i]
+                block.fit.basis.q.times_then(&moves.rows_range(place).into(), |i, predictor| {
+                    -predictor * block.fit.slopes[i]
                 });
             block.spread(moved, &mut change);
         }
@@ -283,26 +223,26 @@ impl<'a> DropoutWeights<'a> {
     }
 
     /// The influence of each of `count` units on the blocks' coordinates, with every instrument
-    /// held fixed. Under GMM, also each block's derivatives in its last instrument.
-    pub fn influence(
-        &self,
-        count: usize,
-        unit: impl Fn(usize) -> usize + Sync,
-    ) -> (Tall<'static>, Vec<Tall<'_>>) {
-        let (mut influence, mut on_instrument) = (Tall::borrow(count, &[]), Vec::new());
-        for block in &self.blocks {
-            let by_row = match &block.fit {
-                Staying::Binary(fit) => fit.own_influence(),
-                Staying::Gmm(fit) => {
-                    let GmmInfluence { on_log_weights, on_last_instrument } = fit.influence();
-                    on_instrument.push(on_last_instrument);
-                    on_log_weights
-                }
-            };
-            influence = influence
-                .beside(by_row.totals(count, |i| unit(weight_row(self.panel, block.rows[i]))));
+    /// held fixed.
+    pub fn influence(&self, count: usize, unit: impl Fn(usize) -> usize + Sync) -> Tall<'static> {
+        let of_block = |block: &Block| {
+            let by_row = &block.fit.inference.as_ref()?.influence;
+            Some(by_row.totals(count, |i| unit(weight_row(self.panel, block.rows[i]))))
+        };
+        self.blocks.iter().filter_map(of_block).fold(Tall::borrow(count, &[]), Tall::beside)
+    }
+
+    /// The model-based covariance of the blocks' coordinates, which the paper uses.
+    pub fn classical_covariance(&self) -> Matrix {
+        let mut covariance = Matrix::zeros(self.coordinate_count(), self.coordinate_count());
+        for (block, place) in self.placed_blocks() {
+            if let Some(inference) = &block.fit.inference {
+                covariance
+                    .view_range_mut(place.clone(), place)
+                    .copy_from(&inference.classical_covariance);
+            }
         }
-        (influence, on_instrument)
+        covariance
     }
 }
 
@@ -311,15 +251,16 @@ fn fit_blocks(
     panel: &Panel,
     visits: &[AtRisk],
     case_weights: &[f64],
+    with_inference: bool,
     control: &Control,
 ) -> Result<(Vec<Block>, bool)> {
     let fit = |by_visit: bool| {
         // Left to choose, pooling comes before tempering.
-        let may_temper = !by_visit || model.by_visit.is_some();
+        let options = Options { may_temper: !by_visit || model.by_visit.is_some(), with_inference };
 
         let groups = visits.chunks(if by_visit { 1 } else { visits.len() });
         let blocks =
-            groups.map(|group| Block::new(model, panel, group, case_weights, may_temper, control));
+            groups.map(|group| Block::new(model, panel, group, case_weights, options, control));
         Ok((blocks.collect::<Result<Vec<Block>>>()?, by_visit))
     };
     if let Some(by_visit) = model.by_visit {
@@ -328,9 +269,7 @@ fn fit_blocks(
     let needed = LEAVERS_PER_PARAMETER * (model.terms.len() + 1);
     if visits.len() > 1 && visits.iter().all(|visit| visit.leavers >= needed) {
         match fit(true) {
-            Ok(fitted) if !fitted.0.iter().any(|block| block.fit.is_separated()) => {
-                return Ok(fitted)
-            }
+            Ok(fitted) if !fitted.0.iter().any(|block| block.fit.separated) => return Ok(fitted),
             Err(Error::Interrupted) => return Err(Error::Interrupted),
             _ => {}
         }

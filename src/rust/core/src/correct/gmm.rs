@@ -46,8 +46,8 @@ struct Problem {
 /// The minimum of `g' W g / 2` for one weight matrix `W = (sum w variance S S')^-1`.
 struct Stage {
     coordinates: Vector,
-    /// Each row's residual, with its derivative in the predictor.
-    residuals: Vec<[f64; 2]>,
+    /// Each row's residual, with its derivatives in the predictor.
+    residuals: Vec<[f64; 3]>,
     weight_matrix: Matrix,
     at: Moments,
     inverse_hessian: Matrix,
@@ -67,16 +67,14 @@ pub struct GmmInfluence<'a> {
 }
 
 impl Problem {
-    /// Each row's `stayed / psi - 1`, and as many of its derivatives in the predictor as fit.
-    fn residuals<const N: usize>(&self, coordinates: &Vector) -> Vec<[f64; N]> {
+    /// Writes each row's `stayed / psi - 1`, with its first two derivatives in the predictor.
+    fn write_residuals(&self, coordinates: &Vector, residuals: &mut [[f64; 3]]) {
         let BinaryProblem { outcome: stayed, link, .. } = &*self.at_risk;
-        let mut residuals = vec![[0.0; N]; stayed.len()];
-        self.terms.q.update(&mut residuals, coordinates, |i, predictor, entry| {
+        self.terms.q.update(residuals, coordinates, |i, predictor, entry| {
             let plain = if stayed[i] { link.odds_against(predictor) } else { [-1.0, 0.0, 0.0] };
-            let factor = self.tempering.as_ref().map_or(1.0, |factor| factor[i]);
-            *entry = std::array::from_fn(|k| factor * plain[k]);
+            *entry =
+                self.tempering.as_ref().map_or(plain, |factor| plain.map(|part| part * factor[i]));
         });
-        residuals
     }
 
     /// A row's variance in the weight matrix of the stage that follows `earlier`.
@@ -87,10 +85,16 @@ impl Problem {
         }
     }
 
-    fn evaluate(&self, coordinates: &Vector, weight_matrix: &Matrix) -> Local<Moments> {
+    /// `residuals` is room to work in.
+    fn evaluate(
+        &self,
+        coordinates: &Vector,
+        weight_matrix: &Matrix,
+        residuals: &mut [[f64; 3]],
+    ) -> Local<Moments> {
         let (terms, instruments, weights) =
             (&self.terms.q, &self.at_risk.basis.q, &self.at_risk.weights);
-        let mut residuals = self.residuals::<3>(coordinates);
+        self.write_residuals(coordinates, residuals);
         let with_slopes = terms
             .scaled(|i| residuals[i][1])
             .beside(Tall::from_fn(weights.len(), |i| residuals[i][0]));
@@ -99,7 +103,7 @@ impl Problem {
         let sum: Vector = products.column(terms.ncols()).into();
         let jacobian = products.remove_column(terms.ncols());
         let multiplier = weight_matrix * &sum;
-        instruments.update(&mut residuals, &multiplier, |_, misfit, [.., bend]| *bend *= misfit);
+        instruments.update(residuals, &multiplier, |_, misfit, [.., bend]| *bend *= misfit);
         let gauss_newton = jacobian.tr_mul(&(weight_matrix * &jacobian));
         let hessian = &gauss_newton + terms.gram(|i| weights[i] * residuals[i][2]);
         Local {
@@ -123,9 +127,10 @@ impl Problem {
         let BinaryProblem { basis: instruments, weights, .. } = &*self.at_risk;
         let covariance = instruments.q.gram(|i| weights[i] * self.variance(earlier, i));
         let weight_matrix = symmetric::pseudo_inverse(&covariance, 1e-12 * covariance.amax());
-        let total = instruments.total;
-        let minimum =
-            newton::minimise(start, total, control, |at| Ok(self.evaluate(at, &weight_matrix)))?;
+        let (total, mut residuals) = (instruments.total, vec![[0.0; 3]; weights.len()]);
+        let minimum = newton::minimise(start, total, control, |at| {
+            Ok(self.evaluate(at, &weight_matrix, &mut residuals))
+        })?;
         let at = minimum.local.state;
         let floor = LEAST_INFORMATION * total / weights.len() as f64;
         let information = at.jacobian.tr_mul(&(&weight_matrix * &at.jacobian));
@@ -135,7 +140,7 @@ impl Problem {
             .and(symmetric::inverse_above(usable, floor))
             .filter(|_| !stalled)
             .ok_or_else(irregular)?;
-        let residuals = self.residuals(&minimum.at);
+        self.write_residuals(&minimum.at, &mut residuals);
         Ok((
             Stage { coordinates: minimum.at, residuals, weight_matrix, at, inverse_hessian },
             minimum.progress,

@@ -12,5 +12,6 @@ pub mod propensity;
 pub mod risk_sets;
 pub mod status;
 pub mod status_smooth;
+pub mod staying;
 pub mod tilt;
 pub mod working_model;

@@ -35,7 +35,6 @@ impl<'a> WorkingModel<'a> {
 
     /// One column of expected scores for each column of the design. Differences in the fit up to
     /// `negligible` are rounding.
-
     pub fn scores(
         &self,
         response: &[f64],

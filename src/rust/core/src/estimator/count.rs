@@ -74,7 +74,12 @@ impl Estimator for CensoredCount<'_> {
 
         let model = root.equations.likelihood.model;
         let point = imputed.as_ref().map_or(&root.point, |imputed| &imputed.point);
-        let by_row = sample.units().map(|_| root.influence()).transpose()?;
+        let (by_row, on_status_model) = sample
+            .units()
+            .map(|_| root.influence())
+            .transpose()?
+            .map(|found| (found.on_parameters, found.on_status_model))
+            .unzip();
         let on_coefficients = basis.on_coordinates().resize_vertically(model.parameters(), 0.0);
         let influence = by_row
             .as_ref()
@@ -122,9 +127,10 @@ impl Estimator for CensoredCount<'_> {
         let correction = Record::default()
             .with(
                 "status",
-                sample.report(status_model.zip(by_row.as_ref()), |(fit, by_row), units| {
-                    side_model::binary_with(fit, root.status_influence(fit, by_row), units, control)
-                })?,
+                sample.report(
+                    status_model.zip(on_status_model.flatten()),
+                    |(fit, by_row), units| side_model::binary_with(fit, by_row, units, control),
+                )?,
             )
             .with(
                 "missing",
@@ -149,7 +155,7 @@ impl CensoredCount<'_> {
         if coupled {
             // The hazard needs a fit to start from: take unseen statuses as exact.
             let status = blocks::map(self.counts.len(), |i| self.status.status[i].min(1.0));
-            start = likelihood.maximise(&status, start, control)?.at;
+            start = likelihood.approach(&status, start, control)?;
         }
         let equations = Equations { likelihood, step, completion: Completion::Imputation, coupled };
         let root = equations.solve(start, control)?;
@@ -187,7 +193,7 @@ impl CensoredCount<'_> {
             status
         };
         let refit = |replicate: usize| {
-            let found = likelihood.maximise(&draw(replicate), start.clone(), control)?;
+            let found = likelihood.objective(&draw(replicate)).polish(start.clone(), control)?;
             likelihood.check_maximum(&found.local.hessian)?;
             control.advance();
             Ok::<_, Error>((found.at, found.progress))

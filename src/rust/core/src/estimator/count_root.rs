@@ -56,7 +56,7 @@ impl<'a> Equations<'a> {
         Ok(root)
     }
 
-    fn at(self, parameters: Vector, near: Option<&Root>, control: &Control) -> Result<Root<'a>> {
+    fn at(self, parameters: Vector, near: Option<Vector>, control: &Control) -> Result<Root<'a>> {
         let weights = self.likelihood.weights;
         let rows = self.likelihood.model.rows(&parameters, |i| weights[i] > 0.0);
         let offset = blocks::map(weights.len(), |i| {
@@ -66,13 +66,7 @@ impl<'a> Equations<'a> {
                 0.0
             }
         });
-        let status = self.step.complete_with_offset(
-            self.completion,
-            &offset,
-            near.and_then(|root| root.status.status_model.as_ref())
-                .map(|fit| fit.coordinates.clone()),
-            control,
-        )?;
+        let status = self.step.complete_with_offset(self.completion, &offset, near, control)?;
         let point = self.likelihood.at(parameters, rows, &status.values);
         Ok(Root { equations: self, point, status, progress: Progress::EXACT })
     }
@@ -96,47 +90,72 @@ impl<'a> Equations<'a> {
                 coupling = root.coupling();
             }
             (previous_gain, iterations) = (gain, iterations + 1);
-            let jacobian = &root.point.information - &coupling;
+            let jacobian = &root.point.information - &coupling.on_score;
             let is_stable = symmetric::inverse(&(&jacobian + jacobian.transpose())).is_some();
             let newton = jacobian.lu().solve(&root.point.score).filter(|_| is_stable);
             let damped = newton.iter().flat_map(|step| {
                 [1.0, 0.5, 0.2].map(|length| &root.point.parameters + step * length)
             });
             let improved = damped
-                .filter_map(|at| self.at(at, Some(&root), control).ok())
+                .filter_map(|at| {
+                    self.at(at.clone(), root.status_start(&at, &coupling), control).ok()
+                })
                 .find(|trial| size(trial) < gain);
             root = match improved {
                 Some(trial) => trial,
                 None => {
-                    let found = self.likelihood.maximise(
-                        &root.status.values,
-                        root.point.parameters.clone(),
+                    let found = self
+                        .likelihood
+                        .objective(&root.status.values)
+                        .polish(root.point.parameters.clone(), control)?;
+                    self.at(
+                        found.at,
+                        root.status_start(&root.point.parameters, &coupling),
                         control,
-                    )?;
-                    self.at(found.at, Some(&root), control)?
+                    )?
                 }
             };
         }
     }
 }
 
+/// Derivatives in the count model's parameters, by way of the status model's offsets.
+struct Coupling {
+    /// That of the score. A change in the offsets moves each predictor by itself, and again
+    /// through the refitted status model.
+    on_score: Matrix,
+    /// That of the status model's coordinates, if it has the offsets.
+    on_status_model: Option<Matrix>,
+}
+
+/// Each row's influence on the count model's parameters and the status model's coordinates.
+pub struct RootInfluence<'a> {
+    pub on_parameters: Tall<'a>,
+    pub on_status_model: Option<Tall<'a>>,
+}
+
 impl Root<'_> {
-    /// The score's derivative in the parameters by way of the completed statuses. A change in the
-    /// offsets moves each predictor by itself, less what the refitted status model takes back.
-    fn coupling(&self) -> Matrix {
+    fn coupling(&self) -> Coupling {
         let (likelihood, size) = (self.equations.likelihood, self.point.parameters.len());
         let Some(fit) = self.status.status_model.as_ref().filter(|_| self.equations.coupled) else {
-            return Matrix::zeros(size, size);
+            return Coupling { on_score: Matrix::zeros(size, size), on_status_model: None };
         };
-        let hazards = self.hazard_gradients();
-        let moved = hazards.clone().plus(fit.basis().q.times_matrix(&-self.taken_back(fit)));
-        hazards.cross_gram(|i| likelihood.weights[i] * self.status.slope_in_status_model(i), &moved)
+        let (hazards, terms) = (self.hazard_gradients(), &fit.basis().q);
+        let on_status_model =
+            -&fit.inverse_information * terms.cross_gram(|i| fit.information(i), &hazards);
+        let moved = hazards.clone().plus(terms.times_matrix(&on_status_model));
+        let effect = |i: usize| likelihood.weights[i] * self.status.slope_in_status_model(i);
+        Coupling {
+            on_score: hazards.cross_gram(effect, &moved),
+            on_status_model: Some(on_status_model),
+        }
     }
 
-    /// Minus the derivative of the status model's coordinates in the count model's parameters.
-    fn taken_back(&self, fit: &BinaryFit) -> Matrix {
-        &fit.inverse_information
-            * fit.basis().q.cross_gram(|i| fit.information(i), &self.hazard_gradients())
+    /// Where the status model is expected to be at other parameters.
+    fn status_start(&self, parameters: &Vector, coupling: &Coupling) -> Option<Vector> {
+        let (fit, slopes) =
+            self.status.status_model.as_ref().zip(coupling.on_status_model.as_ref())?;
+        Some(&fit.coordinates + slopes * (parameters - &self.point.parameters))
     }
 
     fn hazard_gradients(&self) -> Tall<'_> {
@@ -144,22 +163,21 @@ impl Root<'_> {
         model.gradients(move |i| self.point.rows.row(i).log_hazard() * f64::from(weights[i] > 0.0))
     }
 
-    /// Each row's influence on the parameters.
-    pub fn influence(&self) -> Result<Tall<'_>> {
-        let CountLikelihood { model, weights } = self.equations.likelihood;
-        let jacobian = &self.point.information - self.coupling();
+    pub fn influence(&self) -> Result<RootInfluence<'_>> {
+        let (CountLikelihood { model, weights }, coupling) =
+            (self.equations.likelihood, self.coupling());
+        let jacobian = &self.point.information - coupling.on_score;
         let bread = jacobian.transpose().lu().try_inverse().ok_or_else(no_root)?;
         let scores = model
             .gradients(move |i| self.point.rows.row(i).given(self.status.values[i]) * weights[i]);
         let through_status = self.status.pull_back(&self.hazard_gradients().scaled(|i| weights[i]));
-        Ok(scores.plus(through_status).times_matrix(&bread))
-    }
-
-    /// Each row's influence on the status model's coordinates, given that on the parameters.
-    pub fn status_influence<'b>(&self, fit: &'b BinaryFit, on_parameters: &Tall<'b>) -> Tall<'b> {
-        if !self.equations.coupled {
-            return fit.own_influence();
-        }
-        fit.own_influence().plus(on_parameters.times_matrix(&-self.taken_back(fit).transpose()))
+        let on_parameters = scores.plus(through_status).times_matrix(&bread);
+        let through_offsets =
+            coupling.on_status_model.map(|slopes| on_parameters.times_matrix(&slopes.transpose()));
+        let own = self.status.status_model.as_ref().map(BinaryFit::own_influence);
+        Ok(RootInfluence {
+            on_status_model: own.into_iter().chain(through_offsets).reduce(Tall::plus),
+            on_parameters,
+        })
     }
 }

@@ -17,7 +17,7 @@ use crate::numeric::random::Stream;
 use crate::numeric::symmetric::Spectrum;
 use crate::numeric::tall::Tall;
 use crate::numeric::weighted::Distribution;
-use crate::numeric::{blocks, Matrix, Vector};
+use crate::numeric::{blocks, Vector};
 use crate::solve::expectile::ExpectileLoss;
 use crate::solve::kink::search::{linearise, too_many, KinkData};
 use crate::solve::linearisation::Linearisation;
@@ -52,7 +52,7 @@ pub struct KinkTest {
 impl Estimator for KinkExpectile<'_> {
     fn fit(&self, sample: Sample, control: &Control) -> Result<Fit> {
         // 1 and 2. Weight each seen row by one over its probability of having stayed so far.
-        let correction = Correction::new(self, sample.weights, control)?;
+        let correction = Correction::new(self, sample.weights, !sample.is_replicate(), control)?;
         let dropout = &correction.dropout;
         // A sensitivity analysis needs such probabilities even of a fit that used none.
         let rates = DropoutModel {
@@ -63,7 +63,7 @@ impl Estimator for KinkExpectile<'_> {
         };
         let needs_rates = self.shift != 0.0 && self.dropout.is_none();
         let rates = needs_rates
-            .then(|| DropoutWeights::new(Some(&rates), &self.panel, sample.weights, control))
+            .then(|| DropoutWeights::new(Some(&rates), &self.panel, sample.weights, true, control))
             .transpose()?;
 
         let on_dropout = sample.units().map(|units| correction.influence(units));
@@ -85,7 +85,7 @@ impl Estimator for KinkExpectile<'_> {
                     (on_log_weights.clone(), units.totals(on_log_weights));
                 match (on_log_inverse_seen, &rates) {
                     (Some(on), Some(rates)) => {
-                        let on_rates = rates.influence(units.count, |row| units.of(row)).0;
+                        let on_rates = rates.influence(units.count, |row| units.of(row));
                         total = total.plus(on_rates.times_matrix(&rates.on_coordinates(&on)));
                     }
                     (Some(on), None) => on_log_inverse = on_log_inverse.plus(on),
@@ -209,7 +209,7 @@ impl<'a> KinkExpectile<'a> {
         units: Units,
         control: &Control,
     ) -> Result<Record> {
-        let correction = Correction::new(self, case_weights, control)?;
+        let correction = Correction::new(self, case_weights, true, control)?;
         let (dropout, weights) = (&correction.dropout, &correction.dropout.weights);
         let loss = ExpectileLoss {
             response: self.response,
@@ -230,7 +230,9 @@ impl<'a> KinkExpectile<'a> {
         let loadings = if test.joint {
             correction.influence(units)
         } else {
-            classical_loadings(dropout).into()
+            Spectrum::of(&dropout.classical_covariance())
+                .map(|variance| variance.max(0.0).sqrt())
+                .into()
         };
         let suprema = process.replicate(test.replicates, control, |replicate| {
             let mut stream = Stream::new(test.seed, replicate);
@@ -251,15 +253,4 @@ impl<'a> KinkExpectile<'a> {
             process.path(&blocks::product(weights, &null.equation.score)).unzip();
         Ok(Record::default().with("place", place).with("value", value).with("suprema", suprema))
     }
-}
-
-/// The square root of the model-based covariance of all the blocks' coordinates.
-fn classical_loadings(dropout: &DropoutWeights) -> Matrix {
-    let mut loadings = Matrix::zeros(dropout.coordinate_count(), dropout.coordinate_count());
-    for (block, place) in dropout.placed_blocks() {
-        let root = Spectrum::of(&block.fit.classical_covariance())
-            .map(|variance| variance.max(0.0).sqrt());
-        loadings.view_range_mut(place.clone(), place).copy_from(&root);
-    }
-    loadings
 }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::kink::KinkExpectile;
-use crate::correct::dropout::{has_dropout, Block, DropoutModel, DropoutWeights, Staying};
+use crate::correct::dropout::{has_dropout, Block, DropoutModel, DropoutWeights};
 use crate::correct::instrument::ResponsePrediction;
 use crate::infer::influence::Units;
 use crate::infer::report::Record;
@@ -74,6 +74,7 @@ impl<'a> Correction<'a> {
     pub fn new(
         data: &'a KinkExpectile<'a>,
         case_weights: &[f64],
+        with_inference: bool,
         control: &Control,
     ) -> Result<Self> {
         let prediction =
@@ -93,20 +94,29 @@ impl<'a> Correction<'a> {
         Ok(Self {
             data,
             pilot,
-            dropout: DropoutWeights::new(model.as_ref(), &data.panel, case_weights, control)?,
+            dropout: DropoutWeights::new(
+                model.as_ref(),
+                &data.panel,
+                case_weights,
+                with_inference,
+                control,
+            )?,
         })
     }
 
     pub fn progress(&self) -> Progress {
-        let converged = self.dropout.blocks.iter().all(|block| block.fit.progress().converged);
+        let converged = self.dropout.blocks.iter().all(|block| block.fit.progress.converged);
         Progress { converged, iterations: 0 }
     }
 
     /// Each unit's influence on the coordinates of all the dropout model's blocks.
     pub fn influence(&self, units: Units) -> Tall<'static> {
-        let (direct, on_instrument) = self.dropout.influence(units.count, |row| units.of(row));
+        let direct = self.dropout.influence(units.count, |row| units.of(row));
         let Some(pilot) = &self.pilot else { return direct };
         let prediction = pilot.prediction(self.data);
+        let moments = self.dropout.blocks.iter().filter_map(|block| block.fit.moments());
+        let on_instrument: Vec<Tall> =
+            moments.map(|found| found.on_last_instrument.clone()).collect();
         let on_coefficients =
             self.dropout.cross_by_block(&on_instrument, pilot.coefficients.len(), |rows| {
                 prediction.gradient(rows)
@@ -120,20 +130,20 @@ impl<'a> Correction<'a> {
     pub fn report(&self, influence: &Tall, control: &Control) -> Result<Record> {
         let report = |(block, place): (&Block, Range<usize>)| {
             let record = side_model::report(
-                block.fit.basis(),
-                block.fit.coordinates(),
+                &block.fit.basis,
+                &block.fit.coordinates,
                 &influence.columns(place),
                 control,
             )?
             .with("visits", &block.visits[..])
-            .with("separated", block.fit.is_separated());
-            let Staying::Gmm(fit) = &block.fit else { return Ok(record) };
-            let (statistic, freedom) = fit.overidentification();
+            .with("separated", block.fit.separated);
+            let Some(found) = block.fit.moments() else { return Ok(record) };
+            let (statistic, freedom) = found.overidentification;
             Ok(record
                 .with("overidentification", vec![statistic, freedom as f64])
-                .with("strength", fit.instrument_strength()?)
-                .with("tempered", fit.is_tempered())
-                .with("out_of_reach", fit.out_of_reach))
+                .with("strength", found.strength)
+                .with("tempered", found.tempered)
+                .with("out_of_reach", found.out_of_reach))
         };
         Ok(Record::default()
             .with(

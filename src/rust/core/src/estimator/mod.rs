@@ -50,6 +50,10 @@ impl<'a> Sample<'a> {
         }
     }
 
+    fn is_replicate(&self) -> bool {
+        matches!(self.inference, Inference::Skip)
+    }
+
     /// What is needed of the influence at one of `levels`. `by_unit` forms it.
     fn influence<'t>(
         &self,
@@ -62,7 +66,7 @@ impl<'a> Sample<'a> {
             Inference::Covariance(units) if levels == 1 => {
                 Some(Influence::Covariance(by_unit(units).cross_product(control)?))
             }
-            _ => self.units().map(|units| Influence::Rows(by_unit(units).to_matrix().into())),
+            _ => self.units().map(|units| Influence::Rows(by_unit(units).stored())),
         })
     }
 

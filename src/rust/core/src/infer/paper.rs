@@ -93,10 +93,7 @@ pub fn kink(equation: &QifEquation, dropout: &DropoutWeights) -> Matrix {
     let mut covariance = equation.moments.gram(|_| 1.0);
     let on_dropout =
         dropout.on_coordinates(&equation.moments_on_weights().scaled(|i| dropout.weights[i]));
-    for (block, place) in dropout.placed_blocks() {
-        let slopes = on_dropout.rows_range(place);
-        covariance += slopes.tr_mul(&(block.fit.classical_covariance() * slopes));
-    }
+    covariance += on_dropout.tr_mul(&(dropout.classical_covariance() * &on_dropout));
     let information = equation.jacobian.tr_mul(&(invert_moments(&covariance) * &equation.jacobian));
     equation.basis().coefficient_covariance(&symmetric::pseudo_inverse(&information, 0.0))
 }

@@ -6,6 +6,7 @@ use std::ops::{Add, Mul, Sub};
 
 use crate::numeric::basis::Basis;
 use crate::numeric::count_tail::CountLaw;
+use crate::numeric::lead::Coverage;
 use crate::numeric::newton::Local;
 use crate::numeric::tall::Tall;
 use crate::numeric::{blocks, Vector};
@@ -221,9 +222,11 @@ impl<'a> CountModel<'a> {
         Likelihoods { counts, size, in_mean: centres, in_size }
     }
 
-    /// The sum of a term for each row's likelihood, with its derivatives in the parameters.
+    /// The sum of a term for each row's likelihood, with its derivatives in the parameters. Only
+    /// the Poisson law can be summed over a sample.
     pub fn sum(
         &self,
+        coverage: Coverage,
         parameters: &Vector,
         with_tail: impl Fn(usize) -> bool + Sync,
         term: impl Fn(usize, RowLikelihood) -> LogProbability + Sync,
@@ -232,7 +235,7 @@ impl<'a> CountModel<'a> {
             let rows = self.rows(parameters, with_tail);
             return self.sum_of(|i| term(i, rows.row(i)));
         }
-        self.basis.q.objective(parameters, |i, linear| {
+        self.basis.q.objective_over(coverage, parameters, |i, linear| {
             let row = RowLikelihood::new(
                 self.law(i, linear, f64::INFINITY),
                 self.counts[i],

@@ -18,6 +18,7 @@ const RANK_TOLERANCE: f64 = 1e-7;
 const ROUNDING: f64 = 1e-12;
 
 /// Columns `q = X transform`, with `q' diag(|w|) q = total I`.
+#[derive(Clone)]
 pub struct Basis<'a> {
     pub q: Tall<'a>,
     /// Maps coordinates to coefficients. An aliased column's row is zero.

@@ -44,6 +44,22 @@ pub fn map<T: Send>(rows: usize, value: impl Fn(usize) -> T + Sync + Send) -> Ve
     (0..rows).into_par_iter().with_min_len(BLOCK).map(value).collect()
 }
 
+/// The values of `value` on the rows where `keep` holds. Those are often at random, so they are
+/// collected without a branch.
+pub fn filter_map<T: Copy + Default>(
+    rows: usize,
+    keep: impl Fn(usize) -> bool,
+    value: impl Fn(usize) -> T,
+) -> Vec<T> {
+    let (mut kept, mut count) = (vec![T::default(); rows], 0);
+    for row in 0..rows {
+        kept[count] = value(row);
+        count += usize::from(keep(row));
+    }
+    kept.truncate(count);
+    kept
+}
+
 /// Calls `change(first row, block)` on each block of `values`.
 pub fn update_blocks<T: Send>(values: &mut [T], change: impl Fn(usize, &mut [T]) + Sync) {
     if values.len() <= BLOCK {

@@ -5,6 +5,7 @@
 //! DiDonato and Morris, 1992), always on the side of the mean where the tail is the smaller one.
 
 use std::f64::consts::TAU;
+use std::sync::LazyLock;
 
 use statrs::function::{factorial::ln_factorial, gamma::ln_gamma};
 
@@ -29,7 +30,7 @@ impl CountLaw {
         if size.is_infinite() {
             if count < SERIES_FROM {
                 let power = if count == 0.0 { 0.0 } else { count * mean.ln() };
-                return power - mean - ln_factorial(count as u64);
+                return power - mean - LOG_FACTORIALS[count as usize];
             }
             let deviance = deviance(count, mean, count - mean);
             return -stirling_error(count) - deviance - 0.5 * (TAU * count).ln();
@@ -58,11 +59,16 @@ impl CountLaw {
             return Tail { log_probability: 0.0, score: 0.0 };
         }
         let Self { mean, size } = self;
-        let excess = self.score(count);
-        let (success, failure) = (mean / (mean + size), 1.0 / (1.0 + mean / size));
+        let (excess, success, failure) = if size.is_infinite() {
+            (count - mean, 0.0, 1.0)
+        } else {
+            (self.score(count), mean / (mean + size), 1.0 / (1.0 + mean / size))
+        };
         let upper_is_smaller = excess > (2.0 * success - 1.0).max(0.0);
         // Either tail is count * P(Y = count) over its fraction.
         let fraction = match (size.is_infinite(), upper_is_smaller) {
+            (true, true) if count < SUMMED_BELOW => count / upper_sum(mean, count),
+            (true, false) if count < SUMMED_BELOW => mean / lower_sum(mean, count),
             (true, true) => continued_fraction(excess, |k| (k * mean, excess + k)),
             (true, false) => {
                 continued_fraction(1.0 - excess, |k| (k * (count - k), 1.0 - excess + 2.0 * k))
@@ -81,6 +87,27 @@ impl CountLaw {
 
 /// From here on Stirling's series is exact to double precision.
 const SERIES_FROM: f64 = 16.0;
+
+static LOG_FACTORIALS: LazyLock<[f64; SERIES_FROM as usize]> =
+    LazyLock::new(|| std::array::from_fn(|count| ln_factorial(count as u64)));
+
+/// Below this count, a Poisson tail is quicker to sum than its continued fraction.
+const SUMMED_BELOW: f64 = 40.0;
+
+/// `P(Y >= count) / P(Y = count)` for a Poisson mean below the count.
+fn upper_sum(mean: f64, count: f64) -> f64 {
+    let (mut sum, mut term, mut next) = (1.0, 1.0, count + 1.0);
+    while term > 0.25 * f64::EPSILON {
+        term *= mean / next;
+        (sum, next) = (sum + term, next + 1.0);
+    }
+    sum
+}
+
+/// `P(Y < count) / P(Y = count - 1)` for a Poisson mean.
+fn lower_sum(mean: f64, count: f64) -> f64 {
+    (1..count as u32).fold(1.0, |sum, k| 1.0 + sum * (f64::from(k) / mean))
+}
 
 /// `log(x!)` less Stirling's approximation to it.
 fn stirling_error(x: f64) -> f64 {

@@ -95,25 +95,36 @@ pub fn rescale(values: &mut [f64], factors: &[f64]) {
     values.iter_mut().zip(factors).for_each(|(value, factor)| *value *= factor);
 }
 
-/// Adds a linear combination of `columns` to `total`. Zero and NaN (aliased) factors are skipped.
-/// Columns go four at a time, so that `total` is read and written less often.
+/// Adds a combination of `N` columns, so that `total` is read and written only once for them all.
+#[inline(always)]
+fn add_terms<const N: usize>(total: &mut [f64], terms: &[(&[f64], f64)]) {
+    let terms: [(&[f64], f64); N] =
+        std::array::from_fn(|k| (&terms[k].0[..total.len()], terms[k].1));
+    for i in 0..total.len() {
+        total[i] = terms.iter().fold(total[i], |sum, (column, factor)| sum + factor * column[i]);
+    }
+}
+
+/// Writes a linear combination of `columns`. Zero and NaN (aliased) factors are skipped.
 #[multiversion(targets("x86_64+avx2"))]
-pub fn add_combination(total: &mut [f64], columns: &[&[f64]], factors: &[f64]) {
-    let (mut waiting, mut count) = ([(&[][..], 0.0); 4], 0);
+pub fn combine(result: &mut [f64], columns: &[&[f64]], factors: &[f64]) {
+    result.fill(0.0);
+    let (mut waiting, mut count) = ([(&[][..], 0.0); 6], 0);
     for (&column, &factor) in columns.iter().zip(factors).filter(|(_, f)| f.abs() > 0.0) {
         waiting[count] = (column, factor);
-        count = (count + 1) % 4;
-        if count == 0 {
-            let [a, b, c, d] = waiting;
-            for (total, ((w, x), (y, z))) in
-                total.iter_mut().zip(a.0.iter().zip(b.0).zip(c.0.iter().zip(d.0)))
-            {
-                *total += (a.1 * w + b.1 * x) + (c.1 * y + d.1 * z);
-            }
+        count += 1;
+        if count == waiting.len() {
+            add_terms::<6>(result, &waiting);
+            count = 0;
         }
     }
-    for (column, factor) in &waiting[..count] {
-        add_scaled(total, *factor, column);
+    match count {
+        1 => add_terms::<1>(result, &waiting),
+        2 => add_terms::<2>(result, &waiting),
+        3 => add_terms::<3>(result, &waiting),
+        4 => add_terms::<4>(result, &waiting),
+        5 => add_terms::<5>(result, &waiting),
+        _ => {}
     }
 }
 
@@ -126,14 +137,14 @@ mod tests {
     fn kernels_equal_plain_loops_at_every_length() {
         let column =
             |j: i32| (0..40).map(|i| f64::from((i * (j + 3)) % 7 - 3)).collect::<Vec<f64>>();
-        let owned: Vec<Vec<f64>> = (0..7).map(column).collect();
+        let owned: Vec<Vec<f64>> = (0..8).map(column).collect();
         let columns: Vec<&[f64]> = owned.iter().map(Vec::as_slice).collect();
         for length in 0..35 {
             let values = &columns[6][..length];
             let plain = |x: &[f64]| (0..length).map(|i| values[i] * x[i]).sum::<f64>();
             assert_eq!(dot(values, columns[0]), plain(columns[0]));
 
-            let short: Vec<&[f64]> = columns.iter().map(|column| &column[..length]).collect();
+            let short: Vec<&[f64]> = columns[..7].iter().map(|column| &column[..length]).collect();
             for lower_only in [false, true] {
                 let mut totals = [1.0; 7 * 5];
                 add_products(&mut totals, &short, &short[..5], lower_only);
@@ -152,12 +163,15 @@ mod tests {
             multiply(&mut result, values, columns[1]);
             add_scaled(&mut result, 2.0, columns[2]);
             rescale(&mut result, columns[3]);
-            let factors = [1.0, 0.0, -2.0, 3.0, 4.0, 5.0, 6.0];
-            add_combination(&mut result, &columns, &factors);
-            for i in 0..length {
-                let before = (values[i] * columns[1][i] + 2.0 * columns[2][i]) * columns[3][i];
-                let added: f64 = (0..7).map(|j| factors[j] * columns[j][i]).sum();
-                assert_eq!(result[i], before + added);
+            let plain =
+                |i: usize| (values[i] * columns[1][i] + 2.0 * columns[2][i]) * columns[3][i];
+            assert!((0..length).all(|i| result[i] == plain(i)));
+
+            let factors = [1.0, 0.0, -2.0, 3.0, 4.0, 5.0, 6.0, 7.0];
+            for count in 0..=8 {
+                combine(&mut result, &columns[..count], &factors);
+                let plain = |i: usize| (0..count).map(|j| factors[j] * columns[j][i]).sum::<f64>();
+                assert!((0..length).all(|i| result[i] == plain(i)));
             }
         }
     }

@@ -3,8 +3,10 @@
 pub mod basis;
 pub mod binned_kernel;
 pub mod blocks;
+pub mod bundle;
 pub mod count_tail;
 mod kernels;
+pub mod lead;
 pub mod link;
 pub mod newton;
 pub mod normal;
@@ -15,7 +17,7 @@ pub mod tall;
 pub mod weighted;
 pub mod window_kernel;
 
-pub use kernels::{add_combination, add_scaled, dot};
+pub use kernels::{add_scaled, combine, dot};
 
 pub type Matrix = nalgebra::DMatrix<f64>;
 pub type Vector = nalgebra::DVector<f64>;

@@ -1,7 +1,8 @@
 //! Weighted maximum likelihood for counts with a given, possibly fractional, censoring status.
 
-use crate::model::count::{CountModel, Likelihoods, LogProbability, RowLikelihood};
-use crate::numeric::newton::{self, Minimum};
+use crate::model::count::{CountModel, Family, Likelihoods, LogProbability, RowLikelihood};
+use crate::numeric::lead::Objective;
+use crate::numeric::newton::Minimum;
 use crate::numeric::symmetric::{self, Spectrum};
 use crate::numeric::{blocks, Matrix, Vector};
 use crate::{Control, Error, Result};
@@ -44,16 +45,34 @@ impl<'a> CountLikelihood<'a> {
         }
     }
 
-    /// The maximum, with minus the log likelihood's derivatives there.
+    /// Minus the log likelihood.
+    pub fn objective<'b>(&'b self, status: &'b [f64]) -> Objective<'b> {
+        let with_tail = move |i: usize| status[i] != 1.0 && self.weights[i] > 0.0;
+        let term = move |i: usize, row: RowLikelihood| row.given(status[i]) * -self.weights[i];
+        Objective::new(status.len(), self.scale(), move |at, coverage| {
+            self.model.sum(coverage, at, with_tail, term)
+        })
+    }
+
+    /// The maximum, with minus the log likelihood's derivatives there. The negative binomial
+    /// always starts from a Poisson fit, and gains nothing from a sample.
     pub fn maximise(
         &self,
         status: &[f64],
         start: Vector,
         control: &Control,
     ) -> Result<Minimum<()>> {
-        let with_tail = |i: usize| status[i] != 1.0 && self.weights[i] > 0.0;
-        let term = |i: usize, row: RowLikelihood| row.given(status[i]) * -self.weights[i];
-        newton::minimise(start, self.scale(), control, |at| Ok(self.model.sum(at, with_tail, term)))
+        match self.model.family {
+            Family::Poisson => self.objective(status).minimise(start, control),
+            Family::NegativeBinomial => self.objective(status).polish(start, control),
+        }
+    }
+
+    /// A point near the maximum, as cheaply as may be.
+    pub fn approach(&self, status: &[f64], start: Vector, control: &Control) -> Result<Vector> {
+        let objective = self.objective(status);
+        let lead = (self.model.family == Family::Poisson).then(|| objective.lead(&start, control));
+        lead.transpose()?.flatten().map_or_else(|| Ok(objective.polish(start, control)?.at), Ok)
     }
 
     /// Refuses a point where the likelihood is flat or curves the wrong way.

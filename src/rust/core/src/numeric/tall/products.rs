@@ -10,7 +10,8 @@ use rayon::prelude::*;
 use super::strips::{strips, STRIP};
 use super::Tall;
 use crate::numeric::blocks::{self, reduce, BLOCK};
-use crate::numeric::kernels::{add_combination, add_products, multiply};
+use crate::numeric::kernels::{add_products, combine, multiply};
+use crate::numeric::lead::Coverage;
 use crate::numeric::newton::Local;
 use crate::numeric::{column, columns_of, Columns, Matrix, Vector};
 use crate::{Control, Result};
@@ -91,7 +92,7 @@ impl Tall<'_> {
             {
                 let products = &mut [0.0; STRIP][..strip.len()];
                 let parts = self.parts(strip.clone(), &mut buffer);
-                add_combination(products, &parts, factors.as_slice());
+                combine(products, &parts, factors.as_slice());
                 for ((row, &product), value) in strip.zip(&*products).zip(values) {
                     change(row, product, value);
                 }
@@ -179,16 +180,26 @@ impl Tall<'_> {
         at: &Vector,
         term: impl Fn(usize, f64) -> [f64; 3] + Sync,
     ) -> Local<()> {
+        self.objective_over(Coverage::All, at, term)
+    }
+
+    /// The same, over all rows or a sample.
+    pub fn objective_over(
+        &self,
+        coverage: Coverage,
+        at: &Vector,
+        term: impl Fn(usize, f64) -> [f64; 3] + Sync,
+    ) -> Local<()> {
         let (factors, size) = (self.of_parts(at), self.part_count());
         let block = |rows: Range<usize>| {
             let (mut value, mut gradient, mut hessian) =
                 (0.0, Matrix::zeros(size, 1), Matrix::zeros(size, size));
             let (mut buffer, mut scaled, [mut slopes, mut curvatures]) =
                 (Vec::new(), Vec::new(), [[0.0; STRIP]; 2]);
-            for strip in strips(rows) {
+            for strip in strips(coverage.of(rows)) {
                 let (parts, length) = (self.parts(strip.clone(), &mut buffer), strip.len());
                 let predictor = &mut [0.0; STRIP][..length];
-                add_combination(predictor, &parts, factors.as_slice());
+                combine(predictor, &parts, factors.as_slice());
                 for (k, row) in strip.enumerate() {
                     let own;
                     [own, slopes[k], curvatures[k]] = term(row, predictor[k]);
@@ -224,7 +235,8 @@ impl Tall<'_> {
 
     /// The sum of the rows in each of `count` groups.
     pub fn totals(&self, count: usize, group: impl Fn(usize) -> usize + Sync) -> Tall<'static> {
-        let mut totals: Vec<Vec<f64>> = (0..self.ncols()).map(|_| vec![0.0; count]).collect();
+        let mut totals: Vec<Vec<f64>> =
+            (0..self.ncols()).map(|_| blocks::map(count, |_| 0.0)).collect();
         // A few blocks are formed side by side, and then added in order to each column.
         for first in (0..self.rows).step_by(16 * BLOCK) {
             let form = |first: usize| {

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 
 use super::{Group, Tall};
 use crate::numeric::blocks::{split_rows, BLOCK};
-use crate::numeric::kernels::{add_combination, multiply, rescale};
+use crate::numeric::kernels::{combine, multiply, rescale};
 use crate::numeric::{column, columns_of, Columns, Matrix};
 
 /// Rows formed at once: this much of a dozen columns fits the fastest cache.
@@ -60,7 +60,7 @@ impl Tall<'_> {
         parts
     }
 
-    /// Writes the entries on `rows` into columns of zeros.
+    /// Writes the entries on `rows`.
     fn write(&self, rows: Range<usize>, columns: &mut [&mut [f64]]) {
         let mut buffer = Vec::new();
         for strip in strips(rows.clone()) {
@@ -68,7 +68,7 @@ impl Tall<'_> {
             for (k, entries) in columns.iter_mut().enumerate() {
                 let entries = &mut entries[strip.start - rows.start..][..strip.len()];
                 match &self.mix {
-                    Some(mix) => add_combination(entries, &parts, column(mix, k)),
+                    Some(mix) => combine(entries, &parts, column(mix, k)),
                     None => entries.copy_from_slice(parts[k]),
                 }
             }
@@ -86,6 +86,11 @@ impl Tall<'_> {
         self.by_block(self.ncols(), |rows, columns| self.write(rows, columns))
     }
 
+    /// A copy with every entry worked out.
+    pub fn stored(&self) -> Tall<'static> {
+        self.to_matrix().into()
+    }
+
     /// `X B`, worked out from the entries of `X` and stored. Unlike [`Self::times_matrix`], it
     /// stays accurate when `B` cancels many digits.
     pub fn stored_times(&self, factors: &Matrix) -> Tall<'static> {
@@ -93,7 +98,7 @@ impl Tall<'_> {
             let entries = self.rows(rows);
             let own = columns_of(&entries);
             for (k, result) in columns.iter_mut().enumerate() {
-                add_combination(result, &own, column(factors, k));
+                combine(result, &own, column(factors, k));
             }
         };
         self.by_block(factors.ncols(), write).into()

@@ -1,6 +1,6 @@
 //! The distinct values of the kink covariate, and the knots chosen from them.
 
-use rayon::prelude::*;
+use crate::numeric::{blocks, sort};
 
 /// The search over the whole range uses about this many knots.
 const COARSE_KNOTS: usize = 256;
@@ -16,11 +16,13 @@ pub struct Axis<'a> {
 
 impl<'a> Axis<'a> {
     pub fn new(covariate: &'a [f64], weights: &[f64]) -> Self {
-        let mut order: Vec<(f64, usize)> =
-            covariate.iter().copied().zip(0..).filter(|&(_, i)| weights[i] > 0.0).collect();
-        order.par_sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+        let order = sort::by_value(blocks::filter_map(
+            weights.len(),
+            |i| weights[i] > 0.0,
+            |i| (covariate[i], i),
+        ));
         let range = order.last().zip(order.first()).map_or(0.0, |(last, first)| last.0 - first.0);
-        let (mut values, mut rank) = (Vec::new(), vec![0; covariate.len()]);
+        let (mut values, mut rank) = (Vec::with_capacity(order.len()), vec![0; covariate.len()]);
         for (value, row) in order {
             // Values that differ only by rounding are one value.
             if values.last().map_or(true, |last| {

@@ -6,7 +6,7 @@
 //! Roberts, 1973). The caller perturbs the targets, so that no vertex is degenerate.
 
 use crate::numeric::tall::Tall;
-use crate::numeric::{add_combination, add_scaled, columns_of, Matrix, Vector};
+use crate::numeric::{add_scaled, columns_of, combine, Matrix, Vector};
 use crate::{Control, Result};
 
 /// The slopes of a row's cost above and below zero. An infinite one is a wall.
@@ -206,7 +206,7 @@ impl<'a> Simplex<'a> {
     fn pivot(&mut self, edge: &Edge, crossings: &mut [Crossing]) -> bool {
         let direction = self.edges.column(edge.index) * edge.sign;
         let mut speeds = vec![0.0; self.costs.len()];
-        add_combination(&mut speeds, &columns_of(self.rows), direction.as_slice());
+        combine(&mut speeds, &columns_of(self.rows), direction.as_slice());
         self.basic.iter().flatten().for_each(|&row| speeds[row] = 0.0);
         // A slower row is parallel to the edge but for rounding, and would make a singular basis.
         let slowest = 1e-11 * direction.norm();
