@@ -51,7 +51,7 @@ suggestion <- function(given, known) {
 
 # Like `match.arg()`, with a classed error. The options default to those in the caller's signature.
 choose_option <- function(value, options = NULL) {
-  name <- deparse1(substitute(value))
+  name <- as.character(substitute(value))
   options <- options %||% eval(formals(sys.function(sys.parent()))[[name]])
   if (identical(value, options)) {
     return(options[1])

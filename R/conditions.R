@@ -25,14 +25,17 @@ inform <- function(template, ...) {
 
 # The first few values, and how many more there are.
 listing <- function(values, quote = "", most = 5) {
-  shown <- encodeString(as.character(utils::head(values, most)), quote = quote)
+  shown <- encodeString(as.character(values[seq_len(min(length(values), most))]), quote = quote)
   more <- length(values) - length(shown)
   paste0(paste(shown, collapse = ", "), if (more > 0) sprintf(" and %d more", more))
 }
 
 # Names as code. Those that R has already put in backticks keep their one pair.
 code <- function(names) {
-  listing(paste0("`", gsub("^`([^`]*)`$", "\\1", names), "`"))
+  if (any(startsWith(as.character(names), "`"), na.rm = TRUE)) {
+    names <- gsub("^`([^`]*)`$", "\\1", names)
+  }
+  listing(paste0("`", names, "`"))
 }
 
 quoted <- function(values) {
@@ -40,7 +43,7 @@ quoted <- function(values) {
 }
 
 count_of <- function(count, noun) {
-  sprintf("%s %s%s", format(count, scientific = FALSE), noun, if (count == 1) "" else "s")
+  sprintf("%.0f %s%s", count, noun, if (count == 1) "" else "s")
 }
 
 percent <- function(share) {

@@ -36,6 +36,10 @@ tally <- function(values) {
   list(missing = counts[1], invalid = counts[2], zeros = counts[3], ones = counts[4])
 }
 
+is_all_finite <- function(values) {
+  sum(core_tally(values)[1:2]) == 0
+}
+
 # No condition may jump over Rust's frames: it is kept, and the core is told to stop.
 guarded <- function(callback, kept) {
   keep <- function(condition) {

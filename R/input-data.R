@@ -42,6 +42,9 @@ common_arguments <- function(frame, caller) {
 
 # Strips the classes that only label numbers. SPSS user-missing values become NA.
 plain_column <- function(x) {
+  if (is.null(attributes(x))) {
+    return(x)
+  }
   if (inherits(x, "haven_labelled")) {
     values <- as.vector(unclass(x))
     range <- attr(x, "na_range")

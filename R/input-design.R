@@ -5,6 +5,11 @@ is_plain_number <- function(x) {
   is.numeric(x) && is.null(dim(x)) && !is.object(x)
 }
 
+# Whether there are more distinct values than `count`. The first rows mostly settle that.
+has_more_values <- function(x, count) {
+  length(unique(x[seq_len(min(length(x), 100))])) > count || length(unique(x)) > count
+}
+
 # Keeps the levels seen on the rows in `used`, and names those that only other rows have.
 settle_levels <- function(x, name, used) {
   contrasts <- attr(x, "contrasts")

@@ -12,6 +12,12 @@ is_call_to <- function(expr, names) {
   is.symbol(head) && any(as.character(head) == names)
 }
 
+is_sum <- function(expr) {
+  is.call(expr) &&
+    length(expr) == 3 &&
+    (identical(expr[[1]], quote(`+`)) || identical(expr[[1]], quote(`-`)))
+}
+
 right_side <- function(formula) {
   formula[[length(formula)]]
 }
@@ -28,12 +34,12 @@ sum_of <- function(terms) {
 summands <- function(expr) {
   parts <- list()
   signs <- character()
-  while (is_call_to(expr, c("+", "-")) && length(expr) == 3) {
+  while (is_sum(expr) && length(parts) <= limits$columns) {
     parts[[length(parts) + 1]] <- expr[[3]]
     signs[length(parts)] <- as.character(expr[[1]])
-    check_limit(length(parts), "columns", "terms in a formula")
     expr <- expr[[2]]
   }
+  check_limit(length(parts), "columns", "terms in a formula")
   list(parts = c(list(expr), rev(parts)), signs = rev(signs))
 }
 
@@ -47,7 +53,7 @@ check_depth <- function(expr) {
   while (length(level <- Filter(is.call, level)) > 0) {
     check_limit(depth <- depth + 1, "depth", "nested calls in a formula")
     inside <- function(call) {
-      if (is_call_to(call, c("+", "-")) && length(call) == 3) {
+      if (is_sum(call)) {
         summands(call)$parts
       } else {
         as.list(call)[-1]
@@ -62,7 +68,7 @@ count_terms <- function(expr) {
   if (!is_call_to(expr, c("+", "-", "*", ":", "/", "%in%", "^", "("))) {
     return(as.numeric(!is.numeric(expr)))
   }
-  if (is_call_to(expr, c("+", "-")) && length(expr) == 3) {
+  if (is_sum(expr)) {
     return(sum(vapply(summands(expr)$parts, count_terms, 0)))
   }
   sizes <- vapply(as.list(expr)[-1], count_terms, 0)

@@ -28,7 +28,7 @@ build_mean <- function(frame, rows, response, input, complete = NULL) {
     input$data <- data
   }
   varies <- function(name) {
-    is.atomic(input$data[[name]]) && length(unique(take(input$data[[name]], rows$kept))) > 1
+    is.atomic(input$data[[name]]) && has_more_values(take(input$data[[name]], rows$kept), 1)
   }
   covariates <- lapply(Filter(varies, frame$covariates), as.symbol)
   covariates <- linear_frame(

@@ -2,7 +2,7 @@
 
 self_starter <- function(formula) {
   right <- formula[[3]]
-  model <- if (is.call(right)) {
+  model <- if (is.call(right) && !is_call_to(right, "+")) {
     tryCatch(eval(right[[1]], environment(formula)), error = function(error) NULL)
   }
   if (inherits(model, "selfStart")) model
@@ -61,7 +61,7 @@ split_expression <- function(expr, parameters, columns) {
       inputs[[name]] <<- expr
       return(as.symbol(name))
     }
-    if (is_call_to(expr, c("+", "-")) && length(expr) == 3) {
+    if (is_sum(expr)) {
       chain <- summands(expr)
       parts <- lapply(chain$parts, walk)
       return(Reduce(
@@ -113,16 +113,22 @@ build_nonlinear <- function(frame, rows, complete, response, input) {
       check_found(frame$expression, replace(input, "data", list(c(variables, start))))
     }
   )
-  invalid <- !is.finite(at_start$values + rowSums(at_start$jacobian)) & (complete %||% TRUE)
-  if (any(invalid)) {
-    abort_input(
-      "At `start` the model or its derivative is not finite in %s. Choose other values.",
-      rows_named(take_rows(input$data[0], rows$kept), invalid)
-    )
+  if (!all(vapply(at_start, is_all_finite, NA))) {
+    invalid <- !is.finite(at_start$values + rowSums(at_start$jacobian)) & (complete %||% TRUE)
+    refuse_start(invalid, take_rows(input$data[0], rows$kept))
   }
   spec <- c(
     frame[c("expression", "inputs", "calls", "covariates")],
     list(skeleton = start, names = names(unlist(start)))
   )
   list(model = model, spec = spec)
+}
+
+refuse_start <- function(invalid, data) {
+  if (any(invalid)) {
+    abort_input(
+      "At `start` the model or its derivative is not finite in %s. Choose other values.",
+      rows_named(data, invalid)
+    )
+  }
 }

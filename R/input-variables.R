@@ -10,6 +10,11 @@ columns_in <- function(expr, data) {
 
 # `input` needs `data` and `scope`. `text` is the variable's role for `check_text()`.
 evaluate_variable <- function(expr, input, text = "covariate", may_be_empty = FALSE) {
+  # Most variables are a column of finite numbers, which needs none of the checks below.
+  value <- if (is.symbol(expr)) .subset2(input$data, as.character(expr))
+  if (is.double(value) && is.null(attributes(value)) && is_all_finite(value)) {
+    return(value)
+  }
   columns <- columns_in(expr, input$data)
   check_text(expr, columns, text)
   value <- if (is.symbol(expr) && length(columns) == 1) {

@@ -38,7 +38,7 @@ postfix <- function(expr, parameters, variables, scope) {
       }
     )
   }
-  if (is_call_to(expr, c("+", "-")) && length(expr) == 3) {
+  if (is_sum(expr)) {
     chain <- summands(expr)
     added <- Map(
       function(part, sign) c(walk(part), instruction(sign, 2)),

@@ -112,7 +112,7 @@ check_probabilities <- function(probability, input) {
 most_discrete_values <- 5
 
 kernel_step <- function(terms, bandwidth, weights) {
-  is_discrete <- vapply(terms, function(x) length(unique(x)) <= most_discrete_values, NA)
+  is_discrete <- !vapply(terms, has_more_values, NA, most_discrete_values)
   continuous <- terms[!is_discrete]
   check_limit(
     length(continuous),

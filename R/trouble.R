@@ -62,8 +62,7 @@ kink_cautions <- function(fit) {
   sizes <- diff(c(0, vapply(kinks, function(kink) sum(covariate <= kink), 0), length(covariate)))
   is_thin <- sizes < max(5, min(0.01 * length(covariate), 50))
   undetermined <- names(kinks)[is.na(diag(fit$covariance)[names(kinks)])]
-  is_coarse <- length(unique(utils::head(covariate, 100))) <= 4 * length(kinks) + 2 &&
-    length(unique(covariate)) <= 4 * length(kinks) + 2
+  is_coarse <- !has_more_values(covariate, 4 * length(kinks) + 2)
   c(
     if (is_thin[1] || is_thin[length(is_thin)]) {
       sentence(

@@ -114,8 +114,21 @@ stacked_composite <- function(d, tau = 1:9 / 10) {
   check_loss(y - x %*% beta, tau[level]) / length(tau)
 }
 
-curve <- y ~ a + exp(b * x1 + c * x2)
-curve_start <- list(a = 0, b = 0.1, c = 0.1)
+nonlinear_case <- function(title, curve, truth, start, target) {
+  data <- function() {
+    d <- covariates(1e5, 4)
+    cbind(d, y = eval(curve[[3]], c(d, truth)) + rt(1e5, 4))
+  }
+  bench_case(
+    title,
+    data,
+    function(d) wcqr_miss(curve, d, 0.5, start),
+    "`nlrq()`",
+    function(d) check_loss(residuals(quantreg::nlrq(curve, d, start)), 0.5),
+    target,
+    no_higher_loss
+  )
+}
 
 peer_cases <- list(
   expectile_case(
@@ -152,14 +165,19 @@ peer_cases <- list(
     30,
     no_higher_loss
   ),
-  bench_case(
-    "`wcqr_miss()`, 1e5 x 3, nonlinear, one level",
-    function() transform(covariates(1e5, 3), y = 1 + exp(0.5 * x1 + 0.3 * x2) + rt(1e5, 4)),
-    function(d) wcqr_miss(curve, d, 0.5, curve_start),
-    "`nlrq()`",
-    function(d) check_loss(residuals(quantreg::nlrq(curve, d, curve_start)), 0.5),
-    15,
-    no_higher_loss
+  nonlinear_case(
+    "`wcqr_miss()`, 1e5 x 3, one level, `exp(b1 x1 + b2 x2 + b3 x3)`",
+    y ~ exp(b1 * x1 + b2 * x2 + b3 * x3),
+    list(b1 = 0.5, b2 = 0.3, b3 = -0.4),
+    list(b1 = 0, b2 = 0, b3 = 0),
+    15
+  ),
+  nonlinear_case(
+    "The same with `a + exp(b1 x1 + b2 x2)`",
+    y ~ a + exp(b1 * x1 + b2 * x2),
+    list(a = 1, b1 = 0.5, b2 = 0.3),
+    list(a = 0, b1 = 0.1, b2 = 0.1),
+    15
   ),
   bench_case(
     "`boot_fit()`, quantile, 3300 x 5, 1000 replicates",

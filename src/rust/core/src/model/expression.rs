@@ -2,9 +2,9 @@
 
 use rayon::prelude::*;
 
-use super::operation::{chain, Binary, Unary, BINARY, UNARY};
+use super::operation::{chain, Operation, BINARY, UNARY};
 use super::MeanFunction;
-use crate::numeric::{blocks, Columns, Matrix, Vector};
+use crate::numeric::{add_scaled, blocks, Columns, Matrix, Vector};
 use crate::{Error, Result};
 
 /// Rows per pass: every node's values for one pass stay in the cache.
@@ -25,8 +25,7 @@ enum Node<'a> {
     Column(&'a [f64]),
     Constant(f64),
     Parameter(usize),
-    Unary(Unary, usize),
-    Binary(Binary, usize, usize),
+    Call(Operation, Vec<usize>),
 }
 
 pub struct Expression<'a> {
@@ -34,8 +33,8 @@ pub struct Expression<'a> {
     rows: usize,
 }
 
-/// A node's value on one row, with its partial derivatives in its operands.
-type Cell = (f64, f64, f64);
+/// Each node's values on one pass, and, if they are wanted, its two runs of partial derivatives.
+type Workspace = (Vec<f64>, Vec<f64>);
 
 impl<'a> Expression<'a> {
     pub fn new(
@@ -54,10 +53,10 @@ impl<'a> Expression<'a> {
                 Instruction::Parameter(index) => {
                     Node::Parameter((index < parameters).then_some(index)?)
                 }
-                Instruction::Call(name, 1) => Node::Unary(find(UNARY, name)?, stack.pop()?),
+                Instruction::Call(name, 1) => Node::Call(find(UNARY, name)?, vec![stack.pop()?]),
                 Instruction::Call(name, 2) => {
                     let right = stack.pop()?;
-                    Node::Binary(find(BINARY, name)?, stack.pop()?, right)
+                    Node::Call(find(BINARY, name)?, vec![stack.pop()?, right])
                 }
                 Instruction::Call(..) => return None,
             };
@@ -70,56 +69,61 @@ impl<'a> Expression<'a> {
         }
     }
 
-    /// Evaluates every node on `count` rows from `first`, into a buffer that passes can share.
-    fn forward(&self, parameters: &Vector, first: usize, count: usize, cells: &mut Vec<Cell>) {
-        cells.resize(self.nodes.len() * count, (0.0, 0.0, 0.0));
+    fn workspace(&self, with_partials: bool) -> Workspace {
+        let length = self.nodes.len() * PASS;
+        (vec![0.0; length], vec![0.0; if with_partials { 2 * length } else { 0 }])
+    }
+
+    /// Evaluates every node on `count` rows from `first`.
+    fn forward(
+        &self,
+        parameters: &Vector,
+        first: usize,
+        count: usize,
+        (values, partials): &mut Workspace,
+    ) {
         for (position, node) in self.nodes.iter().enumerate() {
-            let (done, rest) = cells.split_at_mut(position * count);
-            let (own, operand) = (rest[..count].iter_mut(), |a: usize| &done[a * count..]);
-            match *node {
-                Node::Column(column) => own.zip(&column[first..]).for_each(|(cell, &x)| cell.0 = x),
-                Node::Constant(constant) => own.for_each(|cell| cell.0 = constant),
-                Node::Parameter(index) => own.for_each(|cell| cell.0 = parameters[index]),
-                Node::Unary(function, a) => {
-                    own.zip(operand(a)).for_each(|(cell, a)| (cell.0, cell.1) = function(a.0))
-                }
-                Node::Binary(function, a, b) => {
-                    own.zip(operand(a).iter().zip(operand(b)))
-                        .for_each(|(cell, (a, b))| *cell = function(a.0, b.0));
+            let (done, rest) = values.split_at_mut(position * PASS);
+            let own = &mut rest[..count];
+            match node {
+                Node::Column(column) => own.copy_from_slice(&column[first..first + count]),
+                Node::Constant(constant) => own.fill(*constant),
+                Node::Parameter(index) => own.fill(parameters[*index]),
+                Node::Call(operation, operands) => {
+                    let operands = [0, operands.len() - 1].map(|k| &done[operands[k] * PASS..]);
+                    let partials = partials.chunks_mut(2 * PASS).nth(position).unwrap_or_default();
+                    operation(operands, own, partials);
                 }
             }
         }
     }
 
-    /// Sweeps back from the result, and adds each parameter's derivative to its column. Each node
-    /// is used once, so its value can give way to the result's derivative in it.
-    fn backward(&self, cells: &mut [Cell], count: usize, columns: &mut [&mut [f64]]) {
-        cells.iter_mut().rev().take(count).for_each(|cell| cell.0 = 1.0);
+    /// Sweeps back from the result, and writes each parameter's derivative to its column. Each
+    /// node is used once, so its value can give way to the result's derivative in it.
+    fn backward(&self, (values, partials): &mut Workspace, columns: &mut [&mut [f64]]) {
+        columns.iter_mut().for_each(|column| column.fill(0.0));
+        values[(self.nodes.len() - 1) * PASS..].fill(1.0);
         for (position, node) in self.nodes.iter().enumerate().rev() {
-            let (earlier, own) = cells.split_at_mut(position * count);
-            let own = &own[..count];
-            let mut pass_to = |a: usize, partial: fn(&Cell) -> f64| {
-                earlier[a * count..]
-                    .iter_mut()
-                    .zip(own)
-                    .for_each(|(operand, cell)| operand.0 = chain(cell.0, partial(cell)));
-            };
-            match *node {
+            let (earlier, own) = values.split_at_mut(position * PASS);
+            match node {
                 Node::Column(_) | Node::Constant(_) => {}
-                Node::Parameter(index) => {
-                    columns[index].iter_mut().zip(own).for_each(|(sum, cell)| *sum += cell.0)
-                }
-                Node::Unary(_, a) => pass_to(a, |cell| cell.1),
-                Node::Binary(_, a, b) => {
-                    pass_to(a, |cell| cell.1);
-                    pass_to(b, |cell| cell.2);
+                Node::Parameter(index) => add_scaled(columns[*index], 1.0, own),
+                Node::Call(_, operands) => {
+                    for (operand, partials) in
+                        operands.iter().zip(partials[2 * position * PASS..].chunks(PASS))
+                    {
+                        let pairs = own.iter().zip(partials);
+                        earlier[operand * PASS..].iter_mut().zip(pairs).for_each(
+                            |(on_operand, (&outer, &inner))| *on_operand = chain(outer, inner),
+                        );
+                    }
                 }
             }
         }
     }
 }
 
-fn find<F: Copy>(table: &[(&str, F)], name: &str) -> Option<F> {
+fn find(table: &[(&str, Operation)], name: &str) -> Option<Operation> {
     table.iter().find(|entry| entry.0 == name).map(|entry| entry.1)
 }
 
@@ -127,28 +131,27 @@ impl MeanFunction for Expression<'_> {
     fn values(&self, parameters: &Vector) -> Result<Vec<f64>> {
         let mut values = vec![0.0; self.rows];
         values.par_chunks_mut(PASS).enumerate().with_min_len(8).for_each_init(
-            Vec::new,
-            |cells, (pass, values)| {
-                self.forward(parameters, pass * PASS, values.len(), cells);
-                let results = &cells[cells.len() - values.len()..];
-                values.iter_mut().zip(results).for_each(|(value, cell)| *value = cell.0);
+            || self.workspace(false),
+            |workspace, (pass, values)| {
+                self.forward(parameters, pass * PASS, values.len(), workspace);
+                values
+                    .copy_from_slice(&workspace.0[(self.nodes.len() - 1) * PASS..][..values.len()]);
             },
         );
         Ok(values)
     }
 
     fn jacobian(&self, parameters: &Vector) -> Result<Matrix> {
-        let mut jacobian = Matrix::zeros(self.rows, parameters.len());
-        let mut passes = blocks::split_rows(jacobian.as_mut_slice(), self.rows, PASS);
+        let mut entries = vec![0.0; self.rows * parameters.len()];
+        let mut passes = blocks::split_rows(&mut entries, self.rows, PASS);
         passes.par_iter_mut().enumerate().with_min_len(8).for_each_init(
-            Vec::new,
-            |cells, (pass, columns)| {
-                let count = PASS.min(self.rows - pass * PASS);
-                self.forward(parameters, pass * PASS, count, cells);
-                self.backward(cells, count, columns);
+            || self.workspace(true),
+            |workspace, (pass, columns)| {
+                self.forward(parameters, pass * PASS, PASS.min(self.rows - pass * PASS), workspace);
+                self.backward(workspace, columns);
             },
         );
-        Ok(jacobian)
+        Ok(Matrix::from_vec(self.rows, parameters.len(), entries))
     }
 }
 

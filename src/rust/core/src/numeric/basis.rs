@@ -136,7 +136,7 @@ impl<'a> Basis<'a> {
 
 /// `R` of the weighted design, by QR of each block and then of the stacked factors. Unlike a
 /// Cholesky factor of `X'X`, it does not square the condition number.
-fn triangular_factor(design: &Tall, weights: &[f64]) -> Matrix {
+pub fn triangular_factor(design: &Tall, weights: &[f64]) -> Matrix {
     let width = design.ncols();
     let block = |rows: std::ops::Range<usize>| {
         let roots: Vec<f64> =

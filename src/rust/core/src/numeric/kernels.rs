@@ -128,9 +128,39 @@ pub fn combine(result: &mut [f64], columns: &[&[f64]], factors: &[f64]) {
     }
 }
 
+/// How long each value takes to reach zero from its side, when it falls at its speed. Infinite
+/// unless it comes nearer faster than `slowest`.
+#[multiversion(targets("x86_64+avx2"))]
+pub fn distances_to_zero(values: &[f64], above: &[bool], speeds: &[f64], slowest: f64) -> Vec<f64> {
+    let mut distances = vec![0.0; values.len()];
+    for ((distance, &value), (&above, &speed)) in
+        distances.iter_mut().zip(values).zip(above.iter().zip(speeds))
+    {
+        let approaches = speed * (2.0 * f64::from(above) - 1.0) > slowest;
+        *distance = (value / speed).max(if approaches { 0.0 } else { f64::INFINITY });
+    }
+    distances
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn distances_equal_a_plain_loop() {
+        let values: Vec<f64> = (0..90).map(|i| f64::from(i % 5 - 2)).collect();
+        let speeds: Vec<f64> = (0..90).map(|i| f64::from(i % 9 - 4)).collect();
+        let above: Vec<bool> = (0..90).map(|i| i % 2 == 0).collect();
+        for (i, distance) in
+            distances_to_zero(&values, &above, &speeds, 1.0).into_iter().enumerate()
+        {
+            let approaches = if above[i] { speeds[i] > 1.0 } else { speeds[i] < -1.0 };
+            assert_eq!(
+                distance,
+                if approaches { (values[i] / speeds[i]).max(0.0) } else { f64::INFINITY }
+            );
+        }
+    }
 
     /// Small whole numbers make every order of summation exact.
     #[test]

@@ -1,13 +1,9 @@
 //! The distribution of weighted values.
 
-use rayon::prelude::*;
+use std::sync::Arc;
 
-use super::blocks::sum;
-use super::normal;
-
-pub fn mean(values: &[f64], weights: &[f64]) -> f64 {
-    sum(values.len(), |i| weights[i] * values[i]) / sum(values.len(), |i| weights[i])
-}
+use super::blocks::{self, sum};
+use super::{normal, sort};
 
 /// Whether the values of positive weight are of exactly two kinds.
 pub fn has_two_values(values: &[f64], weights: &[f64]) -> bool {
@@ -17,44 +13,50 @@ pub fn has_two_values(values: &[f64], weights: &[f64]) -> bool {
     second.is_some() && used.all(|value| Some(value) == first || Some(value) == second)
 }
 
-/// Values of positive weight, in order.
+/// Values of positive weight, in order. Copies share them.
 #[derive(Clone)]
 pub struct Distribution {
-    values: Vec<f64>,
-    weights: Vec<f64>,
-    cumulative: Vec<f64>,
+    /// Each value with its weight.
+    entries: Arc<Vec<(f64, f64)>>,
+    /// The weight up to and including each.
+    cumulative: Arc<Vec<f64>>,
     total: f64,
+    /// What has been taken off every value since they were sorted.
+    lowered_by: f64,
 }
 
 impl Distribution {
     /// At least one weight must be positive.
     pub fn new(values: &[f64], weights: &[f64]) -> Self {
-        let mut pairs: Vec<(f64, f64)> =
-            values.iter().zip(weights).filter(|(_, &w)| w > 0.0).map(|(&v, &w)| (v, w)).collect();
-        pairs.par_sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
-        let (values, weights): (Vec<f64>, Vec<f64>) = pairs.into_iter().unzip();
+        let entries = sort::by_value(blocks::filter_map(
+            values.len(),
+            |i| weights[i] > 0.0,
+            |i| (values[i], weights[i]),
+        ));
         let mut total = 0.0;
-        let cumulative = weights
-            .iter()
-            .map(|weight| {
-                total += weight;
-                total
-            })
-            .collect();
-        Self { values, weights, cumulative, total }
+        let add = |&(_, weight): &(f64, f64)| {
+            total += weight;
+            total
+        };
+        let cumulative = Arc::new(entries.iter().map(add).collect());
+        Self { entries: Arc::new(entries), cumulative, total, lowered_by: 0.0 }
     }
 
     #[must_use]
-    pub fn lowered(mut self, amount: f64) -> Self {
-        self.values.iter_mut().for_each(|value| *value -= amount);
-        self
+    pub fn lowered(self, amount: f64) -> Self {
+        Self { lowered_by: self.lowered_by + amount, ..self }
+    }
+
+    /// The weighted mean of a function of the values as they were sorted, over some of them.
+    fn mean(&self, entries: &[(f64, f64)], function: impl Fn(f64) -> f64 + Sync) -> f64 {
+        sum(entries.len(), |i| entries[i].1 * function(entries[i].0)) / self.total
     }
 
     /// The ends of the interval of `tau`-quantiles, which is mostly a single point.
     pub fn quantile_range(&self, tau: f64) -> (f64, f64) {
         let first_above = |share: f64| {
             let index = self.cumulative.partition_point(|&below| below < share * self.total);
-            self.values[index.min(self.values.len() - 1)]
+            self.entries[index.min(self.entries.len() - 1)].0 - self.lowered_by
         };
         (first_above(tau - 1e-11), first_above(tau + 1e-11))
     }
@@ -66,10 +68,8 @@ impl Distribution {
     }
 
     pub fn standard_deviation(&self) -> f64 {
-        let centre = mean(&self.values, &self.weights);
-        let squares =
-            sum(self.values.len(), |i| self.weights[i] * (self.values[i] - centre).powi(2));
-        (squares / self.total).sqrt()
+        let centre = self.mean(&self.entries, |value| value);
+        self.mean(&self.entries, |value| (value - centre).powi(2)).sqrt()
     }
 
     /// Silverman's scale: the standard deviation, or its equivalent from the quartiles if that is
@@ -87,16 +87,16 @@ impl Distribution {
     /// The number of values more than `negligible` apart. As the sample size of a bandwidth rule
     /// it is the same for scaled weights, and for whole weights as for repeated rows.
     pub fn distinct(&self, negligible: f64) -> usize {
-        1 + self.values.windows(2).filter(|pair| pair[1] - pair[0] > negligible).count()
+        1 + self.entries.windows(2).filter(|pair| pair[1].0 - pair[0].0 > negligible).count()
     }
 
     /// The Gaussian kernel estimate of the density.
     pub fn density(&self, at: f64, bandwidth: f64) -> f64 {
-        let from = self.values.partition_point(|&value| value < at - 8.0 * bandwidth);
-        let to = self.values.partition_point(|&value| value <= at + 8.0 * bandwidth);
-        let kernel =
-            |i: usize| self.weights[i] * normal::density((self.values[i] - at) / bandwidth);
-        sum(to - from, |i| kernel(from + i)) / (self.total * bandwidth)
+        let at = at + self.lowered_by;
+        let from = self.entries.partition_point(|entry| entry.0 < at - 8.0 * bandwidth);
+        let to = self.entries.partition_point(|entry| entry.0 <= at + 8.0 * bandwidth);
+        self.mean(&self.entries[from..to], |value| normal::density((value - at) / bandwidth))
+            / bandwidth
     }
 }
 

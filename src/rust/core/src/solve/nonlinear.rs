@@ -11,13 +11,13 @@ use super::expectile::{ExpectileFit, ExpectileLoss};
 use super::linearisation::ScoreEquation;
 use super::Solution;
 use crate::model::Nonlinear;
-use crate::numeric::basis::Basis;
+use crate::numeric::basis::{triangular_factor, Basis};
 use crate::numeric::newton::{self, Progress};
 use crate::numeric::tall::Tall;
 use crate::numeric::{blocks, symmetric, Matrix, Vector};
 use crate::{Control, Error, Result};
 
-/// Stands in for a residual that is not finite, so that the step which led there is shortened.
+/// Stands in for a length that is not finite, so that the step which led there is shortened.
 const HUGE: f64 = 1e100;
 
 pub fn fit(
@@ -159,6 +159,8 @@ pub fn approach(
     problem.failure.into_inner().map_or(Ok((problem.at, problem.iterations.get())), Err)
 }
 
+/// The solver needs only lengths and angles, so it gets the triangular factor of the residuals
+/// beside the Jacobian, whatever the number of rows.
 struct Squares<'a> {
     loss: &'a ExpectileLoss<'a>,
     model: &'a Nonlinear<'a>,
@@ -170,8 +172,9 @@ struct Squares<'a> {
 }
 
 impl Squares<'_> {
-    fn root_weight(&self, row: usize) -> f64 {
-        self.loss.working_weight(&self.residuals, row).max(0.0).sqrt()
+    fn weights(&self) -> Vec<f64> {
+        let (loss, residuals) = (self.loss, &self.residuals);
+        blocks::map(residuals.len(), |i| loss.working_weight(residuals, i).max(0.0))
     }
 
     /// The solver stops at the first None.
@@ -199,18 +202,12 @@ impl LeastSquaresProblem<f64, Dyn, Dyn> for Squares<'_> {
     }
 
     fn residuals(&self) -> Option<Vector> {
-        let scaled = |i: usize| {
-            let residual = self.root_weight(i) * self.residuals[i];
-            if residual.abs() < HUGE {
-                residual
-            } else {
-                HUGE
-            }
-        };
-        self.failure
-            .borrow()
-            .is_none()
-            .then(|| (0..self.residuals.len()).map(scaled).collect::<Vec<f64>>().into())
+        let weights = self.weights();
+        let own = &self.residuals;
+        let squares = blocks::sum(own.len(), |i| weights[i] * own[i] * own[i]);
+        let mut residuals = Vector::zeros(self.at.len() + 1);
+        residuals[0] = squares.sqrt().min(HUGE);
+        self.failure.borrow().is_none().then_some(residuals)
     }
 
     fn jacobian(&self) -> Option<Matrix> {
@@ -218,9 +215,9 @@ impl LeastSquaresProblem<f64, Dyn, Dyn> for Squares<'_> {
             return None;
         }
         self.iterations.set(self.iterations.get() + 1);
-        let mut jacobian = self.keep_failure(self.model.jacobian(&self.at, self.loss.weights))?;
-        let factors = Vector::from_fn(jacobian.nrows(), |i, _| -self.root_weight(i));
-        jacobian.column_iter_mut().for_each(|mut column| column.component_mul_assign(&factors));
-        jacobian.iter().all(|x| x.is_finite()).then_some(jacobian)
+        let jacobian = self.keep_failure(self.model.jacobian(&self.at, self.loss.weights))?;
+        let both = Tall::borrow(jacobian.nrows(), &[&self.residuals]).beside(jacobian.into());
+        let factor = triangular_factor(&both, &self.weights());
+        factor.iter().all(|x| x.is_finite()).then(|| -factor.remove_column(0))
     }
 }

@@ -90,15 +90,13 @@ impl<'a> Search<'a> {
         self.slopes.times(&step.rows(0, self.slopes.ncols()).into())
     }
 
-    /// The rows that have weight, found without a branch that could be mispredicted.
+    /// The rows that have weight.
     fn used(&self, rows: Range<usize>) -> Vec<usize> {
-        let (mut used, mut count) = (vec![0; rows.len()], 0);
-        for row in rows {
-            used[count] = row;
-            count += usize::from(self.problem.weights[row] > 0.0);
-        }
-        used.truncate(count);
-        used
+        blocks::filter_map(
+            rows.len(),
+            |k| self.problem.weights[rows.start + k] > 0.0,
+            |k| rows.start + k,
+        )
     }
 
     /// Sums `term(row, level, residual, move)` over the terms that have weight, for a step that
@@ -159,7 +157,9 @@ impl<'a> Search<'a> {
         let count = (weights.iter().filter(|&&w| w > 0.0).count() * levels.len()) as f64;
         let balance =
             levels.iter().map(|level| 4.0 * level.tau * (1.0 - level.tau)).fold(0.0, f64::max);
-        let mut budget = (100.0 * self.at.len() as f64).max(400.0) / balance.sqrt();
+        // Each round reads every term, so the more there are, the more a round should achieve.
+        let per_unknown = (3.0 * count.cbrt()).clamp(50.0, 250.0);
+        let mut budget = (per_unknown * self.at.len() as f64).max(400.0) / balance.sqrt();
         let mut band = budget.max(reach * count);
         let mut blind = reach >= 1.0 && self.problem.linear.is_none();
         for round in 1.. {

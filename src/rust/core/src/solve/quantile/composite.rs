@@ -168,7 +168,12 @@ impl<'a> Composite<'a> {
         let density = |&tau: &f64| {
             // A level that falls in a gap between residuals takes the mean over both sides of it.
             let (lower, upper) = errors.quantile_range(tau);
-            (errors.density(lower, bandwidth) + errors.density(upper, bandwidth)) / 2.0
+            let below = errors.density(lower, bandwidth);
+            if lower == upper {
+                below
+            } else {
+                (below + errors.density(upper, bandwidth)) / 2.0
+            }
         };
         taus.iter().map(density).collect()
     }
@@ -180,21 +185,19 @@ impl<'a> Composite<'a> {
             return Ok((point, false));
         }
         let parameters = &point.parameters + slopes.lift(median);
-        if self.fixed.is_some() {
-            let residuals = blocks::map(self.weights.len(), |i| point.residuals[i] - median);
-            return Ok((
-                Point { parameters, residuals, errors: point.errors.lowered(median), ..point },
-                false,
-            ));
+        let residuals = blocks::map(self.weights.len(), |i| point.residuals[i] - median);
+        if self.fixed.is_none() {
+            let actual = self.model.residuals(&parameters, self.response, self.weights)?;
+            let tolerance =
+                1e-9 * point.errors.standard_deviation() + 100.0 * self.rounding(&point);
+            let follows =
+                |i: usize| self.weights[i] == 0.0 || (residuals[i] - actual[i]).abs() <= tolerance;
+            if !(0..self.weights.len()).all(follows) {
+                let errors = Distribution::new(&actual, self.weights);
+                return Ok((Point { parameters, residuals: actual, errors, ..point }, true));
+            }
         }
-        let lifted = self.point(parameters)?;
-        let tolerance = 1e-9 * point.errors.standard_deviation() + 100.0 * self.rounding(&point);
-        let follows = |i: usize| {
-            self.weights[i] == 0.0
-                || (point.residuals[i] - median - lifted.residuals[i]).abs() <= tolerance
-        };
-        let bent = !(0..self.weights.len()).all(follows);
-        Ok((Point { progress: point.progress, unique: point.unique, ..lifted }, bent))
+        Ok((Point { parameters, residuals, errors: point.errors.lowered(median), ..point }, false))
     }
 
     fn descend(&self, start: &Point, taus: &[f64], level_weights: &[f64]) -> Result<Point> {

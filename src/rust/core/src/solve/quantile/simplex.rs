@@ -6,7 +6,7 @@
 //! Roberts, 1973). The caller perturbs the targets, so that no vertex is degenerate.
 
 use crate::numeric::tall::Tall;
-use crate::numeric::{add_scaled, columns_of, combine, Matrix, Vector};
+use crate::numeric::{add_scaled, blocks, columns_of, combine, distances_to_zero, Matrix, Vector};
 use crate::{Control, Result};
 
 /// The slopes of a row's cost above and below zero. An infinite one is a wall.
@@ -66,7 +66,7 @@ struct Edge {
 }
 
 /// Where a row changes side along an edge.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 struct Crossing {
     distance: f64,
     bend: f64,
@@ -114,7 +114,6 @@ impl<'a> Simplex<'a> {
 
     /// The optimal vertex, or None if the loss is unbounded or rounding prevents progress.
     pub fn solve(mut self, control: &Control) -> Result<Option<Vertex>> {
-        let mut crossings = vec![Crossing::default(); self.costs.len()];
         let mut since_refresh = 0;
         for _ in 0..200 * (self.basic.len() + 5) {
             control.checkpoint()?;
@@ -122,9 +121,7 @@ impl<'a> Simplex<'a> {
                 Some(edge) if since_refresh < 50 => {
                     let held = self.basic[edge.index].is_none() && edge.slope == 0.0;
                     let reverse = Edge { sign: -edge.sign, ..edge };
-                    if !(self.pivot(&edge, &mut crossings)
-                        || held && self.pivot(&reverse, &mut crossings))
-                    {
+                    if !(self.pivot(&edge) || held && self.pivot(&reverse)) {
                         return Ok(None);
                     }
                     since_refresh += 1;
@@ -203,24 +200,33 @@ impl<'a> Simplex<'a> {
 
     /// Moves to the lowest vertex on the edge. Returns false, having changed nothing, if the edge
     /// never stops falling.
-    fn pivot(&mut self, edge: &Edge, crossings: &mut [Crossing]) -> bool {
+    fn pivot(&mut self, edge: &Edge) -> bool {
         let direction = self.edges.column(edge.index) * edge.sign;
         let mut speeds = vec![0.0; self.costs.len()];
         combine(&mut speeds, &columns_of(self.rows), direction.as_slice());
         self.basic.iter().flatten().for_each(|&row| speeds[row] = 0.0);
         // A slower row is parallel to the edge but for rounding, and would make a singular basis.
         let slowest = 1e-11 * direction.norm();
-        // Half the rows cross, at random, so they are collected without a branch.
-        let mut count = 0;
-        for (row, &speed) in speeds.iter().enumerate() {
-            let distance = (self.residuals[row] / speed).max(0.0);
-            crossings[count] =
-                Crossing { distance, bend: self.costs[row].bend() * speed.abs(), row };
-            count += usize::from(speed * (2.0 * f64::from(self.above[row]) - 1.0) > slowest);
-        }
-        let crossings = &mut crossings[..count];
-        let rounding = self.noise * direction.norm();
-        let Some(stop) = first_to_stop(crossings, -edge.slope - rounding) else { return false };
+        let distances = distances_to_zero(&self.residuals, &self.above, &speeds, slowest);
+        let descent = -edge.slope - self.noise * direction.norm();
+        // Most steps pass few rows, so the nearest are tried first.
+        let nearest = |stride: usize| {
+            distances.iter().step_by(stride).fold(f64::MAX, |least, &d| least.min(d))
+        };
+        let strides = [16, 2].map(|sampled| distances.len() / sampled + 1);
+        let within = |limit: f64| {
+            let rows =
+                blocks::filter_map(distances.len(), |row| distances[row] <= limit, |row| row);
+            let crossing = |row: usize| Crossing {
+                distance: distances[row],
+                bend: self.costs[row].bend() * speeds[row].abs(),
+                row,
+            };
+            let mut crossings: Vec<Crossing> = rows.into_iter().map(crossing).collect();
+            first_to_stop(&mut crossings, descent).map(|stop| (crossings, stop))
+        };
+        let found = strides.map(nearest).into_iter().chain([f64::MAX]).find_map(within);
+        let Some((crossings, stop)) = found else { return false };
 
         let Crossing { distance, row: entering, .. } = crossings[stop];
         add_scaled(&mut self.residuals, -distance, &speeds);
@@ -256,9 +262,8 @@ fn first_to_stop(crossings: &mut [Crossing], mut descent: f64) -> Option<usize> 
     let (mut from, mut to) = (0, crossings.len());
     let mut found = None;
     while from < to {
-        // Most steps pass few rows, so split near the front. Distances are not negative, so their
-        // bits after the sign are in the same order.
-        let split = (to - from) / 8;
+        // Distances are not negative, so their bits after the sign are in the same order.
+        let split = (to - from) / 4;
         let (nearer, middle, _) = crossings[from..to]
             .select_nth_unstable_by_key(split, |crossing| crossing.distance.to_bits() << 1);
         let bends = nearer.iter().map(|crossing| crossing.bend).sum::<f64>() + middle.bend;
