@@ -74,7 +74,10 @@ at_scale <- function(name) {
     on.exit(options(before))
     case$fit(d)
   }
-  full <- replace(d, "x2", list(rnorm(1e6)))
+  by_lm <- function(d) {
+    timed(function(d) lm(model_for("y", d), d), replace(d, "x2", list(rnorm(nrow(d)))))$seconds
+  }
+  plain <- by_lm(d)
   small <- function(d) {
     for (run in 1:50) {
       if (name == "mker_mnar") case$fit(d, NULL) else case$fit(d)
@@ -84,12 +87,13 @@ at_scale <- function(name) {
     Estimator = sprintf("`%s()`", name),
     "1e6 rows" = figure(seconds, " s"),
     "Over `lm()`" = figure(
-      seconds / timed(function(d) lm(model_for("y", d), d), full)$seconds,
+      seconds / plain,
       "x"
     ),
     "Two threads" = figure(timed(on_one_thread, d)$seconds / seconds, "x"),
     "Memory" = figure(peak_memory(case$fit, d), "x"),
-    "1e7 over 1e6" = figure(timed(case$fit, case$data(1e7))$seconds / seconds, "x"),
+    "1e7 over 1e6" = figure(timed(case$fit, large <- case$data(1e7))$seconds / seconds, "x"),
+    "The same for `lm()`" = figure(by_lm(large) / plain, "x"),
     "500 rows" = figure(20 * timed(small, case$data(500))$seconds, " ms")
   )
 }

@@ -223,23 +223,30 @@ impl<'a> DropoutWeights<'a> {
     }
 
     /// The influence of each of `count` units on the blocks' coordinates, with every instrument
-    /// held fixed.
-    pub fn influence(&self, count: usize, unit: impl Fn(usize) -> usize + Sync) -> Tall<'static> {
-        let of_block = |block: &Block| {
-            let by_row = &block.fit.inference.as_ref()?.influence;
-            Some(by_row.totals(count, |i| unit(weight_row(self.panel, block.rows[i]))))
-        };
-        self.blocks.iter().filter_map(of_block).fold(Tall::borrow(count, &[]), Tall::beside)
+    /// held fixed, and under GMM each block's derivatives in its last instrument. The blocks give
+    /// up what they held for each row.
+    pub fn take_influence(
+        &mut self,
+        count: usize,
+        unit: impl Fn(usize) -> usize + Sync,
+    ) -> (Tall<'static>, Vec<Tall<'static>>) {
+        let (mut influence, mut on_instrument) = (Tall::borrow(count, &[]), Vec::new());
+        for Block { rows, fit, .. } in &mut self.blocks {
+            if let Some(by_row) = fit.by_row.take() {
+                let unit = |i: usize| unit(weight_row(self.panel, rows[i]));
+                influence = influence.beside(by_row.on_log_weights.totals(count, unit));
+                on_instrument.extend(by_row.on_last_instrument);
+            }
+        }
+        (influence, on_instrument)
     }
 
     /// The model-based covariance of the blocks' coordinates, which the paper uses.
     pub fn classical_covariance(&self) -> Matrix {
         let mut covariance = Matrix::zeros(self.coordinate_count(), self.coordinate_count());
         for (block, place) in self.placed_blocks() {
-            if let Some(inference) = &block.fit.inference {
-                covariance
-                    .view_range_mut(place.clone(), place)
-                    .copy_from(&inference.classical_covariance);
+            if let Some(own) = &block.fit.classical_covariance {
+                covariance.view_range_mut(place.clone(), place).copy_from(own);
             }
         }
         covariance

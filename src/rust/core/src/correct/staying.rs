@@ -33,19 +33,20 @@ pub struct StayingFit {
     pub separated: bool,
     /// For those who stayed, the derivative of the log probability in the predictor.
     pub slopes: Vec<f64>,
-    pub inference: Option<StayingInference>,
+    /// These three are there only with inference.
+    pub by_row: Option<RowDerivatives>,
+    pub classical_covariance: Option<Matrix>,
+    pub moments: Option<MomentFindings>,
 }
 
-pub struct StayingInference {
-    /// Each row's influence on the coordinates.
-    pub influence: Tall<'static>,
-    pub classical_covariance: Matrix,
-    pub moments: Option<MomentFindings>,
+/// The derivatives of the coordinates with respect to each row's inputs.
+pub struct RowDerivatives {
+    pub on_log_weights: Tall<'static>,
+    pub on_last_instrument: Option<Tall<'static>>,
 }
 
 /// What only GMM has. [`GmmFit`] explains each.
 pub struct MomentFindings {
-    pub on_last_instrument: Tall<'static>,
     pub overidentification: (f64, usize),
     pub strength: Option<f64>,
     pub tempered: bool,
@@ -55,6 +56,7 @@ pub struct MomentFindings {
 impl StayingProblem {
     pub fn fit(self, options: Options, control: &Control) -> Result<StayingFit> {
         let Self { terms, instruments, stayed, weights, link } = self;
+        let wanted = options.with_inference;
         let slopes = |basis: &Basis, coordinates: &Vector| {
             let mut slopes = basis.q.times(coordinates);
             blocks::update(&mut slopes, |i, x| {
@@ -70,11 +72,12 @@ impl StayingProblem {
                 progress: fit.progress,
                 separated: fit.separated,
                 slopes: slopes(fit.basis(), &fit.coordinates),
-                inference: options.with_inference.then(|| StayingInference {
-                    influence: fit.own_influence().stored(),
-                    classical_covariance: fit.inverse_expected_information(),
-                    moments: None,
+                by_row: wanted.then(|| RowDerivatives {
+                    on_log_weights: fit.own_influence().stored(),
+                    on_last_instrument: None,
                 }),
+                classical_covariance: wanted.then(|| fit.inverse_expected_information()),
+                moments: None,
             });
         };
         let fit = GmmFit::new(
@@ -92,28 +95,21 @@ impl StayingProblem {
             progress: fit.progress,
             separated: false,
             slopes: slopes(fit.basis(), fit.coordinates()),
-            inference: options.with_inference.then(|| inference_of(&fit)).transpose()?,
+            by_row: wanted.then(|| fit.influence()).map(|influence| RowDerivatives {
+                on_log_weights: influence.on_log_weights.stored(),
+                on_last_instrument: Some(influence.on_last_instrument.stored()),
+            }),
+            classical_covariance: wanted.then(|| fit.classical_covariance()),
+            moments: wanted.then(|| findings_of(&fit)).transpose()?,
         })
     }
 }
 
-fn inference_of(fit: &GmmFit) -> Result<StayingInference> {
-    let influence = fit.influence();
-    Ok(StayingInference {
-        influence: influence.on_log_weights.stored(),
-        classical_covariance: fit.classical_covariance(),
-        moments: Some(MomentFindings {
-            on_last_instrument: influence.on_last_instrument.stored(),
-            overidentification: fit.overidentification(),
-            strength: fit.instrument_strength()?,
-            tempered: fit.is_tempered(),
-            out_of_reach: fit.out_of_reach,
-        }),
+fn findings_of(fit: &GmmFit) -> Result<MomentFindings> {
+    Ok(MomentFindings {
+        overidentification: fit.overidentification(),
+        strength: fit.instrument_strength()?,
+        tempered: fit.is_tempered(),
+        out_of_reach: fit.out_of_reach,
     })
-}
-
-impl StayingFit {
-    pub fn moments(&self) -> Option<&MomentFindings> {
-        self.inference.as_ref()?.moments.as_ref()
-    }
 }

@@ -3,8 +3,8 @@
 use super::kink_correction::Correction;
 pub use super::kink_correction::Prediction;
 use super::shifted::{OnShiftedInputs, Shift, Solved};
-use super::{Estimator, Fit, Level, Sample};
-use crate::correct::dropout::{DropoutModel, DropoutWeights};
+use super::{Estimator, Fit, Inference, Level, Sample};
+use crate::correct::dropout::DropoutModel;
 use crate::infer::influence::Units;
 use crate::infer::kink_test::{perturbed_terms, Process};
 use crate::infer::paper;
@@ -12,7 +12,7 @@ use crate::infer::report::Record;
 use crate::model::kink::KinkModel;
 use crate::model::panel::Panel;
 use crate::model::Model;
-use crate::numeric::link::Link;
+
 use crate::numeric::random::Stream;
 use crate::numeric::symmetric::Spectrum;
 use crate::numeric::tall::Tall;
@@ -52,49 +52,27 @@ pub struct KinkTest {
 impl Estimator for KinkExpectile<'_> {
     fn fit(&self, sample: Sample, control: &Control) -> Result<Fit> {
         // 1 and 2. Weight each seen row by one over its probability of having stayed so far.
-        let correction = Correction::new(self, sample.weights, !sample.is_replicate(), control)?;
+        let correction = Correction::new(self, sample, control)?;
         let dropout = &correction.dropout;
         // A sensitivity analysis needs such probabilities even of a fit that used none.
-        let rates = DropoutModel {
-            terms: Vec::new(),
-            instruments: None,
-            link: Link::Logit,
-            by_visit: Some(false),
-        };
         let needs_rates = self.shift != 0.0 && self.dropout.is_none();
-        let rates = needs_rates
-            .then(|| DropoutWeights::new(Some(&rates), &self.panel, sample.weights, true, control))
-            .transpose()?;
-
-        let on_dropout = sample.units().map(|units| correction.influence(units));
+        let rates = needs_rates.then(|| Correction::rates(self, sample, control)).transpose()?;
+        let seen = rates.as_ref().unwrap_or(&correction);
 
         let mut levels = Vec::new();
         for &(tau, kinks) in &self.levels {
             // 3 and 4. Place the kinks, and choose their number.
-            let shift = Shift::new(
-                self.shift,
-                self.response,
-                &rates.as_ref().unwrap_or(dropout).probability,
-            );
+            let shift = Shift::new(self.shift, self.response, &seen.dropout.probability);
             let shifted = shift.solve(&dropout.weights, |weights| {
                 self.solve(weights, tau, kinks, sample, control)
             })?;
             let influence = sample.influence(self.levels.len(), control, |units| {
                 let OnShiftedInputs { on_log_weights, on_log_inverse_seen } = shifted.pull_back();
-                let (mut on_log_inverse, mut total) =
-                    (on_log_weights.clone(), units.totals(on_log_weights));
-                match (on_log_inverse_seen, &rates) {
-                    (Some(on), Some(rates)) => {
-                        let on_rates = rates.influence(units.count, |row| units.of(row));
-                        total = total.plus(on_rates.times_matrix(&rates.on_coordinates(&on)));
-                    }
-                    (Some(on), None) => on_log_inverse = on_log_inverse.plus(on),
-                    (None, _) => {}
-                }
-                let through_dropout = on_dropout
-                    .iter()
-                    .map(|on| on.times_matrix(&dropout.on_coordinates(&on_log_inverse)));
-                through_dropout.fold(total, Tall::plus)
+                let through_steps = [
+                    Some(correction.pull_back(&on_log_weights)),
+                    on_log_inverse_seen.map(|on| seen.pull_back(&on)),
+                ];
+                through_steps.into_iter().flatten().fold(units.totals(on_log_weights), Tall::plus)
             })?;
             let (Solved { solution, linearisation, extra }, weights) =
                 (shifted.fit, shifted.weights);
@@ -111,7 +89,7 @@ impl Estimator for KinkExpectile<'_> {
             control.advance();
         }
         let report =
-            on_dropout.map(|influence| correction.report(&influence, control)).transpose()?;
+            sample.report(Some(&correction), |correction, _| correction.report(control))?;
         Ok(Fit { levels, correction: report.unwrap_or_default(), progress: correction.progress() })
     }
 }
@@ -209,7 +187,11 @@ impl<'a> KinkExpectile<'a> {
         units: Units,
         control: &Control,
     ) -> Result<Record> {
-        let correction = Correction::new(self, case_weights, true, control)?;
+        let correction = Correction::new(
+            self,
+            Sample { weights: case_weights, inference: Inference::Covariance(units) },
+            control,
+        )?;
         let (dropout, weights) = (&correction.dropout, &correction.dropout.weights);
         let loss = ExpectileLoss {
             response: self.response,
@@ -228,7 +210,7 @@ impl<'a> KinkExpectile<'a> {
 
         // What turns normal draws into an error of the dropout model's coordinates.
         let loadings = if test.joint {
-            correction.influence(units)
+            correction.influence.clone()
         } else {
             Spectrum::of(&dropout.classical_covariance())
                 .map(|variance| variance.max(0.0).sqrt())

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::kink::KinkExpectile;
+use super::{Inference, Sample};
 use crate::correct::dropout::{has_dropout, Block, DropoutModel, DropoutWeights};
 use crate::correct::instrument::ResponsePrediction;
 use crate::infer::influence::Units;
@@ -10,6 +11,7 @@ use crate::infer::report::Record;
 use crate::infer::side_model;
 use crate::model::kink::KinkModel;
 use crate::numeric::blocks;
+use crate::numeric::link::Link;
 use crate::numeric::newton::Progress;
 use crate::numeric::tall::Tall;
 use crate::solve::expectile::ExpectileLoss;
@@ -34,9 +36,10 @@ struct Pilot<'a> {
 }
 
 pub struct Correction<'a> {
-    data: &'a KinkExpectile<'a>,
-    pilot: Option<Pilot<'a>>,
     pub dropout: DropoutWeights<'a>,
+    /// Each unit's influence on the coordinates of all the dropout model's blocks.
+    pub influence: Tall<'static>,
+    pilot_kinks: Option<usize>,
 }
 
 impl<'a> Pilot<'a> {
@@ -71,16 +74,11 @@ impl<'a> Pilot<'a> {
 }
 
 impl<'a> Correction<'a> {
-    pub fn new(
-        data: &'a KinkExpectile<'a>,
-        case_weights: &[f64],
-        with_inference: bool,
-        control: &Control,
-    ) -> Result<Self> {
+    pub fn new(data: &'a KinkExpectile<'a>, sample: Sample, control: &Control) -> Result<Self> {
         let prediction =
-            data.prediction.as_ref().filter(|_| has_dropout(&data.panel, case_weights));
+            data.prediction.as_ref().filter(|_| has_dropout(&data.panel, sample.weights));
         let pilot = prediction
-            .map(|prediction| Pilot::new(data, prediction, case_weights, control))
+            .map(|prediction| Pilot::new(data, prediction, sample.weights, control))
             .transpose()?;
         let predicted = pilot.as_ref().map(|pilot| pilot.prediction(data).values(data.response));
         let model = data.dropout.as_ref().map(|model| DropoutModel {
@@ -91,17 +89,46 @@ impl<'a> Correction<'a> {
                 .map(|given| given.iter().copied().chain(predicted.as_deref()).collect()),
             ..*model
         });
-        Ok(Self {
-            data,
-            pilot,
-            dropout: DropoutWeights::new(
-                model.as_ref(),
-                &data.panel,
-                case_weights,
-                with_inference,
-                control,
-            )?,
-        })
+        Self::fit(data, model.as_ref(), pilot, sample, control)
+    }
+
+    /// A dropout model with only a rate for each visit.
+    pub fn rates(data: &'a KinkExpectile<'a>, sample: Sample, control: &Control) -> Result<Self> {
+        let model = DropoutModel {
+            terms: Vec::new(),
+            instruments: None,
+            link: Link::Logit,
+            by_visit: Some(false),
+        };
+        Self::fit(data, Some(&model), None, sample, control)
+    }
+
+    fn fit(
+        data: &'a KinkExpectile<'a>,
+        model: Option<&DropoutModel>,
+        pilot: Option<Pilot>,
+        sample: Sample,
+        control: &Control,
+    ) -> Result<Self> {
+        let with_inference = !matches!(sample.inference, Inference::Skip);
+        let mut dropout =
+            DropoutWeights::new(model, &data.panel, sample.weights, with_inference, control)?;
+        let units = sample.units().unwrap_or(Units::new(None, data.panel.rows()));
+        let (mut influence, on_instrument) =
+            dropout.take_influence(units.count, |row| units.of(row));
+        if let Some(pilot) = pilot.as_ref().filter(|_| with_inference) {
+            let prediction = pilot.prediction(data);
+            let on_coefficients =
+                dropout.cross_by_block(&on_instrument, pilot.coefficients.len(), |rows| {
+                    prediction.gradient(rows)
+                });
+            drop(on_instrument);
+            let by_row = pilot.equation.on_weights().scaled(|i| pilot.weights[i]);
+            let on_pilot = by_row.totals(units.count, |row| units.of(row));
+            influence = influence.plus(on_pilot.times_matrix(&on_coefficients.transpose()));
+        }
+        let pilot_kinks = pilot.map(|pilot| data.model.bends(&pilot.coefficients).1.len());
+        Ok(Self { dropout, influence, pilot_kinks })
     }
 
     pub fn progress(&self) -> Progress {
@@ -109,35 +136,22 @@ impl<'a> Correction<'a> {
         Progress { converged, iterations: 0 }
     }
 
-    /// Each unit's influence on the coordinates of all the dropout model's blocks.
-    pub fn influence(&self, units: Units) -> Tall<'static> {
-        let direct = self.dropout.influence(units.count, |row| units.of(row));
-        let Some(pilot) = &self.pilot else { return direct };
-        let prediction = pilot.prediction(self.data);
-        let moments = self.dropout.blocks.iter().filter_map(|block| block.fit.moments());
-        let on_instrument: Vec<Tall> =
-            moments.map(|found| found.on_last_instrument.clone()).collect();
-        let on_coefficients =
-            self.dropout.cross_by_block(&on_instrument, pilot.coefficients.len(), |rows| {
-                prediction.gradient(rows)
-            });
-        let by_row = pilot.equation.on_weights().scaled(|i| pilot.weights[i]);
-        let on_pilot = by_row.totals(units.count, |row| units.of(row));
-        direct.plus(on_pilot.times_matrix(&on_coefficients.transpose()))
+    /// Each unit's influence by way of the rows' log inverse probabilities.
+    pub fn pull_back(&self, on_log_inverse: &Tall) -> Tall<'static> {
+        self.influence.times_matrix(&self.dropout.on_coordinates(on_log_inverse))
     }
 
-    /// `influence` is what [`Self::influence`] gave.
-    pub fn report(&self, influence: &Tall, control: &Control) -> Result<Record> {
+    pub fn report(&self, control: &Control) -> Result<Record> {
         let report = |(block, place): (&Block, Range<usize>)| {
             let record = side_model::report(
                 &block.fit.basis,
                 &block.fit.coordinates,
-                &influence.columns(place),
+                &self.influence.columns(place),
                 control,
             )?
             .with("visits", &block.visits[..])
             .with("separated", block.fit.separated);
-            let Some(found) = block.fit.moments() else { return Ok(record) };
+            let Some(found) = &block.fit.moments else { return Ok(record) };
             let (statistic, freedom) = found.overidentification;
             Ok(record
                 .with("overidentification", vec![statistic, freedom as f64])
@@ -152,9 +166,6 @@ impl<'a> Correction<'a> {
             )
             .with("by_visit", self.dropout.by_visit)
             .with("probability", self.dropout.probability.clone())
-            .with(
-                "pilot_kinks",
-                self.pilot.as_ref().map(|pilot| self.data.model.bends(&pilot.coefficients).1.len()),
-            ))
+            .with("pilot_kinks", self.pilot_kinks))
     }
 }

@@ -50,10 +50,6 @@ impl<'a> Sample<'a> {
         }
     }
 
-    fn is_replicate(&self) -> bool {
-        matches!(self.inference, Inference::Skip)
-    }
-
     /// What is needed of the influence at one of `levels`. `by_unit` forms it.
     fn influence<'t>(
         &self,

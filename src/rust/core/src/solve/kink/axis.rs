@@ -6,6 +6,8 @@ use crate::numeric::{blocks, sort};
 const COARSE_KNOTS: usize = 256;
 /// While a kink settles, this many values on each side of it are knots.
 const FINE_REACH: usize = 400;
+/// Further out, the gap between knots is their distance from the kink over this.
+const GRADING: usize = 20;
 
 pub struct Axis<'a> {
     pub covariate: &'a [f64],
@@ -35,21 +37,29 @@ impl<'a> Axis<'a> {
         Self { covariate, values, rank }
     }
 
+    fn stride(&self) -> usize {
+        self.values.len().div_ceil(COARSE_KNOTS)
+    }
+
     /// Evenly spread knots, closer together near both ends, where few rows can draw a kink.
     pub fn coarse_knots(&self) -> Vec<usize> {
         let last = self.values.len() - 1;
-        let stride = self.values.len().div_ceil(COARSE_KNOTS);
+        let stride = self.stride();
         let near_end = std::iter::successors(Some(0), |&k| Some(k + 1 + k / 4))
             .take_while(|&k| k < (4 * stride).min(last));
         sorted((0..=last).step_by(stride).chain(near_end.flat_map(|k| [k, last - k])).collect())
     }
 
-    /// Every value near one of the kinks, and both ends.
+    /// The coarse knots, every value near one of the kinks, and a gradual change from one to the
+    /// other, so that a kink can settle in few steps however many values there are.
     pub fn fine_knots(&self, kinks: &[f64]) -> Vec<usize> {
         let last = self.values.len() - 1;
+        let graded = std::iter::successors(Some(FINE_REACH), |&k| Some(k + k / GRADING))
+            .take_while(|&k| k / GRADING < self.stride());
+        let distances: Vec<usize> = (0..=FINE_REACH).chain(graded).collect();
         let around = |&kink: &f64| {
-            let centre = self.values.partition_point(|&value| value < kink);
-            centre.saturating_sub(FINE_REACH)..=(centre + FINE_REACH).min(last)
+            let centre = self.values.partition_point(|&value| value < kink).min(last);
+            distances.iter().flat_map(move |&k| [centre.saturating_sub(k), (centre + k).min(last)])
         };
         sorted(kinks.iter().flat_map(around).chain(self.coarse_knots()).collect())
     }

@@ -36,7 +36,7 @@ pub struct KinkSearch<'a> {
     loss: ExpectileLoss<'a>,
     control: &'a Control,
     /// The residuals with no kink, which every later fit is to explain.
-    target: Vec<f64>,
+    target: Arc<Vec<f64>>,
     /// The best fit with no kink, one kink, and so on.
     path: Vec<Candidate>,
     /// At level one half signs do not matter, so one table over the whole range serves throughout.
@@ -45,12 +45,11 @@ pub struct KinkSearch<'a> {
     frozen: OnceLock<(Local<()>, Vec<f64>)>,
 }
 
-#[derive(Clone)]
 struct Candidate {
     /// The linear part's coordinates, the changes in slope and the kinks.
     parameters: Vector,
     kinks: Vec<f64>,
-    residuals: Vec<f64>,
+    residuals: Arc<Vec<f64>>,
     loss: f64,
     progress: Progress,
 }
@@ -76,10 +75,11 @@ impl<'a> KinkData<'a> {
         let loss = ExpectileLoss { response: self.response, weights: self.weights, tau };
         let Solution { residuals, loss: value, progress, .. } =
             loss.fit_linear(self.model.linear.offset, &self.basis, control)?.solution;
+        let residuals = Arc::new(residuals);
         let straight = Candidate {
             parameters: Vector::zeros(self.basis.rank()),
             kinks: Vec::new(),
-            residuals: residuals.clone(),
+            residuals: Arc::clone(&residuals),
             loss: value,
             progress,
         };
@@ -140,8 +140,10 @@ impl KinkSearch<'_> {
             let within_reach = minima
                 .first()
                 .map_or(0.0, |first| first.loss * (1.0 + 60.0 / rows) + 1e-6 * table.loss);
-            let (before, frozen) =
-                (best.as_ref().map_or(f64::INFINITY, |best| best.loss), latest.residuals.clone());
+            let (before, frozen) = (
+                best.as_ref().map_or(f64::INFINITY, |best| best.loss),
+                Arc::clone(&latest.residuals),
+            );
             for minimum in minima.iter().filter(|minimum| minimum.loss <= within_reach) {
                 let cells = table.cells(&minimum.kinks);
                 if tried.contains(&cells) {
@@ -158,6 +160,10 @@ impl KinkSearch<'_> {
             if best.as_ref().map_or(true, |best| best.loss >= before) {
                 break;
             }
+        }
+        // Only the latest fit's residuals are used again.
+        if best.is_some() {
+            self.path[count - 1].residuals = Arc::default();
         }
         self.path.extend(best);
         Ok(self.path.len() > count)
@@ -211,7 +217,7 @@ impl KinkSearch<'_> {
             loss: self.loss.value(&residuals),
             kinks: kinks.to_vec(),
             parameters,
-            residuals,
+            residuals: Arc::new(residuals),
             progress,
         }
     }
@@ -269,7 +275,7 @@ impl KinkSearch<'_> {
                 return Ok(current);
             };
             let same_signs =
-                next.residuals.iter().zip(&from.residuals).all(|(a, b)| (*a < 0.0) == (*b < 0.0));
+                next.residuals.iter().zip(&*from.residuals).all(|(a, b)| (*a < 0.0) == (*b < 0.0));
             if reach == FAR
                 && (same_signs || self.loss.tau == 0.5)
                 && self.is_well_inside(&knots, &next.kinks)
