@@ -59,10 +59,6 @@ stacked_estimates <- function(result, spec, tau, covariance = result$covariance)
   )
 }
 
-level_labels <- function(tau) {
-  paste0("tau=", signif(tau, 7))
-}
-
 new_level <- function(report, problem, spec) {
   coefficients <- replace(report$coefficients, is.nan(report$coefficients), NA)
   names(coefficients) <- coefficient_names(spec, length(coefficients))
@@ -101,39 +97,6 @@ new_level <- function(report, problem, spec) {
     )
   )
   c(shared, report[c("converged", "iterations", "unique")], own)
-}
-
-# A call that `update()` can run anywhere: options given by a variable are replaced by their values,
-# and formulas lose their environments.
-portable_call <- function(call, estimator, frame) {
-  call[[1]] <- as.symbol(estimator)
-  for (name in intersect(names(call), c("data", "weights", "subset"))) {
-    call[name] <- list(eval(call("substitute", as.symbol(name)), frame))
-  }
-  for (name in setdiff(names(call), c("", "data", "weights", "subset"))) {
-    value <- frame[[name]]
-    if (inherits(value, "formula") && !is.character(call[[name]])) {
-      attributes(value) <- NULL
-      call[[name]] <- value
-    } else if (length(all.vars(call[[name]])) > 0 && length(value) <= limits$levels) {
-      call[name] <- list(value)
-    }
-  }
-  call
-}
-
-# Functions such as `sandwich::vcovCL()` look up the call's data from the formula's environment.
-# Data that were local to a function are not there, and global data of that name must not stand in.
-shield_local_data <- function(formula, data, caller) {
-  name <- if (is.symbol(data)) as.character(data)
-  if (
-    !is.null(name) &&
-      exists(name, caller) &&
-      !identical(get0(name, caller), get0(name, environment(formula)))
-  ) {
-    assign(name, data.frame(), environment(formula))
-  }
-  formula
 }
 
 # `mean` has the `spec` for prediction, and the `data` with their evaluated terms.
@@ -177,89 +140,6 @@ new_fit <- function(
 # Under multiple imputation the finite number of draws adds its own variance.
 full_covariance <- function(result) {
   result$covariance + (result$levels[[1]]$between %||% 0)
-}
-
-with_level <- function(fit, level) {
-  structure(c(level, fit), class = c(fit$estimator, "censmiss"))
-}
-
-with_levels <- function(fit, levels) {
-  overall <- list(
-    levels = levels,
-    converged = all(vapply(levels, `[[`, NA, "converged")),
-    n_kinks = unlist(lapply(levels, `[[`, "n_kinks"))
-  )
-  structure(c(overall, fit), class = c("censmiss_multi", "censmiss"))
-}
-
-is_multi <- function(fit) {
-  inherits(fit, "censmiss_multi")
-}
-
-# For each stacked coefficient, the number of its level.
-level_of <- function(fit) {
-  sizes <- if (is_multi(fit)) {
-    lengths(lapply(fit$levels, `[[`, "coefficients"))
-  } else {
-    length(fit$coefficients)
-  }
-  rep(seq_along(sizes), sizes)
-}
-
-stacked_coef <- function(fit) {
-  if (!is_multi(fit)) {
-    return(fit$coefficients)
-  }
-  stats::setNames(unlist(lapply(fit$levels, `[[`, "coefficients")), rownames(fit$covariance))
-}
-
-single_fit <- function(fit, k) {
-  level <- fit$levels[[k]]
-  own <- level_of(fit) == k
-  names <- names(level$coefficients)
-  shared <- unclass(fit)[setdiff(names(fit), c("levels", "converged", "n_kinks"))]
-  shared$tau <- shared$problem$tau <- shared$call$tau <- fit$tau[k]
-  shared$problem$n_kinks <- fit$problem$n_kinks[k]
-  shared$covariance <- structure(
-    fit$covariance[own, own, drop = FALSE],
-    dimnames = list(names, names)
-  )
-  if (!is.null(fit$bootstrap)) {
-    shared$bootstrap$estimates <- structure(
-      fit$bootstrap$estimates[, own, drop = FALSE],
-      dimnames = list(NULL, names)
-    )
-  }
-  with_level(shared, level)
-}
-
-# One ordinary fit per level, named by level if there are several.
-single_fits <- function(fit) {
-  check_fit(fit)
-  if (!is_multi(fit)) {
-    return(list(fit))
-  }
-  stats::setNames(lapply(seq_along(fit$tau), single_fit, fit = fit), level_labels(fit$tau))
-}
-
-#' One level of a fit at several
-#'
-#' @param fit A `censmiss_multi`, as made with several values of `tau`.
-#' @param tau Number: one of the fit's levels.
-#' @return The ordinary fit at that level.
-#' @examples
-#' fits <- elwqr_mnar(y ~ x + z, mnar_sim, tau = c(0.25, 0.5, 0.75))
-#' summary(at_tau(fits, 0.75))
-#' @export
-at_tau <- function(fit, tau) {
-  if (!is_multi(check_fit(fit))) {
-    abort_input("`fit` must be a fit at several levels of `tau`, each with its own coefficients.")
-  }
-  k <- which(abs(fit$tau - check_number(tau)) < 1e-8)
-  if (length(k) != 1) {
-    abort_input("`tau` must be one of the fit's levels: %s.", listing(fit$tau, most = 10))
-  }
-  single_fit(fit, k)
 }
 
 # The same problem with no correction for what is missing.

@@ -12,7 +12,7 @@ columns_in <- function(expr, data) {
 evaluate_variable <- function(expr, input, text = "covariate", may_be_empty = FALSE) {
   # Most variables are a column of finite numbers, which needs none of the checks below.
   value <- if (is.symbol(expr)) .subset2(input$data, as.character(expr))
-  if (is.double(value) && is.null(attributes(value)) && is_all_finite(value)) {
+  if (is_finite_column(value)) {
     return(value)
   }
   columns <- columns_in(expr, input$data)
@@ -38,6 +38,10 @@ evaluate_variable <- function(expr, input, text = "covariate", may_be_empty = FA
     abort_input("%s is NA in every row.", code(deparse1(expr)))
   }
   value
+}
+
+is_finite_column <- function(x) {
+  is.double(x) && is.null(attributes(x)) && is_all_finite(x)
 }
 
 is_all_na <- function(x) {

@@ -29,19 +29,13 @@ tidy.censmiss <- function(
   type = NULL,
   ...
 ) {
-  table <- tidy_table(coefficient_table(stacked_coef(check_fit(x)), vcov(x, type = type)))
-  if (check_flag(conf.int)) {
-    table[c("conf.low", "conf.high")] <- normal_interval(
-      table$estimate,
-      table$std.error,
-      conf.level
-    )
-  }
+  found <- list(coefficients = stacked_coef(check_fit(x)), covariance = vcov(x, type = type))
+  table <- interval_table(found, x, if (check_flag(conf.int)) conf.level)
   if (check_flag(exponentiate)) {
     scaled <- intersect(c("estimate", "conf.low", "conf.high"), names(table))
     table[scaled] <- exp(table[scaled])
   }
-  table <- with_levels_column(table, x)
+
   # `mice::pool()` passes `effects`, and keeps levels apart only under this name.
   if (is_multi(x) && "effects" %in% ...names()) {
     table$component <- level_labels(table$tau)
@@ -57,7 +51,12 @@ tidy_table <- function(table) {
   data.frame(term = as.character(rownames(table)), columns)
 }
 
-with_levels_column <- function(table, fit) {
+# The tidy table of estimates laid out as the fit's own, with intervals unless `level` is NULL.
+interval_table <- function(found, fit, level) {
+  table <- tidy_table(coefficient_table(found$coefficients, found$covariance))
+  if (!is.null(level)) {
+    table[c("conf.low", "conf.high")] <- normal_interval(table$estimate, table$std.error, level)
+  }
   if (!is_multi(fit)) {
     return(table)
   }

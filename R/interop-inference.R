@@ -49,9 +49,34 @@ coefci.censmiss_multi <- function(x, parm = NULL, level = 0.95, vcov. = NULL, df
   lmtest::coefci(as_stacked(x), parm, level, resolve_covariance(vcov., x, ...), df)
 }
 
+refuse_levels <- function(name) {
+  abort_input("`%s()` takes one level: see `at_tau()`. `anova()` compares the levels.", name)
+}
+
+#' @exportS3Method lmtest::waldtest
+waldtest.censmiss_multi <- function(object, ...) {
+  refuse_levels("waldtest")
+}
+
+#' @exportS3Method car::vif
+vif.censmiss_multi <- function(mod, ...) {
+  refuse_levels("vif")
+}
+
+#' @exportS3Method car::deltaMethod
+deltaMethod.censmiss_multi <- function(object, ...) {
+  refuse_levels("deltaMethod")
+}
+
 #' @exportS3Method car::Anova
-Anova.censmiss_multi <- function(mod, ...) {
-  abort_input("`Anova()` takes one level: see `at_tau()`. `anova()` compares the levels.")
+Anova.censmiss <- function(mod, ...) {
+  if (is_multi(mod)) {
+    refuse_levels("Anova")
+  }
+  if (is_nonlinear(mod)) {
+    abort_input("`Anova()` needs a linear formula. `anova()` tests each parameter of this one.")
+  }
+  NextMethod()
 }
 
 #' @exportS3Method car::linearHypothesis

@@ -42,6 +42,7 @@ sensitivity <- function(fit, shift = seq(-1, 1, by = 0.25), level = 0.95, ...) {
       )
     )
   }
+  level <- check_number(level, 0, 1)
   shift <- sort(unique(c(0, shift)))
   bar <- progress_bar(fit$control, length(shift))
   on.exit(bar$close())
@@ -94,12 +95,7 @@ shifted_table <- function(fit, shift, level) {
     warn("The fit at a shift of %g did not converge.", shift)
   }
   found <- stacked_estimates(result, fit$spec, fit$tau, full_covariance(result))
-  table <- with_levels_column(
-    tidy_table(coefficient_table(found$coefficients, found$covariance)),
-    fit
-  )
-  table[c("conf.low", "conf.high")] <- normal_interval(table$estimate, table$std.error, level)
-  data.frame(shift = shift, table)
+  data.frame(shift = shift, interval_table(found, fit, level))
 }
 
 # `shifts` runs outwards from zero. The crossing is bracketed on that grid, and then found by

@@ -27,12 +27,7 @@ read_incomplete <- function(estimator, input, start, formulas, more = list()) {
   rows <- usable_rows(input, needed)
   response$values <- take(response$values, rows$kept)
 
-  problem <- new_problem(
-    estimator,
-    take(input$weights, rows$kept),
-    take(input$cluster$index, rows$kept),
-    rows$count
-  )
+  problem <- problem_on_rows(estimator, input, rows)
   problem$complete <- !take(incomplete, rows$kept)
   usable <- sum(problem$complete & problem$weights > 0)
   if (usable == 0) {

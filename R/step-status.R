@@ -31,12 +31,7 @@ read_censored <- function(input, start, method, status_model, missing_model, mor
 # On the rows in `settled`, the response itself shows the status to be `value`.
 status_problem <- function(estimator, input, read, method, settled, value, link) {
   rows <- read$rows
-  problem <- new_problem(
-    estimator,
-    take(input$weights, rows$kept),
-    take(input$cluster$index, rows$kept),
-    rows$count
-  )
+  problem <- problem_on_rows(estimator, input, rows)
   status <- read$response$status
   problem$seen <- !is.na(status)
   if (method == "cc") {

@@ -1,9 +1,5 @@
 # What a fit must say about itself: as a condition when it is made, and again when it is printed.
 
-level_results <- function(fit) {
-  fit$levels %||% list(fit)
-}
-
 convergence_caution <- function(fit) {
   if (!fit$converged) {
     sentence(

@@ -192,7 +192,11 @@ test_that("sandwich's other covariances are right, or refused", {
 test_that("other packages keep several levels apart", {
   fit <- fits$elwqr_levels
   expect_equal(lmtest::coefci(fit), confint(fit))
-  expect_refusal(car::Anova(fit), "takes one level")
+  for (method in list(car::Anova, car::vif, car::deltaMethod, lmtest::waldtest)) {
+    expect_refusal(method(fit), "takes one level")
+  }
+  curve <- er_censmar(y ~ a + exp(b * z), mnar_sim, start = c(a = 0, b = 0.1))
+  expect_refusal(car::Anova(curve), "needs a linear formula")
   imputed <- mice::mice(mnar_sim[c("y", "x", "z")], m = 2, printFlag = FALSE, seed = 1)
   each <- with(imputed, er_censmar(y ~ x, tau = c(0.2, 0.8)))
   expect_close(sort(mice::pool(each)$pooled$estimate), sort(rowMeans(sapply(each$analyses, coef))))

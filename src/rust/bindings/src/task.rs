@@ -1,12 +1,12 @@
 //! What R can ask for.
 
-use censmiss_core::estimator::kink::KinkTest;
+use censmiss_core::estimator::kink_test::KinkTest;
 use censmiss_core::estimator::{Inference, Sample};
 use censmiss_core::infer::bootstrap::{Bootstrap, Scheme};
 use censmiss_core::infer::influence::Units;
 use censmiss_core::infer::paper::Assumption;
 use censmiss_core::infer::report::Record;
-use censmiss_core::model::count::RowLikelihood;
+use censmiss_core::model::count_row::RowLikelihood;
 use censmiss_core::numeric::count_tail::CountLaw;
 use censmiss_core::{Control, Result};
 
@@ -69,7 +69,7 @@ pub fn run(node: &Node, request: &Node, caller: &Caller, control: &Control) -> R
                 trim: request.field("trim").number()?,
                 seed: seed()?,
             };
-            problem.kink()?.test(&test, weights, units, control)
+            test.run(&problem.kink()?, weights, units, control)
         }
         "evaluate" => {
             let model = problem.nonlinear()?;

@@ -7,10 +7,11 @@
 //! 3. [`infer`] turns the influence of each unit into a covariance.
 //!
 //! The steps are tied together by their `pull_back` methods. Given the derivative of some
-//! target with respect to a step's output, `pull_back` gives the derivative with respect to the
-//! step's inputs and the log case weights. Run from a coefficient back to the first step, this
-//! yields that coefficient's influence on every row. An argument named `on_x` is always the
-//! derivative of the target with respect to `x`.
+//! targets with respect to a step's output, `pull_back` gives the derivative with respect to the
+//! step's inputs and the log case weights. Run from the coefficients back to the first step, this
+//! yields every row's influence on them. A value named `on_x` is always the derivative with
+//! respect to `x`, with one column for each target. With a row for each observation it is a
+//! [`numeric::tall::Tall`], which is formed only as it is read.
 //!
 //! Imports point one way: `estimator` → `infer`, `solve`, `correct` → `model` → `numeric`.
 

@@ -28,7 +28,7 @@ pub struct BinaryProblem<'a> {
 pub struct BinaryFit<'a> {
     pub problem: Arc<BinaryProblem<'a>>,
     pub coordinates: Vector,
-    pub predictor: Vec<f64>,
+    predictor: Vec<f64>,
     pub inverse_information: Matrix,
     pub separated: bool,
     pub progress: Progress,

@@ -3,20 +3,14 @@
 use super::kink_correction::Correction;
 pub use super::kink_correction::Prediction;
 use super::shifted::{OnShiftedInputs, Shift, Solved};
-use super::{Estimator, Fit, Inference, Level, Sample};
+use super::{Estimator, Fit, Level, Sample};
 use crate::correct::dropout::DropoutModel;
-use crate::infer::influence::Units;
-use crate::infer::kink_test::{perturbed_terms, Process};
 use crate::infer::paper;
 use crate::infer::report::Record;
 use crate::model::kink::KinkModel;
 use crate::model::panel::Panel;
-use crate::model::Model;
 
-use crate::numeric::random::Stream;
-use crate::numeric::symmetric::Spectrum;
 use crate::numeric::tall::Tall;
-use crate::numeric::weighted::Distribution;
 use crate::numeric::{blocks, Vector};
 use crate::solve::expectile::ExpectileLoss;
 use crate::solve::kink::search::{linearise, too_many, KinkData};
@@ -39,14 +33,6 @@ pub struct KinkExpectile<'a> {
     pub dropout: Option<DropoutModel<'a>>,
     pub prediction: Option<Prediction<'a>>,
     pub shift: f64,
-}
-
-pub struct KinkTest {
-    pub replicates: usize,
-    /// Whether the dropout model's error moves with the scores, or independently as in the paper.
-    pub joint: bool,
-    pub trim: f64,
-    pub seed: u64,
 }
 
 impl Estimator for KinkExpectile<'_> {
@@ -177,62 +163,5 @@ impl<'a> KinkExpectile<'a> {
                 .with("path_loss", search.losses())
                 .with("path_bic", bic.as_slice().to_vec()),
         ))
-    }
-
-    /// Tests for any kink at the first level, with one normal multiplier per unit.
-    pub fn test(
-        &self,
-        test: &KinkTest,
-        case_weights: &[f64],
-        units: Units,
-        control: &Control,
-    ) -> Result<Record> {
-        let correction = Correction::new(
-            self,
-            Sample { weights: case_weights, inference: Inference::Covariance(units) },
-            control,
-        )?;
-        let (dropout, weights) = (&correction.dropout, &correction.dropout.weights);
-        let loss = ExpectileLoss {
-            response: self.response,
-            weights,
-            tau: self.levels.first().map_or(0.5, |level| level.0),
-        };
-        let null = loss.fit(&Model::Linear(self.model.linear.clone()), &mut None, control)?;
-        let slopes =
-            blocks::map(weights.len(), |i| loss.working_weight(&null.solution.residuals, i));
-        let places = Distribution::new(self.model.covariate, weights);
-        let process = Process::new(
-            self.model.covariate,
-            weights,
-            (places.quantile(test.trim), places.quantile(1.0 - test.trim)),
-        );
-
-        // What turns normal draws into an error of the dropout model's coordinates.
-        let loadings = if test.joint {
-            correction.influence.clone()
-        } else {
-            Spectrum::of(&dropout.classical_covariance())
-                .map(|variance| variance.max(0.0).sqrt())
-                .into()
-        };
-        let suprema = process.replicate(test.replicates, control, |replicate| {
-            let mut stream = Stream::new(test.seed, replicate);
-            let multipliers = stream.normals(units.count);
-            let error = if test.joint {
-                loadings.cross(&multipliers)
-            } else {
-                loadings.cross(&stream.normals(loadings.nrows()))
-            };
-            let mut log_change = dropout.push_forward(&error);
-            log_change
-                .iter_mut()
-                .enumerate()
-                .for_each(|(i, change)| *change += multipliers[units.of(i)]);
-            perturbed_terms(&null.equation, weights, &slopes, &log_change)
-        })?;
-        let (place, value): (Vec<f64>, Vec<f64>) =
-            process.path(&blocks::product(weights, &null.equation.score)).unzip();
-        Ok(Record::default().with("place", place).with("value", value).with("suprema", suprema))
     }
 }

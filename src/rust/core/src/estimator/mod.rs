@@ -6,6 +6,7 @@ mod count_root;
 pub mod expectile;
 pub mod kink;
 mod kink_correction;
+pub mod kink_test;
 pub mod quantile;
 mod shifted;
 

@@ -2,6 +2,7 @@
 
 pub mod callback;
 pub mod count;
+pub mod count_row;
 pub mod expression;
 pub mod kink;
 pub mod operation;

@@ -1,6 +1,7 @@
 //! Weighted maximum likelihood for counts with a given, possibly fractional, censoring status.
 
-use crate::model::count::{CountModel, Family, Likelihoods, LogProbability, RowLikelihood};
+use crate::model::count::{CountModel, Family, Likelihoods};
+use crate::model::count_row::{LogProbability, RowLikelihood};
 use crate::numeric::lead::Objective;
 use crate::numeric::newton::Minimum;
 use crate::numeric::symmetric::{self, Spectrum};

@@ -1,0 +1,72 @@
+# What the plots of a kink test, a sensitivity analysis and a diagnosis show.
+
+kink_test_chart <- function(test) {
+  parts <- list(
+    marks("line", test$process$place, test$process$value),
+    marks("horizontal", y = c(-1, 1) * test$critical_value)
+  )
+  chart(
+    sprintf("Kink test (p = %.3g), with its 5%% critical value", test$p.value),
+    test$covariate,
+    "Cumulative score",
+    parts
+  )
+}
+
+sensitivity_chart <- function(result) {
+  table <- result$table
+  group <- if (is.null(table$tau)) "all" else level_labels(table$tau)
+  parts <- list(
+    marks("band", table$shift, NA, table$conf.low, table$conf.high, group, table$term),
+    marks("line", table$shift, table$estimate, group = group, panel = table$term),
+    marks(
+      "horizontal",
+      y = 0,
+      panel = grep("^kink[0-9]+$", unique(table$term), value = TRUE, invert = TRUE)
+    )
+  )
+  chart(paste("Shift:", tolower(result$meaning)), "Shift", "Estimate", parts)
+}
+
+diagnosis_chart <- function(diagnosis, which) {
+  balance <- diagnosis$balance
+  groups <- diagnosis$calibration
+  options <- c("balance"[nrow(balance) > 0], "calibration"[!is.null(groups)], "weights")
+  which <- which %||% options[1]
+  places <- stats::setNames(seq_len(nrow(balance)), balance$variable)
+  weight <- sort(diagnosis$weights[diagnosis$weights != 0])
+  switch(
+    choose_option(which, options),
+    balance = chart(
+      "Balance",
+      "Variable",
+      "Seen less all, in standard deviations",
+      ticks = places,
+      parts = list(
+        marks("point", places, balance$before, group = "Before weighting"),
+        if (!all(is.na(balance$after))) {
+          marks("point", places, balance$after, group = "After weighting")
+        },
+        marks("horizontal", y = c(-0.1, 0.1))
+      )
+    ),
+    calibration = chart(
+      "Calibration",
+      "Predicted probability",
+      "Observed share",
+      list(
+        marks("point", groups$predicted, groups$observed, group = paste(groups$model, "model")),
+        marks("reference", range(groups$predicted), range(groups$predicted))
+      )
+    ),
+    weights = chart(
+      "Weights in order",
+      "Share of the rows in the loss",
+      "Final weight",
+      list(
+        marks("line", seq_along(weight) / length(weight), weight),
+        marks("horizontal", y = 0)
+      )
+    )
+  )
+}

@@ -1,0 +1,81 @@
+# A fit's curve along one covariate, with the others held at typical values.
+
+kink_expression <- function(fit) {
+  if (!is.null(fit$spec$kink)) {
+    str2lang(attr(fit$spec$terms, "term.labels")[fit$spec$assign[fit$spec$kink]])
+  }
+}
+
+# Numeric columns that no factor is made from.
+curve_covariates <- function(fit) {
+  exprs <- as.list(attr(fit$spec$terms, "variables"))[-1]
+  in_factors <- unlist(lapply(
+    exprs[vapply(exprs, variable_name, "") %in% names(fit$spec$levels)],
+    all.vars
+  ))
+  Filter(
+    function(name) {
+      x <- fit$data[[name]]
+      is.numeric(unclass(x)) && !is.factor(x) && is.null(dim(x))
+    },
+    setdiff(predictor_names(fit), in_factors)
+  )
+}
+
+typical_row <- function(data) {
+  typical <- function(x) {
+    middle <- if (is.numeric(x) && is.null(dim(x))) {
+      order(x)[(length(x) + 1) %/% 2]
+    } else if (is.null(dim(x))) {
+      which.max(tabulate(match(x, x)))
+    } else {
+      1
+    }
+    take(x, middle)
+  }
+  as_frame(lapply(data, typical), 1L)
+}
+
+curve_chart <- function(fit, along) {
+  seen <- which(weights(single_fits(fit)[[1]]) != 0)
+  data <- take_rows(fit$data[predictor_names(fit)], seen)
+  at <- function(values) {
+    mostattributes(values) <- attributes(unname(data[[along]][1]))
+    replace(take_rows(typical_row(data), rep(1L, length(values))), along, list(values))
+  }
+  x <- as.double(data[[along]])
+  grid <- seq(min(x), max(x), length.out = 301)
+  parts <- for_levels(fit, function(level, name) {
+    name <- if (name == "all" && !is.null(fit$problem$status)) "Fit" else name
+    curve <- predict(level, as_frame(at(grid), .set_row_names(301)), interval = "confidence")
+    centre <- stats::approx(
+      grid,
+      curve[, "fit"],
+      x,
+      ties = mean,
+      rule = 2,
+      method = if (grid[1] < grid[301]) "linear" else "constant"
+    )$y
+    partial <- if (is_count_fit(fit)) {
+      centre * (observed_response(fit) / fitted(fit))[seen]
+    } else {
+      centre + residuals(level)[seen]
+    }
+    kinks <- bends_of(level)$kinks
+    if (length(kinks) > 0 && along %in% all.vars(kink_expression(fit))) {
+      scale <- eval(kink_expression(fit), at(grid), environment(fit$formula))
+      kinks <- stats::approx(as.double(scale), grid, kinks, ties = mean)$y
+    } else {
+      kinks <- NULL
+    }
+    list(
+      if (!is_multi(fit)) {
+        marks("cloud", x, partial, group = rep_len(status_groups(fit), nrow(fit$data))[seen])
+      },
+      marks("band", grid, lower = curve[, "lwr"], upper = curve[, "upr"], group = name),
+      marks("line", grid, curve[, "fit"], group = name),
+      marks("vertical", kinks, group = name)
+    )
+  })
+  chart("Fitted curve", along, fit$response_name, parts)
+}

@@ -1,0 +1,92 @@
+# Fits at several levels of `tau`, and the single fits inside them.
+
+level_labels <- function(tau) {
+  paste0("tau=", signif(tau, 7))
+}
+
+with_level <- function(fit, level) {
+  structure(c(level, fit), class = c(fit$estimator, "censmiss"))
+}
+
+with_levels <- function(fit, levels) {
+  overall <- list(
+    levels = levels,
+    converged = all(vapply(levels, `[[`, NA, "converged")),
+    n_kinks = unlist(lapply(levels, `[[`, "n_kinks"))
+  )
+  structure(c(overall, fit), class = c("censmiss_multi", "censmiss"))
+}
+
+is_multi <- function(fit) {
+  inherits(fit, "censmiss_multi")
+}
+
+# For each stacked coefficient, the number of its level.
+level_of <- function(fit) {
+  sizes <- if (is_multi(fit)) {
+    lengths(lapply(fit$levels, `[[`, "coefficients"))
+  } else {
+    length(fit$coefficients)
+  }
+  rep(seq_along(sizes), sizes)
+}
+
+stacked_coef <- function(fit) {
+  if (!is_multi(fit)) {
+    return(fit$coefficients)
+  }
+  stats::setNames(unlist(lapply(fit$levels, `[[`, "coefficients")), rownames(fit$covariance))
+}
+
+single_fit <- function(fit, k) {
+  level <- fit$levels[[k]]
+  own <- level_of(fit) == k
+  names <- names(level$coefficients)
+  shared <- unclass(fit)[setdiff(names(fit), c("levels", "converged", "n_kinks"))]
+  shared$tau <- shared$problem$tau <- shared$call$tau <- fit$tau[k]
+  shared$problem$n_kinks <- fit$problem$n_kinks[k]
+  shared$covariance <- structure(
+    fit$covariance[own, own, drop = FALSE],
+    dimnames = list(names, names)
+  )
+  if (!is.null(fit$bootstrap)) {
+    shared$bootstrap$estimates <- structure(
+      fit$bootstrap$estimates[, own, drop = FALSE],
+      dimnames = list(NULL, names)
+    )
+  }
+  with_level(shared, level)
+}
+
+# One ordinary fit per level, named by level if there are several.
+single_fits <- function(fit) {
+  check_fit(fit)
+  if (!is_multi(fit)) {
+    return(list(fit))
+  }
+  stats::setNames(lapply(seq_along(fit$tau), single_fit, fit = fit), level_labels(fit$tau))
+}
+
+#' One level of a fit at several
+#'
+#' @param fit A `censmiss_multi`, as made with several values of `tau`.
+#' @param tau Number: one of the fit's levels.
+#' @return The ordinary fit at that level.
+#' @examples
+#' fits <- elwqr_mnar(y ~ x + z, mnar_sim, tau = c(0.25, 0.5, 0.75))
+#' summary(at_tau(fits, 0.75))
+#' @export
+at_tau <- function(fit, tau) {
+  if (!is_multi(check_fit(fit))) {
+    abort_input("`fit` must be a fit at several levels of `tau`, each with its own coefficients.")
+  }
+  k <- which(abs(fit$tau - check_number(tau)) < 1e-8)
+  if (length(k) != 1) {
+    abort_input("`tau` must be one of the fit's levels: %s.", listing(fit$tau, most = 10))
+  }
+  single_fit(fit, k)
+}
+
+level_results <- function(fit) {
+  fit$levels %||% list(fit)
+}
