@@ -4,16 +4,19 @@
 source("bench/cases.R")
 set.seed(1)
 
-# The median of three runs, or one run of anything slow.
+# The median of five runs, or one run of anything slow. `user` is the processor time spent outside
+# the operating system.
 timed <- function(run, d) {
   once <- function() {
     gc()
-    seconds <- system.time(value <- suppressMessages(suppressWarnings(run(d))))[["elapsed"]]
-    list(seconds = seconds, value = value)
+    time <- system.time(value <- suppressMessages(suppressWarnings(run(d))))
+    list(seconds = time[["elapsed"]], user = time[["user.self"]], value = value)
   }
   first <- once()
-  if (first$seconds < 5) {
-    first$seconds <- median(c(first$seconds, once()$seconds, once()$seconds))
+  if (first$seconds < 3) {
+    more <- replicate(4, unlist(once()[c("seconds", "user")]))
+    first$seconds <- median(c(first$seconds, more["seconds", ]))
+    first$user <- median(c(first$user, more["user", ]))
   }
   first
 }
@@ -65,7 +68,11 @@ peak_memory <- function(fit, d) {
   as.numeric(system2("Rscript", c("bench/memory.R", path), stdout = TRUE)) / (8 * 10 * nrow(d))
 }
 
-at_scale <- function(name) {
+by_lm <- function(d) {
+  timed(function(d) lm(model_for("y", d), d), replace(d, "x2", list(rnorm(nrow(d)))))
+}
+
+default_fit <- function(name) {
   case <- default_fits[[name]]
   d <- case$data(1e6)
   seconds <- timed(case$fit, d)$seconds
@@ -74,10 +81,6 @@ at_scale <- function(name) {
     on.exit(options(before))
     case$fit(d)
   }
-  by_lm <- function(d) {
-    timed(function(d) lm(model_for("y", d), d), replace(d, "x2", list(rnorm(nrow(d)))))$seconds
-  }
-  plain <- by_lm(d)
   small <- function(d) {
     for (run in 1:50) {
       if (name == "mker_mnar") case$fit(d, NULL) else case$fit(d)
@@ -86,18 +89,30 @@ at_scale <- function(name) {
   c(
     Estimator = sprintf("`%s()`", name),
     "1e6 rows" = figure(seconds, " s"),
-    "Over `lm()`" = figure(
-      seconds / plain,
-      "x"
-    ),
+    "Over `lm()`" = figure(seconds / by_lm(d)$seconds, "x"),
     "Two threads" = figure(timed(on_one_thread, d)$seconds / seconds, "x"),
     "Memory" = figure(peak_memory(case$fit, d), "x"),
-    "1e7 over 1e6" = figure(timed(case$fit, large <- case$data(1e7))$seconds / seconds, "x"),
-    "The same for `lm()`" = figure(by_lm(large) / plain, "x"),
     "500 rows" = figure(20 * timed(small, case$data(500))$seconds, " ms")
+  )
+}
+
+growth <- function(name, data, time = function(d) timed(default_fits[[name]]$fit, d)) {
+  at <- sapply(c(1e6, 1e7), function(n) unlist(time(data(n))[c("seconds", "user")]))
+  c(
+    Fit = sprintf("`%s()`", name),
+    "1e7 rows" = figure(at["seconds", 2], " s"),
+    "Over 1e6" = figure(at["seconds", 2] / at["seconds", 1], "x"),
+    "In user time" = figure(at["user", 2] / at["user", 1], "x")
   )
 }
 
 print_table("Against peers", lapply(peer_cases, against_peer))
 print_table("Hard cases", lapply(hard_cases, against_peer))
-print_table("Default fits with 30% missing", lapply(names(default_fits), at_scale))
+print_table("Default fits with 30% missing", lapply(names(default_fits), default_fit))
+print_table(
+  "Ten million rows",
+  c(
+    lapply(names(default_fits), function(name) growth(name, default_fits[[name]]$data)),
+    list(growth("lm", linear_data, by_lm))
+  )
+)

@@ -4,7 +4,9 @@
 //! the analyst's columns. A design that is well conditioned is read where it lies. Any other is
 //! factorised with more care, and copied.
 
-use super::blocks::{reduce, sum};
+use std::sync::OnceLock;
+
+use super::blocks::{self, reduce, sum};
 use super::tall::Tall;
 use super::{add_scaled, dot, Matrix, Vector};
 use crate::{Error, Result};
@@ -29,6 +31,7 @@ pub struct Basis<'a> {
     pub scales: Vec<f64>,
     /// The sum of the absolute weights.
     pub total: f64,
+    row_lengths: OnceLock<Vec<f64>>,
 }
 
 impl<'a> Basis<'a> {
@@ -57,7 +60,14 @@ impl<'a> Basis<'a> {
                 .column_iter()
                 .all(|terms| terms.component_mul(&lengths).norm() <= MOST_CANCELLATION);
         let kept = (0..scales.len()).collect();
-        is_safe.then(|| Self { q: design.times_matrix(&transform), transform, kept, scales, total })
+        is_safe.then(|| Self {
+            q: design.times_matrix(&transform),
+            transform,
+            kept,
+            scales,
+            total,
+            row_lengths: OnceLock::new(),
+        })
     }
 
     fn copied(design: &Tall<'a>, weights: &[f64], total: f64) -> Result<Self> {
@@ -69,7 +79,28 @@ impl<'a> Basis<'a> {
         let means = design.cross_with(|i| weights[i].abs()) / total;
         let spread = |j: usize| (scales[j].powi(2) - means[j].powi(2)).max(0.0).sqrt();
         let (transform, kept) = orthonormalise(&triangle, spread);
-        Ok(Self { q: design.stored_times(&transform), transform, kept, scales, total })
+        Ok(Self {
+            q: design.stored_times(&transform),
+            transform,
+            kept,
+            scales,
+            total,
+            row_lengths: OnceLock::new(),
+        })
+    }
+
+    /// The same coordinates for another design.
+    pub fn with_columns(self, q: Tall<'a>) -> Self {
+        Self { q, row_lengths: OnceLock::new(), ..self }
+    }
+
+    /// The length of each row of `q`, kept above zero.
+    pub fn row_lengths(&self) -> &[f64] {
+        self.row_lengths.get_or_init(|| {
+            let mut lengths = self.q.squared_row_norms();
+            blocks::update(&mut lengths, |_, length| *length = length.sqrt().max(1e-100));
+            lengths
+        })
     }
 
     pub fn rank(&self) -> usize {

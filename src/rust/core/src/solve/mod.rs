@@ -32,9 +32,10 @@ impl Solution {
 
 /// The size below which a residual of this response is rounding.
 pub fn negligible_residual(response: &[f64], residuals: &[f64], weights: &[f64]) -> f64 {
-    let total = blocks::sum(weights.len(), |i| weights[i].abs());
     let size = |i: usize| (response[i] - residuals[i]).abs() + 1e-4 * residuals[i].abs();
-    1e-12 * blocks::sum(weights.len(), |i| weights[i].abs() * size(i)) / total
+    let [total, sizes] =
+        blocks::sums(weights.len(), |i| [weights[i].abs(), weights[i].abs() * size(i)]);
+    1e-12 * sizes / total
 }
 
 /// The number of rows with weight whose residual is `centre` but for rounding.

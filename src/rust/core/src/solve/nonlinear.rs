@@ -62,7 +62,7 @@ pub fn fit(
     let residuals = residuals_at(&at)?;
     Ok(ExpectileFit {
         equation: ScoreEquation {
-            basis: Arc::new(Basis { q, ..basis }),
+            basis: Arc::new(basis.with_columns(q)),
             bread,
             score: loss.scores(&residuals),
         },

@@ -25,6 +25,9 @@ pub struct Search<'a> {
     /// `target - q c`, kept up to date by small steps so that ties stay resolved.
     base: Vec<f64>,
     perturbation: f64,
+    /// The number of rows with weight, and the sum of their weights times their squared lengths.
+    used_rows: f64,
+    importance: f64,
     pub tie_break: Option<Vector>,
 }
 
@@ -52,12 +55,18 @@ impl<'a> Search<'a> {
         perturbation: f64,
     ) -> Self {
         let at = [&vec![0.0; slopes.ncols()], problem.intercepts].concat().into();
+        let weights = problem.weights;
+        let [used_rows, importance] = blocks::sums(weights.len(), |i| {
+            [f64::from(weights[i] > 0.0), weights[i] * length[i].powi(2)]
+        });
         Self {
             problem,
             slopes,
             length,
             at,
-            base: problem.target.to_vec(),
+            base: blocks::map(weights.len(), |i| problem.target[i]),
+            used_rows,
+            importance,
             perturbation,
             tie_break: None,
         }
@@ -153,8 +162,8 @@ impl<'a> Search<'a> {
     }
 
     fn perturbed_vertex(&mut self, reach: f64, control: &Control) -> Result<(Vertex, Vec<Term>)> {
-        let Programme { levels, weights, .. } = self.problem;
-        let count = (weights.iter().filter(|&&w| w > 0.0).count() * levels.len()) as f64;
+        let levels = self.problem.levels;
+        let count = self.used_rows * levels.len() as f64;
         let balance =
             levels.iter().map(|level| 4.0 * level.tau * (1.0 - level.tau)).fold(0.0, f64::max);
         // Each round reads every term, so the more there are, the more a round should achieve.
@@ -226,27 +235,34 @@ impl<'a> Search<'a> {
     fn band(&self, threshold: f64, rate: f64, blind: bool, round: u64) -> (Vec<Term>, Vector) {
         let Programme { levels, weights, .. } = self.problem;
         let importance = |i: usize| weights[i] * self.length[i].powi(2);
-        let rate = if rate.is_finite() {
-            rate * blocks::sum(weights.len(), |i| f64::from(weights[i] > 0.0))
-                / blocks::sum(weights.len(), importance)
-        } else {
-            rate
-        };
+        let rate = rate * self.used_rows / self.importance;
         let block = |rows: Range<usize>| {
             let (mut terms, mut linear) = (Vec::new(), Vector::zeros(self.at.len()));
             let (mut pulls, used) = (vec![0.0; rows.len()], self.used(rows.clone()));
             for (level, &Level { tau, weight }) in levels.iter().enumerate() {
                 let (mut level_pull, intercept) = (0.0, self.intercept(&self.at, level));
                 for &row in &used {
-                    let residual =
-                        self.rough_residual(row, level, intercept, threshold * self.length[row]);
+                    // A sampled band need not be exact at its edge. It is wide, so a branch on
+                    // being inside it would often be mispredicted.
+                    let (edge, is_sampled) = (threshold * self.length[row], rate.is_finite());
+                    let residual = self.rough_residual(
+                        row,
+                        level,
+                        intercept,
+                        if is_sampled { 0.0 } else { edge },
+                    );
+                    let chance = if is_sampled { (rate * importance(row)).min(1.0) } else { 1.0 };
+                    let is_drawn =
+                        !is_sampled || scatter(row * levels.len() + level, round) < chance;
                     let mut left_out = weight * weights[row];
-                    if residual.abs() <= threshold * self.length[row] {
-                        let chance = (rate * importance(row)).min(1.0);
-                        if chance == 1.0 || scatter(row * levels.len() + level, round) < chance {
-                            terms.push(Term { row, level, residual, weight: left_out / chance });
-                            left_out -= left_out / chance;
-                        }
+                    if is_drawn && residual.abs() <= edge {
+                        terms.push(Term {
+                            row,
+                            level,
+                            residual: self.residual(row, level),
+                            weight: left_out / chance,
+                        });
+                        left_out -= left_out / chance;
                     }
                     let own = left_out * (f64::from(residual < 0.0) - tau);
                     pulls[row - rows.start] += own;
@@ -269,7 +285,7 @@ impl<'a> Search<'a> {
     }
 
     fn given_linear(&self) -> Vector {
-        let first = self.problem.q.ncols() - self.slopes.ncols();
+        let first = self.problem.basis.rank() - self.slopes.ncols();
         Vector::from_fn(self.at.len(), |j, _| {
             self.problem.linear.and_then(|linear| linear.get(first + j)).copied().unwrap_or(0.0)
         })

@@ -10,7 +10,7 @@ use super::{check_loss, level_weights, sign_scores};
 use crate::model::Model;
 use crate::numeric::newton::Progress;
 use crate::numeric::weighted::Distribution;
-use crate::numeric::{add_scaled, blocks, normal, Vector};
+use crate::numeric::{blocks, normal, Vector};
 use crate::solve::{negligible_residual, Solution};
 use crate::{Control, Error, Result};
 
@@ -91,7 +91,8 @@ impl<'a> Composite<'a> {
 
     /// `sum_k level_weight_k (tau_k - I(r < intercept_k))` for each row.
     pub fn scores(&self, point: &Point, taus: &[f64], level_weights: &[f64]) -> Vec<f64> {
-        let (mut total, negligible) = (vec![0.0; self.weights.len()], self.negligible(point));
+        let (mut total, negligible) =
+            (blocks::map(self.weights.len(), |_| 0.0), self.negligible(point));
         for (&tau, &weight) in taus.iter().zip(level_weights).filter(|(_, &weight)| weight != 0.0) {
             let scores = sign_scores(
                 tau,
@@ -100,7 +101,7 @@ impl<'a> Composite<'a> {
                 negligible,
                 self.weights,
             );
-            add_scaled(&mut total, weight, &scores);
+            blocks::update(&mut total, |i, total| *total += weight * scores(i));
         }
         total
     }
@@ -225,7 +226,7 @@ impl<'a> Composite<'a> {
             let intercepts: Vec<f64> =
                 levels.iter().map(|level| point.errors.quantile(level.tau)).collect();
             let programme = Programme {
-                q: &slopes.basis.q,
+                basis: &slopes.basis,
                 target: &point.residuals,
                 weights: self.weights,
                 levels: &levels,

@@ -24,18 +24,22 @@ pub fn check_loss(tau: f64, residuals: &[f64], centre: f64, weights: &[f64]) -> 
 
 /// `tau - I(residual < centre)` for each row. The rows at the centre share the one value in
 /// `[tau - 1, tau]` that comes closest to making the weighted scores sum to zero.
-pub fn sign_scores(
+pub fn sign_scores<'a>(
     tau: f64,
-    residuals: &[f64],
+    residuals: &'a [f64],
     centre: f64,
     negligible: f64,
     weights: &[f64],
-) -> Vec<f64> {
-    let rows = weights.len();
-    let is_tied = |i: usize| (residuals[i] - centre).abs() <= negligible;
-    let score = |i: usize| tau - f64::from(residuals[i] < centre);
-    let tied = blocks::sum(rows, |i| if is_tied(i) { weights[i] } else { 0.0 });
-    let others = blocks::sum(rows, |i| if is_tied(i) { 0.0 } else { weights[i] * score(i) });
+) -> impl Fn(usize) -> f64 + Send + Sync + 'a {
+    let is_tied = move |i: usize| (residuals[i] - centre).abs() <= negligible;
+    let score = move |i: usize| tau - f64::from(residuals[i] < centre);
+    let [tied, others] = blocks::sums(weights.len(), |i| {
+        if is_tied(i) {
+            [weights[i], 0.0]
+        } else {
+            [0.0, weights[i] * score(i)]
+        }
+    });
     let balance = if tied > 0.0 { (-others / tied).clamp(tau - 1.0, tau) } else { 0.0 };
-    blocks::map(rows, |i| if is_tied(i) { balance } else { score(i) })
+    move |i| if is_tied(i) { balance } else { score(i) }
 }

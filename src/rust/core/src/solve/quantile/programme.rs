@@ -1,8 +1,8 @@
 //! The linear programme of a quantile regression, and its one canonical solution.
 
 use super::band::{scatter, Search};
-use crate::numeric::tall::Tall;
-use crate::numeric::{blocks, Vector};
+use crate::numeric::basis::Basis;
+use crate::numeric::Vector;
 use crate::{Control, Result};
 
 /// A quantile level, and its positive weight in the loss.
@@ -14,13 +14,12 @@ pub struct Level {
 
 /// `sum_ik w_i level_k check(target_i - q_i'c - a_k) + linear'c`.
 pub struct Programme<'a> {
-    /// Orthonormal columns, as made by a basis.
-    pub q: &'a Tall<'a>,
+    pub basis: &'a Basis<'a>,
     pub target: &'a [f64],
     pub weights: &'a [f64],
     pub levels: &'a [Level],
     /// Each level's starting intercept. If there are any, they take the place of the first column
-    /// of `q`, which must be the constant, and its coordinate stays zero.
+    /// of the basis, which must be the constant, and its coordinate stays zero.
     pub intercepts: &'a [f64],
     pub linear: Option<&'a Vector>,
     /// Walls at this distance from zero, for every coordinate.
@@ -43,17 +42,16 @@ pub struct Optimum {
 impl Programme<'_> {
     pub fn solve(&self, control: &Control) -> Result<Optimum> {
         let first = usize::from(!self.intercepts.is_empty());
-        let slopes = &self.q.columns(first..self.q.ncols());
+        let slopes = &self.basis.q.columns(first..self.basis.rank());
         let coordinates = |at: &Vector| {
-            Vector::from_fn(self.q.ncols(), |j, _| j.checked_sub(first).map_or(0.0, |j| at[j]))
+            Vector::from_fn(self.basis.rank(), |j, _| j.checked_sub(first).map_or(0.0, |j| at[j]))
         };
         if slopes.ncols() == 0 {
-            return Ok(Optimum { coordinates: Vector::zeros(self.q.ncols()), unique: true });
+            return Ok(Optimum { coordinates: Vector::zeros(self.basis.rank()), unique: true });
         }
-        let mut lengths = self.q.squared_row_norms();
-        blocks::update(&mut lengths, |_, length| *length = length.sqrt().max(1e-100));
+
         let spread = self.spread();
-        let mut search = Search::new(self, slopes, &lengths, 1e-10 * spread);
+        let mut search = Search::new(self, slopes, self.basis.row_lengths(), 1e-10 * spread);
         let (at, has_flat_edge) = search.exact_vertex(self.reach, control)?;
         if !has_flat_edge {
             return Ok(Optimum { coordinates: coordinates(&at), unique: true });

@@ -8,7 +8,7 @@ use crate::model::Linear;
 use crate::numeric::basis::Basis;
 use crate::numeric::newton::Progress;
 use crate::numeric::weighted::Distribution;
-use crate::numeric::{add_scaled, normal, symmetric};
+use crate::numeric::{add_scaled, blocks, normal, symmetric};
 use crate::solve::linearisation::ScoreEquation;
 use crate::solve::{negligible_residual, Solution};
 use crate::{Control, Result};
@@ -31,7 +31,7 @@ impl<'a> QuantileLoss<'a> {
             |near| near.residuals.clone(),
         );
         let programme = Programme {
-            q: &self.basis.q,
+            basis: self.basis,
             target: &residuals,
             weights: self.weights,
             levels: &[Level { tau: self.tau, weight: 1.0 }],
@@ -74,7 +74,10 @@ impl<'a> QuantileLoss<'a> {
         ScoreEquation {
             basis: Arc::clone(self.basis),
             bread: symmetric::pseudo_inverse(&hessian, 0.0),
-            score: sign_scores(self.tau, residuals, 0.0, negligible, weights),
+            score: blocks::map(
+                weights.len(),
+                sign_scores(self.tau, residuals, 0.0, negligible, weights),
+            ),
         }
     }
 }
@@ -96,7 +99,6 @@ mod tests {
     use proptest::test_runner::{Config, RngAlgorithm, TestRng, TestRunner};
 
     use super::*;
-    use crate::numeric::blocks;
 
     /// Some optimal line passes through two of the points, so trying every pair is exact.
     #[test]

@@ -61,11 +61,10 @@ impl<'a> Slopes<'a> {
 /// One over one minus each row's leverage. As a factor of the scores, it makes up for the pull
 /// that a row has on its own residual (MacKinnon and White, 1985).
 pub fn leverage_factors(basis: &Basis, weights: &[f64]) -> Vec<f64> {
-    let mut factors = basis.q.squared_row_norms();
-    blocks::update(&mut factors, |i, length| {
-        *length = 1.0 / (1.0 - weights[i] * *length / basis.total).max(0.01)
-    });
-    factors
+    let lengths = basis.row_lengths();
+    blocks::map(weights.len(), |i| {
+        1.0 / (1.0 - weights[i] * lengths[i].powi(2) / basis.total).max(0.01)
+    })
 }
 
 /// The linearisation of a composite fit whose errors do not depend on the covariates.
