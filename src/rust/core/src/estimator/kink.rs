@@ -13,6 +13,7 @@ use crate::model::panel::Panel;
 use crate::numeric::tall::Tall;
 use crate::numeric::{blocks, Vector};
 use crate::solve::expectile::ExpectileLoss;
+use crate::solve::kink::axis::Axis;
 use crate::solve::kink::search::{linearise, too_many, KinkData};
 use crate::solve::linearisation::Linearisation;
 use crate::solve::qif::{Correlation, Qif};
@@ -38,7 +39,8 @@ pub struct KinkExpectile<'a> {
 impl Estimator for KinkExpectile<'_> {
     fn fit(&self, sample: Sample, control: &Control) -> Result<Fit> {
         // 1 and 2. Weight each seen row by one over its probability of having stayed so far.
-        let correction = Correction::new(self, sample, control)?;
+        let axis = self.axis(sample.weights);
+        let correction = Correction::new(self, &axis, sample, control)?;
         let dropout = &correction.dropout;
         // A sensitivity analysis needs such probabilities even of a fit that used none.
         let needs_rates = self.shift != 0.0 && self.dropout.is_none();
@@ -50,7 +52,7 @@ impl Estimator for KinkExpectile<'_> {
             // 3 and 4. Place the kinks, and choose their number.
             let shift = Shift::new(self.shift, self.response, &seen.dropout.probability);
             let shifted = shift.solve(&dropout.weights, |weights| {
-                self.solve(weights, tau, kinks, sample, control)
+                self.solve(&axis, weights, tau, kinks, sample, control)
             })?;
             let influence = sample.influence(self.levels.len(), control, |units| {
                 let OnShiftedInputs { on_log_weights, on_log_inverse_seen } = shifted.pull_back();
@@ -81,6 +83,10 @@ impl Estimator for KinkExpectile<'_> {
 }
 
 impl<'a> KinkExpectile<'a> {
+    pub(super) fn axis(&self, case_weights: &[f64]) -> Axis<'a> {
+        Axis::new(self.model.covariate, |i| self.panel.seen[i] & (case_weights[i] > 0.0))
+    }
+
     fn qif<'b>(&'b self, weights: &'b [f64], tau: f64, sample: Sample<'b>) -> Qif<'b> {
         Qif {
             model: &self.model,
@@ -94,13 +100,14 @@ impl<'a> KinkExpectile<'a> {
 
     fn solve<'b>(
         &'b self,
+        axis: &Axis,
         weights: &'b [f64],
         tau: f64,
         kinks: Option<usize>,
         sample: Sample<'b>,
         control: &Control,
     ) -> Result<Solved<'b, Record>> {
-        let data = KinkData::new(&self.model, self.response, weights)?;
+        let data = KinkData::new(&self.model, axis, self.response, weights)?;
         let (solution, path) = self.choose_kinks(&data, tau, kinks, false, control)?;
         if self.correlation == Correlation::Independence {
             let equation = sample

@@ -15,6 +15,7 @@ use crate::numeric::link::Link;
 use crate::numeric::newton::Progress;
 use crate::numeric::tall::Tall;
 use crate::solve::expectile::ExpectileLoss;
+use crate::solve::kink::axis::Axis;
 use crate::solve::kink::search::{linearise, KinkData};
 use crate::solve::linearisation::{Linearisation, ScoreEquation};
 use crate::{Control, Result};
@@ -46,11 +47,12 @@ impl<'a> Pilot<'a> {
     fn new(
         data: &'a KinkExpectile<'a>,
         prediction: &'a Prediction<'a>,
+        axis: &Axis,
         case_weights: &[f64],
         control: &Control,
     ) -> Result<Self> {
         let weights = blocks::masked(case_weights, |i| data.panel.seen[i]);
-        let rows = KinkData::new(&data.model, data.response, &weights)?;
+        let rows = KinkData::new(&data.model, axis, data.response, &weights)?;
         let solution = data.choose_kinks(&rows, 0.5, prediction.kinks, true, control)?.0;
         drop(rows);
         let loss = ExpectileLoss { response: data.response, weights: &weights, tau: 0.5 };
@@ -74,11 +76,16 @@ impl<'a> Pilot<'a> {
 }
 
 impl<'a> Correction<'a> {
-    pub fn new(data: &'a KinkExpectile<'a>, sample: Sample, control: &Control) -> Result<Self> {
+    pub fn new(
+        data: &'a KinkExpectile<'a>,
+        axis: &Axis,
+        sample: Sample,
+        control: &Control,
+    ) -> Result<Self> {
         let prediction =
             data.prediction.as_ref().filter(|_| has_dropout(&data.panel, sample.weights));
         let pilot = prediction
-            .map(|prediction| Pilot::new(data, prediction, sample.weights, control))
+            .map(|prediction| Pilot::new(data, prediction, axis, sample.weights, control))
             .transpose()?;
         let predicted = pilot.as_ref().map(|pilot| pilot.prediction(data).values(data.response));
         let model = data.dropout.as_ref().map(|model| DropoutModel {

@@ -33,6 +33,7 @@ impl KinkTest {
     ) -> Result<Record> {
         let correction = Correction::new(
             data,
+            &data.axis(case_weights),
             Sample { weights: case_weights, inference: Inference::Covariance(units) },
             control,
         )?;

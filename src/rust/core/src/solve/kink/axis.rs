@@ -17,12 +17,9 @@ pub struct Axis<'a> {
 }
 
 impl<'a> Axis<'a> {
-    pub fn new(covariate: &'a [f64], weights: &[f64]) -> Self {
-        let order = sort::by_value(blocks::filter_map(
-            weights.len(),
-            |i| weights[i] > 0.0,
-            |i| (covariate[i], i),
-        ));
+    pub fn new(covariate: &'a [f64], has_weight: impl Fn(usize) -> bool) -> Self {
+        let order =
+            sort::by_value(blocks::filter_map(covariate.len(), has_weight, |i| (covariate[i], i)));
         let range = order.last().zip(order.first()).map_or(0.0, |(last, first)| last.0 - first.0);
         let (mut values, mut rank) = (Vec::with_capacity(order.len()), vec![0; covariate.len()]);
         for (value, row) in order {

@@ -6,7 +6,7 @@
 //! [`starts`] spreads many descents over the range, and [`search`] settles the best of them under
 //! the true loss.
 
-mod axis;
+pub mod axis;
 mod descent;
 pub mod search;
 mod starts;

@@ -8,7 +8,7 @@ use crate::model::kink::KinkModel;
 
 use crate::numeric::basis::Basis;
 use crate::numeric::newton::{Local, Progress};
-use crate::numeric::{blocks, symmetric, Vector};
+use crate::numeric::{blocks, symmetric, Matrix, Vector};
 use crate::solve::expectile::{ExpectileFit, ExpectileLoss};
 use crate::solve::linearisation::ScoreEquation;
 use crate::solve::Solution;
@@ -28,7 +28,7 @@ pub struct KinkData<'a> {
     pub response: &'a [f64],
     pub weights: &'a [f64],
     basis: Arc<Basis<'a>>,
-    axis: Axis<'a>,
+    axis: &'a Axis<'a>,
 }
 
 pub struct KinkSearch<'a> {
@@ -55,9 +55,15 @@ struct Candidate {
 }
 
 impl<'a> KinkData<'a> {
-    pub fn new(model: &'a KinkModel<'a>, response: &'a [f64], weights: &'a [f64]) -> Result<Self> {
+    /// `axis` is that of the rows with weight.
+    pub fn new(
+        model: &'a KinkModel<'a>,
+        axis: &'a Axis<'a>,
+        response: &'a [f64],
+        weights: &'a [f64],
+    ) -> Result<Self> {
         let basis = Arc::new(Basis::new(&model.linear.design(), weights)?);
-        Ok(Self { model, response, weights, basis, axis: Axis::new(model.covariate, weights) })
+        Ok(Self { model, response, weights, basis, axis })
     }
 
     /// The most kinks that the data can hold: each segment needs two values of its own.
@@ -102,7 +108,11 @@ pub fn linearise<'a>(
     solution: &Solution,
 ) -> Result<ScoreEquation<'a>> {
     let basis = Basis::new(&model.gradient(&solution.coefficients), loss.weights)?;
-    let hessian = basis.q.gram(|i| loss.working_weight(&solution.residuals, i));
+    let hessian = if loss.tau == 0.5 {
+        Matrix::from_diagonal_element(basis.rank(), basis.rank(), basis.total / 2.0)
+    } else {
+        basis.q.gram(|i| loss.working_weight(&solution.residuals, i))
+    };
     let bread = symmetric::pseudo_inverse(&hessian, 0.0);
     Ok(ScoreEquation { basis: Arc::new(basis), bread, score: loss.scores(&solution.residuals) })
 }
