@@ -9,7 +9,7 @@
 #' out, with a warning if over 5% are.
 #'
 #' @param fit A fit from any of the five estimators.
-#' @param replicates Whole number.
+#' @param replicates Whole number: how many times to refit.
 #' @param backend Text: `"threads"` uses the fit's own [censmiss_control()]. `"future"` spreads the
 #'   replicates over the current `future::plan()`, whose workers need censmiss installed.
 #' @param scheme Text: `"resample"` draws units with replacement. `"exponential"` gives each unit a

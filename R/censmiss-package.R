@@ -2,7 +2,7 @@
 #'
 #' Pick the function by what is missing in your data.
 #'
-#' | What is missing | Function |
+#' | **What is missing** | **Function** |
 #' |---|---|
 #' | Whether a survival time was censored | [er_censmar()] |
 #' | Whether a count was censored | [pois_censmar()] |

@@ -22,7 +22,12 @@ sensitivity_chart <- function(result) {
     marks(
       "horizontal",
       y = 0,
-      panel = grep("^kink[0-9]+$", unique(table$term), value = TRUE, invert = TRUE)
+      panel = grep(
+        "^(kink[0-9]+|[(]Intercept[)])$",
+        unique(table$term),
+        value = TRUE,
+        invert = TRUE
+      )
     )
   )
   chart(paste("Shift:", tolower(result$meaning)), "Shift", "Estimate", parts)

@@ -1,6 +1,7 @@
 #' Threads, iteration limits and progress
 #'
-#' Results are identical, to the last bit, for any number of threads.
+#' Settings for how a fit is computed. The defaults suit nearly all data. Results are identical, to
+#' the last bit, for any number of threads.
 #'
 #' @param threads Whole number or `NULL`. `NULL` takes the option `censmiss.threads` or else all
 #'   cores, and at most two under `R CMD check --as-cran`.

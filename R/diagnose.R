@@ -3,7 +3,7 @@
 #' Looks at the weights and at the assumptions that the data can check. For the one that they
 #' cannot, see [sensitivity()].
 #'
-#' | Check | A finding when |
+#' | **Check** | **A finding when** |
 #' |---|---|
 #' | `probabilities` | rows with a chance under 0.01 of being seen are over 2% of rows or weight |
 #' | `overlap` | at over 1% of the visits at risk, the instruments put staying under 0.01 |

@@ -5,7 +5,7 @@
 #' empirical likelihood weights win back precision from the incomplete rows.
 #'
 #' @section Which method:
-#' | Why a covariate is missing | `method` |
+#' | **Why a covariate is missing** | **`method`** |
 #' |---|---|
 #' | Its own value or other covariates, but not the response | `"elw"`, or `"cc"` |
 #' | The response or other recorded variables, but not its own value | `"elw_mar"`, or `"ipw"` |

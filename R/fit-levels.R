@@ -67,7 +67,10 @@ single_fits <- function(fit) {
   stats::setNames(lapply(seq_along(fit$tau), single_fit, fit = fit), level_labels(fit$tau))
 }
 
-#' One level of a fit at several
+#' Take one level out of a fit
+#'
+#' Several values of `tau` give one object for all levels. This gives the fit at one of them, for
+#' functions that take a single level, such as [kink_test()].
 #'
 #' @param fit A `censmiss_multi`, as made with several values of `tau`.
 #' @param tau Number: one of the fit's levels.

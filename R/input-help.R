@@ -22,7 +22,7 @@
 #' give a warning.
 #'
 #' @section Limits:
-#' | What | At most |
+#' | **What** | **At most** |
 #' |---|---|
 #' | Design columns, terms or parameters in a formula | 500 |
 #' | Levels of `tau` | 100 |

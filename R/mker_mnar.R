@@ -2,6 +2,10 @@
 #'
 #' Fits an expectile whose slope in one covariate changes at unknown points, to repeated
 #' measurements from subjects who may drop out because of the very value that then goes unseen.
+#' The 0.5-expectile is the mean.
+#'
+#' The model is that of [lm()] plus `change1 * max(x - kink1, 0) + ...`, where `x` is the `kink`
+#' covariate. So the coefficient of `x` is the slope before the first kink.
 #'
 #' The rows are laid on the schedule of visits, and a subject leaves at the first visit that is
 #' absent or has an `NA` in the model. Later rows are set aside. Seen rows are weighted by one over
@@ -32,8 +36,8 @@
 #' @param id,visit One-sided formulas, column names or `NULL`. Without `id` each row is its own
 #'   subject. Visits are numbers, dates or an ordered factor; without `visit`, rows count in their
 #'   order within subject.
-#' @param n_kinks Whole number, or `NULL` to choose by BIC from 0 to `max_kinks`.
-#' @param max_kinks Whole number, at most 10.
+#' @param n_kinks Whole number of kinks, or `NULL` to choose by BIC from 0 to `max_kinks`.
+#' @param max_kinks Whole number up to 10: the most kinks that BIC may choose.
 #' @param bic_penalty Number or `NULL`: each parameter costs `bic_penalty * log(n) / (2 * n)` in
 #'   log loss, for `n` subjects. The default is `log(n)`; 1 is milder.
 #' @param method Text: `"mnar"` fits the dropout model by the generalised method of moments,

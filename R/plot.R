@@ -3,7 +3,7 @@
 #' `plot()` draws with base graphics, and `ggplot2::autoplot()` gives the same picture as a ggplot.
 #' Bands and intervals are pointwise, at 95%.
 #'
-#' | `which` | Shows |
+#' | **`which`** | **Shows** |
 #' |---|---|
 #' | `"fit"` | The fitted curve along one covariate, with its band, kinks and partial residuals |
 #' | `"coefficients"` | Each coefficient against `tau`, beside the complete-case fit |

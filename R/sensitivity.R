@@ -16,7 +16,7 @@
 #' kinks stays that of the fit.
 #'
 #' @param fit A fit from any of the five estimators.
-#' @param shift Numbers. Zero is always added.
+#' @param shift Numbers from -20 to 20, in the units given under Details. Zero is always added.
 #' @param level Number: the confidence level.
 #' @param ... Must be empty.
 #' @return A list of class `censmiss_sensitivity`, with `print()`, `tidy()` and
@@ -24,7 +24,7 @@
 #'   for each coefficient, the nearest shift `below` and `above` zero at which its interval takes in
 #'   zero: 0 if it does so already, and `NA` if it does not within the range of `shift`.
 #' @examples
-#' fit <- wcqr_miss(y ~ x + z, mnar_sim, missing_model = ~ y + z)
+#' fit <- elwqr_mnar(y ~ x + z, mnar_sim)
 #' bent <- sensitivity(fit, shift = seq(-1, 1, by = 0.5))
 #' bent
 #' plot(bent)

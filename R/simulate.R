@@ -40,7 +40,7 @@
 #' @param tau Number: the level at which the truth is given.
 #' @param censored,missing Numbers between 0 and 1, or `NULL` for the design's own: the expected
 #'   shares of censored rows and unknown statuses. For `sim_er()` they apply to `"paper"`.
-#' @param n_kinks Whole number from 1 to 3.
+#' @param n_kinks Whole number from 1 to 3: how many kinks the true curve has.
 #' @param heteroscedastic `TRUE` or `FALSE`: multiply the errors by `1 + 0.1 * abs(z)`?
 #' @param change Number, for `design = "test"`.
 #' @return A data frame.

@@ -7,7 +7,7 @@
 #' Each level has its own intercept. A constant in the model is not identified beside those, so it
 #' is fixed by giving the errors median zero.
 #'
-#' | In the paper | `method` | `level_weights` |
+#' | **In the paper** | **`method`** | **`level_weights`** |
 #' |---|---|---|
 #' | OWCQ1 | `"loss"` | `"optimal"` |
 #' | OWCQ2 | `"average"` | `"optimal"` |

@@ -2,7 +2,7 @@
 % Please edit documentation in R/fit-levels.R
 \name{at_tau}
 \alias{at_tau}
-\title{One level of a fit at several}
+\title{Take one level out of a fit}
 \usage{
 at_tau(fit, tau)
 }
@@ -15,7 +15,8 @@ at_tau(fit, tau)
 The ordinary fit at that level.
 }
 \description{
-One level of a fit at several
+Several values of \code{tau} give one object for all levels. This gives the fit at one of them, for
+functions that take a single level, such as \code{\link[=kink_test]{kink_test()}}.
 }
 \examples{
 fits <- elwqr_mnar(y ~ x + z, mnar_sim, tau = c(0.25, 0.5, 0.75))

@@ -15,7 +15,7 @@ boot_fit(
 \arguments{
 \item{fit}{A fit from any of the five estimators.}
 
-\item{replicates}{Whole number.}
+\item{replicates}{Whole number: how many times to refit.}
 
 \item{backend}{Text: \code{"threads"} uses the fit's own \code{\link[=censmiss_control]{censmiss_control()}}. \code{"future"} spreads the
 replicates over the current \code{future::plan()}, whose workers need censmiss installed.}

@@ -29,7 +29,7 @@ give a warning.
 
 \section{Limits}{
 \tabular{ll}{
-   What \tab At most \cr
+   \strong{What} \tab \strong{At most} \cr
    Design columns, terms or parameters in a formula \tab 500 \cr
    Levels of \code{tau} \tab 100 \cr
    Kinks \tab 10 \cr

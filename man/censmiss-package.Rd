@@ -10,7 +10,7 @@ Pick the function by what is missing in your data.
 }
 \details{
 \tabular{ll}{
-   What is missing \tab Function \cr
+   \strong{What is missing} \tab \strong{Function} \cr
    Whether a survival time was censored \tab \code{\link[=er_censmar]{er_censmar()}} \cr
    Whether a count was censored \tab \code{\link[=pois_censmar]{pois_censmar()}} \cr
    Visits after dropout, perhaps because of the outcome \tab \code{\link[=mker_mnar]{mker_mnar()}} \cr

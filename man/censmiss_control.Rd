@@ -30,7 +30,8 @@ seconds? \code{NULL} shows it in interactive use only.}
 A list of class \code{censmiss_control}, for the \code{control} argument of any estimator.
 }
 \description{
-Results are identical, to the last bit, for any number of threads.
+Settings for how a fit is computed. The defaults suit nearly all data. Results are identical, to
+the last bit, for any number of threads.
 }
 \examples{
 elwqr_mnar(y ~ x + z, mnar_sim, control = censmiss_control(threads = 1))

@@ -31,7 +31,7 @@ cannot, see \code{\link[=sensitivity]{sensitivity()}}.
 }
 \details{
 \tabular{ll}{
-   Check \tab A finding when \cr
+   \strong{Check} \tab \strong{A finding when} \cr
    \code{probabilities} \tab rows with a chance under 0.01 of being seen are over 2\% of rows or weight \cr
    \code{overlap} \tab at over 1\% of the visits at risk, the instruments put staying under 0.01 \cr
    \code{weights} \tab the heaviest 1\% of rows (at least 3) hold over half the weight \cr

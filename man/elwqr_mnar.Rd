@@ -56,7 +56,7 @@ empirical likelihood weights win back precision from the incomplete rows.
 }
 \section{Which method}{
 \tabular{ll}{
-   Why a covariate is missing \tab \code{method} \cr
+   \strong{Why a covariate is missing} \tab \strong{\code{method}} \cr
    Its own value or other covariates, but not the response \tab \code{"elw"}, or \code{"cc"} \cr
    The response or other recorded variables, but not its own value \tab \code{"elw_mar"}, or \code{"ipw"} \cr
 }

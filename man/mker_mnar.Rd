@@ -41,9 +41,9 @@ order within subject.}
 
 \item{tau}{Numbers strictly between 0 and 1: the levels. Several give a \code{censmiss_multi}.}
 
-\item{n_kinks}{Whole number, or \code{NULL} to choose by BIC from 0 to \code{max_kinks}.}
+\item{n_kinks}{Whole number of kinks, or \code{NULL} to choose by BIC from 0 to \code{max_kinks}.}
 
-\item{max_kinks}{Whole number, at most 10.}
+\item{max_kinks}{Whole number up to 10: the most kinks that BIC may choose.}
 
 \item{bic_penalty}{Number or \code{NULL}: each parameter costs \code{bic_penalty * log(n) / (2 * n)} in
 log loss, for \code{n} subjects. The default is \code{log(n)}; 1 is milder.}
@@ -89,8 +89,12 @@ values under independence.
 \description{
 Fits an expectile whose slope in one covariate changes at unknown points, to repeated
 measurements from subjects who may drop out because of the very value that then goes unseen.
+The 0.5-expectile is the mean.
 }
 \details{
+The model is that of \code{\link[=lm]{lm()}} plus \code{change1 * max(x - kink1, 0) + ...}, where \code{x} is the \code{kink}
+covariate. So the coefficient of \code{x} is the slope before the first kink.
+
 The rows are laid on the schedule of visits, and a subject leaves at the first visit that is
 absent or has an \code{NA} in the model. Later rows are set aside. Seen rows are weighted by one over
 their probability of having stayed so far. The kinks come from a search over the whole range of

@@ -34,7 +34,7 @@ Bands and intervals are pointwise, at 95\%.
 }
 \details{
 \tabular{ll}{
-   \code{which} \tab Shows \cr
+   \strong{\code{which}} \tab \strong{Shows} \cr
    \code{"fit"} \tab The fitted curve along one covariate, with its band, kinks and partial residuals \cr
    \code{"coefficients"} \tab Each coefficient against \code{tau}, beside the complete-case fit \cr
    \code{"residuals"} \tab Residuals against fitted values \cr

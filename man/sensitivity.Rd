@@ -9,7 +9,7 @@ sensitivity(fit, shift = seq(-1, 1, by = 0.25), level = 0.95, ...)
 \arguments{
 \item{fit}{A fit from any of the five estimators.}
 
-\item{shift}{Numbers. Zero is always added.}
+\item{shift}{Numbers from -20 to 20, in the units given under Details. Zero is always added.}
 
 \item{level}{Number: the confidence level.}
 
@@ -41,7 +41,7 @@ Intervals come from the sandwich covariance of the whole procedure at each shift
 kinks stays that of the fit.
 }
 \examples{
-fit <- wcqr_miss(y ~ x + z, mnar_sim, missing_model = ~ y + z)
+fit <- elwqr_mnar(y ~ x + z, mnar_sim)
 bent <- sensitivity(fit, shift = seq(-1, 1, by = 0.5))
 bent
 plot(bent)

@@ -49,7 +49,7 @@ sim_elwqr(n = 300, tau = 0.5)
 \item{censored, missing}{Numbers between 0 and 1, or \code{NULL} for the design's own: the expected
 shares of censored rows and unknown statuses. For \code{sim_er()} they apply to \code{"paper"}.}
 
-\item{n_kinks}{Whole number from 1 to 3.}
+\item{n_kinks}{Whole number from 1 to 3: how many kinks the true curve has.}
 
 \item{heteroscedastic}{\code{TRUE} or \code{FALSE}: multiply the errors by \code{1 + 0.1 * abs(z)}?}
 

@@ -73,7 +73,7 @@ weighted by one over their probability of being complete.
 \details{
 Each level has its own intercept. A constant in the model is not identified beside those, so it
 is fixed by giving the errors median zero.\tabular{lll}{
-   In the paper \tab \code{method} \tab \code{level_weights} \cr
+   \strong{In the paper} \tab \strong{\code{method}} \tab \strong{\code{level_weights}} \cr
    OWCQ1 \tab \code{"loss"} \tab \code{"optimal"} \cr
    OWCQ2 \tab \code{"average"} \tab \code{"optimal"} \cr
    IWCQ \tab \code{"loss"} \tab \code{"equal"} \cr

@@ -46,6 +46,25 @@ test_that("mker_mnar: 54,000 copied rows give the fit of the 360", {
   expect_same_fit(fit(many_copies(shared_data()), ~origin), fit(shared_data(), ~id))
 })
 
+test_that("a visit that only the last few subjects have gets its true influence", {
+  d <- shared_data(1600)
+  d <- d[d$visit < 3 | d$id > 1300, ]
+  fit_with <- function(w) {
+    mker_mnar(
+      r ~ x + z,
+      d,
+      ~x,
+      ~id,
+      ~visit,
+      n_kinks = 0,
+      by_visit = TRUE,
+      schedule = "rows",
+      weights = w
+    )
+  }
+  expect_true_influence(fit_with, rep(1, nrow(d)), d$id, c(1, 800, 1599))
+})
+
 test_that("a category too rare for the starting sample is fitted as glm() fits it", {
   withr::local_seed(1)
   d <- data.frame(x = rnorm(6e4), rare = seq_len(6e4) %in% 1001:1006)

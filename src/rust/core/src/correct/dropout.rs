@@ -7,9 +7,7 @@ use std::ops::Range;
 
 use super::staying::{Options, StayingFit, StayingProblem};
 use crate::model::panel::Panel;
-
 use crate::numeric::link::Link;
-
 use crate::numeric::tall::Tall;
 use crate::numeric::{blocks, Columns, Matrix, Vector};
 use crate::{Control, Error, Result};
@@ -120,25 +118,16 @@ impl<'a> DropoutWeights<'a> {
         control: &Control,
     ) -> Result<Self> {
         let visits = visits_with_dropout(panel, case_weights);
-        let (blocks, by_visit) = match model {
+        let (mut blocks, by_visit) = match model {
             Some(model) if !visits.is_empty() => {
                 fit_blocks(model, panel, &visits, case_weights, with_inference, control)?
             }
             _ => (Vec::new(), false),
         };
         let mut probability = vec![0.0; panel.rows()];
-        for (block, model) in blocks.iter().flat_map(|block| Some(block).zip(model)) {
-            let log_staying = |i: usize, predictor: f64| {
-                if panel.seen[block.rows[i]] {
-                    model.link.log_cdf(predictor).value
-                } else {
-                    0.0
-                }
-            };
-            block.spread(
-                block.fit.basis.q.times_then(&block.fit.coordinates, log_staying),
-                &mut probability,
-            );
+        for block in &mut blocks {
+            let own = std::mem::take(&mut block.fit.log_probability);
+            block.spread(own, &mut probability);
         }
         panel.accumulate(&mut probability);
         blocks::update(&mut probability, |_, log| *log = log.exp());

@@ -188,8 +188,8 @@ impl GmmFit {
                 instruments.rank()
             )));
         }
-        let even_odds = link.predictor(terms.total / instruments.total);
-        let start = terms.project(|_| even_odds, &stayer_weights);
+        let overall = link.predictor(terms.total / instruments.total);
+        let start = terms.project(|_| overall, &stayer_weights);
         let staying = at_risk.fit(control)?.probabilities();
         let out_of_reach =
             blocks::sum(weights.len(), |i| weights[i] * f64::from(staying[i] < OUT_OF_REACH))

@@ -6,10 +6,10 @@
 use super::binary::BinaryProblem;
 use super::gmm::GmmFit;
 use crate::numeric::basis::Basis;
-use crate::numeric::link::Link;
+use crate::numeric::link::{Link, LogCdf};
 use crate::numeric::newton::Progress;
 use crate::numeric::tall::Tall;
-use crate::numeric::{blocks, Matrix, Vector};
+use crate::numeric::{Matrix, Vector};
 use crate::{Control, Result};
 
 pub struct StayingProblem {
@@ -31,7 +31,8 @@ pub struct StayingFit {
     pub coordinates: Vector,
     pub progress: Progress,
     pub separated: bool,
-    /// For those who stayed, the derivative of the log probability in the predictor.
+    /// For those who stayed: the log probability of that, and its derivative in the predictor.
+    pub log_probability: Vec<f64>,
     pub slopes: Vec<f64>,
     /// These three are there only with inference.
     pub by_row: Option<RowDerivatives>,
@@ -57,12 +58,14 @@ impl StayingProblem {
     pub fn fit(self, options: Options, control: &Control) -> Result<StayingFit> {
         let Self { terms, instruments, stayed, weights, link } = self;
         let wanted = options.with_inference;
-        let slopes = |basis: &Basis, coordinates: &Vector| {
-            let mut slopes = basis.q.times(coordinates);
-            blocks::update(&mut slopes, |i, x| {
-                *x = if stayed[i] { link.log_cdf(*x).slope } else { 0.0 }
-            });
-            slopes
+        let of_stayers = |basis: &Basis, coordinates: &Vector, part: fn(LogCdf) -> f64| {
+            basis.q.times_then(coordinates, |i, predictor| {
+                if stayed[i] {
+                    part(link.log_cdf(predictor))
+                } else {
+                    0.0
+                }
+            })
         };
         let Some(instruments) = instruments else {
             let fit = BinaryProblem::new(&terms, stayed.clone(), weights, link)?.fit(control)?;
@@ -71,7 +74,8 @@ impl StayingProblem {
                 coordinates: fit.coordinates.clone(),
                 progress: fit.progress,
                 separated: fit.separated,
-                slopes: slopes(fit.basis(), &fit.coordinates),
+                log_probability: of_stayers(fit.basis(), &fit.coordinates, |log| log.value),
+                slopes: of_stayers(fit.basis(), &fit.coordinates, |log| log.slope),
                 by_row: wanted.then(|| RowDerivatives {
                     on_log_weights: fit.own_influence().stored(),
                     on_last_instrument: None,
@@ -94,7 +98,8 @@ impl StayingProblem {
             coordinates: fit.coordinates().clone(),
             progress: fit.progress,
             separated: false,
-            slopes: slopes(fit.basis(), fit.coordinates()),
+            log_probability: of_stayers(fit.basis(), fit.coordinates(), |log| log.value),
+            slopes: of_stayers(fit.basis(), fit.coordinates(), |log| log.slope),
             by_row: wanted.then(|| fit.influence()).map(|influence| RowDerivatives {
                 on_log_weights: influence.on_log_weights.stored(),
                 on_last_instrument: Some(influence.on_last_instrument.stored()),

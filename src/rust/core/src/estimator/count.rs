@@ -1,22 +1,18 @@
 //! Regression for censored counts whose status is missing at random
 //! (Bousselmi, Dupuy and Karoui, 2021).
 
-use rayon::prelude::*;
-
+use super::count_imputation::Imputed;
 use super::count_root::{Equations, Root};
 use super::{combined, Estimator, Fit, Level, Sample};
-
 use crate::correct::status::{Completion, StatusData, StatusStep};
-
 use crate::infer::report::Record;
 use crate::infer::{paper, side_model};
 use crate::model::count::{CountModel, Family};
 use crate::model::Linear;
 use crate::numeric::basis::Basis;
-use crate::numeric::newton::Progress;
-use crate::numeric::random::Stream;
-use crate::numeric::{add_scaled, blocks, Matrix, Vector};
-use crate::solve::count::{no_root, CountLikelihood, CountPoint};
+use crate::numeric::tall::Tall;
+use crate::numeric::{blocks, Vector};
+use crate::solve::count::{no_root, CountLikelihood};
 use crate::solve::Solution;
 use crate::{Control, Error, Result};
 
@@ -29,16 +25,6 @@ pub struct CensoredCount<'a> {
     pub hazard_offset: bool,
     /// The number of draws and their seed, for multiple imputation.
     pub imputations: Option<(usize, u64)>,
-}
-
-/// The mean of the fits to drawn statuses.
-struct Imputed<'a> {
-    point: CountPoint<'a>,
-    /// The variance that the finite number of draws adds.
-    between: Matrix,
-    /// Each row's score in its log mean, averaged over the draws.
-    scores: Vec<f64>,
-    progress: Progress,
 }
 
 impl Estimator for CensoredCount<'_> {
@@ -70,77 +56,75 @@ impl Estimator for CensoredCount<'_> {
         // 3. Under multiple imputation, average the fits to drawn statuses.
         let draws = self.imputations.filter(|_| step.is_needed());
         let imputed =
-            draws.map(|(count, seed)| self.impute(&root, count, seed, control)).transpose()?;
+            draws.map(|(count, seed)| Imputed::new(&root, count, seed, control)).transpose()?;
 
-        let model = root.equations.likelihood.model;
-        let point = imputed.as_ref().map_or(&root.point, |imputed| &imputed.point);
-        let (by_row, on_status_model) = sample
-            .units()
-            .map(|_| root.influence())
-            .transpose()?
-            .map(|found| (found.on_parameters, found.on_status_model))
-            .unzip();
-        let on_coefficients = basis.on_coordinates().resize_vertically(model.parameters(), 0.0);
-        let influence = by_row
-            .as_ref()
-            .map(|by_row| {
-                sample.influence(1, control, |units| {
-                    units.totals(by_row.times_matrix(&on_coefficients))
-                })
-            })
-            .transpose()?
-            .flatten();
-        let of_size = by_row.as_ref().filter(|_| model.family == Family::NegativeBinomial);
-        let log_size = sample.report(of_size, |by_row, units| {
-            let variance =
-                units.covariance(by_row.columns(basis.rank()..model.parameters()), control)?;
-            Ok(Record::default().with("variance", variance))
-        })?;
-        let averaged = imputed.as_ref().map(|imputed| &imputed.scores[..]);
-        let level = Level {
-            influence,
-            paper: sample.assumption().map(|assumed| {
-                paper::censored_count(model, point, &root.status, averaged, assumed, sample.weights)
-            }),
-            solution: Solution {
-                coefficients: basis.coefficients(&model.coordinates(&point.parameters)),
-                residuals: Vec::new(),
-                loss: -point.log_likelihood,
-                progress: root
-                    .progress
-                    .and(combined([imputed.as_ref().map(|imputed| imputed.progress)])),
-                unique: true,
-            },
-            weights: sample.weights.to_vec(),
-            details: Record::default()
-                .with("size", model.size(&point.parameters))
-                .with("log_size", log_size)
-                .with("overdispersion", vec![inverse_size, dispersion_z])
-                .with(
-                    "between",
-                    imputed.as_ref().map(|imputed| basis.coefficient_covariance(&imputed.between)),
-                ),
-        };
+        // 4. Find each row's influence, through both models at once.
+        let influence = sample.units().map(|_| root.influence()).transpose()?;
+        let (on_parameters, on_status_model) =
+            influence.map(|found| (found.on_parameters, found.on_status_model)).unzip();
+        let mut level = level(&root, imputed.as_ref(), on_parameters, sample, control)?;
+        level.details = level.details.with("overdispersion", vec![inverse_size, dispersion_z]);
 
         let (status_model, missing_model) =
             (root.status.status_model.as_ref(), step.missing_model.as_ref());
-        let correction = Record::default()
-            .with(
-                "status",
-                sample.report(
-                    status_model.zip(on_status_model.flatten()),
-                    |(fit, by_row), units| side_model::binary_with(fit, by_row, units, control),
-                )?,
-            )
-            .with(
-                "missing",
-                sample
-                    .report(missing_model, |fit, units| side_model::binary(fit, units, control))?,
-            );
-        let progress =
-            combined([status_model, missing_model].map(|fit| fit.map(|fit| fit.progress)));
-        Ok(Fit { levels: vec![level], correction, progress })
+        let status = sample
+            .report(status_model.zip(on_status_model.flatten()), |(fit, by_row), units| {
+                side_model::binary_with(fit, by_row, units, control)
+            })?;
+        let missing =
+            sample.report(missing_model, |fit, units| side_model::binary(fit, units, control))?;
+        Ok(Fit {
+            levels: vec![level],
+            correction: Record::default().with("status", status).with("missing", missing),
+            progress: combined(
+                [status_model, missing_model].map(|fit| fit.map(|fit| fit.progress)),
+            ),
+        })
     }
+}
+
+/// The results in the design's own terms. `by_row` holds each row's influence on the parameters.
+fn level(
+    root: &Root,
+    imputed: Option<&Imputed>,
+    by_row: Option<Tall>,
+    sample: Sample,
+    control: &Control,
+) -> Result<Level> {
+    let model = root.equations.likelihood.model;
+    let (basis, point) = (model.basis, imputed.map_or(&root.point, |imputed| &imputed.point));
+    let on_coefficients = basis.on_coordinates().resize_vertically(model.parameters(), 0.0);
+    let influence = match &by_row {
+        Some(by_row) => sample
+            .influence(1, control, |units| units.totals(by_row.times_matrix(&on_coefficients)))?,
+        None => None,
+    };
+    let log_size = sample.report(
+        by_row.filter(|_| model.family == Family::NegativeBinomial),
+        |by_row, units| {
+            let on_size = by_row.columns(basis.rank()..model.parameters());
+            Ok(Record::default().with("variance", units.covariance(on_size, control)?))
+        },
+    )?;
+    let averaged = imputed.map(|imputed| &imputed.scores[..]);
+    Ok(Level {
+        influence,
+        paper: sample.assumption().map(|assumed| {
+            paper::censored_count(model, point, &root.status, averaged, assumed, sample.weights)
+        }),
+        solution: Solution {
+            coefficients: basis.coefficients(&model.coordinates(&point.parameters)),
+            residuals: Vec::new(),
+            loss: -point.log_likelihood,
+            progress: root.progress.and(combined([imputed.map(|imputed| imputed.progress)])),
+            unique: true,
+        },
+        weights: sample.weights.to_vec(),
+        details: Record::default()
+            .with("size", model.size(&point.parameters))
+            .with("log_size", log_size)
+            .with("between", imputed.map(|imputed| basis.coefficient_covariance(&imputed.between))),
+    })
 }
 
 impl CensoredCount<'_> {
@@ -168,54 +152,6 @@ impl CensoredCount<'_> {
             // The imputed fit was finite, so coefficients run off only through negative weights.
             Error::Identification { .. } => no_root(),
             error => error,
-        })
-    }
-
-    fn impute<'a>(
-        &self,
-        root: &Root<'a>,
-        count: usize,
-        seed: u64,
-        control: &Control,
-    ) -> Result<Imputed<'a>> {
-        let (likelihood, start) = (root.equations.likelihood, &root.point.parameters);
-        // Draws go to rows in an order that does not depend on how the data were sorted.
-
-        let key = |i: usize| (self.counts[i], root.point.rows.mean(i), likelihood.weights[i]);
-        let mut unseen: Vec<usize> = (0..self.counts.len())
-            .filter(|&i| !self.status.is_seen(i) && likelihood.weights[i] > 0.0)
-            .collect();
-        unseen.sort_by(|&a, &b| key(a).partial_cmp(&key(b)).unwrap_or(std::cmp::Ordering::Equal));
-        let draw = |replicate: usize| {
-            let (mut stream, mut status) =
-                (Stream::new(seed, replicate), root.status.values.clone());
-            unseen.iter().for_each(|&i| status[i] = f64::from(stream.uniform() < status[i]));
-            status
-        };
-        let refit = |replicate: usize| {
-            let found = likelihood.objective(&draw(replicate)).polish(start.clone(), control)?;
-            likelihood.check_maximum(&found.local.hessian)?;
-            control.advance();
-            Ok::<_, Error>((found.at, found.progress))
-        };
-        let (fits, steps): (Vec<Vector>, Vec<Progress>) =
-            (0..count).into_par_iter().map(refit).collect::<Result<Vec<_>>>()?.into_iter().unzip();
-        let fits = Matrix::from_columns(&fits);
-        let mean = fits.column_mean();
-        let deviations = Matrix::from_fn(count, likelihood.model.basis.rank(), |draw, j| {
-            fits[(j, draw)] - mean[j]
-        });
-
-        let mut status = vec![0.0; self.counts.len()];
-        (0..count)
-            .for_each(|replicate| add_scaled(&mut status, 1.0 / count as f64, &draw(replicate)));
-        let rows = likelihood.model.rows(&mean, |i| likelihood.weights[i] > 0.0);
-        let point = likelihood.at(mean, rows, &status);
-        Ok(Imputed {
-            scores: blocks::map(status.len(), |i| point.rows.row(i).given(status[i]).gradient[0]),
-            point,
-            between: deviations.tr_mul(&deviations) / (count * (count - 1)) as f64,
-            progress: steps.into_iter().fold(Progress::EXACT, Progress::and),
         })
     }
 }

@@ -9,7 +9,6 @@ use crate::infer::paper;
 use crate::infer::report::Record;
 use crate::model::kink::KinkModel;
 use crate::model::panel::Panel;
-
 use crate::numeric::tall::Tall;
 use crate::numeric::{blocks, Vector};
 use crate::solve::expectile::ExpectileLoss;

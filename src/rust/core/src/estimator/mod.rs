@@ -2,6 +2,7 @@
 
 pub mod composite;
 pub mod count;
+mod count_imputation;
 mod count_root;
 pub mod expectile;
 pub mod kink;

@@ -5,7 +5,6 @@ use std::sync::{Arc, OnceLock};
 use super::axis::Axis;
 use super::table::{Rows, Table};
 use crate::model::kink::KinkModel;
-
 use crate::numeric::basis::Basis;
 use crate::numeric::newton::{Local, Progress};
 use crate::numeric::{blocks, symmetric, Matrix, Vector};
