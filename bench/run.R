@@ -4,21 +4,27 @@
 source("bench/cases.R")
 set.seed(1)
 
-# The median of five runs, or one run of anything slow. `user` is the processor time spent outside
-# the operating system.
-timed <- function(run, d) {
-  once <- function() {
-    gc()
-    time <- system.time(value <- suppressMessages(suppressWarnings(run(d))))
-    list(seconds = time[["elapsed"]], user = time[["user.self"]], value = value)
+# `user` is the processor time spent outside the operating system.
+time_once <- function(run, d) {
+  gc()
+  time <- system.time(value <- suppressMessages(suppressWarnings(run(d))))
+  list(seconds = time[["elapsed"]], user = time[["user.self"]], value = value)
+}
+
+# Each function's median of seven runs, or one run of anything slow. They take turns, so that a
+# drift in the machine's speed does not favour one of them.
+timed <- function(runs, d) {
+  results <- lapply(runs, time_once, d)
+  is_quick <- vapply(results, function(result) result$seconds < 4, NA)
+  # Kept values would make each later run fetch new memory, which would count against the larger.
+  again <- function(run) time_once(run, d)[c("seconds", "user")]
+  rounds <- c(list(results), replicate(6, lapply(runs[is_quick], again), simplify = FALSE))
+  for (name in names(runs)[is_quick]) {
+    for (part in c("seconds", "user")) {
+      results[[name]][[part]] <- median(vapply(rounds, function(round) round[[name]][[part]], 0))
+    }
   }
-  first <- once()
-  if (first$seconds < 3) {
-    more <- replicate(4, unlist(once()[c("seconds", "user")]))
-    first$seconds <- median(c(first$seconds, more["seconds", ]))
-    first$user <- median(c(first$user, more["user", ]))
-  }
-  first
+  results
 }
 
 print_table <- function(title, rows) {
@@ -39,9 +45,9 @@ figure <- function(value, unit = "") {
 }
 
 against_peer <- function(case) {
-  d <- case$data()
-  ours <- timed(case$ours, d)
-  peer <- timed(case$peer, d)
+  results <- timed(case[c("ours", "peer")], case$data())
+  ours <- results$ours
+  peer <- results$peer
   gap <- if (!is.null(case$agreement)) case$agreement(ours$value, peer$value) else NA
   if (isTRUE(gap > 1e-5)) {
     stop("The answers differ by ", gap, " for ", case$title)
@@ -68,14 +74,15 @@ peak_memory <- function(fit, d) {
   as.numeric(system2("Rscript", c("bench/memory.R", path), stdout = TRUE)) / (8 * 10 * nrow(d))
 }
 
-by_lm <- function(d) {
-  timed(function(d) lm(model_for("y", d), d), replace(d, "x2", list(rnorm(nrow(d)))))
+# `lm()` gets the data with nothing missing.
+lm_on <- function(d) {
+  full <- replace(d, "x2", list(rnorm(nrow(d))))
+  function(d) lm(model_for("y", full), full)
 }
 
 default_fit <- function(name) {
   case <- default_fits[[name]]
   d <- case$data(1e6)
-  seconds <- timed(case$fit, d)$seconds
   on_one_thread <- function(d) {
     before <- options(censmiss.threads = 1)
     on.exit(options(before))
@@ -86,18 +93,26 @@ default_fit <- function(name) {
       if (name == "mker_mnar") case$fit(d, NULL) else case$fit(d)
     }
   }
+  runs <- list(ours = case$fit, lm = lm_on(d), alone = on_one_thread)
+  seconds <- lapply(timed(runs, d), `[[`, "seconds")
   c(
     Estimator = sprintf("`%s()`", name),
-    "1e6 rows" = figure(seconds, " s"),
-    "Over `lm()`" = figure(seconds / by_lm(d)$seconds, "x"),
-    "Two threads" = figure(timed(on_one_thread, d)$seconds / seconds, "x"),
+    "1e6 rows" = figure(seconds$ours, " s"),
+    "`lm()`" = figure(seconds$lm, " s"),
+    "Over `lm()`" = figure(seconds$ours / seconds$lm, "x"),
+    "Two threads" = figure(seconds$alone / seconds$ours, "x"),
     "Memory" = figure(peak_memory(case$fit, d), "x"),
-    "500 rows" = figure(20 * timed(small, case$data(500))$seconds, " ms")
+    "500 rows" = figure(20 * timed(list(small = small), case$data(500))$small$seconds, " ms")
   )
 }
 
-growth <- function(name, data, time = function(d) timed(default_fits[[name]]$fit, d)) {
-  at <- sapply(c(1e6, 1e7), function(n) unlist(time(data(n))[c("seconds", "user")]))
+growth <- function(name) {
+  time_at <- function(n) {
+    d <- if (name == "lm") linear_data(n) else default_fits[[name]]$data(n)
+    fit <- if (name == "lm") lm_on(d) else default_fits[[name]]$fit
+    unlist(timed(list(fit = fit), d)$fit[c("seconds", "user")])
+  }
+  at <- sapply(c(1e6, 1e7), time_at)
   c(
     Fit = sprintf("`%s()`", name),
     "1e7 rows" = figure(at["seconds", 2], " s"),
@@ -109,10 +124,4 @@ growth <- function(name, data, time = function(d) timed(default_fits[[name]]$fit
 print_table("Against peers", lapply(peer_cases, against_peer))
 print_table("Hard cases", lapply(hard_cases, against_peer))
 print_table("Default fits with 30% missing", lapply(names(default_fits), default_fit))
-print_table(
-  "Ten million rows",
-  c(
-    lapply(names(default_fits), function(name) growth(name, default_fits[[name]]$data)),
-    list(growth("lm", linear_data, by_lm))
-  )
-)
+print_table("Ten million rows", lapply(c(names(default_fits), "lm"), growth))
