@@ -119,3 +119,14 @@ for_estimators("a damaged problem is refused, not read", function(fit, case) {
     )
   }
 })
+
+test_that("the core tells NA from NaN, and counts as R does", {
+  x <- c(NA, NA_real_ + 1, NaN, Inf, -Inf, 0, -0, 1, 2, as.double(NA_integer_))
+  expected <- list(
+    missing = sum(is.na(x) & !is.nan(x)),
+    invalid = sum(is.nan(x) | is.infinite(x)),
+    zeros = sum(x %in% 0),
+    ones = sum(x %in% 1)
+  )
+  expect_identical(tally(x), expected)
+})

@@ -104,6 +104,18 @@ mod tests {
     use super::*;
 
     #[test]
+    fn fused_sums_and_filters_equal_plain_loops() {
+        for rows in [0, 1, 3 * BLOCK + 5] {
+            let plain = |modulus: usize| (0..rows).map(|i| (i % modulus) as f64).sum::<f64>();
+            assert_eq!(sums(rows, |i| [(i % 7) as f64, (i % 3) as f64]), [plain(7), plain(3)]);
+            for modulus in [1, 3] {
+                let expected: Vec<usize> = (0..rows).step_by(modulus).map(|i| 2 * i).collect();
+                assert_eq!(filter_map(rows, |i| i % modulus == 0, |i| 2 * i), expected);
+            }
+        }
+    }
+
+    #[test]
     fn sums_are_identical_for_any_thread_count() {
         let total = |threads| {
             let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
