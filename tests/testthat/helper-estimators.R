@@ -56,3 +56,15 @@ for_estimators <- function(description, test, only = names(estimator_cases)) {
 
 censored_estimators <- c("er_censmar", "pois_censmar")
 incomplete_estimators <- c("wcqr_miss", "elwqr_mnar")
+
+panel_fit <- function(d = panel_sim, n_kinks = 2, ...) {
+  mker_mnar(y ~ x + z, d, kink = ~x, id = ~id, visit = ~visit, n_kinks = n_kinks, ...)
+}
+
+before <- function(values, d) {
+  ave(values, d$id, FUN = function(own) c(NA, head(own, -1)))
+}
+
+at_risk <- function(d) {
+  d$visit == 1 | !is.na(before(d$y, d))
+}

@@ -2,11 +2,11 @@ for_estimators("bootstrap and sandwich errors agree within 10% on 2000 rows", fu
   right <- if (is.null(case$incomplete)) "x + z" else "x + pmax(x - 2, 0) + z"
   left <- if (case$name == "er_censmar") "Surv(sqrt(y), status)" else case$left
   # For kinks and quantiles both are noisy in any one sample, so they are compared over several.
-  ratios <- sapply(1:8, function(seed) {
+  ratios <- sapply(1:16, function(seed) {
     model <- quietly(fit(shared_data(667, seed), right, left = left))
     errors_of(withr::with_seed(seed, boot_fit(model, 100))) / errors_of(model)
   })
-  expect_close(mean(ratios), 1, 0.1)
+  expect_close(rowMeans(ratios), rep(1, nrow(ratios)), 0.1)
 })
 
 for_estimators("fits and replicates are identical for any number of threads", function(fit, case) {

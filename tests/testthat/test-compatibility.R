@@ -30,7 +30,12 @@ test_that("exported names, arguments and defaults are those released", {
 })
 
 # Never rebuild these files. A new format gets a new folder, from tools/save-fits.R.
-for (path in list.files(test_path("saved"), "[.]rds$", full.names = TRUE, recursive = TRUE)) {
+saved_fits <- file.path(
+  "format-1",
+  c(names(estimator_cases), "wcqr_callback", "censmiss_multi")
+)
+
+for (path in test_path("saved", paste0(saved_fits, ".rds"))) {
   test_that(paste(path, "still opens whole"), {
     saved <- readRDS(path)
     expect_match(printed(saved$fit), "Coefficients")

@@ -40,19 +40,20 @@ test_that("the covariance is Theorem 2.2, with Powell's density matrix", {
   d <- mnar_sim
   fit <- elwqr_mnar(y ~ x + z, d)
   plain <- plain_constraints(d, coef(update(fit, method = "cc")), 0.5, FALSE)
-  w <- weights(fit)
-  r <- ifelse(w > 0, residuals(fit), 0)
-  x <- cbind(1, ifelse(w > 0, d$x, 0), d$z)
-  width <- diff(qnorm(0.5 + c(-1, 1) * quantreg::bandwidth.rq(0.5, sum(w > 0)))) /
-    2 *
-    min(sd(r[w > 0]), IQR(r[w > 0]) / 1.34)
-  bread <- solve(crossprod(x, x * w * dnorm(r, sd = width)))
-  score <- x * w * (0.5 - (r < 0))
+  seen <- !is.na(d$x)
+  w <- weights(fit)[seen]
+  r <- residuals(fit)[seen]
+  x <- cbind(1, d$x, d$z)[seen, ]
+  spread <- plain_spread(r, w)
+  levels <- 0.5 + c(-1, 1) * quantreg::bandwidth.rq(0.5, spread$size)
+  bread <- solve(crossprod(x, x * w * dnorm(r, sd = spread$scale * diff(qnorm(levels)) / 2)))
+  score <- matrix(0, nrow(d), 3)
+  score[seen, ] <- x * w * plain_sign_scores(r, w, 0.5)
   added <- lm.fit(plain$scores, plain$moments)$residuals
-  meat <- crossprod(score) - crossprod(lm.fit(added, score)$fitted.values)
-  # The package weights the scale and gives rows on the fit a fractional score, so it is near.
-  expect_close(errors_of(fit), sqrt(diag(bread %*% meat %*% bread)), 0.03, scale = 0)
-  expect_equal(vcov(fit, type = "paper"), vcov(fit))
+  theorem <- bread %*% (crossprod(score) - crossprod(lm.fit(added, score)$fitted.values)) %*% bread
+  for (type in c("paper", "sandwich")) {
+    expect_close(vcov(fit, type), theorem, scale = tcrossprod(errors_of(fit)))
+  }
   expect_close(summary(fit)$gain, diag(vcov(update(fit, method = "cc")) / vcov(fit)))
 })
 

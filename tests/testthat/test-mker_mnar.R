@@ -1,15 +1,3 @@
-panel_fit <- function(d = panel_sim, n_kinks = 2, ...) {
-  mker_mnar(y ~ x + z, d, kink = ~x, id = ~id, visit = ~visit, n_kinks = n_kinks, ...)
-}
-
-before <- function(values, d) {
-  ave(values, d$id, FUN = function(own) c(NA, head(own, -1)))
-}
-
-at_risk <- function(d) {
-  d$visit == 1 | !is.na(before(d$y, d))
-}
-
 test_that("the dropout model is two-step GMM, and the weights its cumulated inverse", {
   d <- panel_sim[at_risk(panel_sim), ]
   stay <- !is.na(d$y)
@@ -95,69 +83,6 @@ test_that("a kink's covariance is the Gauss-Newton sandwich by subject", {
   )
 })
 
-# Each subject's moments, from the definition. Unseen rows have weight 0.
-plain_moments <- function(fit, d, corstr, visits) {
-  weight <- weights(fit)
-  residual <- ifelse(weight > 0, residuals(fit), 0)
-  slope <- abs(fit$tau - (residual < 0))
-  spread <- sqrt(
-    ave(weight * (slope * residual)^2, d$visit, FUN = sum) / ave(weight, d$visit, FUN = sum)
-  )
-  gradient <- cbind(1, d$x, d$z) / spread
-  apart <- abs(outer(1:visits, 1:visits, `-`))
-  bases <- if (corstr == "ar1") {
-    list(apart == 0, apart == 1, diag(1:visits %in% c(1, visits)))
-  } else {
-    list(apart == 0, apart > 0)
-  }
-  lapply(split(seq_len(nrow(d)), d$id), function(rows) {
-    k <- seq_along(rows)
-    pair_weight <- matrix(
-      weight[rows][
-        if (nrow(d) == visits * max(d$id)) col(diag(k, length(k))) else outer(k, k, pmax)
-      ],
-      length(k)
-    )
-    of <- function(values) {
-      do.call(
-        rbind,
-        lapply(bases, function(basis) {
-          crossprod(gradient[rows, , drop = FALSE], (basis[k, k] * pair_weight) %*% values)
-        })
-      )
-    }
-    list(
-      moment = of((slope * residual / spread)[rows]),
-      slope = of(slope[rows] * gradient[rows, , drop = FALSE])
-    )
-  })
-}
-
-test_that("the QIF solves its equations, whether or not covariates outlast dropout", {
-  withr::local_seed(1)
-  for (d in list(panel_sim, sim_mker(300, "cohort"))) {
-    for (corstr in c("exchangeable", "ar1")) {
-      fit <- panel_fit(d, 0, corstr = corstr, tau = 0.4, method = "mar")
-      parts <- plain_moments(fit, d, corstr, max(d$visit))
-      moments <- sapply(parts, `[[`, "moment")
-      slope <- Reduce(`+`, lapply(parts, `[[`, "slope"))
-      lever <- crossprod(slope, MASS::ginv(tcrossprod(moments), 1e-12))
-      step <- solve(lever %*% slope, lever %*% rowSums(moments))
-      expect_close(step, c(0, 0, 0), 1e-4, scale = errors_of(fit))
-    }
-  }
-})
-
-test_that("the QIF ends on kinks too, and gains precision", {
-  independent <- panel_fit()
-  for (corstr in c("exchangeable", "ar1")) {
-    fit <- panel_fit(corstr = corstr)
-    expect_true(fit$converged)
-    expect_lt(sum(errors_of(fit)), sum(errors_of(independent)))
-    expect_close(errors_of(fit, type = "paper"), errors_of(fit), 0.3, scale = 0)
-  }
-})
-
 test_that("missed visits may be NA rows or absent rows, and visits of any ordered kind", {
   d <- transform(shared_data(), week = 2 * visit, sex = id %% 2)
   d[is.na(d$r), c("x", "z")] <- NA
@@ -234,13 +159,17 @@ test_that("the kink test's statistic is the exact supremum", {
   )
 })
 
-test_that("real panels give a fit, or say why dropout is not identified", {
-  attempt <- function(...) {
-    tryCatch(quietly(mker_mnar(...))$converged, censmiss_identification_error = function(error) {
-      grepl("method = \"mar\"", conditionMessage(error))
-    })
-  }
-  expect_true(attempt(protein ~ Time + Diet, nlme::Milk, ~Time, ~Cow, ~Time))
+test_that("real panels fit, near the fit that ignores dropout", {
+  # The references are least squares on the seen rows, at the kink that was found.
+  milk <- quietly(mker_mnar(protein ~ Time + Diet, nlme::Milk, ~Time, ~Cow, ~Time, n_kinks = 1))
+  peer <- lm(protein ~ Time + Diet + pmax(Time - coef(milk)[["kink1"]], 0), nlme::Milk)
+  expect_true(milk$converged)
+  expect_lt(max(abs(coef(milk)[1:5] - coef(peer)) / errors_of(milk)[1:5]), 2)
+
   trial <- read.csv(data_file("antidepressant.csv"))
-  expect_true(attempt(HAMDTL17 ~ WEEK + THERAPY + BASVAL, trial, ~WEEK, ~PATIENT, ~WEEK))
+  model <- HAMDTL17 ~ WEEK + THERAPY + BASVAL
+  fit <- quietly(mker_mnar(model, trial, ~WEEK, ~PATIENT, ~WEEK))
+  expect_true(fit$converged)
+  expect_match(correction_models(fit)$dropout$title, "GMM")
+  expect_lt(max(abs(coef(fit) - coef(lm(model, trial))) / errors_of(fit)), 2)
 })

@@ -46,10 +46,10 @@ test_that("the covariance accounts for either estimated propensity", {
     fit <- fit_with(NULL)
     # The variance divides each score by 1 - leverage, so its derivative is that of this sum.
     peer <- lm(y ~ x3, d, weights = weights(fit))
-    lever <- residuals(peer) /
+    rows <- residuals(peer) /
       (1 - hatvalues(peer)) *
       model.matrix(peer) %*% summary(peer)$cov.unscaled
-    moved <- function(i, step) drop(weights(fit_with(exp(step * (1:150 == i))))[complete] %*% lever)
+    moved <- function(i, step) drop(weights(fit_with(exp(step * (1:150 == i))))[complete] %*% rows)
     for (i in c(which(complete)[1:2], which(!complete)[1:2])) {
       expect_close(
         influence_rows(fit)[i, ],
@@ -57,6 +57,35 @@ test_that("the covariance accounts for either estimated propensity", {
         1e-5,
         scale = 0.01
       )
+    }
+  }
+})
+
+test_that("the composite's covariance equals plain R, with weights, clusters and a propensity", {
+  d <- transform(linear_sample(errors = "chisq4"), w = 1 + sin(1:300) / 2, site = 1:60)
+  complete <- !is.na(d$x3)
+  for (method in c("loss", "average")) {
+    for (level_weights in c("equal", "optimal")) {
+      fit <- wcqr_miss(
+        y ~ x1 + x3,
+        d,
+        method = method,
+        level_weights = level_weights,
+        missing_model = ~ x1 + y,
+        weights = w,
+        cluster = ~site
+      )
+      rows <- plain_composite_rows(
+        cbind(d$x1, d$x3)[complete, ],
+        residuals(fit)[complete],
+        weights(fit)[complete],
+        1:9 / 10,
+        fit$level_weights,
+        is_average = method == "average",
+        is_estimated = level_weights == "optimal"
+      )
+      rows <- plain_through_propensity(rows, cbind(1, d$x1, d$y), complete, d$w)
+      expect_close(vcov(fit), crossprod(rowsum(rows, d$site)), scale = tcrossprod(errors_of(fit)))
     }
   }
 })
