@@ -16,7 +16,7 @@ demo: needs-demo install
 	Rscript tools/demo.R
 
 test: needs-test needs-lint install
-	cargo test --locked $(CARGO_FLAGS) --package censmiss-core
+	cargo test --locked $(CARGO_FLAGS) --workspace --exclude censmiss
 	Rscript tools/test.R
 
 # Says what it is about to install, and installs only what is missing.

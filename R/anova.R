@@ -17,7 +17,8 @@
 #' anova(update(fit, tau = c(0.25, 0.5, 0.75)))
 #' @export
 anova.censmiss <- function(object, ..., type = NULL) {
-  fits <- lapply(list(object, ...), check_fit)
+  fits <- lapply(list(object, ...), current_fit)
+  object <- fits[[1]]
   tests <- if (length(fits) > 1) {
     nested_tests(fits, type)
   } else if (is_multi(object)) {
@@ -72,7 +73,7 @@ term_tests <- function(fit, type) {
 slope_tests <- function(fit, type) {
   covariance <- vcov(fit, type = type)
   identity <- diag(nrow(covariance))
-  before <- match(seq_along(fit$tau), level_of(fit)) - 1
+  before <- match(seq_along(fit$tau), tau_position(fit)) - 1
   test <- function(positions) {
     later <- as.vector(outer(positions, before[-1], `+`))
     wald_test(

@@ -32,7 +32,8 @@ boot_fit <- function(
   ...
 ) {
   check_no_dots(...)
-  estimates <- stacked_coef(check_fit(fit))
+  fit <- current_fit(fit)
+  estimates <- stacked_coef(fit)
   replicates <- check_whole(replicates, 2, 1e6)
   run <- if (choose_option(backend) == "threads") run_replicates else run_on_futures
   job <- list(

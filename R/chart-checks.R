@@ -15,7 +15,7 @@ kink_test_chart <- function(test) {
 
 sensitivity_chart <- function(result) {
   table <- result$table
-  group <- if (is.null(table$tau)) "all" else level_labels(table$tau)
+  group <- if (is.null(table$tau)) "all" else tau_labels(table$tau)
   parts <- list(
     marks("band", table$shift, NA, table$conf.low, table$conf.high, group, table$term),
     marks("line", table$shift, table$estimate, group = group, panel = table$term),

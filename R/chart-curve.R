@@ -45,9 +45,11 @@ curve_chart <- function(fit, along) {
   }
   x <- as.double(data[[along]])
   grid <- seq(min(x), max(x), length.out = 301)
-  parts <- for_levels(fit, function(level, name) {
-    name <- if (name == "all" && !is.null(fit$problem$status)) "Fit" else name
-    curve <- predict(level, as_frame(at(grid), .set_row_names(301)), interval = "confidence")
+  groups <- point_groups(fit)
+  link <- link_of(fit)
+  parts <- for_each_tau(fit, function(one, name) {
+    name <- if (name == "all" && !identical(groups, "all")) "Fit" else name
+    curve <- predict(one, as_frame(at(grid), .set_row_names(301)), interval = "confidence")
     centre <- stats::approx(
       grid,
       curve[, "fit"],
@@ -56,12 +58,9 @@ curve_chart <- function(fit, along) {
       rule = 2,
       method = if (grid[1] < grid[301]) "linear" else "constant"
     )$y
-    partial <- if (is_count_fit(fit)) {
-      centre * (observed_response(fit) / fitted(fit))[seen]
-    } else {
-      centre + residuals(level)[seen]
-    }
-    kinks <- bends_of(level)$kinks
+    residual <- link$link(observed_response(fit)[seen]) - link$link(fitted(one)[seen])
+    partial <- link$inverse(link$link(centre) + residual)
+    kinks <- bends_of(one)$kinks
     if (length(kinks) > 0 && along %in% all.vars(kink_expression(fit))) {
       scale <- eval(kink_expression(fit), at(grid), environment(fit$formula))
       kinks <- stats::approx(as.double(scale), grid, kinks, ties = mean)$y
@@ -70,7 +69,7 @@ curve_chart <- function(fit, along) {
     }
     list(
       if (!is_multi(fit)) {
-        marks("cloud", x, partial, group = rep_len(status_groups(fit), nrow(fit$data))[seen])
+        marks("cloud", x, partial, group = rep_len(groups, nrow(fit$data))[seen])
       },
       marks("band", grid, lower = curve[, "lwr"], upper = curve[, "upr"], group = name),
       marks("line", grid, curve[, "fit"], group = name),

@@ -1,30 +1,21 @@
 # What the plots of a fit show.
 
 fit_chart <- function(fit, which, along) {
-  in_kink <- intersect(all.vars(kink_expression(check_fit(fit))), names(fit$data))
+  fit <- current_fit(fit)
+  in_kink <- intersect(all.vars(kink_expression(fit)), names(fit$data))
   along <- along %||% c(in_kink, curve_covariates(fit))[1]
-  options <- c(
-    "fit"[!is.na(along)],
-    "coefficients",
-    "residuals",
-    "weights",
-    switch(fit$estimator, er_censmar = "censoring", mker_mnar = c("retention", "bic"))
+  curve <- function(fit) curve_chart(fit, choose_option(along, curve_covariates(fit)))
+  charts <- c(
+    if (!is.na(along)) list(fit = curve),
+    list(coefficients = coefficient_chart, residuals = residual_chart, weights = weight_chart),
+    from_parts(parts_of(fit), part_charts)
   )
-  which <- which %||% options[1]
-  switch(
-    choose_option(which, options),
-    fit = curve_chart(fit, choose_option(along, curve_covariates(fit))),
-    coefficients = coefficient_chart(fit),
-    residuals = residual_chart(fit),
-    weights = weight_chart(fit),
-    censoring = censoring_chart(fit),
-    retention = retention_chart(fit),
-    bic = bic_chart(fit)
-  )
+  which <- which %||% names(charts)[1]
+  charts[[choose_option(which, names(charts))]](fit)
 }
 
 # Joins the marks of each level. A single fit's level is called "all".
-for_levels <- function(fit, parts) {
+for_each_tau <- function(fit, parts) {
   fits <- single_fits(fit)
   unlist(Map(parts, fits, names(fits) %||% "all"), recursive = FALSE)
 }
@@ -71,24 +62,22 @@ coefficient_chart <- function(fit) {
   )
 }
 
-status_groups <- function(fit) {
-  status <- fit$problem$status$values
-  if (is.null(status)) {
-    return("all")
-  }
-  labels <- c("Censored", if (is_count_fit(fit)) "Exact" else "Event", "Unknown")
-  to_input_rows(labels[ifelse(is.na(status), 3, status + 1)], fit, "Unknown")
+# The group of each row of the input, by which its point is coloured.
+point_groups <- function(fit) {
+  groups <- from_parts(fit$problem$corrections, row_groups)
+  if (is.null(groups)) "all" else to_input_rows(groups, fit, "Unknown")
 }
 
 residual_chart <- function(fit) {
-  type <- if (is_count_fit(fit)) "pearson" else "response"
-  parts <- for_levels(fit, function(level, name) {
+  is_pearson <- !is.null(response_variance(loss_of(fit), fit, 1))
+  type <- if (is_pearson) "pearson" else "response"
+  parts <- for_each_tau(fit, function(one, name) {
     list(
       marks(
         "cloud",
-        fitted(level),
-        residuals(level, type),
-        group = status_groups(fit),
+        fitted(one),
+        residuals(one, type),
+        group = point_groups(fit),
         panel = name
       ),
       marks("horizontal", y = 0, panel = name)
@@ -97,7 +86,7 @@ residual_chart <- function(fit) {
   chart(
     "Residuals",
     "Fitted value",
-    if (is_count_fit(fit)) "Pearson residual" else "Residual",
+    if (is_pearson) "Pearson residual" else "Residual",
     parts
   )
 }
@@ -108,69 +97,7 @@ weight_chart <- function(fit) {
     "cloud",
     observed_response(fit),
     replace(weight, weight == 0, NA),
-    group = status_groups(fit)
+    group = point_groups(fit)
   )
   chart("Weights", fit$response_name, "Final weight", list(shown, marks("horizontal", y = 0)))
-}
-
-censoring_chart <- function(fit) {
-  steps <- function(curve, name) {
-    # Each value holds from the time before it up to its own.
-    marks(
-      "line",
-      rbind(c(curve$time[1], curve$time[-nrow(curve)]), curve$time),
-      rep(curve$survival, each = 2),
-      group = name
-    )
-  }
-  curves <- split(fit$models$censoring$curve, fit$models$censoring$curve$stratum)
-  chart(
-    "Censoring curve",
-    fit$response_name,
-    "Probability of being uncensored",
-    c(Map(steps, curves, names(curves)), list(marks("horizontal", y = 0)))
-  )
-}
-
-retention_chart <- function(fit) {
-  panel <- fit$problem$panel
-  case <- fit$problem$weights
-  weighted <- level_results(fit)[[1]]$final_weights / fit$problem$weight_scale
-  sums <- rowsum(cbind(case, case * panel$seen, weighted), panel$visit)
-  visits <- as.integer(rownames(sums)) + 1
-  shown <- function(kind) {
-    rbind(
-      marks(kind, visits, sums[, 2] / sums[, 1], group = "Seen"),
-      if (length(fit$models) > 0) {
-        marks(kind, visits, sums[, 3] / sums[, 1], group = "Seen, weighted")
-      }
-    )
-  }
-  ticks <- stats::setNames(visits, format(panel$labels[visits], trim = TRUE))
-  chart(
-    "Retention",
-    "Visit",
-    "Share of those due",
-    list(shown("line"), shown("point"), marks("horizontal", y = 0:1)),
-    ticks
-  )
-}
-
-bic_chart <- function(fit) {
-  parts <- for_levels(fit, function(level, name) {
-    path <- level$path
-    list(
-      marks("line", path$n_kinks, path$bic, group = name),
-      marks("point", path$n_kinks, path$bic, group = name),
-      marks("vertical", level$n_kinks, group = name)
-    )
-  })
-  counts <- 0:max(vapply(level_results(fit), function(level) max(level$path$n_kinks), 0))
-  chart(
-    "Choice of the number of kinks",
-    "Number of kinks",
-    "BIC",
-    parts,
-    stats::setNames(counts, counts)
-  )
 }

@@ -1,9 +1,9 @@
-# The calls to the Rust core. A problem is a plain list that holds all that a fit
-# needs, so a stored fit can be run again without its data.
+# The calls to the Rust core, and the conditions that come back.
 
 run_core <- function(problem, control, task, ..., total = NA, coefficient_names = NULL) {
   # Waking a second thread costs more than it saves on one small fit.
-  is_small <- length(problem$weights) <= 2000 && is.na(total) && is.null(problem$imputations)
+  is_single <- is.na(total) && is.null(problem$losses[[1]]$imputations)
+  is_small <- is_single && problem$rows <= 2000
   request <- list(
     task = task,
     threads = if (is_small) 1L else thread_count(control),
@@ -14,7 +14,7 @@ run_core <- function(problem, control, task, ..., total = NA, coefficient_names 
   kept <- new.env(parent = emptyenv())
   bar <- progress_bar(control, total)
   on.exit(bar$close())
-  callback <- model_callback(problem$model, length(problem$weights))
+  callback <- model_callback(problem$model, problem$rows)
   outcome <- core_run(problem, request, guarded(callback, kept), guarded(bar$tick, kept))
 
   if (is.null(outcome$failure)) {
@@ -29,6 +29,11 @@ run_core <- function(problem, control, task, ..., total = NA, coefficient_names 
   culprits <- coefficient_names[outcome$coefficients + 1]
   at_fault <- if (length(culprits) > 0) sprintf(" At fault: %s.", code(culprits))
   abort(outcome$failure, paste0(outcome$message, at_fault))
+}
+
+# A model's `values` and `gradient` on `count` rows, at these coefficients.
+evaluate_model <- function(model, count, at, control) {
+  run_core(list(rows = as.integer(count), model = model), control, "evaluate", at = as.double(at))
 }
 
 tally <- function(values) {

@@ -38,164 +38,47 @@
 #' plot(diagnose(fit))
 #' @export
 diagnose <- function(fit) {
+  fit <- current_fit(fit)
   first <- single_fits(fit)[[1]]
   weight <- weights(first)
-  is_used <- first$final_weights != 0 | is.null(first$problem$panel)
-  probability <- weighting_probability(first)
   influence <- influence_rows(fit)
+  own <- lapply(parts_of(first), part_diagnosis, first)
   diagnosis <- list(
     title = fit_title(fit),
     rows = sum(weight != 0),
     effective_size = effective_size(weight),
     weights = weight,
     largest_weights = utils::head(sort(weight, decreasing = TRUE), 5),
-    smallest_probabilities = if (!is.null(probability)) {
-      utils::head(
-        sort(with_row_names(to_input_rows(replace(probability, !is_used, NA), first), first$data)),
-        5
-      )
-    },
+    smallest_probabilities = smallest_probabilities(first),
     balance = balance_table(first),
     calibration = calibration_table(first),
-    mean_weight = if (fit$estimator == "er_censmar") mean_weight(first),
-    instrument_strength = instrument_strength(first),
     influential = influential_units(influence)
   )
   findings <- c(
-    urgent_findings(first),
-    list(
-      overidentification_finding(first),
-      overdispersion_finding(first),
-      balance_finding(diagnosis$balance, attr(diagnosis$balance, "effective_size")),
-      calibration_finding(diagnosis$calibration),
-      influence_finding(diagnosis$influential, nrow(influence))
-    )
+    Filter(function(found) found$signal == "doubt", first$findings),
+    do.call(c, lapply(own, `[[`, "findings")),
+    balance_finding(diagnosis$balance, attr(diagnosis$balance, "effective_size")),
+    calibration_finding(diagnosis$calibration),
+    influence_finding(diagnosis$influential, nrow(influence))
   )
-  field <- function(name) as.character(unlist(lapply(findings, `[[`, name)))
-  diagnosis$findings <- data.frame(check = field("check"), text = field("text"))
+  diagnosis <- c(diagnosis, do.call(c, lapply(own, function(part) part[names(part) != "findings"])))
+  diagnosis$findings <- data.frame(
+    check = finding_field(findings, "check"),
+    text = finding_field(findings, "text")
+  )
   structure(diagnosis, class = "censmiss_diagnosis")
+}
+
+smallest_probabilities <- function(fit) {
+  probability <- weighting_probability(fit)
+  if (!is.null(probability)) {
+    probability[fit$final_weights == 0 & !is.null(fit$problem$panel)] <- NA
+    utils::head(sort(with_row_names(to_input_rows(probability, fit), fit$data)), 5)
+  }
 }
 
 effective_size <- function(weight) {
   sum(weight)^2 / sum(weight^2)
-}
-
-# One row per unit and one column per coefficient. Its cross-product is the sandwich covariance.
-influence_rows <- function(fit) {
-  influence <- refit(check_fit(fit), "influence")$influence
-  influence[, is.na(diag(fit$covariance))] <- NA
-  units <- fit$unit_labels %||% take(row.names(fit$data), fit$kept)
-  dimnames(influence) <- list(as.character(units), rownames(fit$covariance))
-  influence
-}
-
-influential_units <- function(influence) {
-  change <- sweep(influence, 2, sqrt(colSums(influence^2)), `/`)
-  change[is.na(change)] <- 0
-  term <- max.col(abs(change), ties.method = "first")
-  largest <- change[cbind(seq_along(term), term)]
-  top <- utils::head(order(-abs(largest)), 5)
-  data.frame(
-    unit = rownames(change)[top],
-    term = colnames(change)[term[top]],
-    change = largest[top]
-  )
-}
-
-# Variables known for everyone, with the weights of all, of the seen, and of the seen once
-# corrected.
-balance_parts <- function(fit) {
-  problem <- fit$problem
-  everyone <- problem$weights
-  parts <- list(
-    variables = problem$always_seen %||% problem$model$columns,
-    everyone = everyone,
-    after = fit$final_weights
-  )
-  if (!is.null(problem$panel)) {
-    starts <- which(!duplicated(problem$panel$subject))
-    ends <- which(!duplicated(problem$panel$subject, fromLast = TRUE))
-    variables <- c(parts$variables, stats::setNames(list(problem$response), fit$response_name))
-    # Among those seen at first, with the weight that they had then.
-    first <- fit$final_weights[starts]
-    after <- if (length(fit$models) > 0) fit$final_weights[ends]
-    return(list(
-      variables = lapply(variables, `[`, starts),
-      everyone = first,
-      before = first * problem$panel$seen[ends],
-      after = after
-    ))
-  }
-  if (is_count_fit(fit)) {
-    probability <- weighting_probability(fit)
-    parts$before <- everyone * problem$seen
-    parts["after"] <- list(
-      if (!is.null(probability)) everyone * (!is.na(problem$status$values)) / probability
-    )
-  } else if (!is.null(problem$status)) {
-    parts$before <- everyone * (problem$status$values %in% 1)
-  } else {
-    parts$before <- everyone * problem$complete
-    parts["after"] <- list(if (!is.null(weighting_probability(fit))) fit$final_weights)
-  }
-  parts
-}
-
-balance_table <- function(fit) {
-  parts <- balance_parts(fit)
-  variables <- Filter(function(x) any(x != x[1]), parts$variables %||% list())
-  difference <- function(x, weight) {
-    if (is.null(weight)) {
-      return(NA_real_)
-    }
-    centred <- x - stats::weighted.mean(x, parts$everyone)
-    stats::weighted.mean(centred, weight) / sqrt(stats::weighted.mean(centred^2, parts$everyone))
-  }
-  table <- data.frame(
-    variable = as.character(names(variables)),
-    before = unname(vapply(variables, difference, 0, parts$before)),
-    after = unname(vapply(variables, difference, 0, parts$after))
-  )
-  structure(table, effective_size = effective_size(parts$after %||% parts$before))
-}
-
-calibration_table <- function(fit) {
-  problem <- fit$problem
-  status <- problem$status$values
-  is_modelled <- problem$weights > 0 & (problem$status$modelled %||% TRUE)
-  outcomes <- list(
-    status = status,
-    missing = if (is.null(status)) problem$complete else !is.na(status)
-  )
-  of_model <- function(name) {
-    model <- fit$models[[name]]
-    if (length(model$coefficients) == 0) {
-      return(NULL)
-    }
-    rows <- which(is_modelled & !is.na(outcomes[[name]]))
-    predicted <- model$probability[rows]
-    weight <- problem$weights[rows]
-    group <- findInterval(predicted, unique(stats::quantile(predicted, 0:9 / 10)))
-    sums <- rowsum(
-      cbind(
-        1,
-        weight,
-        weight * predicted,
-        weight * outcomes[[name]][rows],
-        weight^2 * predicted * (1 - predicted)
-      ),
-      group
-    )
-    data.frame(
-      model = name,
-      rows = sums[, 1],
-      predicted = sums[, 3] / sums[, 2],
-      observed = sums[, 4] / sums[, 2],
-      variance = sums[, 5] / sums[, 2]^2,
-      row.names = NULL
-    )
-  }
-  do.call(rbind, lapply(names(outcomes), of_model))
 }
 
 #' @export

@@ -60,57 +60,40 @@ elwqr_mnar <- function(
   warn_if_unused(missing_model, method != "cc", "with `method = \"cc\"`")
   warn_if_unused(working_model, is_reweighted, "unless `method` is \"elw\" or \"elw_mar\"")
   others <- list(check_one_sided(missing_model), check_one_sided(working_model))
-  input <- read_linear_input(common_arguments(environment(), parent.frame()), others)
-
+  arguments <- common_arguments("elwqr_mnar", match.call(), environment(), parent.frame())
   formulas <- list(
     missing_model = if (method != "cc") missing_model,
     working_model = if (is_reweighted) working_model
   )
-  read <- read_incomplete("elwqr_mnar", input, NULL, formulas)
-  problem <- read$problem
-  defaults <- c(read$always_seen, response_column(read$response, problem$response))
-  binary <- function(frame, defaults) {
-    list(kind = "logistic", terms = side_columns(frame, defaults, read$rows), link = link)
-  }
-  problem$propensity <- if (method == "cc") {
-    list(kind = "none")
-  } else {
-    binary(read$frames$missing_model, defaults)
-  }
-  problem$inverse_weighting <- method %in% c("ipw", "elw_mar")
-  # Where missingness is taken not to depend on the response, neither does its probability.
-  problem$seen <- if (problem$inverse_weighting) {
-    problem$propensity
-  } else {
-    binary(side_frame(NULL), read$always_seen)
-  }
-  problem$always_seen <- problem$seen$terms
-  problem$working_terms <- if (is_reweighted) {
-    side_columns(read$frames$working_model, defaults, read$rows)
-  }
-  problem$incomplete_columns <- unname(vapply(read$mean$columns, anyNA, NA))
-  problem$tau <- tau
+  read <- read_incomplete(read_linear_input(arguments, others), NULL, formulas)
+  defaults <- c(read$always_seen, response_column(read$response, read$response$values))
+  terms <- function(name) side_columns(read$frames[[name]], defaults, read$rows)
 
-  result <- solve_problem(problem, input, read$mean$spec)
-  models <- list(missing = propensity_model(problem$propensity, result$correction))
-  working <- if (is_reweighted) {
-    sentence("Working model: normal regression on %s.", term_list(names(problem$working_terms)))
+  # 1. Model the probability of being complete. Only missingness at random weights by it.
+  propensity <- if (method == "cc") {
+    no_propensity
+  } else {
+    logistic_propensity(terms("missing_model"), link)
   }
-  notes <- c(
-    incomplete_notes(read),
-    if (!all(problem$complete)) c(working, if (method == "cc") "Incomplete rows are left out.")
-  )
-  new_fit(
-    result,
-    problem,
-    input,
-    read$rows,
-    read$mean,
-    match.call(),
-    method = method,
-    notes = notes,
-    models = models,
-    counts = incomplete_counts(problem),
-    response_name = read$response$name
-  )
+  rows <- if (method %in% c("ipw", "elw_mar")) {
+    missing_rows_correction(read, propensity, propensity$terms)
+  } else {
+    # Where missingness is taken not to depend on the response, neither does a shift's probability.
+    covariates <- side_columns(side_frame(NULL), read$always_seen, read$rows)
+    missing_rows_correction(
+      read,
+      propensity,
+      covariates,
+      FALSE,
+      logistic_propensity(covariates, link)
+    )
+  }
+  # 2 and 3. Predict the incomplete columns, and from them find empirical likelihood weights.
+  if (is_reweighted) {
+    is_incomplete <- unname(vapply(read$mean$columns, anyNA, NA))
+    rows <- likelihood_correction(rows, terms("working_model"), is_incomplete)
+  }
+  # 4. Fit the complete rows under those weights. The paper's covariance is the sandwich.
+  problem <- new_problem(read, list(rows), lapply(tau, quantile_loss), paper = "sandwich")
+  fit_problem(problem, read, method)
 }

@@ -82,84 +82,28 @@ er_censmar <- function(
   method <- choose_option(method)
   link <- choose_option(link)
   tau <- check_tau(tau)
-  is_cox <- inherits(censoring, "formula")
-  censoring <- if (is_cox) {
-    check_one_sided(censoring)
-  } else {
-    choose_option(censoring, c("km", "kernel"))
-  }
-  warn_if_unused(bandwidth, identical(censoring, "kernel"), "unless `censoring = \"kernel\"`")
+  censoring <- check_censoring(censoring, bandwidth)
   others <- list(
     check_one_sided(status_model),
     check_one_sided(missing_model),
-    if (is_cox) censoring
+    if (!is.character(censoring)) censoring
   )
-  input <- read_input(common_arguments(environment(), parent.frame()), others, start)
+  arguments <- common_arguments("er_censmar", match.call(), environment(), parent.frame())
+  input <- read_input(arguments, others, start)
+  frames <- censoring_frames(censoring, input)
+  needed <- c(frames$frame$variables, frames$strata)
+  read <- read_censored(input, start, method, status_model, missing_model, needed)
 
-  curve <- if (is_cox) censoring_frames(censoring, input)
-  read <- read_censored(
-    input,
-    start,
-    method,
-    status_model,
-    missing_model,
-    c(curve$frame$variables, curve$strata)
-  )
-  time <- read$response$values
-  beyond <- if (!is.null(horizon)) which(reaches_horizon(time, horizon))
-  problem <- status_problem("er_censmar", input, read, method, beyond, 1, link)
-  problem$response <- if (length(beyond) > 0) replace(time, beyond, horizon) else time
-  problem$censoring <- censoring_step(censoring, curve, bandwidth, read, problem)
-  problem$tau <- tau
-
-  result <- solve_problem(problem, input, read$mean$spec)
-  models <- status_models(problem, result$correction)
-  models$censoring <- censoring_model(problem$censoring, result$correction)
-  notes <- c(
-    status_notes(read, method, "events"),
-    if (!is.null(horizon)) {
-      sentence(
-        "%s reach the horizon of %s and count as events there.",
-        count_of(length(beyond), "row"),
-        format(horizon, digits = 4)
-      )
-    }
-  )
-  new_fit(
-    result,
-    problem,
-    input,
-    read$rows,
-    read$mean,
-    match.call(),
-    method = method,
-    notes = notes,
-    models = models,
-    counts = status_counts(read$response$status),
-    response_name = read$response$name
-  )
-}
-
-reaches_horizon <- function(time, horizon) {
-  horizon <- check_number(horizon)
-  beyond <- time >= horizon - 1e-12 * abs(horizon) - 1e-10 * (max(time) - min(time))
-  if (all(beyond)) {
-    abort_input(
-      c(
-        "Every time reaches the `horizon` of %g. It is on the response's scale, which runs from",
-        "%g to %g."
-      ),
-      horizon,
-      min(time),
-      max(time)
-    )
+  # 1 and 2. Model the status, and complete it. Rows that reach the horizon are events there.
+  beyond <- reaching_horizon(read$response$values, horizon)
+  status <- status_correction(read, method, link, "Event", settled = beyond, value = 1)
+  if (length(beyond) > 0) {
+    read$response$values[beyond] <- horizon
   }
-  if (!any(beyond)) {
-    warn(
-      "No time reaches the `horizon` of %g. It is on the response's scale, which ends at %g.",
-      horizon,
-      max(time)
-    )
-  }
-  beyond
+  # 3. Weight each row by its completed status over the censoring survival.
+  horizon <- list(time = horizon, rows = length(beyond))
+  censoring <- censoring_correction(read, status, censoring, frames, bandwidth, horizon)
+  # 4. Minimise the weighted loss at each level.
+  problem <- new_problem(read, list(status, censoring), lapply(tau, expectile_loss), paper = "hou")
+  fit_problem(problem, read, method)
 }

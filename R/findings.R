@@ -1,36 +1,105 @@
-# The checks behind `diagnose()`. Each takes a single fit, and gives a finding or NULL. The urgent
-# ones are cheap, and also run whenever a fit is made.
+# What a fit must say about itself: as a condition when it is made, and again when it is printed.
+# A check gives a list of findings, which may be empty. Those that belong to one part are in its
+# file.
 
-finding <- function(check, template, ...) {
-  list(check = check, text = sentence(template, ...))
+finding <- function(check, template, ..., signal = "warning") {
+  list(list(check = check, text = sentence(template, ...), signal = signal))
 }
 
-urgent_findings <- function(fit) {
-  checks <- list(
-    probability_finding,
-    overlap_finding,
-    concentration_finding,
-    follow_up_finding,
-    instrument_finding,
-    cluster_finding
+# A finding that `diagnose()` has more to say on.
+doubt <- function(check, template, ...) {
+  finding(check, template, ..., signal = "doubt")
+}
+
+# A finding that is worth only a message.
+remark <- function(check, template, ...) {
+  finding(check, template, ..., signal = "message")
+}
+
+finding_field <- function(findings, name) {
+  as.character(unlist(lapply(findings, `[[`, name)))
+}
+
+# Each check speaks once, though it may fail at several levels.
+distinct_findings <- function(findings) {
+  findings[!duplicated(finding_field(findings, "check"))]
+}
+
+finding_texts <- function(findings) {
+  finding_field(distinct_findings(findings), "text")
+}
+
+signal_findings <- function(findings) {
+  for (found in distinct_findings(findings)) {
+    switch(
+      found$signal,
+      warning = warn("%s", found$text),
+      doubt = warn("%s See `diagnose()`.", found$text),
+      message = inform("%s", found$text)
+    )
+  }
+}
+
+# The weights are checked at the first level only. A finding of one level's solution is marked
+# with its position, `at`.
+fit_findings <- function(fit) {
+  fits <- unname(single_fits(fit))
+  of_solution <- function(one, at) {
+    found <- c(
+      convergence_finding(one),
+      aliasing_finding(one),
+      uniqueness_finding(one),
+      from_parts(list(one$spec, loss_of(one)), part_findings, one)
+    )
+    lapply(found, c, at = at)
+  }
+  c(
+    do.call(c, Map(of_solution, fits, seq_along(fits))),
+    probability_finding(fits[[1]]),
+    concentration_finding(fits[[1]]),
+    from_parts(fit$problem$corrections, part_findings, fits[[1]]),
+    cluster_finding(fit)
   )
-  Filter(Negate(is.null), lapply(checks, function(check) check(fit)))
+}
+
+convergence_finding <- function(fit) {
+  if (!fit$converged) {
+    finding(
+      "convergence",
+      c(
+        "The fit did not converge in %s, so its results are not reliable. Raise `max_iter` in",
+        "`censmiss_control()`."
+      ),
+      count_of(fit$control$max_iter, "iteration")
+    )
+  }
+}
+
+aliasing_finding <- function(fit) {
+  if (anyNA(fit$coefficients)) {
+    finding(
+      "collinearity",
+      "No coefficient for %s: collinear with earlier columns, on the rows that have weight.",
+      code(names(which(is.na(fit$coefficients))))
+    )
+  }
+}
+
+uniqueness_finding <- function(fit) {
+  if (!fit$unique) {
+    remark(
+      "uniqueness",
+      c(
+        "The solution is not unique: other coefficients have the same loss, and these are central",
+        "among them."
+      )
+    )
+  }
 }
 
 # The probabilities that the weights divide by, for the rows of the problem, or NULL.
 weighting_probability <- function(fit) {
-  models <- fit$models
-  has_inverse <- fit$estimator != "elwqr_mnar" || fit$problem$inverse_weighting
-  seen <- if (has_inverse) models$missing$probability
-  if (!is.null(seen) && !is.null(fit$problem$status)) {
-    seen[!fit$problem$status$modelled] <- 1
-  }
-  switch(
-    fit$estimator,
-    er_censmar = (seen %||% 1) / models$censoring$inverse_probability,
-    mker_mnar = if (length(models) > 0) fit$staying,
-    seen
-  )
+  Reduce(`*`, Filter(Negate(is.null), lapply(fit$problem$corrections, seen_probability, fit)))
 }
 
 probability_finding <- function(fit) {
@@ -38,31 +107,17 @@ probability_finding <- function(fit) {
   if (is.null(probability) || min(probability) >= 0.01) {
     return(NULL)
   }
-  is_used <- fit$problem$weights > 0 & (fit$problem$panel$seen %||% TRUE)
+  is_used <- fit$problem$sampling$weights > 0 & has_response(fit$problem)
   is_small <- probability < 0.01 & is_used
   weight <- abs(fit$final_weights)
   if (max(sum(is_small) / sum(is_used), sum(weight[is_small]) / sum(weight)) > 0.02) {
-    finding(
+    doubt(
       "probabilities",
       c(
         "%s had a probability under 0.01 of being seen, so few or no rows can stand for them.",
         "Simplify that model, or restrict the analysis to those who could be seen."
       ),
       count_of(sum(is_small), "row")
-    )
-  }
-}
-
-overlap_finding <- function(fit) {
-  share <- max(0, unlist(lapply(fit$models, `[[`, "out_of_reach")))
-  if (share > 0.01) {
-    finding(
-      "overlap",
-      c(
-        "At %s of the visits at risk there was almost no chance of staying, so no seen row can",
-        "stand for them. Trust the fit only where rows were seen."
-      ),
-      percent(share)
     )
   }
 }
@@ -76,7 +131,7 @@ concentration_finding <- function(fit) {
   }
   share <- -sum(sort(-weight, partial = few)[seq_len(few)]) / sum(weight)
   if (share > 0.5) {
-    finding(
+    doubt(
       "weights",
       c(
         "%d rows hold %s of the weight, so intervals may be too short. Check those rows, or",
@@ -88,132 +143,16 @@ concentration_finding <- function(fit) {
   }
 }
 
-mean_weight <- function(fit) {
-  sum(fit$final_weights) / (sum(fit$problem$weights) * fit$problem$weight_scale)
-}
-
-follow_up_finding <- function(fit) {
-  if (fit$estimator == "er_censmar" && mean_weight(fit) < 0.9) {
-    finding(
-      "follow-up",
-      c(
-        "The mean weight is %.2f, not 1: follow-up ends before all events could be seen, so the",
-        "estimates are biased. Set `horizon` to a time at which many are still followed."
-      ),
-      mean_weight(fit)
-    )
-  }
-}
-
-instrument_strength <- function(fit) {
-  unlist(lapply(fit$models, `[[`, "strength"))
-}
-
-instrument_finding <- function(fit) {
-  strength <- instrument_strength(fit)
-  if (any(strength < 10)) {
-    finding(
-      "instruments",
-      c(
-        "The instruments for dropout are weak (F = %.1f, under 10). Add `instruments` that predict",
-        "the response, or use `method = \"mar\"` with `sensitivity()`."
-      ),
-      min(strength)
-    )
-  }
-}
-
 cluster_finding <- function(fit) {
-  count <- length(fit$unit_labels)
+  count <- length(fit$problem$sampling$unit_labels)
   if (count > 0 && count < 20) {
-    finding(
+    doubt(
       "clusters",
       c(
         "With only %d clusters or subjects, standard errors are likely too small. Take p-values",
         "as rough."
       ),
       count
-    )
-  }
-}
-
-overdispersion_finding <- function(fit) {
-  if (!identical(fit$family, "poisson")) {
-    return(NULL)
-  }
-  ratio <- 1 +
-    fit$overdispersion[1] * stats::weighted.mean(fit$problem$response, fit$problem$weights)
-  if (isTRUE(fit$overdispersion[2] > 3 && ratio > 1.1)) {
-    finding(
-      "overdispersion",
-      c(
-        "The counts are clearly overdispersed (z = %.1f), which biases a censored Poisson fit.",
-        "Try `family = \"negbin\"`."
-      ),
-      fit$overdispersion[2]
-    )
-  }
-}
-
-overidentification_finding <- function(fit) {
-  tests <- do.call(rbind, lapply(fit$models, `[[`, "overidentification"))
-  p_value <- if (!is.null(tests)) {
-    stats::pchisq(sum(tests[, "statistic"]), sum(tests[, "df"]), lower.tail = FALSE)
-  }
-  if (isTRUE(p_value < 0.001)) {
-    finding(
-      "overidentification",
-      c(
-        "The instruments for dropout disagree (p = %.2g), so some affect dropout directly. Move",
-        "those into `dropout_model`."
-      ),
-      p_value
-    )
-  }
-}
-
-balance_finding <- function(balance, effective_size) {
-  is_off <- which(abs(balance$after) > 0.1 + 3 / sqrt(effective_size))
-  if (length(is_off) > 0) {
-    finding(
-      "balance",
-      c(
-        "After weighting, the seen rows still differ from the whole sample in %s. Add these, or",
-        "functions of them, to the model behind the weights."
-      ),
-      code(balance$variable[is_off])
-    )
-  }
-}
-
-calibration_finding <- function(calibration) {
-  is_off <- function(groups) {
-    gap <- groups$observed - groups$predicted
-    statistic <- sum(gap^2 / pmax(groups$variance, 1 / groups$rows^2))
-    max(abs(gap)) > 0.05 &&
-      stats::pchisq(statistic, max(nrow(groups) - 2, 1), lower.tail = FALSE) < 0.001
-  }
-  off <- if (!is.null(calibration)) names(Filter(is_off, split(calibration, calibration$model)))
-  if (length(off) > 0) {
-    finding(
-      "calibration",
-      c(
-        "The probabilities of %s do not match the observed shares. Give it more flexible terms,",
-        "such as splines or interactions."
-      ),
-      code(paste0(off, "_model"))
-    )
-  }
-}
-
-influence_finding <- function(influential, units) {
-  if (units >= 20 && isTRUE(abs(influential$change[1]) > 0.8)) {
-    finding(
-      "influence",
-      "Unit %s alone makes up %s of the variance of %s. Check its values, and refit without it.",
-      quoted(influential$unit[1]),
-      percent(min(1, influential$change[1]^2)),
-      code(influential$term[1])
     )
   }
 }

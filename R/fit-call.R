@@ -21,8 +21,7 @@ portable_call <- function(call, estimator, frame) {
 
 # Functions such as `sandwich::vcovCL()` look up the call's data from the formula's environment.
 # Data that were local to a function are not there, and global data of that name must not stand in.
-shield_local_data <- function(formula, data, caller) {
-  name <- if (is.symbol(data)) as.character(data)
+shield_local_data <- function(formula, name, caller) {
   if (
     !is.null(name) &&
       exists(name, caller) &&

@@ -1,27 +1,79 @@
-# The fit object: a plain list that keeps its problem, so that it can be run again without the data.
+# The fit object: a plain list that keeps its problem.
 #
-# A single fit holds its level's results beside the shared parts. A `censmiss_multi` holds them in
-# `levels`, with the joint covariance. Any change to this layout needs a new `format_version` and a
-# migration in `check_fit()`.
+# A single fit holds its solution beside the shared parts. A `censmiss_multi` holds one for each
+# `tau` in `solutions`, with the joint covariance. Any change to this layout or a problem's needs a
+# new `format_version`, and a step in `fit-migrate.R`.
 
-format_version <- 1L
+format_version <- 2L
 
-check_fit <- function(fit) {
+# The fit in today's format. Every function that takes a fit from the user starts here.
+current_fit <- function(fit) {
   if (!inherits(fit, "censmiss")) {
     abort_input("This needs a fit made by censmiss, not an object of class %s.", quoted(class(fit)))
   }
-  if (!is_number(fit$format_version) || fit$format_version > format_version) {
+  if (!is_number(fit$format_version) || !fit$format_version %in% seq_len(format_version)) {
     abort_input(
       "This fit has format version %s, but this censmiss reads only up to %d. Update the package.",
       listing(fit$format_version %||% "none"),
       format_version
     )
   }
-  invisible(fit)
+  if (fit$format_version == 1) from_format_1(fit) else fit
 }
 
-solve_problem <- function(problem, input, spec) {
-  run_core(problem, input$control, "fit", coefficient_names = spec$names)
+# Runs a problem, and makes the fit. `read` has the `input`, `rows`, `mean` and `response` behind
+# it.
+fit_problem <- function(problem, read, method) {
+  input <- read$input
+  spec <- read$mean$spec
+  result <- run_core(problem, input$control, "fit", coefficient_names = spec$names)
+  problem <- settled_problem(problem, result)
+  corrections <- problem$corrections
+  tau <- unlist(lapply(problem$losses, `[[`, "tau"))
+  models <- from_parts(corrections, fitted_models, result$reports, problem)
+  models <- Filter(Negate(is.null), as.list(models))
+  kept <- read$rows$kept
+  dropped <- if (!is.null(kept)) which(tabulate(kept, nrow(input$data)) == 0)
+  fit <- list(
+    estimator = as.character(input$call[[1]]),
+    call = input$call,
+    formula = shield_local_data(input$formula, input$data_name, input$caller),
+    tau = tau,
+    method = method,
+    notes = c(from_parts(c(corrections, problem$losses[1]), part_notes, problem), read$rows$notes),
+    counts = from_parts(corrections, correction_counts, problem),
+    response_name = read$response$name,
+    models = stats::setNames(models, as.character(names(models))),
+    covariance = stacked_estimates(result, spec, tau)$covariance,
+    degrees_of_freedom = result$degrees_of_freedom,
+    spec = spec,
+    data = read$mean$data,
+    kept = kept,
+    na.action = if (length(dropped) > 0) structure(dropped, class = "omit"),
+    has_cluster = !is.null(input$cluster),
+    problem = problem,
+    control = input$control,
+    format_version = format_version
+  )
+  solution <- function(estimate, loss) {
+    new_solution(c(estimate, result["reports"]), c(corrections, list(spec, loss)), problem, spec)
+  }
+  fit <- with_solutions(fit, Map(solution, result$estimates, problem$losses))
+  fit$findings <- fit_findings(fit)
+  signal_findings(fit$findings)
+  fit
+}
+
+new_solution <- function(estimate, parts, problem, spec) {
+  coefficients <- replace(estimate$coefficients, is.nan(estimate$coefficients), NA)
+  shared <- list(
+    coefficients = stats::setNames(coefficients, coefficient_names(spec$names, estimate$n_kinks)),
+    loss = on_user_scale(estimate$loss, problem),
+    final_weights = on_user_scale(estimate$weights, problem)
+  )
+  own <- from_parts(parts, part_results, estimate, problem)
+  all <- c(own, shared, estimate[c("converged", "iterations", "unique")])
+  all[!duplicated(names(all))]
 }
 
 refit <- function(fit, task, ..., problem = fit$problem) {
@@ -38,125 +90,23 @@ named_estimates <- function(coefficients, covariance, names, undetermined = FALS
   list(coefficients = stats::setNames(coefficients, names), covariance = covariance)
 }
 
-coefficient_names <- function(spec, count) {
-  kinks <- seq_len((count - length(spec$names)) / 2)
-  c(spec$names, sprintf("change%d", kinks), sprintf("kink%d", kinks))
-}
-
-# The coefficients of all levels in one vector, with their covariance.
-stacked_estimates <- function(result, spec, tau, covariance = result$covariance) {
-  coefficients <- lapply(result$levels, `[[`, "coefficients")
-  names <- lapply(lengths(coefficients), coefficient_names, spec = spec)
+# The coefficients at every `tau` in one vector, with their covariance.
+stacked_estimates <- function(result, spec, tau) {
+  estimates <- result$estimates
+  names <- lapply(estimates, function(estimate) coefficient_names(spec$names, estimate$n_kinks))
   if (length(names) > 1) {
-    names <- Map(paste, level_labels(tau), names, sep = ":")
+    names <- Map(paste, tau_labels(tau), names, sep = ":")
   }
-  is_undetermined <- function(level) seq_along(level$coefficients) %in% (level$undetermined + 1)
+  is_undetermined <- function(own) seq_along(own$coefficients) %in% (own$undetermined + 1)
   named_estimates(
-    unlist(coefficients),
-    covariance,
+    unlist(lapply(estimates, `[[`, "coefficients")),
+    result$covariance,
     unlist(names, use.names = FALSE),
-    unlist(lapply(result$levels, is_undetermined))
+    unlist(lapply(estimates, is_undetermined))
   )
-}
-
-new_level <- function(report, problem, spec) {
-  coefficients <- replace(report$coefficients, is.nan(report$coefficients), NA)
-  names(coefficients) <- coefficient_names(spec, length(coefficients))
-  scaled <- function(x) if (problem$weight_scale == 1) x else x * problem$weight_scale
-  shared <- list(
-    coefficients = coefficients,
-    loss = scaled(report$loss),
-    final_weights = scaled(report$weights)
-  )
-  own <- switch(
-    problem$estimator,
-    pois_censmar = list(
-      size = report$size,
-      log_size_se = sqrt(as.double(report$log_size$variance)),
-      overdispersion = report$overdispersion
-    ),
-    mker_mnar = list(
-      n_kinks = (length(coefficients) - length(spec$names)) %/% 2L,
-      path = list2DF(list(
-        n_kinks = seq_along(report$path_loss) - 1L,
-        loss = scaled(report$path_loss),
-        bic = report$path_bic
-      ))
-    ),
-    wcqr_miss = list(
-      tied = report$tied,
-      level_weights = report$level_weights,
-      intercepts = report$intercepts,
-      efficiency = report$efficiency
-    ),
-    elwqr_mnar = list(
-      tied = report$tied,
-      el_weights = if (!is.null(report$factors)) {
-        report$factors * problem$weights / sum(problem$weights)
-      }
-    )
-  )
-  c(shared, report[c("converged", "iterations", "unique")], own)
-}
-
-# `mean` has the `spec` for prediction, and the `data` with their evaluated terms.
-new_fit <- function(
-  result,
-  problem,
-  input,
-  rows,
-  mean,
-  call,
-  models,
-  unit_labels = input$cluster$labels[problem$present_clusters],
-  ...
-) {
-  spec <- mean$spec
-  levels <- lapply(result$levels, new_level, problem, spec)
-  dropped <- if (!is.null(rows$kept)) which(tabulate(rows$kept, nrow(input$data)) == 0)
-  fit <- list(
-    estimator = problem$estimator,
-    call = portable_call(call, problem$estimator, parent.frame()),
-    formula = shield_local_data(input$formula, call$data, parent.frame(2)),
-    tau = problem$tau,
-    ...,
-    models = Filter(Negate(is.null), models),
-    covariance = stacked_estimates(result, spec, problem$tau, full_covariance(result))$covariance,
-    spec = spec,
-    data = mean$data,
-    kept = rows$kept,
-    na.action = if (length(dropped) > 0) structure(dropped, class = "omit"),
-    unit_labels = unit_labels,
-    has_cluster = !is.null(input$cluster),
-    problem = problem,
-    control = input$control,
-    format_version = format_version
-  )
-  fit <- if (length(levels) == 1) with_level(fit, levels[[1]]) else with_levels(fit, levels)
-  report_trouble(fit)
-  fit
-}
-
-# Under multiple imputation the finite number of draws adds its own variance.
-full_covariance <- function(result) {
-  result$covariance + (result$levels[[1]]$between %||% 0)
-}
-
-# The same problem with no correction for what is missing.
-complete_case_problem <- function(problem) {
-  if (!is.null(problem$status)) {
-    problem$weights[!problem$seen] <- 0
-  }
-  problem$propensity <- list(kind = "none")
-  problem$inverse_weighting <- FALSE
-  problem[c("dropout", "working_terms")] <- NULL
-  problem
 }
 
 complete_case_estimates <- function(fit) {
-  stacked_estimates(
-    refit(fit, "fit", problem = complete_case_problem(fit$problem)),
-    fit$spec,
-    fit$tau
-  )
+  result <- refit(fit, "fit", problem = complete_case_problem(fit$problem))
+  stacked_estimates(result, fit$spec, fit$tau)
 }

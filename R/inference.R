@@ -31,8 +31,9 @@ vcov.censmiss <- function(
   ...
 ) {
   assume <- choose_option(assume)
+  object <- current_fit(object)
   covariance <- switch(
-    covariance_type(check_fit(object), type),
+    covariance_type(object, type),
     sandwich = object$covariance,
     bootstrap = stats::cov(object$bootstrap$estimates),
     paper = paper_covariance(object, assume)
@@ -54,11 +55,8 @@ covariance_type <- function(fit, type) {
 check_paper_gives_one <- function(fit) {
   lacking <- c(
     "clusters"[fit$has_cluster],
-    "sampling weights"[any(!fit$problem$weights %in% 0:1)],
-    "the negative binomial"[identical(fit$family, "negbin")],
-    sprintf("`method = \"%s\"`", fit$method)[
-      fit$estimator == "er_censmar" && fit$method %in% c("aipw", "cc")
-    ]
+    "sampling weights"[any(!fit$problem$sampling$weights %in% 0:1)],
+    from_parts(parts_of(fit), paper_lacks, fit)
   )
   if (length(lacking) > 0) {
     abort_input("The paper gives no covariance for %s. Use the default.", lacking[1])
@@ -68,15 +66,14 @@ check_paper_gives_one <- function(fit) {
 paper_covariance <- function(fit, assume) {
   check_paper_gives_one(fit)
   covariance <- fit$covariance
-  level <- level_of(fit)
-  # For unweighted, independent rows, Theorem 2.2 of Yuan and Dong is the default itself.
-  if (fit$estimator != "elwqr_mnar") {
-    reports <- refit(fit, "paper", assume = assume)$levels
-    for (k in seq_along(reports)) {
-      covariance[level == k, level == k] <- reports[[k]]$paper
+  position <- tau_position(fit)
+  if (fit$problem$paper != "sandwich") {
+    found <- refit(fit, "paper", assume = assume)$estimates
+    for (k in seq_along(found)) {
+      covariance[position == k, position == k] <- found[[k]]$covariance
     }
   }
-  replace(covariance, outer(level, level, `!=`) | is.na(fit$covariance), NA)
+  replace(covariance, outer(position, position, `!=`) | is.na(fit$covariance), NA)
 }
 
 # A paper's formula can give a negative variance, which has no standard error.
@@ -97,8 +94,8 @@ coefficient_table <- function(coefficients, covariance) {
   )
 }
 
-normal_interval <- function(estimate, error, level) {
-  margin <- stats::qnorm((1 + check_number(level, 0, 1)) / 2) * error
+normal_interval <- function(estimate, error, confidence) {
+  margin <- stats::qnorm((1 + check_number(confidence, 0, 1, "level")) / 2) * error
   cbind(lower = estimate - margin, upper = estimate + margin)
 }
 
@@ -114,7 +111,8 @@ confint.censmiss <- function(
 ) {
   warn_of_dots(...)
   method <- choose_option(method)
-  estimates <- stacked_coef(check_fit(object))
+  object <- current_fit(object)
+  estimates <- stacked_coef(object)
   tails <- (1 + c(-1, 1) * check_number(level, 0, 1)) / 2
   intervals <- if (method == "normal") {
     normal_interval(estimates, standard_errors(vcov(object, type = type, ...)), level)

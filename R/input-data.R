@@ -20,7 +20,7 @@ data_argument <- function(expr, force_value, name) {
 }
 
 # The arguments that all five estimators share, read from the estimator's own frame.
-common_arguments <- function(frame, caller) {
+common_arguments <- function(estimator, call, frame, caller) {
   given <- function(name) !eval(call("missing", as.symbol(name)), frame)
   unreadable <- function(error) {
     abort_input("`data` could not be evaluated: %s", conditionMessage(error))
@@ -36,6 +36,8 @@ common_arguments <- function(frame, caller) {
     subset = lazily("subset"),
     cluster = as_variable_formula(frame$cluster, caller, "cluster"),
     control = as_control(frame$control),
+    call = portable_call(call, estimator, frame),
+    data_name = if (is.symbol(call$data)) as.character(call$data),
     caller = caller
   )
 }
@@ -185,9 +187,9 @@ read_input <- function(common, others = list(), start = NULL) {
     whole = whole,
     subset = rows,
     data = take_rows(whole, rows),
-    column_names = names(data),
-    control = common$control
+    column_names = names(data)
   )
+  input <- c(input, common[c("control", "call", "data_name", "caller")])
   if (nrow(input$data) == 0 && (is.data.frame(data) || length(whole) > 0)) {
     abort_input("There are no rows%s.", if (nrow(whole) > 0) " in the `subset`" else " in `data`")
   }

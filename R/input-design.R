@@ -137,7 +137,7 @@ side_columns <- function(frame, defaults, rows) {
 }
 
 # Rows without weight still need a number in every column.
-fill_gaps <- function(x) {
+na_to_zero <- function(x) {
   if (anyNA(x)) replace(x, is.na(x), 0) else x
 }
 

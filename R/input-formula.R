@@ -120,7 +120,10 @@ as_variable_formula <- function(value, env, name = deparse1(substitute(value))) 
 }
 
 linear_terms <- function(formula, ...) {
-  check_limit(count_terms(right_side(formula)), "columns", "terms in a formula")
+  names <- all.names(formula)
+  if (length(names) > limits$columns || any(names %in% c("*", ":", "^"))) {
+    check_limit(count_terms(right_side(formula)), "columns", "terms in a formula")
+  }
   tryCatch(stats::terms(formula, ...), error = function(error) {
     abort_input(
       "The formula %s is not a linear one (%s). A nonlinear formula needs `start`.",

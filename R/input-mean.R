@@ -18,8 +18,8 @@ build_mean <- function(frame, rows, response, input, complete = NULL) {
   if (is.null(input$parameters)) {
     used <- if (is.null(complete)) rows$kept else (rows$kept %||% seq_along(complete))[complete]
     design <- build_design(frame, rows, used)
-    model <- list(columns = lapply(design$columns, fill_gaps), offset = fill_gaps(design$offset))
-    return(list(model = model, spec = design$spec, columns = design$columns, data = data))
+    spec <- new_spec("linear", design$spec)
+    return(list(model = linear_model(design), spec = spec, columns = design$columns, data = data))
   }
   mean <- build_nonlinear(frame, rows, complete, response, input)
   # Where a covariate is reached as `d$x`, the evaluated part stands for it.

@@ -108,20 +108,20 @@ build_nonlinear <- function(frame, rows, complete, response, input) {
   }
   model <- nonlinear_model(frame$expression, start, variables, input$scope)
   at_start <- withCallingHandlers(
-    run_core(list(weights = rep(1, rows$count), model = model), input$control, "evaluate"),
+    evaluate_model(model, rows$count, model$start, input$control),
     censmiss_input_error = function(error) {
       check_found(frame$expression, replace(input, "data", list(c(variables, start))))
     }
   )
   if (!all(vapply(at_start, is_all_finite, NA))) {
-    invalid <- !is.finite(at_start$values + rowSums(at_start$jacobian)) & (complete %||% TRUE)
+    invalid <- !is.finite(at_start$values + rowSums(at_start$gradient)) & (complete %||% TRUE)
     refuse_start(invalid, take_rows(input$data[0], rows$kept))
   }
   spec <- c(
     frame[c("expression", "inputs", "calls", "covariates")],
     list(skeleton = start, names = names(unlist(start)))
   )
-  list(model = model, spec = spec)
+  list(model = model, spec = new_spec("nonlinear", spec))
 }
 
 refuse_start <- function(invalid, data) {

@@ -98,13 +98,13 @@ fill_known <- function(x, panel) {
     return(x)
   }
   for (group in panel[c("subject", "visit")]) {
-    is_gap <- any_gap(gaps_in(list(x)), length(group))
-    known <- which(!is_gap)
+    is_na <- any_na(na_by_variable(list(x)), length(group))
+    known <- which(!is_na)
     example <- replace(rep(NA_integer_, max(group)), group[known], known)
     is_repeated <- sum(!is.na(example)) < length(known)
     if (is_repeated && all(take(x, known) == take(x, example[group[known]]))) {
-      gaps <- which(is_gap & !panel$seen)
-      x <- take(x, replace(seq_along(group), gaps, example[group[gaps]]))
+      unknown <- which(is_na & !panel$seen)
+      x <- take(x, replace(seq_along(group), unknown, example[group[unknown]]))
     }
   }
   x
@@ -127,8 +127,8 @@ keep_panel_rows <- function(panel, keep) {
   mark_dropout(kept, !panel$seen[keep])
 }
 
-# The panel, and `input` with its data laid on the schedule.
-read_panel <- function(input, id, visit, schedule) {
+# The `schedule`, and `input` with its data `laid` on it.
+lay_panel <- function(input, id, visit, schedule) {
   id <- read_labels(id, input)
   visit <- read_visits(visit, input)
   if (is.null(id) && !is.null(visit)) {
@@ -148,7 +148,7 @@ read_panel <- function(input, id, visit, schedule) {
   data <- with_variables(input$data, frame)
   laid <- replace(input, c("subset", "data"), list(NULL, take_rows(data, panel$moved)))
   lacks_covariates <- function() {
-    any_gap(gaps_in(laid$data[names(frame$variables)]), length(panel$source))
+    any_na(na_by_variable(laid$data[names(frame$variables)]), length(panel$source))
   }
   is_missed <- is.na(response$values) | lacks_covariates()
   panel <- mark_dropout(panel, is_missed)
@@ -186,8 +186,8 @@ read_panel <- function(input, id, visit, schedule) {
   lapply(notes, inform, template = "%s")
 
   list(
-    panel = panel,
-    input = laid,
+    schedule = panel,
+    laid = laid,
     response = response,
     frame = replace(
       frame,

@@ -1,4 +1,4 @@
-# Which rows can be used, and the part of a problem that describes them.
+# Which rows can be used.
 
 # An identifier, as whole numbers in the order of its sorted labels.
 read_labels <- function(formula, input) {
@@ -31,25 +31,38 @@ number_values <- function(values) {
   list(index = match(values, labels), labels = labels)
 }
 
+# Each row's combination of the variables' values, counted from zero, and a label for each.
+cross_classify <- function(variables, count) {
+  index <- rep(1, count)
+  for (values in variables) {
+    own <- number_values(values)
+    index <- number_values((index - 1) * length(own$labels) + own$index)$index
+  }
+  first <- match(seq_len(max(index)), index)
+  named <- Map(paste, names(variables), lapply(variables, take, first), sep = " = ")
+  labels <- do.call(paste, c(unname(named), sep = ", "))
+  list(index = as.integer(index) - 1L, labels = labels)
+}
+
 # Where each variable is NA, for those that ever are.
-gaps_in <- function(variables) {
+na_by_variable <- function(variables) {
   by_row <- function(x) if (length(dim(x)) == 2) rowSums(is.na(unclass(x))) > 0 else is.na(x)
   lapply(Filter(anyNA, variables), by_row)
 }
 
-any_gap <- function(gaps, count) {
-  Reduce(`|`, gaps) %||% logical(count)
+any_na <- function(lacking, count) {
+  Reduce(`|`, lacking) %||% logical(count)
 }
 
 # Drops the rows with an NA that the method does not model, and says so. `kept` is NULL if all stay.
 usable_rows <- function(input, variables) {
   shared <- list(weights = input$weights, cluster = input$cluster$index)
-  gaps <- gaps_in(c(variables, shared))
-  if (length(gaps) == 0) {
+  lacking <- na_by_variable(c(variables, shared))
+  if (length(lacking) == 0) {
     return(list(kept = NULL, count = nrow(input$data), notes = NULL))
   }
-  kept <- which(!Reduce(`|`, gaps))
-  names <- code(unique(names(gaps)))
+  kept <- which(!Reduce(`|`, lacking))
+  names <- code(unique(names(lacking)))
   if (length(kept) == 0) {
     abort_input("No row is complete: each has an NA in %s.", names)
   }
@@ -60,38 +73,4 @@ usable_rows <- function(input, variables) {
   )
   inform("%s", note)
   list(kept = kept, count = length(kept), notes = note)
-}
-
-# The part of a problem that all estimators share. Weights are scaled to a mean of one.
-new_problem <- function(estimator, weights, cluster, count) {
-  scale <- 1
-  if (!is.null(weights)) {
-    if (!any(weights > 0)) {
-      abort_input("All `weights` are zero on the rows that can be used.")
-    }
-    largest <- max(weights)
-    scale <- largest * mean(weights[weights > 0] / largest)
-  }
-  cluster <- if (!is.null(cluster)) number_values(cluster)
-  present <- cluster$labels
-  if (length(present) == 1 && count > 1) {
-    abort_input("There is only one cluster or subject, so no standard error can be estimated.")
-  }
-  list(
-    estimator = estimator,
-    weights = if (is.null(weights)) rep(1, count) else weights / scale,
-    weight_scale = scale,
-    cluster = if (!is.null(cluster)) cluster$index - 1L,
-    present_clusters = present,
-    shift = 0
-  )
-}
-
-problem_on_rows <- function(estimator, input, rows) {
-  new_problem(
-    estimator,
-    take(input$weights, rows$kept),
-    take(input$cluster$index, rows$kept),
-    rows$count
-  )
 }

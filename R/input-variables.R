@@ -52,7 +52,7 @@ check_finite <- function(value, expr, columns, data) {
   invalid <- is.nan(value) | is.infinite(value)
   # Arithmetic on NA may give NaN, and that is still a missing value.
   is_missing <- function(x) is.na(x) & !is.nan(x)
-  from_missing <- any_gap(
+  from_missing <- any_na(
     lapply(Filter(is.vector, Filter(is.double, columns)), is_missing),
     nrow(data)
   )
@@ -121,7 +121,7 @@ evaluate_call <- function(expr, columns, input) {
     return(value)
   }
   # Functions such as `poly()` refuse NA, so a second try leaves those rows out.
-  complete <- which(!any_gap(gaps_in(Filter(is.atomic, columns)), nrow(input$data)))
+  complete <- which(!any_na(na_by_variable(Filter(is.atomic, columns)), nrow(input$data)))
   again <- attempt_call(expr, lapply(columns, take, complete), input$scope)
   if (length(complete) > 0 && has_values(again, length(complete))) {
     return(take_with_basis(again, match(seq_len(nrow(input$data)), complete)))

@@ -3,11 +3,12 @@
 
 #' @exportS3Method emmeans::recover_data
 recover_data.censmiss <- function(object, data = NULL, ...) {
-  names <- predictor_names(check_fit(object))
+  object <- current_fit(object)
+  names <- predictor_names(object)
   terms <- stats::delete.response(terms(object))
   constants <- setdiff(all.vars(terms), names)
   if (is.null(data)) {
-    is_used <- to_input_rows(object$problem$weights > 0, object, FALSE)
+    is_used <- to_input_rows(object$problem$sampling$weights > 0, object, FALSE)
     data <- take_rows(
       object$data,
       which(
@@ -21,7 +22,8 @@ recover_data.censmiss <- function(object, data = NULL, ...) {
   if (is_call_to(response, "Surv")) {
     response <- match.call(survival::Surv, response)[["time"]]
   }
-  call <- call(object$estimator, call("~", if (is_count_fit(object)) quote(count) else response, 1))
+  has_link <- loss_of(object)$link != "identity"
+  call <- call(object$estimator, call("~", if (has_link) quote(response) else response, 1))
   emmeans::recover_data(call, terms, NULL, data = data, params = constants)
 }
 
@@ -29,21 +31,23 @@ recover_data.censmiss <- function(object, data = NULL, ...) {
 # gradient times the coefficients, plus a remainder. That takes one more coefficient, fixed at 1.
 #' @exportS3Method emmeans::emm_basis
 emm_basis.censmiss <- function(object, trms, xlev, grid, vcov. = NULL, ...) {
+  object <- current_fit(object)
+  link <- loss_of(object)$link
   estimates <- stacked_coef(object)
   fits <- single_fits(object)
   rows <- function(k, data) {
-    link <- linear_predictor(fits[[k]], data, gradient = TRUE)
+    linear <- linear_predictor(fits[[k]], data, gradient = TRUE)
     block <- matrix(0, nrow(data), length(estimates))
-    block[, level_of(object) == k] <- link$gradient
-    remainder <- link$values - link$offset - drop(block %*% fill_gaps(estimates))
+    block[, tau_position(object) == k] <- linear$gradient
+    remainder <- linear$values - linear$offset - drop(block %*% na_to_zero(estimates))
     cbind(block, if (is_nonlinear(object) || any(object$n_kinks > 0)) remainder else 0)
   }
   at <- function(data) do.call(rbind, lapply(seq_along(fits), rows, data))
-  covariance <- fill_gaps(resolve_covariance(vcov., object))
+  covariance <- na_to_zero(resolve_covariance(vcov., object))
   non_estimable <- matrix(NA)
   if (anyNA(estimates)) {
     seen <- take_rows(object$data, which(weights(fits[[1]]) != 0))
-    non_estimable <- estimability::nonest.basis(rbind(at(seen), c(0 * fill_gaps(estimates), 1)))
+    non_estimable <- estimability::nonest.basis(rbind(at(seen), c(0 * na_to_zero(estimates), 1)))
   }
   list(
     X = at(read_newdata(object, grid)),
@@ -53,7 +57,7 @@ emm_basis.censmiss <- function(object, trms, xlev, grid, vcov. = NULL, ...) {
     dffun = function(k, dfargs) Inf,
     dfargs = list(),
     misc = c(
-      if (is_count_fit(object)) list(tran = "log", inv.lbl = "rate") else list(),
+      if (link != "identity") list(tran = link, inv.lbl = "rate") else list(),
       if (is_multi(object)) list(ylevs = list(tau = object$tau))
     )
   )

@@ -29,7 +29,8 @@ tidy.censmiss <- function(
   type = NULL,
   ...
 ) {
-  found <- list(coefficients = stacked_coef(check_fit(x)), covariance = vcov(x, type = type))
+  x <- current_fit(x)
+  found <- list(coefficients = stacked_coef(x), covariance = vcov(x, type = type))
   table <- interval_table(found, x, if (check_flag(conf.int)) conf.level)
   if (check_flag(exponentiate)) {
     scaled <- intersect(c("estimate", "conf.low", "conf.high"), names(table))
@@ -38,7 +39,7 @@ tidy.censmiss <- function(
 
   # `mice::pool()` passes `effects`, and keeps levels apart only under this name.
   if (is_multi(x) && "effects" %in% ...names()) {
-    table$component <- level_labels(table$tau)
+    table$component <- tau_labels(table$tau)
   }
   table
 }
@@ -51,20 +52,24 @@ tidy_table <- function(table) {
   data.frame(term = as.character(rownames(table)), columns)
 }
 
-# The tidy table of estimates laid out as the fit's own, with intervals unless `level` is NULL.
-interval_table <- function(found, fit, level) {
+# The tidy table of estimates laid out as the fit's own, with intervals unless `confidence` is NULL.
+interval_table <- function(found, fit, confidence) {
   table <- tidy_table(coefficient_table(found$coefficients, found$covariance))
-  if (!is.null(level)) {
-    table[c("conf.low", "conf.high")] <- normal_interval(table$estimate, table$std.error, level)
+  if (!is.null(confidence)) {
+    table[c("conf.low", "conf.high")] <- normal_interval(
+      table$estimate,
+      table$std.error,
+      confidence
+    )
   }
   if (!is_multi(fit)) {
     return(table)
   }
-  table$term <- unlist(lapply(fit$levels, function(level) names(level$coefficients)))
-  data.frame(table[1], tau = fit$tau[level_of(fit)], table[-1])
+  table$term <- unlist(lapply(fit$solutions, function(own) names(own$coefficients)))
+  data.frame(table[1], tau = fit$tau[tau_position(fit)], table[-1])
 }
 
-stack_levels <- function(fit, table) {
+stack_by_tau <- function(fit, table) {
   tables <- lapply(single_fits(fit), table)
   if (!is_multi(fit)) {
     return(tables[[1]])
@@ -76,11 +81,8 @@ stack_levels <- function(fit, table) {
 #' @rdname tidy.censmiss
 #' @export
 glance.censmiss <- function(x, ...) {
-  stack_levels(x, function(fit) {
-    own <- Filter(
-      Negate(is.null),
-      unclass(fit)[intersect(c("n_kinks", "size", "efficiency"), names(fit))]
-    )
+  stack_by_tau(current_fit(x), function(fit) {
+    own <- from_parts(parts_of(fit), part_glance, fit)
     shared <- list(
       method = fit$method,
       nobs = nobs(fit),
@@ -95,14 +97,15 @@ glance.censmiss <- function(x, ...) {
 #' @rdname tidy.censmiss
 #' @export
 augment.censmiss <- function(x, data = NULL, newdata = NULL, se_fit = FALSE, ...) {
-  table <- as.data.frame(newdata %||% data %||% check_fit(x)$data, optional = TRUE)
+  x <- current_fit(x)
+  table <- as.data.frame(newdata %||% data %||% x$data, optional = TRUE)
   if (is.null(newdata) && nrow(table) != nrow(x$data)) {
     abort_input(
       "`data` must have the %s of the fit. For other rows use `newdata`.",
       count_of(nrow(x$data), "row")
     )
   }
-  stack_levels(x, function(fit) {
+  stack_by_tau(x, function(fit) {
     table$.fitted <- unname(if (is.null(newdata)) fitted(fit) else predict(fit, newdata))
     if (check_flag(se_fit)) {
       table$.se.fit <- replace(

@@ -4,9 +4,10 @@
 # The influence rows already hold the bread, so `sandwich()` of these two is their cross-product.
 #' @exportS3Method sandwich::estfun
 estfun.censmiss <- function(x, ...) {
+  x <- current_fit(x)
   influence <- influence_rows(x)[, !is.na(diag(x$covariance)), drop = FALSE]
   # Each unit goes on its first row, so that clusters can be given by row.
-  units <- (x$problem$cluster %||% (seq_along(x$problem$weights) - 1L)) + 1L
+  units <- (x$problem$sampling$cluster %||% (seq_len(x$problem$rows) - 1L)) + 1L
   unit <- stats::na.omit(to_input_rows(units, x))
   scores <- length(unit) * influence[unit, , drop = FALSE] * !duplicated(unit)
   rownames(scores) <- row.names(used_data(x))
@@ -16,21 +17,22 @@ estfun.censmiss <- function(x, ...) {
 # The default method would take the influence rows for residuals times covariates.
 #' @exportS3Method sandwich::vcovHC
 vcovHC.censmiss <- function(x, type = "HC0", ...) {
+  x <- current_fit(x)
   covariance <- vcov(x, "sandwich", complete = FALSE)
   is_adjusted <- choose_option(type, c("HC0", "HC1")) == "HC1"
-  covariance * if (is_adjusted) nobs(x) / (nobs(x) - max(tabulate(level_of(x)))) else 1
+  covariance * if (is_adjusted) nobs(x) / (nobs(x) - max(tabulate(tau_position(x)))) else 1
 }
 
 #' @exportS3Method sandwich::bread
 bread.censmiss <- function(x, ...) {
-  names <- names(which(!is.na(diag(check_fit(x)$covariance))))
+  names <- names(which(!is.na(diag(current_fit(x)$covariance))))
   structure(diag(length(names)), dimnames = list(names, names))
 }
 
 # Both packages expect `coef()` to be a vector that matches `vcov()`.
 as_stacked <- function(fit) {
   structure(
-    list(coefficients = stacked_coef(check_fit(fit)), formula = fit$formula),
+    list(coefficients = stacked_coef(current_fit(fit)), formula = fit$formula),
     class = "censmiss_stacked"
   )
 }
@@ -73,7 +75,7 @@ Anova.censmiss <- function(mod, ...) {
   if (is_multi(mod)) {
     refuse_levels("Anova")
   }
-  if (is_nonlinear(mod)) {
+  if (is_nonlinear(current_fit(mod))) {
     abort_input("`Anova()` needs a linear formula. `anova()` tests each parameter of this one.")
   }
   NextMethod()

@@ -28,7 +28,8 @@ kink_test <- function(fit, replicates = 999, type = c("joint", "paper"), trim = 
   if (!is_number(trim) || trim < 0 || trim >= 0.5) {
     abort_input("`trim` must be a number from 0 up to, but not including, 0.5.")
   }
-  if (check_fit(fit)$estimator != "mker_mnar" || is_multi(fit)) {
+  fit <- current_fit(fit)
+  if (!inherits(fit$spec, "censmiss_kinked") || is_multi(fit)) {
     abort_input(
       c(
         "`kink_test()` needs a fit from `mker_mnar()` at one level. `at_tau()` takes one out of",
@@ -39,6 +40,7 @@ kink_test <- function(fit, replicates = 999, type = c("joint", "paper"), trim = 
   found <- refit(
     fit,
     "kink_test",
+    tau = fit$tau,
     replicates = replicates,
     joint = type == "joint",
     trim = as.double(trim),
@@ -47,7 +49,7 @@ kink_test <- function(fit, replicates = 999, type = c("joint", "paper"), trim = 
   )
   scale <- sqrt(fit$counts[["subjects"]])
   statistic <- max(abs(found$value))
-  covariate <- fit$spec$names[fit$spec$kink]
+  covariate <- kink_name(fit)
   test <- list(
     statistic = c(supremum = statistic / scale),
     parameter = c(replicates = replicates),

@@ -38,7 +38,7 @@
 NULL
 
 # One column per level, or the plain vector of a single fit.
-by_level <- function(fit, values) {
+by_tau <- function(fit, values) {
   results <- lapply(single_fits(fit), values)
   if (is_multi(fit)) do.call(cbind, results) else results[[1]]
 }
@@ -63,77 +63,69 @@ used_data <- function(fit) {
 #' @rdname censmiss-methods
 #' @export
 coef.censmiss <- function(object, complete = TRUE, ...) {
-  if (!is_multi(check_fit(object))) {
+  object <- current_fit(object)
+  if (!is_multi(object)) {
     return(object$coefficients[isTRUE(complete) | !is.na(object$coefficients)])
   }
   # Levels may differ in their number of kinks.
-  each <- lapply(object$levels, `[[`, "coefficients")
+  each <- lapply(object$solutions, `[[`, "coefficients")
   names <- names(each[[which.max(lengths(each))]])
-  by_level(object, function(fit) stats::setNames(fit$coefficients[names], names))
+  by_tau(object, function(fit) stats::setNames(fit$coefficients[names], names))
 }
 
 #' @rdname censmiss-methods
 #' @export
 fitted.censmiss <- function(object, ...) {
-  by_level(object, function(fit) {
+  by_tau(current_fit(object), function(fit) {
     is_kept <- to_input_rows(rep(TRUE, length(fit$final_weights)), fit, FALSE)
-    values <- inverse_link(fit, linear_predictor(fit, fit$data)$values)
+    values <- link_of(fit)$inverse(linear_predictor(fit, fit$data)$values)
     with_row_names(replace(values, !is_kept, NA), fit$data)
   })
 }
 
 observed_response <- function(fit) {
-  to_input_rows(replace(fit$problem$response, !(fit$problem$panel$seen %||% TRUE), NA), fit)
+  to_input_rows(replace(fit$problem$response, !has_response(fit$problem), NA), fit)
 }
 
 #' @rdname censmiss-methods
 #' @export
 residuals.censmiss <- function(object, type = c("response", "pearson"), ...) {
   type <- choose_option(type)
+  object <- current_fit(object)
   mean <- fitted(object)
-  if (type == "pearson" && !is_count_fit(object)) {
+  variance <- if (type == "pearson") response_variance(loss_of(object), object, mean) else 1
+  if (is.null(variance)) {
     abort_input("Pearson residuals are for `pois_censmar()`.")
   }
-  (observed_response(object) - mean) /
-    if (type == "pearson") sqrt(mean + mean^2 / object$size) else 1
+  (observed_response(object) - mean) / sqrt(variance)
 }
 
 #' @rdname censmiss-methods
 #' @export
 weights.censmiss <- function(object, ...) {
-  by_level(object, function(fit) with_row_names(to_input_rows(fit$final_weights, fit, 0), fit$data))
+  by_tau(current_fit(object), function(fit) {
+    with_row_names(to_input_rows(fit$final_weights, fit, 0), fit$data)
+  })
 }
 
 #' @rdname censmiss-methods
 #' @export
 nobs.censmiss <- function(object, ...) {
-  problem <- check_fit(object)$problem
-  is_used <- if (identical(problem$propensity$kind, "none")) {
-    problem$complete
-  } else {
-    problem$panel$seen %||% TRUE
-  }
-  sum(is_used & problem$weights > 0)
+  problem <- current_fit(object)$problem
+  sum(Reduce(`&`, lapply(problem$corrections, used_rows, problem), problem$sampling$weights > 0))
 }
 
 #' @rdname censmiss-methods
 #' @export
 formula.censmiss <- function(x, ...) {
-  check_fit(x)$formula
-}
-
-is_nonlinear <- function(fit) {
-  !is.null(fit$spec$skeleton)
-}
-
-is_count_fit <- function(fit) {
-  fit$estimator == "pois_censmar"
+  current_fit(x)$formula
 }
 
 #' @rdname censmiss-methods
 #' @export
 terms.censmiss <- function(x, ...) {
-  formula <- formula(x)
+  x <- current_fit(x)
+  formula <- x$formula
   if (is_nonlinear(x)) {
     formula[[3]] <- sum_of(lapply(x$spec$covariates, as.symbol)) %||% 1
     return(stats::terms(formula))
@@ -164,7 +156,8 @@ model.frame.censmiss <- function(formula, ...) {
 #' @rdname censmiss-methods
 #' @export
 model.matrix.censmiss <- function(object, ...) {
-  data <- used_data(check_fit(object))
+  object <- current_fit(object)
+  data <- used_data(object)
   gradient <- linear_predictor(single_fits(object)[[1]], data, gradient = TRUE)$gradient
   rownames(gradient) <- row.names(data)
   assign <- if (ncol(gradient) == length(object$spec$assign)) object$spec$assign
@@ -179,7 +172,8 @@ update.censmiss <- function(
   ...,
   evaluate = TRUE
 ) {
-  call <- check_fit(object)$call
+  object <- current_fit(object)
+  call <- object$call
   changes <- match.call(expand.dots = FALSE)$...
   if (length(changes) > 0 && !all(nzchar(names(changes) %||% ""))) {
     abort_input("Name each argument that `update()` is to change.")

@@ -99,6 +99,7 @@ mker_mnar <- function(
   tau <- check_tau(tau)
   n_kinks <- if (!is.null(n_kinks)) check_whole(n_kinks, 0, limits$kinks)
   max_kinks <- check_whole(max_kinks, 0, limits$kinks)
+  bic_penalty <- if (!is.null(bic_penalty)) check_number(bic_penalty, 0)
   by_visit <- if (!is.null(by_visit)) check_flag(by_visit)
   warn_if_unused(dropout_model, method != "cc", "with `method = \"cc\"`")
   warn_if_unused(instruments, method == "mnar", "unless `method = \"mnar\"`")
@@ -106,134 +107,18 @@ mker_mnar <- function(
   id <- as_variable_formula(id, parent.frame())
   visit <- as_variable_formula(visit, parent.frame())
   others <- list(id, visit, check_one_sided(dropout_model), check_one_sided(instruments))
-  input <- read_linear_input(common_arguments(environment(), parent.frame()), others)
+  arguments <- common_arguments("mker_mnar", match.call(), environment(), parent.frame())
 
-  read <- read_panel(input, id, visit, schedule)
-  panel <- read$panel
-  rows <- list(kept = panel$moved, count = length(panel$source))
-  design <- build_design(read$frame, rows["count"], if (!all(panel$seen)) which(panel$seen))
-  design$spec$kink <- kink_column(kink, design$spec)
-  problem <- panel_problem(input, read, design)
-  problem$tau <- tau
-  problem$n_kinks <- rep(n_kinks, length(tau))
-  problem$max_kinks <- max_kinks
-  problem$bic_penalty <- if (is.null(bic_penalty)) {
-    log(max(2, sum(panel$seen[panel$starts] & problem$weights[panel$starts] > 0)))
-  } else {
-    check_number(bic_penalty, 0)
+  # 1. Lay the rows on the schedule of visits.
+  read <- read_panel(read_linear_input(arguments, others), kink, id, visit, schedule)
+  kinks <- kink_rule(n_kinks, max_kinks, bic_penalty %||% default_bic_penalty(read))
+  # 2. Weight each seen row by one over its probability of having stayed so far.
+  staying <- if (method != "cc" && !all(read$panel$seen)) {
+    model <- staying_model(read, method, dropout_model, instruments, kinks)
+    c(model, list(link = link, by_visit = by_visit))
   }
-  problem$corstr <- corstr
-  if (method != "cc" && length(panel$leaves) > 0) {
-    problem$dropout <- c(
-      dropout_step(method, dropout_model, instruments, design, design$spec$kink, read),
-      list(link = link, by_visit = by_visit)
-    )
-    problem <- with_pilot_kinks(problem, n_kinks)
-  }
-
-  result <- solve_problem(problem, input, design$spec)
-  # Later refits keep what the data chose here.
-  problem$n_kinks <- vapply(
-    result$levels,
-    function(level) (length(level$coefficients) - length(design$columns)) %/% 2L,
-    0L
-  )
-  if (!is.null(problem$dropout)) {
-    problem$dropout$by_visit <- result$correction$by_visit
-    problem <- with_pilot_kinks(problem, result$correction$pilot_kinks)
-  }
-  counts <- c(
-    rows = sum(panel$seen),
-    subjects = length(panel$starts),
-    visits = length(panel$labels),
-    leavers = length(panel$leaves)
-  )
-  new_fit(
-    result,
-    problem,
-    input,
-    rows,
-    list(spec = design$spec, data = read$data),
-    match.call(),
-    method = method,
-    notes = c(panel_notes(counts, method, corstr), read$notes),
-    models = dropout_models(problem$dropout, result$correction, panel),
-    counts = counts,
-    response_name = read$response$name,
-    corstr = corstr,
-    kinks_chosen = is.null(n_kinks),
-    staying = result$correction$probability,
-    unit_labels = (input$cluster %||% read$id)$labels[problem$present_clusters]
-  )
-}
-
-kink_column <- function(kink, spec) {
-  label <- deparse1(kink[[2]], backtick = TRUE)
-  column <- which(spec$assign == match(label, attr(spec$terms, "term.labels")))
-  if (length(column) != 1 || !is.null(spec$contrasts[[variable_name(kink[[2]])]])) {
-    abort_input("`kink` names %s, which must be a single numeric term of the formula.", code(label))
-  }
-  taken <- grep("^(change|kink)[0-9]+$", spec$names, value = TRUE)
-  if (length(taken) > 0) {
-    abort_input(
-      "The name %s is needed for the kinks' coefficients. Rename that variable.",
-      code(taken)
-    )
-  }
-  column
-}
-
-panel_problem <- function(input, read, design) {
-  panel <- read$panel
-  cluster <- by_scheduled_row((input$cluster %||% read$id)$index, panel)
-  if (!is.null(input$cluster) && any(cluster != cluster[previous_rows(panel)], na.rm = TRUE)) {
-    abort_input(
-      "Each subject must lie within one cluster, but %s changes within some.",
-      code(input$cluster$name)
-    )
-  }
-  problem <- new_problem(
-    "mker_mnar",
-    by_scheduled_row(input$weights, panel),
-    cluster,
-    length(panel$seen)
-  )
-  check_size(length(design$columns), sum(panel$seen & problem$weights > 0))
-  columns <- lapply(design$columns, fill_gaps)
-  problem$model <- list(
-    columns = columns,
-    offset = fill_gaps(design$offset),
-    covariate = columns[[design$spec$kink]]
-  )
-  problem$response <- fill_gaps(read$response$values)
-  problem$panel <- list(
-    subject = panel$subject - 1L,
-    visit = panel$visit - 1L,
-    seen = panel$seen,
-    labels = panel$labels
-  )
-  problem$covariates_outlast_dropout <- !any(vapply(design$columns, anyNA, NA))
-  problem
-}
-
-with_pilot_kinks <- function(problem, count) {
-  if (!is.null(problem$dropout$prediction) && !is.null(count)) {
-    problem$dropout$prediction$kinks <- as.integer(count)
-  }
-  problem
-}
-
-panel_notes <- function(counts, method, corstr) {
-  c(
-    sentence(
-      "%s seen from %s over %s; %d (%s) dropped out.",
-      count_of(counts[["rows"]], "row"),
-      count_of(counts[["subjects"]], "subject"),
-      count_of(counts[["visits"]], "visit"),
-      counts[["leavers"]],
-      percent(counts[["leavers"]] / counts[["subjects"]])
-    ),
-    if (method == "cc" && counts[["leavers"]] > 0) "Dropout is not corrected for.",
-    if (corstr != "independence") sentence("Working correlation: %s.", corstr)
-  )
+  # 3 and 4. Place the kinks at each level, and choose their number.
+  losses <- lapply(tau, kinked_loss, kinks, corstr)
+  problem <- new_problem(read, list(dropout_correction(staying)), losses, paper = "li")
+  fit_problem(problem, read, method)
 }

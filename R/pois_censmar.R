@@ -61,86 +61,21 @@ pois_censmar <- function(
   link <- choose_option(link)
   imputations <- check_whole(imputations, 2, 1e5)
   others <- list(check_one_sided(status_model), check_one_sided(missing_model))
-  input <- read_linear_input(common_arguments(environment(), parent.frame()), others)
-
+  arguments <- common_arguments("pois_censmar", match.call(), environment(), parent.frame())
+  input <- read_linear_input(arguments, others)
   read <- read_censored(input, NULL, method, status_model, missing_model)
-  counts <- whole_counts(read, input)
-  problem <- status_problem(
-    "pois_censmar",
-    input,
-    read,
-    method,
-    counts$fractional,
-    0,
-    link
-  )
-  problem$response <- counts$values
-  problem$family <- family
-  problem$hazard_offset <- is.null(status_model)
-  if (problem$hazard_offset) {
-    problem$status$status_link <- "logit"
-  }
-  if (method == "mi" && anyNA(problem$status$values)) {
-    problem$imputations <- list(count = imputations, seed = draw_seed())
-  }
 
-  result <- solve_problem(problem, input, read$mean$spec)
-  models <- status_models(problem, result$correction)
-  if (problem$hazard_offset && !is.null(models$status)) {
-    models$status$title <- paste(models$status$title, "with the count's log hazard as offset")
+  # 1. Model the status. A fraction can only be a bound, so it is censored.
+  counts <- whole_counts(read)
+  status <- status_correction(read, method, link, "Exact", settled = counts$fractional, value = 0)
+  read$response$values <- counts$values
+  # 2. By default its log odds have the count's log hazard as an offset.
+  hazard_offset <- is.null(status_model)
+  if (hazard_offset) {
+    status$status_link <- "logit"
   }
-  if (family == "negbin" && is.infinite(result$levels[[1]]$size)) {
-    warn(
-      c(
-        "The counts are not overdispersed, so the negative binomial fit is the Poisson one,",
-        "with infinite `size`."
-      )
-    )
-  }
-  notes <- c(
-    status_notes(read, method, "exact"),
-    if (!is.null(problem$imputations)) {
-      sentence("Estimates are the mean over %d imputations.", imputations)
-    }
-  )
-  new_fit(
-    result,
-    problem,
-    input,
-    read$rows,
-    read$mean,
-    match.call(),
-    method = method,
-    notes = notes,
-    models = models,
-    counts = status_counts(read$response$status),
-    response_name = read$response$name,
-    family = family
-  )
-}
-
-# A censored count may be a fraction, since it is only a bound. Also gives the rows with one.
-whole_counts <- function(read, input) {
-  values <- read$response$values
-  counts <- floor(values + 0.5)
-  inexact <- which(values != counts)
-  fractional <- inexact[
-    abs(values[inexact] - counts[inexact]) > 1e-9 + 1e-14 * abs(values[inexact])
-  ]
-  invalid <- c(
-    if (min(counts) < 0) which(counts < 0),
-    fractional[values[fractional] < 0 | read$response$status[fractional] %in% 1]
-  )
-  if (length(invalid) > 0) {
-    invalid <- seq_along(values) %in% invalid
-    abort_input(
-      "The count %s is negative, or exact but not a whole number, in %s (%s).",
-      code(read$response$name),
-      rows_named(take_rows(input$data[0], read$rows$kept), invalid),
-      listing(values[invalid])
-    )
-  }
-  check_limit(max(values), "count", sprintf("in one count of %s", code(read$response$name)))
-  counts[fractional] <- ceiling(values[fractional])
-  list(values = counts, fractional = fractional)
+  # 3. Solve the score under the completed status, or under draws of it.
+  draws <- if (method == "mi" && anyNA(status$values)) list(count = imputations, seed = draw_seed())
+  loss <- count_loss(family, hazard_offset, draws)
+  fit_problem(new_problem(read, list(status), list(loss), paper = "bousselmi"), read, method)
 }

@@ -34,22 +34,15 @@ sensitivity <- function(fit, shift = seq(-1, 1, by = 0.25), level = 0.95, ...) {
   if (!is.numeric(shift) || length(shift) == 0 || anyNA(shift) || any(abs(shift) > 20)) {
     abort_input("`shift` must be one or more numbers from -20 to 20.")
   }
-  if (!is.null(check_fit(fit)$problem$status) && fit$method == "cc") {
-    abort_input(
-      c(
-        "With `method = \"cc\"` the unknown statuses are not used, so there is nothing to",
-        "shift. Use another method."
-      )
-    )
-  }
-  level <- check_number(level, 0, 1)
+  fit <- current_fit(fit)
+  confidence <- check_number(level, 0, 1)
   shift <- sort(unique(c(0, shift)))
   bar <- progress_bar(fit$control, length(shift))
   on.exit(bar$close())
   fit$control$progress <- FALSE
   tables <- lapply(seq_along(shift), function(k) {
     bar$tick(k - 1)
-    shifted_table(fit, shift[k], level)
+    shifted_table(fit, shift[k], confidence)
   })
   tipping <- function(side) {
     outwards <- order(abs(shift))[side * shift[order(abs(shift))] >= 0]
@@ -57,7 +50,7 @@ sensitivity <- function(fit, shift = seq(-1, 1, by = 0.25), level = 0.95, ...) {
       seq_len(nrow(tables[[1]])),
       function(j) {
         bar$tick(length(shift))
-        tipping_point(fit, j, shift[outwards], tables[outwards], level)
+        tipping_point(fit, j, shift[outwards], tables[outwards], confidence)
       },
       0
     )
@@ -65,42 +58,25 @@ sensitivity <- function(fit, shift = seq(-1, 1, by = 0.25), level = 0.95, ...) {
   labels <- tables[[1]][intersect(c("tau", "term"), names(tables[[1]]))]
   result <- list(
     title = fit_title(fit),
-    meaning = if (is.null(fit$problem$status)) {
-      "Lost rows' errors, in standard deviations"
-    } else {
-      "Log odds of status 1 where unknown"
-    },
+    meaning = from_parts(fit$problem$corrections, shift_meaning),
     table = do.call(rbind, tables),
     tipping = data.frame(labels, below = tipping(-1), above = tipping(1))
   )
   structure(result, class = "censmiss_sensitivity")
 }
 
-shifted_problem <- function(problem, shift) {
-  problem$shift <- as.double(shift)
-  # Equal probabilities leave the estimates as they are, and give the shift its share of lost rows.
-  if (problem$estimator == "wcqr_miss" && problem$propensity$kind == "none" && shift != 0) {
-    problem$propensity <- list(
-      kind = "logistic",
-      terms = intercept_column(length(problem$weights)),
-      link = "logit"
-    )
-  }
-  problem
-}
-
-shifted_table <- function(fit, shift, level) {
+shifted_table <- function(fit, shift, confidence) {
   result <- refit(fit, "fit", problem = shifted_problem(fit$problem, shift))
-  if (!all(vapply(result$levels, `[[`, NA, "converged"))) {
+  if (!all(vapply(result$estimates, `[[`, NA, "converged"))) {
     warn("The fit at a shift of %g did not converge.", shift)
   }
-  found <- stacked_estimates(result, fit$spec, fit$tau, full_covariance(result))
-  data.frame(shift = shift, interval_table(found, fit, level))
+  found <- stacked_estimates(result, fit$spec, fit$tau)
+  data.frame(shift = shift, interval_table(found, fit, confidence))
 }
 
 # `shifts` runs outwards from zero. The crossing is bracketed on that grid, and then found by
 # refits.
-tipping_point <- function(fit, j, shifts, tables, level) {
+tipping_point <- function(fit, j, shifts, tables, confidence) {
   side <- if (isTRUE(tables[[1]]$estimate[j] < 0)) -1 else 1
   clearance <- function(table) if (side > 0) table$conf.low[j] else -table$conf.high[j]
   clearances <- vapply(tables, clearance, 0)
@@ -110,7 +86,7 @@ tipping_point <- function(fit, j, shifts, tables, level) {
   }
   ends <- (first - 1:0)[order(shifts[first - 1:0])]
   stats::uniroot(
-    function(shift) fill_gaps(clearance(shifted_table(fit, shift, level))),
+    function(shift) na_to_zero(clearance(shifted_table(fit, shift, confidence))),
     shifts[ends],
     f.lower = clearances[ends[1]],
     f.upper = clearances[ends[2]],
@@ -128,7 +104,7 @@ print.censmiss_sensitivity <- function(x, digits = max(3, getOption("digits") - 
   labels <- if (is.null(x$tipping$tau)) {
     x$tipping$term
   } else {
-    paste(level_labels(x$tipping$tau), x$tipping$term, sep = ":")
+    paste(tau_labels(x$tipping$tau), x$tipping$term, sep = ":")
   }
   cat(x$title, "\nShift: ", tolower(x$meaning), "\n\nEstimates at each shift:\n", sep = "")
   print(

@@ -14,7 +14,7 @@
 #' correction_models(fit)$status
 #' @export
 correction_models <- function(fit) {
-  check_fit(fit)$models
+  current_fit(fit)$models
 }
 
 # `report` is the core's, or NULL for a model without coefficients.

@@ -215,7 +215,7 @@ sim_mker <- function(
 
   shift <- expectile_of(if (is_normal) stats::dnorm else function(x) stats::dt(x, 10), tau)
   truth <- c(1 + shift, 1, 1 + spread * shift, changes, kinks)
-  names(truth) <- coefficient_names(list(names = c("(Intercept)", "x", "z")), length(truth))
+  names(truth) <- coefficient_names(c("(Intercept)", "x", "z"), length(kinks))
   columns <- list(
     id = by_subject(seq_len(n)),
     visit = rep(seq_len(visits), n),

@@ -14,7 +14,8 @@
 #' summary(elwqr_mnar(y ~ x + z, mnar_sim))
 #' @export
 summary.censmiss <- function(object, type = NULL, ...) {
-  if (is_multi(check_fit(object))) {
+  object <- current_fit(object)
+  if (is_multi(object)) {
     return(structure(
       lapply(single_fits(object), summary, type = type, ...),
       class = "summary.censmiss_multi"
@@ -31,39 +32,24 @@ summary.censmiss <- function(object, type = NULL, ...) {
     coefficients = table,
     covariance_note = covariance_note(object, covariance_type(object, type)),
     models = object$models,
-    cautions = cautions(object)
+    cautions = finding_texts(object$findings)
   )
   structure(c(summary, summary_details(object, covariance)), class = "summary.censmiss")
 }
 
 fit_title <- function(fit) {
-  model <- switch(
-    fit$estimator,
-    er_censmar = "Censored expectile regression",
-    pois_censmar = sprintf(
-      "Censored %s regression",
-      if (fit$family == "negbin") "negative binomial" else "Poisson"
-    ),
-    mker_mnar = "Multi-kink expectile regression",
-    wcqr_miss = if (fit$method == "ls") {
-      "Weighted least squares"
-    } else {
-      "Composite quantile regression"
-    },
-    elwqr_mnar = "Quantile regression"
-  )
-  has_level <- !fit$estimator %in% c("pois_censmar", "wcqr_miss") && !is_multi(fit)
-  sprintf(
-    "%s%s, method \"%s\"",
-    model,
-    if (has_level) sprintf(" at tau = %g", fit$tau) else "",
-    fit$method
-  )
+  words <- paste(from_parts(parts_of(fit), part_title, fit), collapse = " ")
+  sprintf("%s%s, method \"%s\"", toupper(substr(words, 1, 1)), substring(words, 2), fit$method)
+}
+
+title_at_tau <- function(title, fit) {
+  if (is_multi(fit)) title else sprintf("%s at tau = %g", title, fit$tau)
 }
 
 covariance_note <- function(fit, type) {
-  units <- if (!is.null(fit$unit_labels)) {
-    paste(", by", count_of(length(fit$unit_labels), if (fit$has_cluster) "cluster" else "subject"))
+  labels <- fit$problem$sampling$unit_labels
+  units <- if (!is.null(labels)) {
+    paste(", by", count_of(length(labels), if (fit$has_cluster) "cluster" else "subject"))
   }
   source <- switch(
     type,
@@ -83,98 +69,9 @@ covariance_note <- function(fit, type) {
 
 # `tables` are printed by name after the coefficients, and `details` after those.
 summary_details <- function(fit, covariance) {
-  switch(
-    fit$estimator,
-    er_censmar = list(details = sprintf("Mean weight: %.3f.", mean_weight(fit))),
-    pois_censmar = list(details = dispersion_note(fit)),
-    mker_mnar = kink_details(fit, covariance),
-    wcqr_miss = composite_details(fit),
-    elwqr_mnar = precision_details(fit)
-  )
-}
-
-dispersion_note <- function(fit) {
-  if (is.finite(fit$size)) {
-    return(sprintf(
-      "Size: %.4g (standard error %.3g). The variance is mean + mean^2 / size.",
-      fit$size,
-      fit$size * fit$log_size_se
-    ))
-  }
-  overdispersion_finding(fit)$text
-}
-
-segment_slopes <- function(fit, covariance) {
-  bends <- bends_of(fit)
-  parts <- c(fit$spec$kink, match(names(bends$changes), names(fit$coefficients)))
-  sums <- 1 * lower.tri(diag(length(parts)), diag = TRUE)
-  slope <- drop(sums %*% fit$coefficients[parts])
-  error <- standard_errors(sums %*% covariance[parts, parts, drop = FALSE] %*% t(sums))
-  ends <- range(fit$problem$model$covariate[fit$final_weights > 0])
-  table <- cbind(
-    c(ends[1], bends$kinks),
-    c(bends$kinks, ends[2]),
-    slope,
-    error,
-    normal_interval(slope, error, 0.95)
-  )
-  dimnames(table) <- list(
-    paste("segment", seq_along(slope)),
-    c("From", "To", "Slope", "Std. Error", "2.5 %", "97.5 %")
-  )
-  table
-}
-
-kink_details <- function(fit, covariance) {
-  slopes <- segment_slopes(fit, covariance)
-  kinks <- bends_of(fit)$kinks
-  tables <- stats::setNames(
-    list(slopes),
-    sprintf("Slope of %s in each segment", fit$spec$names[fit$spec$kink])
-  )
-  if (length(kinks) > 0) {
-    interval <- normal_interval(kinks, standard_errors(covariance)[names(kinks)], 0.95)
-    tables$Kinks <- cbind(Estimate = kinks, "2.5 %" = interval[, 1], "97.5 %" = interval[, 2])
-  }
-  how <- if (fit$kinks_chosen) {
-    sprintf("chosen by BIC from 0 to %d", max(fit$path$n_kinks))
-  } else {
-    "as given"
-  }
-  caution <- if (length(kinks) > 0) {
-    " To test for a kink use `kink_test()`, not the z value of a change."
-  } else {
-    ""
-  }
-  list(
-    slopes = slopes,
-    tables = tables,
-    details = sprintf("%s, %s.%s", count_of(length(kinks), "kink"), how, caution),
-    shows_models = TRUE
-  )
-}
-
-composite_details <- function(fit) {
-  if (fit$method == "ls") {
-    return(list())
-  }
-  levels <- rbind(Weight = round(fit$level_weights, 3), Intercept = zapsmall(fit$intercepts, 4))
-  colnames(levels) <- signif(fit$tau, 3)
-  list(
-    tables = list(Levels = levels),
-    details = sprintf("Estimated efficiency against least squares: %.2f.", fit$efficiency)
-  )
-}
-
-precision_details <- function(fit) {
-  if (fit$method != "elw" || is.null(fit$el_weights)) {
-    return(list())
-  }
-  gain <- diag(complete_case_estimates(fit)$covariance) / diag(fit$covariance)
-  list(
-    gain = gain,
-    tables = list("Gain in precision (complete-case variance over this fit's)" = round(gain, 2))
-  )
+  shares <- from_parts(parts_of(fit), part_summary, fit, covariance)
+  joined <- function(name) Reduce(c, shares[names(shares) == name])
+  sapply(unique(names(shares)), joined, simplify = FALSE)
 }
 
 write_lines <- function(text) {
@@ -238,9 +135,10 @@ print.summary.censmiss_multi <- function(x, digits = max(3, getOption("digits") 
 #' @rdname summary.censmiss
 #' @export
 print.censmiss <- function(x, digits = max(3, getOption("digits") - 3), ...) {
-  print_heading(fit_title(check_fit(x)), x$call, x$notes)
+  fit <- current_fit(x)
+  print_heading(fit_title(fit), fit$call, fit$notes)
   cat("\nCoefficients:\n")
-  print(coef(x), digits = digits)
-  write_lines(cautions(x))
+  print(coef(fit), digits = digits)
+  write_lines(finding_texts(fit$findings))
   invisible(x)
 }

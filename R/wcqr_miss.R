@@ -83,78 +83,21 @@ wcqr_miss <- function(
   link <- choose_option(link)
   tau <- check_tau(tau)
   shares <- check_level_weights(level_weights, tau)
-  kind <- if (is.numeric(propensity)) {
-    "known"
-  } else {
-    choose_option(propensity, c("logistic", "kernel", "none"))
-  }
-  is_fitted <- kind %in% c("logistic", "kernel")
-  warn_if_unused(missing_model, is_fitted, "unless `propensity` is \"logistic\" or \"kernel\"")
-  warn_if_unused(bandwidth, kind == "kernel", "unless `propensity = \"kernel\"`")
-  input <- read_input(
-    common_arguments(environment(), parent.frame()),
-    list(check_one_sided(missing_model)),
-    start
-  )
+  kind <- propensity_kind(propensity, missing_model, bandwidth)
+  arguments <- common_arguments("wcqr_miss", match.call(), environment(), parent.frame())
+  input <- read_input(arguments, list(check_one_sided(missing_model)), start)
+  known <- if (kind == "known") check_probabilities(propensity, input)
+  formulas <- list(missing_model = if (kind %in% c("logistic", "kernel")) missing_model)
+  read <- read_incomplete(input, start, formulas, list(propensity = known))
 
-  known <- if (kind == "known") list(propensity = check_probabilities(propensity, input))
-  read <- read_incomplete(
-    "wcqr_miss",
-    input,
-    start,
-    list(missing_model = if (is_fitted) missing_model),
-    known
-  )
-  problem <- read$problem
+  # 1. Weight each complete row by one over its probability of being complete.
   terms <- side_columns(read$frames$missing_model, read$always_seen, read$rows)
-  problem$propensity <- switch(
-    if (is_fitted && all(problem$complete)) "none" else kind,
-    logistic = list(kind = kind, terms = terms, link = link),
-    kernel = kernel_step(terms, bandwidth, problem$weights),
-    known = list(kind = kind, probability = take(known$propensity, read$rows$kept)),
-    none = list(kind = "none")
-  )
-  problem$always_seen <- side_columns(side_frame(NULL), c(read$always_seen, terms), read$rows)
-  problem$tau <- sort(tau)
-  problem$combination <- method
-  problem$level_weights <- shares
-
-  result <- solve_problem(problem, input, read$mean$spec)
-  models <- list(missing = propensity_model(problem$propensity, result$correction))
-  notes <- c(
-    incomplete_notes(read),
-    if (kind == "none" && !all(problem$complete)) "Incomplete rows are left out."
-  )
-  new_fit(
-    result,
-    problem,
-    input,
-    read$rows,
-    read$mean,
-    match.call(),
-    method = method,
-    notes = notes,
-    models = models,
-    counts = incomplete_counts(problem),
-    response_name = read$response$name
-  )
-}
-
-# Numbers come back in the order of the sorted levels.
-check_level_weights <- function(level_weights, tau) {
-  if (!is.numeric(level_weights)) {
-    kind <- choose_option(level_weights, c("optimal", "equal", "unconstrained"))
-    return(if (kind == "equal") rep(1, length(tau)) else kind)
-  }
-  if (
-    length(level_weights) != length(tau) ||
-      !all(is.finite(level_weights)) ||
-      sum(level_weights) <= 0
-  ) {
-    abort_input(
-      "`level_weights` must be a finite number for each of the %s, with a positive sum.",
-      count_of(length(tau), "level")
-    )
-  }
-  as.double(level_weights[order(tau)])
+  propensity <- new_propensity(kind, read, terms, link, bandwidth, known)
+  covariates <- side_columns(side_frame(NULL), c(read$always_seen, terms), read$rows)
+  rows <- missing_rows_correction(read, propensity, covariates)
+  # 2. Minimise the loss over all levels at once.
+  loss <- composite_loss(sort(tau), method, shares)
+  # 3. Divide each score by one minus its leverage.
+  read$sampling$divides_by_leverage <- TRUE
+  fit_problem(new_problem(read, list(rows), list(loss), paper = "zhao"), read, method)
 }

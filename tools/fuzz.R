@@ -33,7 +33,7 @@ formula_case <- function() {
   x <- c(rnorm(3), runif(2))
   in_r <- function(expr, at = start) rep_len(suppressWarnings(eval(expr, c(at, list(x = x)))), 5)
   model <- suppressWarnings(core$nonlinear_model(expr, start, list(x = x), globalenv()))
-  found <- core$run_core(list(weights = rep(1, 5), model = model), censmiss_control(), "evaluate")
+  found <- core$evaluate_model(model, 5, model$start, censmiss_control())
   # A result that a change in the last digits upsets cannot be compared.
   differs <- function(ours, theirs, nudged, tolerance) {
     is_stable <- abs(theirs - nudged) < 0.1 * tolerance * (1 + abs(theirs)) &
@@ -57,11 +57,11 @@ formula_case <- function() {
     }
     is_wrong <- if (is.null(slope)) {
       max(abs(found$values), 0, na.rm = TRUE) < 1e4 &&
-        differs(found$jacobian[, j], difference(1e-6), difference(-1e-7), 1e-3)
+        differs(found$gradient[, j], difference(1e-6), difference(-1e-7), 1e-3)
     } else {
-      differs(found$jacobian[, j], in_r(slope), in_r(slope, nudged), 1e-7)
+      differs(found$gradient[, j], in_r(slope), in_r(slope, nudged), 1e-7)
     }
-    if (is_wrong && all(is.finite(found$jacobian[is.finite(found$values), j]))) {
+    if (is_wrong && all(is.finite(found$gradient[is.finite(found$values), j]))) {
       return(paste("derivative of", deparse1(expr)))
     }
   }

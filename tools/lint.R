@@ -16,5 +16,13 @@ lints <- c(
   lint_files("R", linters),
   lint_files(scripts, linters[names(linters) != "object_usage_linter"])
 )
+# This lintr knows a method only if its generic is in the same file.
+methods <- parseNamespaceFile(basename(getwd()), dirname(getwd()))$S3methods
+is_method_name <- function(lint) {
+  lint$linter %in%
+    c("object_name_linter", "object_length_linter") &&
+    sub(" <- .*", "", lint$line) %in% paste(methods[, 1], methods[, 2], sep = ".")
+}
+lints <- Filter(Negate(is_method_name), unlist(lints, recursive = FALSE))
 invisible(lapply(lints, print))
-quit(status = as.integer(sum(lengths(lints)) > 0))
+quit(status = as.integer(length(lints) > 0))

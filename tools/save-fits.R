@@ -2,6 +2,7 @@
 # Run it once for each new format, from the project's root.
 
 library(censmiss)
+source("tests/testthat/helper-saved.R")
 set.seed(1)
 times <- transform(sim_er(60), group = c("a", "b")[x2 + 1])
 counts <- sim_pois(80)
@@ -30,7 +31,8 @@ for (name in names(fits)) {
     fit = fit,
     tidy = tidy(fit),
     newdata = newdata,
-    prediction = predict(fit, newdata, se.fit = TRUE)
+    prediction = predict(fit, newdata, se.fit = TRUE),
+    results = refit_results(fit)
   )
   saveRDS(saved, file.path(folder, paste0(name, ".rds")), compress = "xz")
 }

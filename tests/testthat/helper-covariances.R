@@ -100,7 +100,8 @@ plain_qif_parts <- function(d, beta, weights, tau, corstr, spread = NULL) {
 
 # Each subject's influence on the root of G' C^-1 g. `weights_at` gives the rows' weights at log
 # multipliers of the subjects' case weights, which are 1. `is_held` takes the package's two
-# short cuts: the spreads stay as they are, and C moves with a weight in proportion, not as its square.
+# short cuts: the spreads stay as they are, and C moves with a weight in proportion, not as its
+# square.
 plain_qif_rows <- function(d, beta, weights_at, tau, corstr, is_held = TRUE) {
   subjects <- max(d$id)
   fitted <- weights_at(numeric(subjects))

@@ -84,14 +84,16 @@ test_that("the core is safe under gctorture()", {
     code
   }
   expect_identical(tortured(refit(linear, "influence")), refit(linear, "influence"))
-  expect_identical(tortured(refit(fit, "evaluate")), refit(fit, "evaluate"))
+  evaluate <- function() evaluate_model(fit$problem$model, 8, 1.5, fit$control)
+  expect_identical(tortured(evaluate()), evaluate())
 })
 
 test_that("memory is flat over 10,000 fits, failed ones included", {
   skip_on_cran()
   skip_if_not(file.exists("/proc/self/statm"))
   fit <- er_censmar(Surv(y, status) ~ x, shared_data(20))
-  failing <- replace(fit$problem, "weights", list(0 * fit$problem$weights))
+  failing <- fit$problem
+  failing$sampling$weights[] <- 0
   run <- function(pairs) {
     for (pair in seq_len(pairs)) {
       refit(fit, "fit")
@@ -106,15 +108,18 @@ test_that("memory is flat over 10,000 fits, failed ones included", {
 
 for_estimators("a damaged problem is refused, not read", function(fit, case) {
   model <- quietly(fit())
+  sampling <- model$problem$sampling
   damages <- list(
     response = 1:3 + 0,
-    weights = -model$problem$weights,
-    cluster = rep(1e6L, 360),
-    model = list(columns = list(NA))
+    sampling = replace(sampling, "weights", list(-sampling$weights)),
+    sampling = replace(sampling, "cluster", list(rep(1e6L, 360))),
+    model = replace(model$problem$model, "columns", list(list(NA))),
+    corrections = list(unknown = list()),
+    losses = list(list(kind = "unknown"))
   )
-  for (name in names(damages)) {
+  for (k in seq_along(damages)) {
     expect_refusal(
-      refit(model, "fit", problem = replace(model$problem, name, damages[name])),
+      refit(model, "fit", problem = replace(model$problem, names(damages)[k], damages[k])),
       "is damaged or missing"
     )
   }

@@ -11,6 +11,8 @@ test_that("exported names, arguments and defaults are those released", {
   }
   namespace <- asNamespace("censmiss")
   methods <- getNamespaceInfo(namespace, "S3methods")
+  # The generics of a problem's parts are the package's own affair.
+  methods <- methods[!methods[, 1] %in% ls(namespace), ]
   names <- sort(
     c(
       intersect(getNamespaceExports(namespace), ls(namespace)),
@@ -30,32 +32,57 @@ test_that("exported names, arguments and defaults are those released", {
 })
 
 # Never rebuild these files. A new format gets a new folder, from tools/save-fits.R.
-saved_fits <- file.path(
-  "format-1",
-  c(names(estimator_cases), "wcqr_callback", "censmiss_multi")
-)
+saved_files <- c(names(estimator_cases), "wcqr_callback", "censmiss_multi")
+format_1 <- lapply(setNames(nm = saved_files), function(name) {
+  readRDS(test_path("saved", "format-1", paste0(name, ".rds")))
+})
 
-for (path in test_path("saved", paste0(saved_fits, ".rds"))) {
-  test_that(paste(path, "still opens whole"), {
-    saved <- readRDS(path)
-    expect_match(printed(saved$fit), "Coefficients")
-    expect_match(printed(summary(saved$fit)), "Std. Error")
+for (name in names(format_1)) {
+  test_that(paste(name, "in format 1 still opens whole"), {
+    saved <- format_1[[name]]
     expect_equal(tidy(saved$fit), saved$tidy)
     expect_equal(predict(saved$fit, saved$newdata, se.fit = TRUE), saved$prediction)
-    expect_equal(
-      crossprod(influence_rows(saved$fit)),
-      vcov(saved$fit, "sandwich"),
-      tolerance = 1e-6
-    )
+  })
+}
+
+# Version 0.1.0 made these: fits by its other methods, and what it gave for those and the ones
+# above.
+released <- readRDS(test_path("saved", "format-1-refits.rds"))
+old_fits <- c(lapply(format_1, `[[`, "fit"), released$fits)
+
+test_that("each fit in format 1 has its released results", {
+  expect_named(released$results, names(old_fits))
+  expect_length(old_fits, 21)
+})
+
+for (name in names(old_fits)) {
+  test_that(paste(name, "in format 1 works with every method, and gives what it gave"), {
+    fit <- old_fits[[name]]
+    expect_identical(fit$format_version, 1L)
+    expect_equal(refit_results(fit), released$results[[name]], tolerance = 1e-7)
+    expect_match(printed(fit), "Coefficients")
+    expect_match(printed(summary(fit)), "Std. Error")
+    expect_match(printed(diagnose(fit)), "Effective sample size")
+    expect_equal(glance(fit)$nobs[1], nobs(fit))
+    expect_equal(nrow(model.matrix(fit)), nrow(model.frame(fit)))
+    expect_s3_class(anova(fit), "anova")
+    expect_type(correction_models(fit), "list")
+    expect_equal(update(fit, evaluate = FALSE)[[1]], as.symbol(fit$estimator))
+    expect_equal(unname(lmtest::coeftest(fit)[, 2]), tidy(fit)$std.error)
+    expect_s4_class(suppressMessages(emmeans::ref_grid(fit)), "emmGrid")
+    withr::local_pdf(NULL)
+    for (which in c("fit", "coefficients", "residuals", "weights")) {
+      expect_gt(nrow(plot(fit, which)), 0)
+    }
   })
 }
 
 test_that("a fit from a newer format is refused", {
   fit <- er_censmar(dist ~ speed, cars)
-  expect_identical(fit$format_version, 1L)
-  fit$format_version <- 2L
+  expect_identical(fit$format_version, 2L)
+  fit$format_version <- 3L
   for (method in list(print, summary, coef, vcov, predict, fitted, tidy, diagnose, boot_fit)) {
-    expect_refusal(method(fit), "format version 2.*Update the package")
+    expect_refusal(method(fit), "format version 3.*Update the package")
   }
 })
 

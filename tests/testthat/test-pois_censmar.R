@@ -94,7 +94,7 @@ test_that("tails and their scores agree with R's far on both sides of the mean",
     times = c(0.01, 1, 5)
   )
   grid$count <- pmax(1, round(grid$times * grid$mean + grid$z * sqrt(1 + grid$mean)))
-  problem <- list(weights = rep(1, nrow(grid)), response = grid$count, mean = grid$mean, size = Inf)
+  problem <- list(rows = nrow(grid), count = grid$count, mean = grid$mean)
   found <- run_core(problem, censmiss_control(), "count_tail")
   tail <- with(grid, ppois(count - 1, mean, lower.tail = FALSE, log.p = TRUE))
   expect_close(found$log_probability, tail, 1e-10, scale = 1e-300)

@@ -74,8 +74,8 @@ test_that("influence stays exact under a shift of the status", {
   withr::local_seed(1)
   times <- sim_er(100)
   shifted <- function(fit) {
-    fit$problem$shift <- 0.8
-    fit$coefficients[] <- refit(fit, "fit")$levels[[1]]$coefficients
+    fit$problem <- shifted_problem(fit$problem, 0.8)
+    fit$coefficients[] <- refit(fit, "fit")$estimates[[1]]$coefficients
     fit
   }
   for (censoring in list("km", "kernel", ~x1)) {

@@ -3,25 +3,28 @@
 //! Nothing here returns `Err` or lets a panic through, because extendr would hand the text to R as
 //! a printf format. A failure is a value, from which R raises a classed condition.
 
-#[cfg(all(target_os = "linux", any(target_arch = "x86_64", target_arch = "aarch64")))]
-mod allocator;
 mod input;
 mod output;
-mod problem;
 mod supervise;
 mod task;
 
+use censmiss_core::input::Field;
 use censmiss_core::model::operation::{BINARY, UNARY};
 use extendr_api::prelude::*;
+
+#[cfg(target_os = "linux")]
+#[global_allocator]
+static ALLOCATOR: censmiss_allocator::HugePages = censmiss_allocator::HugePages;
 
 /// Runs one task. `callback` and `tick` are R functions that catch their own conditions.
 #[extendr]
 fn core_run(problem: Robj, request: Robj, callback: Robj, tick: Robj) -> Robj {
     let outcome = supervise::catching_panics(|| {
-        let (problem, request) = (input::Node::new(&problem), input::Node::new(&request));
-        let (control, threads) = task::settings(&request)?;
+        let (problem, request) = (input::node(&problem), input::node(&request));
+        let (problem, request) = (Field::root(&problem)?, Field::root(&request)?);
+        let (control, threads) = task::settings(request)?;
         supervise::run(threads, &control, &callback, &tick, |caller| {
-            task::run(&problem, &request, caller, &control)
+            task::run(problem, request, &|parameters, rows| caller.call(parameters, rows), &control)
         })
     });
     output::outcome(outcome)
@@ -53,5 +56,5 @@ extendr_module! {
     mod censmiss;
     fn core_run;
     fn core_operations;
-fn core_tally;
+    fn core_tally;
 }

@@ -1,6 +1,6 @@
 //! The core's results and failures as R values.
 
-use censmiss_core::infer::report::{Record, Value};
+use censmiss_core::report::{Record, Value};
 use censmiss_core::{Error, Result};
 use extendr_api::{Attributes, List, Robj};
 

@@ -1,29 +1,31 @@
 //! Regression for data that are censored, have dropped out or are missing.
 //!
-//! Every estimator takes three steps:
+//! A problem is a sampling design, some corrections, a model and a loss. [`contract`] says what
+//! each part must give, and [`estimator`] has the one driver that joins them:
 //!
 //! 1. [`correct`] models what is missing and gives each row a weight.
 //! 2. [`solve`] minimises a weighted loss.
 //! 3. [`infer`] turns the influence of each unit into a covariance.
 //!
-//! The steps are tied together by their `pull_back` methods. Given the derivative of some
-//! targets with respect to a step's output, `pull_back` gives the derivative with respect to the
-//! step's inputs and the log case weights. Run from the coefficients back to the first step, this
-//! yields every row's influence on them. A value named `on_x` is always the derivative with
-//! respect to `x`, with one column for each target. With a row for each observation it is a
-//! [`numeric::tall::Tall`], which is formed only as it is read.
+//! A value named `on_x` is the derivative of some targets with respect to `x`, with one column
+//! for each target. With a row for each observation it is a [`numeric::tall::Tall`], which is
+//! formed only as it is read.
 //!
-//! Imports point one way: `estimator` → `infer`, `solve`, `correct` → `model` → `numeric`.
+//! Imports point one way: `estimator` → `infer` → `solve`, `correct` → `contract` → `model` →
+//! `numeric`. The count loss alone reaches across, to the status model that it is solved with.
 
 #![forbid(unsafe_code)]
 
+pub mod contract;
 mod control;
 pub mod correct;
 mod error;
 pub mod estimator;
 pub mod infer;
+pub mod input;
 pub mod model;
 pub mod numeric;
+pub mod report;
 pub mod solve;
 
 pub use control::Control;

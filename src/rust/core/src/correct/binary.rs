@@ -6,12 +6,15 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
+use super::side_model;
+use crate::contract::{Covariance, Weights};
 use crate::numeric::basis::Basis;
-use crate::numeric::lead::Objective;
 use crate::numeric::link::Link;
 use crate::numeric::newton::{Minimum, Progress};
+use crate::numeric::subsample::Objective;
 use crate::numeric::tall::Tall;
 use crate::numeric::{blocks, symmetric, Matrix, Vector};
+use crate::report::Record;
 use crate::{Control, Result};
 
 /// A direction with less information than this, per unit of weight, is separated.
@@ -21,7 +24,7 @@ const SEPARATION: f64 = 1e-10;
 pub struct BinaryProblem<'a> {
     pub basis: Basis<'a>,
     pub outcome: Cow<'a, [bool]>,
-    pub weights: Cow<'a, [f64]>,
+    pub weights: Weights<'a>,
     pub link: Link,
 }
 
@@ -38,7 +41,7 @@ impl<'a> BinaryProblem<'a> {
     pub fn new(
         terms: &Tall<'a>,
         outcome: impl Into<Cow<'a, [bool]>>,
-        weights: impl Into<Cow<'a, [f64]>>,
+        weights: impl Into<Weights<'a>>,
         link: Link,
     ) -> Result<Arc<Self>> {
         let (outcome, weights) = (outcome.into(), weights.into());
@@ -72,8 +75,8 @@ impl<'a> BinaryProblem<'a> {
 
     fn objective<'b>(&'b self, offset: impl Fn(usize) -> f64 + Sync + 'b) -> Objective<'b> {
         let Basis { q, total, .. } = &self.basis;
-        Objective::new(q.nrows(), *total, move |at, coverage| {
-            q.objective_over(coverage, at, |i, linear| self.term(i, linear + offset(i)))
+        Objective::new(q.nrows(), *total, move |at, extent| {
+            q.objective_over(extent, at, |i, linear| self.term(i, linear + offset(i)))
         })
     }
 
@@ -134,14 +137,35 @@ impl<'a> BinaryFit<'a> {
         self.problem.term(row, self.predictor[row])[2]
     }
 
-    /// The influence that flows through values which move with each row's predictor at `slope`.
-    pub fn pull_back(&self, on_values: &Tall, slope: impl Fn(usize) -> f64 + Sync) -> Tall<'_> {
-        self.own_influence().times_matrix(&self.basis().q.cross_gram(slope, on_values))
+    /// The derivative with respect to the coordinates, from that with respect to values which move
+    /// with each row's predictor at `slope`.
+    pub fn on_coordinates(&self, on_values: &Tall, slope: impl Fn(usize) -> f64 + Sync) -> Matrix {
+        self.basis().q.cross_gram(slope, on_values)
     }
 
-    /// Each row's influence on the coordinates, with any offsets held.
-    pub fn own_influence(&self) -> Tall<'_> {
-        self.basis().q.times_matrix(&self.inverse_information).scaled(|i| self.score(i))
+    /// The derivative with respect to the log weights, with any offsets held.
+    pub fn pull_back(&self, on_coordinates: &Matrix) -> Tall<'_> {
+        let direction = &self.inverse_information * on_coordinates;
+        self.basis().q.times_matrix(&direction).scaled(|i| self.score(i))
+    }
+
+    /// The two steps above in one.
+    pub fn through_values(
+        &self,
+        on_values: &Tall,
+        slope: impl Fn(usize) -> f64 + Sync,
+    ) -> Tall<'_> {
+        self.pull_back(&self.on_coordinates(on_values, slope))
+    }
+
+    /// The report of a regression that depends on no other model.
+    pub fn report(&self, covariance: Covariance) -> Result<Record> {
+        Ok(self.report_with(covariance(self.pull_back(&self.basis().on_coordinates()))?))
+    }
+
+    pub fn report_with(&self, covariance: Matrix) -> Record {
+        side_model::report(self.basis(), &self.coordinates, covariance, self.separated)
+            .with("probability", self.probabilities())
     }
 
     /// The model-based covariance of the coordinates, which the papers use:

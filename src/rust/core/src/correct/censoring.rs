@@ -1,15 +1,26 @@
 //! Inverse probability of censoring weights: completed status over `G(Y-)`.
 
+use std::sync::Arc;
+
 use super::cox::CoxFit;
 use super::product_limit::ProductLimit;
 use super::risk_sets::{Censorings, RiskSets};
-use super::status::CompletedStatus;
+use super::side_model;
+use super::status::{CompletedStatus, StatusData};
 use super::status_smooth::StatusSmooth;
+use crate::contract::{Context, Corrected, Correction, Covariance, Weights};
+use crate::input::Field;
 use crate::numeric::tall::Tall;
 use crate::numeric::{blocks, Columns, Matrix};
-use crate::{Control, Error, Result};
+use crate::report::Record;
+use crate::{Error, Result};
 
-pub enum CensoringModel<'a> {
+pub struct Censoring<'a> {
+    status: StatusData<'a>,
+    model: CensoringModel<'a>,
+}
+
+enum CensoringModel<'a> {
     /// A product-limit curve of the completed statuses, for each stratum.
     ProductLimit { strata: Option<&'a [usize]> },
     /// A product-limit curve of the statuses smoothed over time.
@@ -25,49 +36,58 @@ enum Curve<'a> {
 }
 
 pub struct CensoringWeights<'a> {
-    pub sets: RiskSets,
-    status: &'a CompletedStatus<'a>,
-    case_weights: &'a [f64],
+    time: &'a [f64],
+    sets: RiskSets,
+    pub status: CompletedStatus<'a>,
+    incoming: Weights<'a>,
     curve: Curve<'a>,
     /// `1 / G(Y-)` for each row.
     pub inverse_survival: Vec<f64>,
-    /// Each row's weight in the loss, its case weight included.
-    pub weights: Vec<f64>,
+    weights: Weights<'static>,
 }
 
-impl<'a> CensoringWeights<'a> {
-    pub fn new(
-        model: &CensoringModel<'a>,
-        time: &[f64],
-        status: &'a CompletedStatus<'a>,
-        case_weights: &'a [f64],
-        control: &Control,
-    ) -> Result<Self> {
-        let sets = match *model {
+impl<'a> Censoring<'a> {
+    pub fn read(field: Field<'a>, problem: Field<'a>) -> Result<Self> {
+        let strata = field.field("strata").optional(Field::groups)?;
+        let model = match field.field("curve").text()? {
+            "km" => CensoringModel::ProductLimit { strata },
+            "kernel" => CensoringModel::Kernel { bandwidth: field.field("bandwidth").number()? },
+            "cox" => CensoringModel::Cox { terms: field.field("terms").columns()?, strata },
+            _ => return Err(field.invalid()),
+        };
+        Ok(Self { status: StatusData::read(problem)?, model })
+    }
+
+    pub fn fit(
+        &'a self,
+        incoming: Weights<'a>,
+        context: &Context<'a>,
+    ) -> Result<CensoringWeights<'a>> {
+        let (time, control, case_weights) = (context.data.response, context.control, &*incoming);
+        let step = self.status.prepare(case_weights, control)?;
+        let status = step.complete(self.status.completion, control)?;
+        let sets = match self.model {
             CensoringModel::ProductLimit { strata } | CensoringModel::Cox { strata, .. } => {
                 RiskSets::new(time, strata)
             }
             CensoringModel::Kernel { .. } => RiskSets::new(time, None),
         };
-        let curve = match (model, &status.status_model) {
+        let curve = match (&self.model, &status.status_model) {
             (CensoringModel::Cox { terms, .. }, _) => {
                 let data =
                     Censorings { sets: &sets, status: &status.values, weights: case_weights };
                 Curve::Cox(Box::new(CoxFit::new(data, terms, control)?))
             }
-            (&CensoringModel::Kernel { bandwidth }, Some(status_model)) => {
+            (&CensoringModel::Kernel { bandwidth }, Some(model)) => {
                 let smooth = StatusSmooth::new(
                     &sets,
                     time,
-                    status_model,
-                    status.step.data.modelled,
+                    Arc::clone(model),
+                    self.status.modelled,
                     bandwidth,
                 );
                 let mut smoothed = smooth.values(&sets, &status.values);
-                smoothed
-                    .iter_mut()
-                    .enumerate()
-                    .for_each(|(i, value)| *value += status.gain_from_shift(i).0);
+                blocks::update(&mut smoothed, |i, value| *value += status.gain_from_shift(i).0);
                 Curve::Smoothed(ProductLimit::new(&sets, &smoothed, case_weights), smooth, smoothed)
             }
             _ => Curve::ProductLimit(ProductLimit::new(&sets, &status.values, case_weights)),
@@ -86,18 +106,28 @@ impl<'a> CensoringWeights<'a> {
                  terms in `censoring`, or set a `horizon`.",
             ));
         }
-        Ok(Self { sets, status, case_weights, curve, inverse_survival, weights })
+        let weights = weights.into();
+        Ok(CensoringWeights { time, sets, status, incoming, curve, inverse_survival, weights })
     }
+}
 
-    pub fn cox(&self) -> Option<&CoxFit<'a>> {
-        match &self.curve {
-            Curve::Cox(cox) => Some(cox),
-            _ => None,
-        }
+impl Correction for Censoring<'_> {
+    fn apply<'a>(
+        &'a self,
+        incoming: Weights<'a>,
+        context: &'a Context<'a>,
+    ) -> Result<Box<dyn Corrected + 'a>> {
+        Ok(Box::new(self.fit(incoming, context)?))
+    }
+}
+
+impl CensoringWeights<'_> {
+    fn censorings(&self) -> Censorings<'_> {
+        Censorings { sets: &self.sets, status: &self.status.values, weights: &self.incoming }
     }
 
     /// `G` just before each group's time; for a Cox model, at the mean of its covariates.
-    pub fn survival_before(&self) -> Vec<f64> {
+    fn survival_before(&self) -> Vec<f64> {
         match &self.curve {
             Curve::ProductLimit(curve) | Curve::Smoothed(curve, ..) => {
                 curve.inverse_before.iter().map(|inverse| 1.0 / inverse).collect()
@@ -106,40 +136,65 @@ impl<'a> CensoringWeights<'a> {
         }
     }
 
-    fn censorings(&self) -> Censorings<'_> {
-        Censorings { sets: &self.sets, status: &self.status.values, weights: self.case_weights }
+    /// The Cox model's first coefficient is the constant, which means nothing.
+    fn cox_report(&self, covariance: Covariance) -> Result<Option<Record>> {
+        let Curve::Cox(cox) = &self.curve else { return Ok(None) };
+        let on_coordinates: Matrix = cox.basis.on_coordinates().remove_row(0);
+        let [influence, on_status] = cox.through_coordinates(self.censorings(), &on_coordinates);
+        let covariance = covariance(influence.plus(self.status.through_values(&on_status)))?;
+        let coordinates = cox.coordinates.clone().insert_row(0, 0.0);
+        Ok(Some(side_model::report(&cox.basis, &coordinates, covariance, cox.separated)))
+    }
+}
+
+impl Corrected for CensoringWeights<'_> {
+    fn weights(&self) -> Weights<'static> {
+        self.weights.clone()
     }
 
-    /// The influence rows, from the derivative with respect to the final weights.
-    pub fn pull_back<'b>(&'b self, on_weights: &Tall<'b>) -> Tall<'b> {
+    fn pull_back<'s>(&'s self, on_log_weights: Tall<'s>) -> Tall<'s> {
         let data = self.censorings();
-        let on_inverse = on_weights.scaled(move |i| data.weights[i] * data.status[i]);
-        let on_status = on_weights.scaled(move |i| data.weights[i] * self.inverse_survival[i]);
+        let on_inverse = on_log_weights.scaled(|i| 1.0 / self.inverse_survival[i]);
+        // A completed status of exactly zero is a seen one, which no model moves.
+        let on_status =
+            on_log_weights
+                .scaled(move |i| if data.status[i] == 0.0 { 0.0 } else { 1.0 / data.status[i] });
         let through_status =
-            |more: &Tall| self.status.pull_back(&more.clone().plus(on_status.clone()));
-        let through_both = match &self.curve {
-            Curve::ProductLimit(curve) => curve.pull_back(data, &on_inverse, through_status),
+            |more: &Tall| self.status.through_values(&more.clone().plus(on_status.clone()));
+        let through_models = match &self.curve {
+            Curve::ProductLimit(curve) => curve.through_inverse(data, &on_inverse, through_status),
             Curve::Cox(cox) => {
-                let [influence, on_status] = cox.pull_back(data, &on_inverse);
+                let [influence, on_status] = cox.through_inverse(data, &on_inverse);
                 influence.plus(through_status(&on_status))
             }
             Curve::Smoothed(curve, smooth, smoothed) => {
                 let through_smooth = |on_smoothed: &Tall| {
                     smooth
-                        .pull_back(data.sets, on_smoothed)
-                        .plus(self.status.pull_back_shift(on_smoothed))
+                        .through_values(data.sets, on_smoothed)
+                        .plus(self.status.through_gains(on_smoothed))
                 };
+                let data = Censorings { status: smoothed, ..data };
                 curve
-                    .pull_back(Censorings { status: smoothed, ..data }, &on_inverse, through_smooth)
-                    .plus(self.status.pull_back(&on_status))
+                    .through_inverse(data, &on_inverse, through_smooth)
+                    .plus(self.status.through_values(&on_status))
             }
         };
-        on_weights.scaled(|i| self.weights[i]).plus(through_both)
+        on_log_weights.plus(through_models)
     }
 
-    /// The influence that flows through the Cox model's coordinates.
-    pub fn cox_influence(&self, cox: &CoxFit, on_coordinates: &Matrix) -> Tall<'_> {
-        let [influence, on_status] = cox.pull_back_coordinates(self.censorings(), on_coordinates);
-        influence.plus(self.status.pull_back(&on_status))
+    fn report(&self, covariance: Covariance) -> Result<Record> {
+        let lengths: Vec<usize> = self.sets.strata.iter().map(ExactSizeIterator::len).collect();
+        let curve = Record::default()
+            .with("cox", self.cox_report(covariance)?)
+            .with("time", self.sets.times(self.time))
+            .with("survival", self.survival_before())
+            .with("lengths", &lengths[..])
+            .with("inverse", self.inverse_survival.clone());
+        Ok(self.status.report(covariance, |_| None)?.with("censoring", curve))
+    }
+
+    fn converged(&self) -> bool {
+        self.status.converged()
+            && !matches!(&self.curve, Curve::Cox(cox) if !cox.progress.converged)
     }
 }

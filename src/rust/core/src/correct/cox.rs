@@ -118,7 +118,7 @@ impl<'a> CoxFit<'a> {
 
     /// Takes the derivative with respect to each row's `1 / G`. Returns the influence with the
     /// statuses held, and the derivative with respect to them.
-    pub fn pull_back(&self, data: Censorings, on_inverse: &Tall) -> [Tall<'static>; 2] {
+    pub fn through_inverse(&self, data: Censorings, on_inverse: &Tall) -> [Tall<'static>; 2] {
         let (sets, hazards) = (data.sets, &self.hazards);
         let slope =
             blocks::map(data.weights.len(), |i| self.inverse_before(sets, i) * hazards.risk[i]);
@@ -127,23 +127,23 @@ impl<'a> CoxFit<'a> {
             let on_coordinates =
                 self.covariates.cross_with(|i| on_before[i] * hazards.before[sets.group_of(i)])
                     - hazards.means.cross_with(|t| on_jump[t] * hazards.jump[t]);
-            self.pull_back_one(data, &on_coordinates, &on_jump)
+            self.influence_on_one(data, &on_coordinates, &on_jump)
         })
     }
 
-    /// As [`Self::pull_back`], for targets that depend on the coordinates alone.
-    pub fn pull_back_coordinates(
+    /// As [`Self::through_inverse`], for targets that depend on the coordinates alone.
+    pub fn through_coordinates(
         &self,
         data: Censorings,
         on_coordinates: &Matrix,
     ) -> [Tall<'static>; 2] {
         let on_jump = vec![0.0; data.sets.count()];
         Tall::by_column(data.weights.len(), on_coordinates.ncols(), |j| {
-            self.pull_back_one(data, &on_coordinates.column(j).into(), &on_jump)
+            self.influence_on_one(data, &on_coordinates.column(j).into(), &on_jump)
         })
     }
 
-    fn pull_back_one(
+    fn influence_on_one(
         &self,
         data: Censorings,
         on_coordinates: &Vector,
@@ -151,8 +151,9 @@ impl<'a> CoxFit<'a> {
     ) -> [Vec<f64>; 2] {
         let Hazards { risk, per_at_risk, jump, before, means } = &self.hazards;
         let direction = &self.inverse_information * on_coordinates;
-        let (lever, mean_lever) = (self.covariates.times(&direction), means.times(&direction));
-        let on_count = blocks::map(jump.len(), |t| on_jump[t] * per_at_risk[t] - mean_lever[t]);
+        // Each row's covariates along that direction, and each risk set's mean of them.
+        let (along, mean_along) = (self.covariates.times(&direction), means.times(&direction));
+        let on_count = blocks::map(jump.len(), |t| on_jump[t] * per_at_risk[t] - mean_along[t]);
         let on_earlier_counts = data.sets.before(blocks::product(&on_count, jump));
         let of_row = |i: usize| {
             let (t, weight, censored) =
@@ -160,10 +161,10 @@ impl<'a> CoxFit<'a> {
             // A censoring counts once as observed and, through the risk set, once as expected.
             let expected_share = if censored > 0.0 { risk[i] * jump[t] } else { 0.0 };
             let on_censored =
-                f64::from(per_at_risk[t] > 0.0) * (lever[i] + on_count[t]) * (1.0 - expected_share);
-            let while_at_risk = risk[i] * (on_earlier_counts[t] + lever[i] * before[t]);
+                f64::from(per_at_risk[t] > 0.0) * (along[i] + on_count[t]) * (1.0 - expected_share);
+            let while_at_risk = risk[i] * (on_earlier_counts[t] + along[i] * before[t]);
             (weight * (censored * on_censored - while_at_risk), -weight * on_censored)
         };
-        (0..lever.len()).map(of_row).unzip::<_, _, Vec<f64>, Vec<f64>>().into()
+        (0..along.len()).map(of_row).unzip::<_, _, Vec<f64>, Vec<f64>>().into()
     }
 }

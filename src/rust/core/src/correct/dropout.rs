@@ -1,274 +1,178 @@
 //! Weights for a panel with dropout: one over the probability of having stayed so far.
-//!
-//! The visits are split into blocks with a staying model each: one block per visit, or one for all
-//! visits with an intercept apiece. A visit that nobody misses has probability one.
 
 use std::ops::Range;
 
-use super::staying::{Options, StayingFit, StayingProblem};
-use crate::model::panel::Panel;
+use super::instrument::{PilotEffect, Prediction};
+use super::side_model;
+use super::visit_models::{has_dropout, Block, DropoutModel, VisitModels};
+use crate::contract::{Context, Corrected, Correction, Covariance, Loss, LostRows, Weights};
+use crate::input::Field;
+use crate::model::{Caller, Model};
 use crate::numeric::link::Link;
 use crate::numeric::tall::Tall;
-use crate::numeric::{blocks, Columns, Matrix, Vector};
-use crate::{Control, Error, Result};
+use crate::numeric::{blocks, Matrix};
+use crate::report::Record;
+use crate::Result;
 
-/// By default a visit gets its own model only with this many leavers for each parameter.
-const LEAVERS_PER_PARAMETER: usize = 10;
-
-pub struct DropoutModel<'a> {
-    /// The terms of the staying probability, without an intercept.
-    pub terms: Columns<'a>,
-    /// None for a plain binary regression, whose terms are known for everyone at risk.
-    pub instruments: Option<Columns<'a>>,
-    pub link: Link,
-    /// None lets the data decide.
-    pub by_visit: Option<bool>,
-}
-
-pub struct Block {
-    pub visits: Vec<usize>,
-    /// The panel's rows that are at risk at those visits, in order.
-    rows: Vec<usize>,
-    pub fit: StayingFit,
+pub struct Dropout<'a> {
+    /// None leaves dropout uncorrected.
+    model: Option<DropoutModel<'a>>,
+    /// Asks for a prediction of the response as one more instrument.
+    prediction: Option<Prediction<'a>>,
+    shift: f64,
 }
 
 pub struct DropoutWeights<'a> {
-    panel: &'a Panel<'a>,
-    pub blocks: Vec<Block>,
-    pub by_visit: bool,
-    /// On seen rows, the probability of having stayed so far.
-    pub probability: Vec<f64>,
-    /// Each row's weight in the loss, its case weight included.
-    pub weights: Vec<f64>,
+    pub models: VisitModels<'a>,
+    pilot: Option<PilotEffect<'a>>,
+    weights: Weights<'static>,
+    shift: f64,
+    /// A shift needs probabilities even of a fit that used none.
+    for_shift: Option<Box<Self>>,
 }
 
-/// The rows at risk at one visit.
-#[derive(Clone, Default)]
-struct AtRisk {
-    visit: usize,
-    rows: Vec<usize>,
-    leavers: usize,
-}
-
-/// The row whose case weight counts in the dropout model: the last one that leavers have too.
-fn weight_row(panel: &Panel, row: usize) -> usize {
-    panel.previous(row).unwrap_or(row)
-}
-
-/// The visits at which some stay and some leave.
-fn visits_with_dropout(panel: &Panel, case_weights: &[f64]) -> Vec<AtRisk> {
-    let mut visits: Vec<AtRisk> =
-        (0..panel.visits).map(|visit| AtRisk { visit, ..AtRisk::default() }).collect();
-    for row in
-        (0..panel.rows()).filter(|&i| panel.at_risk(i) && case_weights[weight_row(panel, i)] > 0.0)
-    {
-        visits[panel.visit[row]].rows.push(row);
-        visits[panel.visit[row]].leavers += usize::from(!panel.seen[row]);
-    }
-    visits.retain(|visit| visit.leavers > 0 && visit.leavers < visit.rows.len());
-    visits
-}
-
-/// Whether any visit needs a dropout model.
-pub fn has_dropout(panel: &Panel, case_weights: &[f64]) -> bool {
-    !visits_with_dropout(panel, case_weights).is_empty()
-}
-
-impl Block {
-    fn new(
-        model: &DropoutModel,
-        panel: &Panel,
-        at_risk: &[AtRisk],
-        case_weights: &[f64],
-        options: Options,
-        control: &Control,
+impl<'a> Dropout<'a> {
+    pub fn read(
+        field: Field<'a>,
+        caller: Caller<'a>,
+        read_loss: impl FnOnce(Field<'a>) -> Result<Box<dyn Loss + 'a>>,
     ) -> Result<Self> {
-        let visits: Vec<usize> = at_risk.iter().map(|at| at.visit).collect();
-        let mut rows: Vec<usize> = at_risk.iter().flat_map(|at| at.rows.iter().copied()).collect();
-        rows.sort();
-        let intercept =
-            |&visit: &usize| blocks::map(rows.len(), |i| f64::from(panel.visit[rows[i]] == visit));
-        let intercepts = Tall::new(rows.len(), visits.iter().map(intercept));
-        let design = |columns: &Columns| {
-            intercepts.clone().beside(Tall::borrow(panel.rows(), columns).select(&rows))
+        let model = |field: Field<'a>| {
+            Ok(DropoutModel {
+                terms: field.field("terms").columns()?,
+                instruments: field.field("instruments").optional(Field::columns)?,
+                link: field.field("link").link()?,
+                by_visit: field.field("by_visit").optional(Field::flag)?,
+            })
         };
-        let problem = StayingProblem {
-            terms: design(&model.terms),
-            instruments: model.instruments.as_ref().map(design),
-            stayed: blocks::map(rows.len(), |i| panel.seen[rows[i]]),
-            weights: blocks::map(rows.len(), |i| case_weights[weight_row(panel, rows[i])]),
-            link: model.link,
+        let prediction = |field: Field<'a>| {
+            let for_leavers = Model::read(field.field("model"), caller)?;
+            Ok(Prediction { for_leavers, loss: read_loss(field.field("loss"))? })
         };
-        Ok(Self { fit: problem.fit(options, control)?, visits, rows })
+        let staying = field.field("staying");
+        Ok(Self {
+            model: staying.optional(model)?,
+            prediction: staying.field("prediction").optional(prediction)?,
+            shift: field.field("shift").number()?,
+        })
     }
 
-    /// Sets each of the block's rows in a vector over the whole panel.
-    fn spread(&self, values: Vec<f64>, whole: &mut [f64]) {
-        self.rows.iter().zip(values).for_each(|(&row, value)| whole[row] = value);
-    }
-}
-
-impl<'a> DropoutWeights<'a> {
-    /// Without a model, seen rows keep their case weights.
-    pub fn new(
-        model: Option<&DropoutModel>,
-        panel: &'a Panel<'a>,
-        case_weights: &[f64],
-        with_inference: bool,
-        control: &Control,
-    ) -> Result<Self> {
-        let visits = visits_with_dropout(panel, case_weights);
-        let (mut blocks, by_visit) = match model {
-            Some(model) if !visits.is_empty() => {
-                fit_blocks(model, panel, &visits, case_weights, with_inference, control)?
-            }
-            _ => (Vec::new(), false),
-        };
-        let mut probability = vec![0.0; panel.rows()];
-        for block in &mut blocks {
-            let own = std::mem::take(&mut block.fit.log_probability);
-            block.spread(own, &mut probability);
-        }
-        panel.accumulate(&mut probability);
-        blocks::update(&mut probability, |_, log| *log = log.exp());
-        let weights = blocks::map(panel.rows(), |i| {
-            if panel.seen[i] {
-                case_weights[i] / probability[i]
-            } else {
-                0.0
-            }
+    pub fn fit(&'a self, incoming: &[f64], context: &'a Context<'a>) -> Result<DropoutWeights<'a>> {
+        let panel = context.data.panel()?;
+        let prediction = self.prediction.as_ref().filter(|_| has_dropout(panel, incoming));
+        let pilot = prediction.map(|prediction| prediction.fit(incoming, context)).transpose()?;
+        let model = self.model.as_ref().map(|model| {
+            let predicted = pilot.as_ref().map(|pilot| &pilot.values[..]);
+            let instruments = model
+                .instruments
+                .as_ref()
+                .map(|own| own.iter().copied().chain(predicted).collect());
+            DropoutModel { terms: model.terms.clone(), instruments, ..*model }
         });
-        Ok(Self { panel, blocks, by_visit, probability, weights })
+        let mut fitted = self.weights_under(model.as_ref(), incoming, context)?;
+        if let Some((prediction, pilot)) = prediction.zip(pilot) {
+            fitted.pilot = prediction.effect(pilot, &mut fitted.models, context)?;
+        }
+        if self.shift != 0.0 && self.model.is_none() {
+            let (terms, link, by_visit) = (Vec::new(), Link::Logit, Some(false));
+            let rates = DropoutModel { terms, instruments: None, link, by_visit };
+            fitted.for_shift =
+                Some(Box::new(self.weights_under(Some(&rates), incoming, context)?));
+        }
+        Ok(fitted)
     }
 
-    /// Each block with its place among the coordinates of all blocks.
-    pub fn placed_blocks(&self) -> impl Iterator<Item = (&Block, Range<usize>)> {
-        self.blocks.iter().scan(0, |end, block| {
-            let start = std::mem::replace(end, *end + block.fit.coordinates.len());
-            Some((block, start..*end))
-        })
-    }
-
-    fn coordinate_count(&self) -> usize {
-        self.placed_blocks().last().map_or(0, |(_, place)| place.end)
-    }
-
-    /// The products of each block's matrix in `own` with `width` columns over the whole panel,
-    /// stacked. `values` forms those columns for a few whole subjects at a time.
-    pub fn cross_by_block(
+    fn weights_under(
         &self,
-        own: &[Tall],
-        width: usize,
-        values: impl Fn(Range<usize>) -> Matrix + Sync,
-    ) -> Matrix {
-        let of_subjects = |rows: Range<usize>| {
-            let (values, mut result) =
-                (values(rows.clone()), Matrix::zeros(self.coordinate_count(), width));
-            for ((block, place), own) in self.placed_blocks().zip(own) {
-                let before = |row: usize| block.rows.partition_point(|&other| other < row);
-                let within = before(rows.start)..before(rows.end);
-                let local: Vec<usize> =
-                    block.rows[within.clone()].iter().map(|row| row - rows.start).collect();
-                own.rows(within)
-                    .tr_mul_to(&values.select_rows(&local), &mut result.rows_range_mut(place));
-            }
-            result
-        };
-        self.panel.reduce(of_subjects, |a, b| a + b)
-    }
-
-    /// The derivative with respect to the blocks' coordinates, from that with respect to each
-    /// row's log inverse probability.
-    pub fn on_coordinates(&self, on_log_inverse: &Tall) -> Matrix {
-        if self.blocks.is_empty() {
-            return Matrix::zeros(0, on_log_inverse.ncols());
-        }
-        let slopes: Vec<Tall> = self
-            .blocks
-            .iter()
-            .map(|block| block.fit.basis.q.scaled(|i| -block.fit.slopes[i]))
-            .collect();
-        self.cross_by_block(&slopes, on_log_inverse.ncols(), |rows| {
-            let mut from_here_on = on_log_inverse.rows(rows.clone());
-            for column in from_here_on.as_mut_slice().chunks_mut(rows.len().max(1)) {
-                self.panel.accumulate_backwards(rows.start, column);
-            }
-            from_here_on
-        })
-    }
-
-    /// The transpose of [`Self::on_coordinates`]: how each row's log weight moves with them.
-    pub fn push_forward(&self, moves: &Vector) -> Vec<f64> {
-        let mut change = vec![0.0; self.panel.rows()];
-        for (block, place) in self.placed_blocks() {
-            let moved =
-                block.fit.basis.q.times_then(&moves.rows_range(place).into(), |i, predictor| {
-                    -predictor * block.fit.slopes[i]
-                });
-            block.spread(moved, &mut change);
-        }
-        self.panel.accumulate(&mut change);
-        change
-    }
-
-    /// The influence of each of `count` units on the blocks' coordinates, with every instrument
-    /// held fixed, and under GMM each block's derivatives in its last instrument. The blocks give
-    /// up what they held for each row.
-    pub fn take_influence(
-        &mut self,
-        count: usize,
-        unit: impl Fn(usize) -> usize + Sync,
-    ) -> (Tall<'static>, Vec<Tall<'static>>) {
-        let (mut influence, mut on_instrument) = (Tall::borrow(count, &[]), Vec::new());
-        for Block { rows, fit, .. } in &mut self.blocks {
-            if let Some(by_row) = fit.by_row.take() {
-                let unit = |i: usize| unit(weight_row(self.panel, rows[i]));
-                influence = influence.beside(by_row.on_log_weights.totals(count, unit));
-                on_instrument.extend(by_row.on_last_instrument);
-            }
-        }
-        (influence, on_instrument)
-    }
-
-    /// The model-based covariance of the blocks' coordinates, which the paper uses.
-    pub fn classical_covariance(&self) -> Matrix {
-        let mut covariance = Matrix::zeros(self.coordinate_count(), self.coordinate_count());
-        for (block, place) in self.placed_blocks() {
-            if let Some(own) = &block.fit.classical_covariance {
-                covariance.view_range_mut(place.clone(), place).copy_from(own);
-            }
-        }
-        covariance
+        model: Option<&DropoutModel>,
+        incoming: &[f64],
+        context: &Context<'a>,
+    ) -> Result<DropoutWeights<'a>> {
+        let panel = context.data.panel()?;
+        let models =
+            VisitModels::new(model, panel, incoming, context.with_inference, context.control)?;
+        let weight =
+            |i: usize| if panel.seen[i] { incoming[i] / models.probability[i] } else { 0.0 };
+        let weights = blocks::map(panel.rows(), weight).into();
+        Ok(DropoutWeights { models, pilot: None, weights, shift: self.shift, for_shift: None })
     }
 }
 
-fn fit_blocks(
-    model: &DropoutModel,
-    panel: &Panel,
-    visits: &[AtRisk],
-    case_weights: &[f64],
-    with_inference: bool,
-    control: &Control,
-) -> Result<(Vec<Block>, bool)> {
-    let fit = |by_visit: bool| {
-        // Left to choose, pooling comes before tempering.
-        let options = Options { may_temper: !by_visit || model.by_visit.is_some(), with_inference };
+impl Correction for Dropout<'_> {
+    fn apply<'a>(
+        &'a self,
+        incoming: Weights<'a>,
+        context: &'a Context<'a>,
+    ) -> Result<Box<dyn Corrected + 'a>> {
+        Ok(Box::new(self.fit(&incoming, context)?))
+    }
+}
 
-        let groups = visits.chunks(if by_visit { 1 } else { visits.len() });
-        let blocks =
-            groups.map(|group| Block::new(model, panel, group, case_weights, options, control));
-        Ok((blocks.collect::<Result<Vec<Block>>>()?, by_visit))
-    };
-    if let Some(by_visit) = model.by_visit {
-        return fit(by_visit);
+impl DropoutWeights<'_> {
+    /// From the derivative with respect to the coordinates of all the blocks to that with respect
+    /// to the incoming log weights.
+    pub fn through_coordinates(&self, on_coordinates: Matrix) -> Tall<'_> {
+        let through_pilot = self.pilot.as_ref().map(|own| own.through_instrument(&on_coordinates));
+        through_pilot.into_iter().fold(self.models.through_coordinates(on_coordinates), Tall::plus)
     }
-    let needed = LEAVERS_PER_PARAMETER * (model.terms.len() + 1);
-    if visits.len() > 1 && visits.iter().all(|visit| visit.leavers >= needed) {
-        match fit(true) {
-            Ok(fitted) if !fitted.0.iter().any(|block| block.fit.separated) => return Ok(fitted),
-            Err(Error::Interrupted) => return Err(Error::Interrupted),
-            _ => {}
+
+    /// The covariance of each block's coefficients. One pass over the rows serves them all.
+    fn covariances(&self, covariance: Covariance) -> Result<Vec<Matrix>> {
+        let count = self.models.coordinate_count();
+        if count == 0 {
+            return Ok(Vec::new());
         }
+        let all = covariance(self.through_coordinates(Matrix::identity(count, count)))?;
+        let own = |(block, place): (&Block, Range<usize>)| {
+            block.fit.basis.coefficient_covariance(&all.view_range(place.clone(), place).into())
+        };
+        Ok(self.models.placed_blocks().map(own).collect())
     }
-    fit(false)
+}
+
+fn block_report((block, covariance): (&Block, Matrix)) -> Record {
+    let fit = &block.fit;
+    let record = side_model::report(&fit.basis, &fit.coordinates, covariance, fit.separated)
+        .with("visits", &block.visits[..]);
+    let Some(found) = &fit.moments else { return record };
+    let (statistic, freedom) = found.overidentification;
+    record
+        .with("overidentification", vec![statistic, freedom as f64])
+        .with("strength", found.strength)
+        .with("tempered", found.tempered)
+        .with("out_of_reach", found.out_of_reach)
+}
+
+impl Corrected for DropoutWeights<'_> {
+    fn weights(&self) -> Weights<'static> {
+        self.weights.clone()
+    }
+
+    fn pull_back<'s>(&'s self, on_log_weights: Tall<'s>) -> Tall<'s> {
+        if self.models.blocks.is_empty() {
+            return on_log_weights;
+        }
+        let through_models = self.through_coordinates(self.models.on_coordinates(&on_log_weights));
+        on_log_weights.plus(through_models)
+    }
+
+    fn report(&self, covariance: Covariance) -> Result<Record> {
+        let blocks = self.models.blocks.iter().zip(self.covariances(covariance)?);
+        let report = Record::default()
+            .with("blocks", blocks.map(block_report).collect::<Vec<Record>>())
+            .with("by_visit", self.models.by_visit)
+            .with("probability", self.models.probability.clone())
+            .with("pilot", self.pilot.as_ref().map(|pilot| pilot.details.clone()));
+        Ok(Record::default().with("dropout", report))
+    }
+
+    fn converged(&self) -> bool {
+        self.models.blocks.iter().all(|block| block.fit.progress.converged)
+    }
+
+    fn lost_rows(&self) -> Option<LostRows<'_>> {
+        let inverse = self.for_shift.as_deref().unwrap_or(self);
+        let probability = &inverse.models.probability;
+        (self.shift != 0.0).then_some(LostRows { shift: self.shift, probability, inverse })
+    }
 }

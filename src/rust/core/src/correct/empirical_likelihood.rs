@@ -1,130 +1,150 @@
-//! Empirical likelihood weights (Owen, 2001) under moment constraints.
+//! Missing rows, with empirical likelihood weights that win back precision (Yuan and Dong).
 //!
-//! Maximising `sum w log p` subject to `sum p g = 0` gives `p` proportional to `w / (1 + g'l)`,
-//! where the multiplier `l` maximises the concave function `sum w log(1 + g'l)`.
+//! This is an exception to the contract. Its constraints are the expected quantile scores at a
+//! first fit, so its weights differ by level and come only after the loss has been solved once.
 
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::Arc;
 
-use crate::numeric::basis::Basis;
-use crate::numeric::newton::{self, Progress};
+use super::binary::BinaryFit;
+use super::likelihood_weights::LikelihoodWeights;
+use super::missing_rows::{MissingRowWeights, MissingRows};
+use super::working_model::WorkingModel;
+use crate::contract::{Context, Corrected, Covariance, Data, LostRows, Start, Weights};
+use crate::input::Field;
+use crate::numeric::residuals::negligible_residual;
 use crate::numeric::tall::Tall;
-use crate::numeric::{dot, Vector};
-use crate::{Control, Error, Result};
+use crate::numeric::{blocks, Columns};
+use crate::report::Record;
+use crate::{Error, Result};
 
-/// Constraints must hold to this, in units of their spread.
-const CONSTRAINT_TOLERANCE: f64 = 1e-8;
-
-/// A row whose weight falls by more than this factor has lost it.
-const LARGEST_MARGIN: f64 = 1e6;
+const NAME: &str = "Empirical likelihood";
 
 pub struct EmpiricalLikelihood<'a> {
-    constraints: Basis<'a>,
-    /// How many of the orthonormal constraints come from the scores of a fitted model.
-    from_scores: usize,
-    case_weights: &'a [f64],
-    /// Each row's weight over its case weight.
-    pub factor: Vec<f64>,
-    pub progress: Progress,
+    rows: MissingRows<'a>,
+    /// Which columns of the model are ever missing.
+    incomplete_columns: &'a [bool],
+    working_terms: Columns<'a>,
+    /// The level of each loss.
+    taus: Vec<f64>,
+}
+
+/// What the levels share.
+pub struct FirstStep<'a> {
+    /// The weights of the first fit.
+    pub rows: Arc<MissingRowWeights<'a>>,
+    /// None if nothing is missing.
+    working: Option<WorkingModel<'a>>,
+    taus: &'a [f64],
+}
+
+/// The whole correction at one level.
+pub struct Reweighted<'a> {
+    rows: &'a MissingRowWeights<'a>,
+    likelihood: LikelihoodWeights<'a>,
+    weights: Weights<'static>,
 }
 
 impl<'a> EmpiricalLikelihood<'a> {
-    /// `scores` are those of a model fitted to the same rows, and `moments` are the constraints
-    /// that bring information. Redundant columns are dropped.
-    pub fn new(
-        scores: Tall<'a>,
-        moments: Tall<'a>,
-        case_weights: &'a [f64],
-        control: &Control,
-    ) -> Result<Self> {
-        let score_count = scores.ncols();
-        let constraints = Basis::new(&scores.beside(moments), case_weights)?;
-        let (q, total) = (&constraints.q, constraints.total);
-        let minimum =
-            newton::minimise(Vector::zeros(constraints.rank()), total, control, |multiplier| {
-                let (has_negative, is_large) = (AtomicBool::new(false), AtomicBool::new(false));
-                let local = q.objective(multiplier, |i, margin| {
-                    if case_weights[i] == 0.0 {
-                        return [0.0; 3];
-                    }
-                    raise(&has_negative, margin < 0.0);
-                    raise(&is_large, margin > LARGEST_MARGIN);
-                    let weight = case_weights[i] / (1.0 + margin);
-                    [-case_weights[i] * margin.ln_1p(), -weight, weight / (1.0 + margin)]
-                });
-                // Along a multiplier with no negative margin, the dual rises for ever. When zero is on
-                // a face of the hull, the rows off that face lose all their weight instead.
-                let rises = !has_negative.into_inner() && local.value < -0.01 * total;
-                if rises || (is_large.into_inner() && local.value.is_finite()) {
-                    return Err(outside_hull());
-                }
-                Ok(local)
-            })?;
+    pub fn read(field: Field<'a>, losses: Field<'a>, data: &Data) -> Result<Self> {
+        let columns = data.model.linear(NAME)?.columns.len();
+        Ok(Self {
+            rows: MissingRows::read(field)?,
+            incomplete_columns: field.field("incomplete_columns").flags(columns)?,
+            working_terms: field.field("working_terms").columns()?,
+            taus: losses.each(|loss| loss.field("tau").tau())?,
+        })
+    }
 
-        let factor = q.times_then(&minimum.at, |i, margin| {
-            if case_weights[i] > 0.0 {
-                1.0 / (1.0 + margin)
+    /// Models the probability of being complete, and predicts the incomplete columns.
+    pub fn first_step(
+        &'a self,
+        incoming: Weights<'a>,
+        context: &Context<'a>,
+    ) -> Result<FirstStep<'a>> {
+        let model = context.data.model.linear(NAME)?;
+        let rows = self.rows.fit(incoming.clone(), context.control)?;
+        let working = rows.propensity.binary().map(|_| {
+            let complete = blocks::masked(&incoming, |i| rows.propensity.complete[i]);
+            WorkingModel::new(model, self.incomplete_columns, &self.working_terms, complete)
+        });
+        Ok(FirstStep { working: working.transpose()?, rows: Arc::new(rows), taus: &self.taus })
+    }
+}
+
+impl FirstStep<'_> {
+    /// With nothing missing, the first fit is the last.
+    pub fn is_enough(&self) -> bool {
+        self.working.is_none()
+    }
+
+    /// The weights for the loss at this position, from its first fit.
+    pub fn reweight<'s>(&'s self, loss: usize, first: &Start) -> Result<Reweighted<'s>> {
+        let (working, binary) = (self.working.as_ref(), self.rows.propensity.binary());
+        let nothing_missing = || Error::Input(format!("{NAME} needs incomplete rows."));
+        let (working, binary) = working.zip(binary).ok_or_else(nothing_missing)?;
+        let (Context { data, control, .. }, weights) = (first.rows.context, &first.rows.weights);
+        let negligible = negligible_residual(data.response, &first.solution.residuals, weights);
+        let expected = working
+            .scores(data.response, &first.solution.coefficients, negligible, self.taus[loss])
+            .times_matrix(&first.rows.basis(data.model.linear(NAME)?)?.transform);
+        let (scores, moments) = self.constraints(binary, expected);
+        let incoming = &self.rows.propensity.case_weights;
+        let likelihood = LikelihoodWeights::new(scores, moments, incoming, control)?;
+        let weights = blocks::product(weights, &likelihood.factor).into();
+        Ok(Reweighted { rows: &self.rows, likelihood, weights })
+    }
+
+    /// Both blocks: the binary model's scores, and its residual times the expected quantile scores.
+    fn constraints<'s>(
+        &'s self,
+        binary: &'s BinaryFit,
+        expected: Tall<'s>,
+    ) -> (Tall<'s>, Tall<'s>) {
+        let (weights, complete) =
+            (&*self.rows.propensity.case_weights, self.rows.propensity.complete);
+        let score = blocks::map(weights.len(), |i| {
+            if weights[i] > 0.0 {
+                binary.score(i) / weights[i]
             } else {
-                1.0
+                0.0
             }
         });
-        let mass = dot(&factor, case_weights) / total;
-        let violation = (minimum.local.gradient.amax() / total).max((mass - 1.0).abs());
-        let ran_out = minimum.progress.iterations == control.max_iter;
-        if violation > CONSTRAINT_TOLERANCE.max(100.0 * control.tolerance) && !ran_out {
-            return Err(outside_hull());
-        }
-        let from_scores = constraints.kept.iter().filter(|&&j| j < score_count).count();
-        Ok(Self { constraints, from_scores, case_weights, factor, progress: minimum.progress })
-    }
-
-    /// The influence that flows through the log factors.
-    ///
-    /// To first order the weights regress the target on the constraints. The fitted model has
-    /// already set its scores' sum to zero, so only what the moments add to them counts. This is
-    /// Theorem 2.2 of Yuan and Dong.
-    pub fn pull_back(&self, on_log_factor: &Tall) -> Tall<'_> {
-        let Basis { q, total, .. } = &self.constraints;
-        let mut coordinates = q.cross_gram(|_| 1.0, on_log_factor) / *total;
-        coordinates.rows_mut(0, self.from_scores).fill(0.0);
-        q.times_matrix(&coordinates).scaled(|i| -self.case_weights[i])
+        let residual = blocks::map(weights.len(), |i| match (complete[i], self.rows.is_inverse) {
+            _ if weights[i] == 0.0 => 0.0,
+            (complete, false) => f64::from(complete) - binary.probability(i),
+            (true, true) => 1.0 / binary.probability(i) - 1.0,
+            (false, true) => -1.0,
+        });
+        (binary.basis().q.scaled(move |i| score[i]), expected.scaled(move |i| residual[i]))
     }
 }
 
-/// Reads before it writes, so that threads do not fight over a flag that is already up.
-fn raise(flag: &AtomicBool, condition: bool) {
-    if !flag.load(Ordering::Relaxed) && condition {
-        flag.store(true, Ordering::Relaxed);
+impl Reweighted<'_> {
+    /// Each row's weight over its incoming one, complete or not.
+    pub fn factors(&self) -> &[f64] {
+        &self.likelihood.factor
     }
 }
 
-fn outside_hull() -> Error {
-    Error::unidentified(
-        "No positive weights meet the empirical likelihood constraints: zero lies outside their \
-         convex hull. Use `method = \"cc\"`, or fewer terms in `missing_model`.",
-    )
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    fn fit<'a>(moments: &[&'a [f64]], weights: &'a [f64]) -> Result<EmpiricalLikelihood<'a>> {
-        let tall = |columns| Tall::borrow(weights.len(), columns);
-        EmpiricalLikelihood::new(tall(&[]), tall(moments), weights, &Control::default())
+impl Corrected for Reweighted<'_> {
+    fn weights(&self) -> Weights<'static> {
+        self.weights.clone()
     }
 
-    #[test]
-    fn two_points_get_the_weights_that_balance_them() {
-        let moments: [&[f64]; 2] = [&[-1.0, 3.0], &[2.0, -6.0]];
-        let fit = fit(&moments, &[1.0, 1.0]).unwrap();
-        approx::assert_relative_eq!(fit.factor[..], [1.5, 0.5][..], epsilon = 1e-10);
+    fn pull_back<'s>(&'s self, on_log_weights: Tall<'s>) -> Tall<'s> {
+        let through_factors = self.likelihood.through_log_factors(&on_log_weights);
+        self.rows.pull_back(on_log_weights).plus(through_factors)
     }
 
-    #[test]
-    fn zero_outside_or_on_the_hull_is_refused() {
-        let on_a_face: [&[f64]; 2] = [&[-1.0, 2.0, 1.0, -3.0], &[0.0, 0.0, 1.0, 2.0]];
-        for moments in [&[&[1.0, 2.0, 0.5, 3.0][..]][..], &on_a_face] {
-            assert!(matches!(fit(moments, &[1.0; 4]), Err(Error::Identification { .. })));
-        }
+    fn report(&self, covariance: Covariance) -> Result<Record> {
+        self.rows.report(covariance)
+    }
+
+    fn converged(&self) -> bool {
+        self.rows.converged() && self.likelihood.progress.converged
+    }
+
+    fn lost_rows(&self) -> Option<LostRows<'_>> {
+        self.rows.lost_rows()
     }
 }

@@ -103,7 +103,7 @@ impl Problem {
         let sum: Vector = products.column(terms.ncols()).into();
         let jacobian = products.remove_column(terms.ncols());
         let multiplier = weight_matrix * &sum;
-        instruments.update(residuals, &multiplier, |_, misfit, [.., bend]| *bend *= misfit);
+        instruments.update(residuals, &multiplier, |_, loading, [.., bend]| *bend *= loading);
         let gauss_newton = jacobian.tr_mul(&(weight_matrix * &jacobian));
         let hessian = &gauss_newton + terms.gram(|i| weights[i] * residuals[i][2]);
         Local {
@@ -225,11 +225,11 @@ impl GmmFit {
     pub fn influence(&self) -> GmmInfluence<'_> {
         let size = self.coordinates().len();
         let (second, on_variance) =
-            self.pull_back(&self.second, Some(&self.first), &Matrix::identity(size, size));
+            self.through_stage(&self.second, Some(&self.first), &Matrix::identity(size, size));
         let variance_slope =
             |i: usize| 2.0 * self.first.residuals[i][0] * self.first.residuals[i][1];
         let on_first = self.problem.terms.q.cross_gram(variance_slope, &on_variance);
-        let first = self.pull_back(&self.first, None, &on_first).0;
+        let first = self.through_stage(&self.first, None, &on_first).0;
         GmmInfluence {
             on_log_weights: second.on_log_weights.plus(first.on_log_weights),
             on_last_instrument: second.on_last_instrument.plus(first.on_last_instrument),
@@ -237,7 +237,7 @@ impl GmmFit {
     }
 
     /// Differentiates the stage's equation `G' W g = 0`. Also returns the part for its variances.
-    fn pull_back<'a>(
+    fn through_stage<'a>(
         &'a self,
         stage: &'a Stage,
         earlier: Option<&'a Stage>,
@@ -247,12 +247,13 @@ impl GmmFit {
         let direction = -(&stage.inverse_hessian * on_coordinates);
         let on_sum = &stage.weight_matrix * (&stage.at.jacobian * &direction);
         let multiplier = &stage.weight_matrix * &stage.at.sum;
-        let misfits = Arc::new(instruments.q.times(&multiplier));
-        let misfit = move |i: usize| misfits[i];
+        // A row's loading is the derivative of the objective in its weighted residual.
+        let loadings = Arc::new(instruments.q.times(&multiplier));
+        let loading = move |i: usize| loadings[i];
         let variance = move |i: usize| self.problem.variance(earlier, i);
         let net_residual = {
-            let misfit = misfit.clone();
-            move |i: usize| weights[i] * (stage.residuals[i][0] - variance(i) * misfit(i))
+            let loading = loading.clone();
+            move |i: usize| weights[i] * (stage.residuals[i][0] - variance(i) * loading(i))
         };
 
         let along = self
@@ -261,17 +262,20 @@ impl GmmFit {
             .q
             .times_matrix(&direction)
             .scaled(|i| weights[i] * stage.residuals[i][1]);
-        let lever = instruments.q.times_matrix(&on_sum);
-        let on_misfit = along.clone().plus(lever.scaled(move |i| -weights[i] * variance(i)));
+        let on_residuals = instruments.q.times_matrix(&on_sum);
+        let on_loading =
+            along.clone().plus(on_residuals.scaled(move |i| -weights[i] * variance(i)));
         let last = instruments.transform.rows(instruments.width() - 1, 1);
-        let last_misfit = last.tr_dot(&multiplier);
+        let last_loading = last.tr_dot(&multiplier);
         let influence = GmmInfluence {
-            on_log_weights: along.scaled(misfit.clone()).plus(lever.scaled(net_residual.clone())),
-            on_last_instrument: on_misfit
-                .scaled(move |_| last_misfit)
+            on_log_weights: along
+                .scaled(loading.clone())
+                .plus(on_residuals.scaled(net_residual.clone())),
+            on_last_instrument: on_loading
+                .scaled(move |_| last_loading)
                 .plus(Tall::from_fn(weights.len(), net_residual).times_matrix(&(last * &on_sum))),
         };
-        (influence, lever.scaled(move |i| -weights[i] * misfit(i)))
+        (influence, on_residuals.scaled(move |i| -weights[i] * loading(i)))
     }
 
     /// The textbook covariance of the coordinates, `(G' W G)^-1`.

@@ -1,53 +1,100 @@
 //! The default instrument for dropout: a prediction of the response that leavers have too.
 //!
-//! It is a fitted kink model at the covariates known for leavers, plus the subject's earlier
+//! It is a complete-case fit at the covariates known for leavers, plus the subject's earlier
 //! residuals summed over one more than their number. That shrinkage is the best predictor of a
 //! subject effect that makes up half the variance; any other would be valid too.
 
 use std::ops::Range;
 
-use crate::model::kink::KinkModel;
+use super::visit_models::VisitModels;
+use crate::contract::{Context, Linearisation, Loss, Weighted};
 use crate::model::panel::Panel;
-use crate::numeric::Matrix;
+use crate::model::Model;
+use crate::numeric::tall::Tall;
+use crate::numeric::{blocks, Matrix, Vector};
+use crate::report::Record;
+use crate::Result;
 
-pub struct ResponsePrediction<'a> {
-    pub panel: &'a Panel<'a>,
-    /// The model at the covariates as they were.
-    pub actual: &'a KinkModel<'a>,
-    /// The model at the covariates as known for leavers.
-    pub foreseen: &'a KinkModel<'a>,
-    pub coefficients: &'a [f64],
+pub struct Prediction<'a> {
+    /// The model at the covariates as they are known for leavers.
+    pub for_leavers: Model<'a>,
+    /// The loss of the complete-case fit.
+    pub loss: Box<dyn Loss + 'a>,
 }
 
-impl ResponsePrediction<'_> {
-    /// Adds to each row its subject's earlier `residual`s, shrunk. `values` belongs to whole
-    /// subjects, from the row `first` on, and `residual` is indexed like it.
-    fn add_earlier(&self, first: usize, values: &mut [f64], residual: impl Fn(usize) -> f64) {
-        let (mut earlier, mut count) = (0.0, 0.0);
-        for (k, value) in values.iter_mut().enumerate() {
-            if self.panel.previous(first + k).is_none() {
-                (earlier, count) = (0.0, 0.0);
-            }
-            count += 1.0;
-            *value += earlier / count;
-            earlier += residual(k);
-        }
-    }
+/// The complete-case fit, and the instrument that it gives.
+pub struct Pilot<'a> {
+    pub values: Vec<f64>,
+    coefficients: Vector,
+    linearisation: Option<Box<dyn Linearisation + 'a>>,
+    details: Record,
+}
 
-    pub fn values(&self, response: &[f64]) -> Vec<f64> {
+/// What inference keeps of the pilot.
+pub struct PilotEffect<'a> {
+    linearisation: Box<dyn Linearisation + 'a>,
+    /// The derivative of the dropout model's coordinates (in rows) in the pilot's coefficients.
+    slopes: Matrix,
+    pub details: Record,
+}
+
+/// Adds to each row its subject's earlier `residual`s, shrunk. `values` belongs to whole subjects,
+/// from the row `first` on, and `residual` is indexed like it.
+fn add_earlier(panel: &Panel, first: usize, values: &mut [f64], residual: impl Fn(usize) -> f64) {
+    let (mut earlier, mut count) = (0.0, 0.0);
+    for (k, value) in values.iter_mut().enumerate() {
+        if panel.previous(first + k).is_none() {
+            (earlier, count) = (0.0, 0.0);
+        }
+        count += 1.0;
+        *value += earlier / count;
+        earlier += residual(k);
+    }
+}
+
+impl Prediction<'_> {
+    pub fn fit<'a>(&'a self, incoming: &[f64], context: &'a Context<'a>) -> Result<Pilot<'a>> {
+        let (data, panel) = (context.data, context.data.panel()?);
+        let seen = Weighted::new(context, blocks::masked(incoming, |i| panel.seen[i]).into());
+        let solved = self.loss.solve(&seen, None, context.with_inference)?;
+        let coefficients = solved.solution.parameters();
         let (fitted, mut values) =
-            (self.actual.values(self.coefficients), self.foreseen.values(self.coefficients));
-        self.add_earlier(0, &mut values, |i| response[i] - fitted[i]);
-        values
+            (data.model.values(&coefficients)?, self.for_leavers.values(&coefficients)?);
+        add_earlier(panel, 0, &mut values, |i| data.response[i] - fitted[i]);
+        let (linearisation, details) = (solved.linearisation, solved.details);
+        Ok(Pilot { values, coefficients, linearisation, details })
     }
 
-    /// The derivative in the kink model's coefficients, on the rows of whole subjects.
-    pub fn gradient(&self, rows: Range<usize>) -> Matrix {
-        let of = |model: &KinkModel| model.gradient(self.coefficients).rows(rows.clone());
-        let (actual, mut gradient) = (of(self.actual), of(self.foreseen));
-        for (j, column) in gradient.as_mut_slice().chunks_mut(rows.len().max(1)).enumerate() {
-            self.add_earlier(rows.start, column, |k| -actual[(k, j)]);
-        }
-        gradient
+    /// How the pilot moves the models that had it as their last instrument. None without inference.
+    pub fn effect<'a>(
+        &self,
+        pilot: Pilot<'a>,
+        models: &mut VisitModels,
+        context: &Context,
+    ) -> Result<Option<PilotEffect<'a>>> {
+        let Pilot { linearisation: Some(linearisation), coefficients, details, .. } = pilot else {
+            return Ok(None);
+        };
+        let panel = context.data.panel()?;
+        let actual = context.data.model.gradient(&coefficients, context.case_weights)?;
+        let for_leavers = self.for_leavers.gradient(&coefficients, context.case_weights)?;
+        let gradient = |rows: Range<usize>| {
+            let (actual, mut gradient) =
+                (actual.rows(rows.clone()), for_leavers.rows(rows.clone()));
+            for (j, column) in gradient.as_mut_slice().chunks_mut(rows.len().max(1)).enumerate() {
+                add_earlier(panel, rows.start, column, |k| -actual[(k, j)]);
+            }
+            gradient
+        };
+        let on_instrument = models.take_on_last_instrument();
+        let slopes = models.cross_by_block(&on_instrument, coefficients.len(), gradient);
+        Ok(Some(PilotEffect { linearisation, slopes, details }))
+    }
+}
+
+impl PilotEffect<'_> {
+    /// The influence on the dropout model's coordinates that flows through the instrument.
+    pub fn through_instrument(&self, on_coordinates: &Matrix) -> Tall<'_> {
+        self.linearisation.on_log_weights().times_matrix(&self.slopes.tr_mul(on_coordinates))
     }
 }

@@ -1,17 +1,24 @@
 //! Step 1: model what is missing, and turn it into a weight or a completed status for each row.
 
-pub mod binary;
+// The corrections.
 pub mod censoring;
-pub mod cox;
 pub mod dropout;
 pub mod empirical_likelihood;
-pub mod gmm;
-pub mod instrument;
-pub mod product_limit;
-pub mod propensity;
-pub mod risk_sets;
+pub mod missing_rows;
 pub mod status;
-pub mod status_smooth;
-pub mod staying;
 pub mod tilt;
-pub mod working_model;
+
+// What they are made of.
+pub mod binary;
+mod cox;
+mod gmm;
+mod instrument;
+mod likelihood_weights;
+mod product_limit;
+mod propensity;
+mod risk_sets;
+mod side_model;
+mod status_smooth;
+mod staying;
+mod visit_models;
+mod working_model;

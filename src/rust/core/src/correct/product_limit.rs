@@ -38,7 +38,7 @@ impl ProductLimit {
 
     /// Takes the derivative with respect to each row's `1 / G`, and returns the influence.
     /// `through_status` turns the derivative with respect to the statuses into their share of it.
-    pub fn pull_back<'a>(
+    pub fn through_inverse<'a>(
         &self,
         data: Censorings<'a>,
         on_inverse: &Tall,

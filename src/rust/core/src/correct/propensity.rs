@@ -1,6 +1,8 @@
-//! The probability that a row is complete, and the inverse probability weights from it.
+//! The probability that a row is complete.
 
 use super::binary::{BinaryFit, BinaryProblem};
+use crate::contract::Weights;
+use crate::input::Field;
 use crate::numeric::binned_kernel::GaussianKernel;
 use crate::numeric::link::Link;
 use crate::numeric::tall::Tall;
@@ -18,8 +20,21 @@ pub enum PropensityModel<'a> {
         cells: &'a [usize],
     },
     Known(&'a [f64]),
-    /// Complete rows keep their case weights.
+    /// Every row has probability one.
     Constant,
+}
+
+impl<'a> PropensityModel<'a> {
+    pub fn read(field: Field<'a>) -> Result<Self> {
+        let terms = || field.field("terms").columns();
+        Ok(match field.field("kind").text()? {
+            "logistic" => Self::Binary { terms: terms()?, link: field.field("link").link()? },
+            "kernel" => Self::Kernel { scaled: terms()?, cells: field.field("cells").groups()? },
+            "known" => Self::Known(field.field("probability").column()?),
+            "none" => Self::Constant,
+            _ => return Err(field.invalid()),
+        })
+    }
 }
 
 enum Source<'a> {
@@ -30,8 +45,8 @@ enum Source<'a> {
 
 pub struct Propensity<'a> {
     source: Source<'a>,
-    complete: &'a [bool],
-    case_weights: &'a [f64],
+    pub complete: &'a [bool],
+    pub case_weights: Weights<'a>,
     pub probability: Vec<f64>,
 }
 
@@ -39,7 +54,7 @@ impl<'a> Propensity<'a> {
     pub fn new(
         model: &PropensityModel<'a>,
         complete: &'a [bool],
-        case_weights: &'a [f64],
+        case_weights: Weights<'a>,
         control: &Control,
     ) -> Result<Self> {
         let rows = complete.len();
@@ -47,16 +62,20 @@ impl<'a> Propensity<'a> {
         let (source, probability) = match model {
             PropensityModel::Known(probability) => (Source::Fixed, probability.to_vec()),
             PropensityModel::Binary { terms, link } if !nothing_missing => {
-                let fit =
-                    BinaryProblem::new(&Tall::borrow(rows, terms), complete, case_weights, *link)?
-                        .fit(control)?;
+                let fit = BinaryProblem::new(
+                    &Tall::borrow(rows, terms),
+                    complete,
+                    case_weights.clone(),
+                    *link,
+                )?
+                .fit(control)?;
                 let probability = fit.probabilities();
                 (Source::Binary(fit), probability)
             }
             PropensityModel::Kernel { scaled, cells } if !nothing_missing => {
                 let smoother = CellSmoother::new(scaled, cells)?;
-                let totals = smoother.sums(case_weights);
-                let seen = smoother.sums(&blocks::masked(case_weights, |i| complete[i]));
+                let totals = smoother.sums(&case_weights);
+                let seen = smoother.sums(&blocks::masked(&case_weights, |i| complete[i]));
                 let probability =
                     blocks::map(rows, |i| if totals[i] > 0.0 { seen[i] / totals[i] } else { 1.0 });
                 (Source::Kernel { smoother, totals }, probability)
@@ -73,23 +92,12 @@ impl<'a> Propensity<'a> {
         }
     }
 
-    fn enters(&self, row: usize) -> bool {
+    pub fn enters(&self, row: usize) -> bool {
         self.complete[row] && self.case_weights[row] > 0.0
     }
 
-    /// The case weight over the probability on complete rows, and zero on the others.
-    pub fn weights(&self) -> Vec<f64> {
-        blocks::map(self.complete.len(), |i| {
-            if self.enters(i) {
-                self.case_weights[i] / self.probability[i]
-            } else {
-                0.0
-            }
-        })
-    }
-
     /// The influence that flows through the complete rows' log inverse probabilities.
-    pub fn pull_back(&self, on_log_inverse: &Tall) -> Tall<'_> {
+    pub fn through_log_inverse(&self, on_log_inverse: &Tall) -> Tall<'_> {
         // The derivative of a log inverse probability, where the probability moves by `change`.
         let slope = |i: usize, change: f64| {
             if self.enters(i) {
@@ -100,7 +108,7 @@ impl<'a> Propensity<'a> {
         };
         match &self.source {
             Source::Fixed => on_log_inverse.zeroed(),
-            Source::Binary(fit) => fit.pull_back(on_log_inverse, |i| slope(i, fit.slope(i))),
+            Source::Binary(fit) => fit.through_values(on_log_inverse, |i| slope(i, fit.slope(i))),
             Source::Kernel { smoother, totals } => {
                 let on_numerator = on_log_inverse.scaled(|i| slope(i, 1.0 / totals[i]));
                 let [influence] = on_numerator.map_columns(|on_numerator| {

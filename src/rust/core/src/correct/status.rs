@@ -6,9 +6,12 @@
 use std::sync::Arc;
 
 use super::binary::{BinaryFit, BinaryProblem};
+use crate::contract::Covariance;
+use crate::input::Field;
 use crate::numeric::link::Link;
 use crate::numeric::tall::Tall;
-use crate::numeric::{blocks, Columns, Vector};
+use crate::numeric::{blocks, Columns, Matrix, Vector};
+use crate::report::Record;
 use crate::{Control, Error, Result};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -37,21 +40,41 @@ pub struct StatusData<'a> {
 }
 
 /// All of the step that does not depend on the status model's offset.
+#[derive(Clone)]
 pub struct StatusStep<'a> {
     pub data: &'a StatusData<'a>,
     /// None when no status is missing, so that nothing needs a model.
     status_problem: Option<Arc<BinaryProblem<'a>>>,
-    pub missing_model: Option<BinaryFit<'a>>,
+    pub missing_model: Option<Arc<BinaryFit<'a>>>,
 }
 
 pub struct CompletedStatus<'a> {
-    pub step: &'a StatusStep<'a>,
+    pub step: StatusStep<'a>,
     completion: Completion,
-    pub status_model: Option<BinaryFit<'a>>,
+    pub status_model: Option<Arc<BinaryFit<'a>>>,
     pub values: Vec<f64>,
 }
 
 impl<'a> StatusData<'a> {
+    pub fn read(problem: Field<'a>) -> Result<Self> {
+        let field = problem.field("corrections").field("status");
+        let completions = [
+            ("calibration", Completion::Calibration),
+            ("imputation", Completion::Imputation),
+            ("aipw", Completion::Augmented),
+        ];
+        Ok(Self {
+            status: field.field("values").column_where(|x| x == 0.0 || x == 1.0 || x.is_nan())?,
+            modelled: field.field("modelled").flags(field.rows)?,
+            completion: field.field("completion").choice(&completions)?,
+            status_terms: field.field("status_terms").columns()?,
+            status_link: field.field("status_link").link()?,
+            missing_terms: field.field("missing_terms").columns()?,
+            missing_link: field.field("missing_link").link()?,
+            shift: field.field("shift").number()?,
+        })
+    }
+
     pub fn is_seen(&self, row: usize) -> bool {
         !self.status[row].is_nan()
     }
@@ -86,6 +109,7 @@ impl<'a> StatusData<'a> {
                 self.missing_link,
             )?
             .fit(control)
+            .map(Arc::new)
         };
         let missing_model =
             (self.completion == Completion::Augmented).then(fit_missing_model).transpose()?;
@@ -100,7 +124,7 @@ impl<'a> StatusStep<'a> {
 
     /// Fits the status model and completes the statuses.
     pub fn complete(
-        &'a self,
+        &self,
         completion: Completion,
         control: &Control,
     ) -> Result<CompletedStatus<'a>> {
@@ -109,7 +133,7 @@ impl<'a> StatusStep<'a> {
 
     /// The same with an offset in the status model, which starts from `start` if that is near.
     pub fn complete_with_offset(
-        &'a self,
+        &self,
         completion: Completion,
         offset: &[f64],
         start: Option<Vector>,
@@ -119,13 +143,13 @@ impl<'a> StatusStep<'a> {
     }
 
     fn complete_by(
-        &'a self,
+        &self,
         completion: Completion,
         fit: impl FnOnce(&Arc<BinaryProblem<'a>>) -> Result<BinaryFit<'a>>,
     ) -> Result<CompletedStatus<'a>> {
-        let status_model = self.status_problem.as_ref().map(fit).transpose()?;
+        let status_model = self.status_problem.as_ref().map(fit).transpose()?.map(Arc::new);
         let mut completed =
-            CompletedStatus { step: self, completion, status_model, values: Vec::new() };
+            CompletedStatus { step: self.clone(), completion, status_model, values: Vec::new() };
         completed.values = blocks::map(self.data.status.len(), |i| completed.value(i));
         Ok(completed)
     }
@@ -133,7 +157,7 @@ impl<'a> StatusStep<'a> {
 
 impl CompletedStatus<'_> {
     fn model_of(&self, row: usize) -> Option<&BinaryFit<'_>> {
-        self.status_model.as_ref().filter(|_| self.step.data.modelled[row])
+        self.status_model.as_deref().filter(|_| self.step.data.modelled[row])
     }
 
     /// The share of a seen row's residual that its completed status keeps.
@@ -170,9 +194,9 @@ impl CompletedStatus<'_> {
     }
 
     /// The influence that flows through the gains from the sensitivity shift.
-    pub fn pull_back_shift(&self, on_gains: &Tall) -> Tall<'_> {
+    pub fn through_gains(&self, on_gains: &Tall) -> Tall<'_> {
         match self.status_model.as_ref().filter(|_| self.step.data.shift != 0.0) {
-            Some(model) => model.pull_back(on_gains, |i| self.gain_from_shift(i).1),
+            Some(model) => model.through_values(on_gains, |i| self.gain_from_shift(i).1),
             None => on_gains.zeroed(),
         }
     }
@@ -214,16 +238,59 @@ impl CompletedStatus<'_> {
         }
     }
 
-    /// The influence that flows through the completed statuses, with any offsets held.
-    pub fn pull_back(&self, on_values: &Tall) -> Tall<'_> {
-        let missing_model =
-            self.step.missing_model.as_ref().filter(|_| self.completion == Completion::Augmented);
-        let through_missing = missing_model
-            .map(|model| model.pull_back(on_values, |i| self.slope_in_missing_model(i)));
-        let through_status = self
-            .status_model
-            .as_ref()
-            .map(|model| model.pull_back(on_values, |i| self.slope_in_status_model(i)));
-        through_missing.into_iter().chain(through_status).fold(on_values.zeroed(), Tall::plus)
+    /// The derivative with respect to both models, from that with respect to the completed
+    /// statuses.
+    pub fn on_models(&self, on_values: &Tall) -> OnStatusModels {
+        let (status, missing) = (self.status_model.as_ref(), self.step.missing_model.as_ref());
+        OnStatusModels {
+            status: status
+                .map(|fit| fit.on_coordinates(on_values, |i| self.slope_in_status_model(i))),
+            missing: missing
+                .filter(|_| self.completion == Completion::Augmented)
+                .map(|fit| fit.on_coordinates(on_values, |i| self.slope_in_missing_model(i))),
+        }
     }
+
+    /// Adds the influence that flows through both models, with any offsets held.
+    pub fn add_through_models<'s>(&'s self, influence: Tall<'s>, on: &OnStatusModels) -> Tall<'s> {
+        [(&self.step.missing_model, &on.missing), (&self.status_model, &on.status)]
+            .into_iter()
+            .filter_map(|(model, on)| Some(model.as_ref()?.pull_back(on.as_ref()?)))
+            .fold(influence, Tall::plus)
+    }
+
+    /// The influence that flows through the completed statuses.
+    pub fn through_values(&self, on_values: &Tall) -> Tall<'_> {
+        self.add_through_models(on_values.zeroed(), &self.on_models(on_values))
+    }
+
+    pub fn converged(&self) -> bool {
+        self.status_model.iter().chain(&self.step.missing_model).all(|fit| fit.progress.converged)
+    }
+
+    /// Both models. `through_offsets` adds, for a derivative with respect to the status model's
+    /// coordinates, the influence that flows through its offsets.
+    pub fn report<'s>(
+        &'s self,
+        covariance: Covariance,
+        through_offsets: impl Fn(&Matrix) -> Option<Tall<'s>>,
+    ) -> Result<Record> {
+        let status_model = self.status_model.as_ref().map(|fit| {
+            let on_coordinates = fit.basis().on_coordinates();
+            let own = fit.pull_back(&on_coordinates);
+            let influence = through_offsets(&on_coordinates).into_iter().fold(own, Tall::plus);
+            Ok::<_, Error>(fit.report_with(covariance(influence)?))
+        });
+        let missing_model = self.step.missing_model.as_ref().map(|fit| fit.report(covariance));
+        let models = Record::default()
+            .with("status_model", status_model.transpose()?)
+            .with("missing_model", missing_model.transpose()?);
+        Ok(Record::default().with("status", models))
+    }
+}
+
+/// Derivatives with respect to the coordinates of each model that the statuses depend on.
+pub struct OnStatusModels {
+    status: Option<Matrix>,
+    missing: Option<Matrix>,
 }

@@ -1,5 +1,7 @@
 //! The kernel estimate of `P(status = 1 | time)` of Hou, Luo and Lu (2025).
 
+use std::sync::Arc;
+
 use super::binary::BinaryFit;
 use super::risk_sets::RiskSets;
 use crate::numeric::blocks;
@@ -8,7 +10,7 @@ use crate::numeric::window_kernel::epanechnikov_sums;
 
 pub struct StatusSmooth<'a> {
     /// Gives the seen statuses and their weights, and stands in where a window is empty.
-    model: &'a BinaryFit<'a>,
+    model: Arc<BinaryFit<'a>>,
     modelled: &'a [bool],
     bandwidth: f64,
     /// Each group's time.
@@ -23,7 +25,7 @@ impl<'a> StatusSmooth<'a> {
     pub fn new(
         sets: &RiskSets,
         time: &[f64],
-        model: &'a BinaryFit<'a>,
+        model: Arc<BinaryFit<'a>>,
         modelled: &'a [bool],
         bandwidth: f64,
     ) -> Self {
@@ -52,7 +54,8 @@ impl<'a> StatusSmooth<'a> {
         })
     }
 
-    pub fn pull_back(&self, sets: &RiskSets, on_values: &Tall) -> Tall<'a> {
+    /// The influence that flows through [`Self::values`].
+    pub fn through_values(&self, sets: &RiskSets, on_values: &Tall) -> Tall<'_> {
         let on_values = on_values.scaled(|i| f64::from(self.modelled[i]));
         let (weights, outcome) = (&self.model.problem.weights, &self.model.problem.outcome);
         let sums = |values: &[f64]| epanechnikov_sums(&self.times, values, self.bandwidth);
@@ -66,6 +69,7 @@ impl<'a> StatusSmooth<'a> {
             })]
         });
         let is_empty = |i: usize| f64::from(self.per_weight[sets.group_of(i)] == 0.0);
-        through_smooth.plus(self.model.pull_back(&on_values, |i| is_empty(i) * self.model.slope(i)))
+        through_smooth
+            .plus(self.model.through_values(&on_values, |i| is_empty(i) * self.model.slope(i)))
     }
 }

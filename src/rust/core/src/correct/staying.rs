@@ -42,7 +42,7 @@ pub struct StayingFit {
 
 /// The derivatives of the coordinates with respect to each row's inputs.
 pub struct RowDerivatives {
-    pub on_log_weights: Tall<'static>,
+    pub on_log_weights: Matrix,
     pub on_last_instrument: Option<Tall<'static>>,
 }
 
@@ -69,6 +69,7 @@ impl StayingProblem {
         };
         let Some(instruments) = instruments else {
             let fit = BinaryProblem::new(&terms, stayed.clone(), weights, link)?.fit(control)?;
+            let size = fit.coordinates.len();
             return Ok(StayingFit {
                 basis: fit.basis().clone(),
                 coordinates: fit.coordinates.clone(),
@@ -77,7 +78,7 @@ impl StayingProblem {
                 log_probability: of_stayers(fit.basis(), &fit.coordinates, |log| log.value),
                 slopes: of_stayers(fit.basis(), &fit.coordinates, |log| log.slope),
                 by_row: wanted.then(|| RowDerivatives {
-                    on_log_weights: fit.own_influence().stored(),
+                    on_log_weights: fit.pull_back(&Matrix::identity(size, size)).to_matrix(),
                     on_last_instrument: None,
                 }),
                 classical_covariance: wanted.then(|| fit.inverse_expected_information()),
@@ -101,7 +102,7 @@ impl StayingProblem {
             log_probability: of_stayers(fit.basis(), fit.coordinates(), |log| log.value),
             slopes: of_stayers(fit.basis(), fit.coordinates(), |log| log.slope),
             by_row: wanted.then(|| fit.influence()).map(|influence| RowDerivatives {
-                on_log_weights: influence.on_log_weights.stored(),
+                on_log_weights: influence.on_log_weights.to_matrix(),
                 on_last_instrument: Some(influence.on_last_instrument.stored()),
             }),
             classical_covariance: wanted.then(|| fit.classical_covariance()),

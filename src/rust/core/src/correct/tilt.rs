@@ -7,6 +7,7 @@
 
 use rayon::prelude::*;
 
+use crate::contract::Weights;
 use crate::numeric::tall::Tall;
 use crate::numeric::{blocks, dot, normal};
 
@@ -23,7 +24,7 @@ pub struct Tilt {
     tilt: Vec<f64>,
     /// One over the residuals' standard deviation.
     precision: f64,
-    pub weights: Vec<f64>,
+    pub weights: Weights<'static>,
 }
 
 /// The derivatives with respect to the tilt's inputs.
@@ -79,7 +80,7 @@ impl Tilt {
             }
         }) / total;
         Self {
-            weights: blocks::map(rows, |i| weights[i] + lost[i] * (tilt[i] - 1.0)),
+            weights: blocks::map(rows, |i| weights[i] + lost[i] * (tilt[i] - 1.0)).into(),
             precision: if spread > 0.0 { 1.0 / spread } else { 0.0 },
             original: weights.to_vec(),
             shift,
@@ -94,13 +95,13 @@ impl Tilt {
 
     /// Ranks do not move smoothly with the residuals, so that part takes the normal scores as
     /// the standardised residuals, which they are for normal errors.
-    pub fn pull_back(&self, on_log_tilted: &Tall) -> OnTiltInputs {
+    pub fn on_inputs(&self, on_log_tilted: &Tall) -> OnTiltInputs {
         let [on_log_weights, on_log_inverse, on_residuals] =
-            on_log_tilted.map_columns(|column| self.pull_back_one(column));
+            on_log_tilted.map_columns(|column| self.on_inputs_of_one(column));
         OnTiltInputs { on_log_weights, on_log_inverse, on_residuals }
     }
 
-    fn pull_back_one(&self, on_log_tilted: &[f64]) -> [Vec<f64>; 3] {
+    fn on_inputs_of_one(&self, on_log_tilted: &[f64]) -> [Vec<f64>; 3] {
         let (rows, original, lost, tilt) =
             (self.weights.len(), &self.original, &self.lost, &self.tilt);
         let on_tilted = blocks::map(rows, |i| {

@@ -13,7 +13,7 @@ use crate::Result;
 
 pub struct WorkingModel<'a> {
     design: &'a Linear<'a>,
-    weights: &'a [f64],
+    weights: Vec<f64>,
     /// The expectation of each incomplete column, or None for a column that is always seen.
     expected: Vec<Option<Vec<f64>>>,
 }
@@ -24,10 +24,10 @@ impl<'a> WorkingModel<'a> {
         design: &'a Linear<'a>,
         incomplete: &[bool],
         terms: &[&[f64]],
-        weights: &'a [f64],
+        weights: Vec<f64>,
     ) -> Result<Self> {
-        let basis = Basis::new(&Tall::borrow(weights.len(), terms), weights)?;
-        let regress = |column: &[f64]| basis.q.times(&basis.project(|i| column[i], weights));
+        let basis = Basis::new(&Tall::borrow(weights.len(), terms), &weights)?;
+        let regress = |column: &[f64]| basis.q.times(&basis.project(|i| column[i], &weights));
         let expected =
             design.columns.iter().zip(incomplete).map(|(x, &is)| is.then(|| regress(x))).collect();
         Ok(Self { design, weights, expected })

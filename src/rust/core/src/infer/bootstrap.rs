@@ -5,22 +5,13 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::influence::Units;
+use super::sampling::{Sampling, Scheme};
 use crate::numeric::random::Stream;
 use crate::numeric::Matrix;
 use crate::{Control, Error, Result};
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Scheme {
-    /// Units are drawn with replacement.
-    Resample,
-    /// Each unit gets a standard exponential weight (Rubin, 1981), so none is ever left out.
-    Exponential,
-}
-
 pub struct Bootstrap<'a> {
-    pub case_weights: &'a [f64],
-    pub units: Units<'a>,
+    pub sampling: Sampling<'a>,
     pub scheme: Scheme,
     pub seed: u64,
 }
@@ -34,16 +25,11 @@ impl Bootstrap<'_> {
         control: &Control,
         refit: impl Fn(&[f64]) -> Result<Option<Vec<f64>>> + Sync,
     ) -> Result<Matrix> {
-        // Units without weight are not in the sample, and must not take draws from those that are.
-        let mut in_sample = vec![false; self.units.count];
-        (0..self.case_weights.len())
-            .filter(|&i| self.case_weights[i] > 0.0)
-            .for_each(|i| in_sample[self.units.of(i)] = true);
-        let sampled: Vec<usize> = (0..self.units.count).filter(|&unit| in_sample[unit]).collect();
-
+        let sampled = self.sampling.sampled_units();
         let replicate = |replicate: usize| {
             control.checkpoint()?;
-            let outcome = refit(&self.weights(&sampled, replicate));
+            let stream = Stream::new(self.seed, replicate);
+            let outcome = refit(&self.sampling.replicate_weights(&sampled, self.scheme, stream));
             control.advance();
             match outcome {
                 Err(Error::Interrupted) => Err(Error::Interrupted),
@@ -54,21 +40,5 @@ impl Bootstrap<'_> {
         let columns =
             replicates.into_par_iter().map(replicate).collect::<Result<Vec<Vec<f64>>>>()?;
         Ok(Matrix::from_vec(estimates, columns.len(), columns.concat()))
-    }
-
-    fn weights(&self, sampled: &[usize], replicate: usize) -> Vec<f64> {
-        let mut stream = Stream::new(self.seed, replicate);
-        let mut factors = vec![0.0; self.units.count];
-        for &unit in sampled {
-            match self.scheme {
-                Scheme::Resample => factors[sampled[stream.index(sampled.len())]] += 1.0,
-                Scheme::Exponential => factors[unit] = -stream.uniform().ln(),
-            }
-        }
-        self.case_weights
-            .iter()
-            .enumerate()
-            .map(|(i, weight)| weight * factors[self.units.of(i)])
-            .collect()
     }
 }

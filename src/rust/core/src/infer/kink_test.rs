@@ -6,7 +6,7 @@
 use rayon::prelude::*;
 
 use crate::numeric::blocks;
-use crate::solve::linearisation::ScoreEquation;
+use crate::solve::score_equation::ScoreEquation;
 use crate::{Control, Result};
 
 pub struct Process {
@@ -59,13 +59,8 @@ impl Process {
 
 /// The change in each row's weighted score when log weights move and the null model follows.
 /// `slopes` holds each row's weight in that model's Hessian.
-pub fn perturbed_terms(
-    null: &ScoreEquation,
-    weights: &[f64],
-    slopes: &[f64],
-    log_change: &[f64],
-) -> Vec<f64> {
-    let direct = blocks::map(weights.len(), |i| weights[i] * null.score[i] * log_change[i]);
+pub fn perturbed_terms(null: &ScoreEquation, slopes: &[f64], log_change: &[f64]) -> Vec<f64> {
+    let direct = blocks::product(&null.weighted_scores, log_change);
     let q = &null.basis.q;
     q.times_then(&(&null.bread * q.cross(&direct)), |i, fit_change| {
         direct[i] - slopes[i] * fit_change

@@ -1,8 +1,7 @@
 //! Step 3: from each row's influence to covariances, the bootstrap and the test for a kink.
 
 pub mod bootstrap;
-pub mod influence;
+pub mod chain;
 pub mod kink_test;
 pub mod paper;
-pub mod report;
-pub mod side_model;
+pub mod sampling;

@@ -1,14 +1,13 @@
 //! The covariances as the source papers give them, for comparison with the default.
 
+use crate::contract::{Linearisation, Solution};
 use crate::correct::censoring::CensoringWeights;
 use crate::correct::dropout::DropoutWeights;
-use crate::correct::status::{CompletedStatus, Completion};
-use crate::model::count::CountModel;
+use crate::correct::status::Completion;
 use crate::numeric::basis::Basis;
 use crate::numeric::{blocks, symmetric, Matrix};
-use crate::solve::count::CountPoint;
-use crate::solve::expectile::{asymmetry, ExpectileFit};
-use crate::solve::linearisation::Linearisation;
+use crate::solve::expectile::ExpectileLoss;
+use crate::solve::losses::count::CountFit;
 use crate::solve::qif::{invert_moments, QifEquation};
 
 /// Which of its two models the augmented count estimator may take as right.
@@ -26,16 +25,16 @@ fn sandwich(basis: &Basis, hessian: &Matrix, meat: Matrix) -> Matrix {
 
 /// Theorem 1 of Hou, Luo and Lu (2025), which takes the status model and `G` as known.
 pub fn censored_expectile(
-    fit: &ExpectileFit,
-    tau: f64,
-    status: &CompletedStatus,
+    loss: &ExpectileLoss,
+    solution: &Solution,
+    basis: &Basis,
     censoring: &CensoringWeights,
     case_weights: &[f64],
 ) -> Matrix {
-    let (basis, weights, data) = (fit.equation.basis(), &censoring.weights, status.step.data);
-    let slope =
-        blocks::sum(weights.len(), |i| weights[i] * asymmetry(tau, fit.solution.residuals[i]))
-            / weights.iter().sum::<f64>();
+    let (weights, status, data) = (loss.weights, &censoring.status, censoring.status.step.data);
+    let slope = blocks::sum(weights.len(), |i| loss.working_weight(&solution.residuals, i))
+        / weights.iter().sum::<f64>();
+    let scores = loss.scores(&solution.residuals);
     let meat = basis.q.gram(|i| {
         let second_moment = match status.status_model.as_ref().filter(|_| data.modelled[i]) {
             None => status.values[i],
@@ -45,28 +44,20 @@ pub fn censored_expectile(
                 probability * (probability + f64::from(is_kept) * (1.0 - probability))
             }
         };
-        case_weights[i]
-            * second_moment
-            * (censoring.inverse_survival[i] * fit.equation.score[i]).powi(2)
+        case_weights[i] * second_moment * (censoring.inverse_survival[i] * scores[i]).powi(2)
     });
     sandwich(basis, &(basis.q.gram(|i| case_weights[i]) * slope), meat)
 }
 
-/// Theorems 3.1, 4.1 and 5.2 of Bousselmi, Dupuy and Karoui (2021). Under multiple imputation,
-/// `averaged` holds each row's score in its log mean, averaged over the draws.
-pub fn censored_count(
-    model: CountModel,
-    point: &CountPoint,
-    status: &CompletedStatus,
-    averaged: Option<&[f64]>,
-    assumption: Assumption,
-    weights: &[f64],
-) -> Matrix {
-    let (q, data) = (&model.basis.q, status.step.data);
-    let mut meat = averaged.map_or_else(
-        || point.information.clone(),
-        |scores| q.gram(|i| weights[i] * scores[i].powi(2)),
-    );
+/// Theorems 3.1, 4.1 and 5.2 of Bousselmi, Dupuy and Karoui (2021).
+pub fn censored_count(fit: &CountFit, assumption: Assumption) -> Matrix {
+    let (likelihood, status) = (&fit.root.equations.likelihood, &fit.root.status);
+    let (basis, weights, data) = (&likelihood.model.basis, &*likelihood.weights, status.step.data);
+    let q = &basis.q;
+    let (point, mut meat) = match &fit.imputed {
+        None => (&fit.root.point, fit.root.point.information.clone()),
+        Some(imputed) => (&imputed.point, q.gram(|i| weights[i] * imputed.scores[i].powi(2))),
+    };
     let in_status = |i: usize| (point.rows.row(i).log_hazard() * weights[i]).gradient[0];
     match (&status.status_model, &status.step.missing_model, assumption) {
         (Some(fit), None, _) | (Some(fit), _, Assumption::Status) => {
@@ -85,15 +76,14 @@ pub fn censored_count(
         }
         _ => {}
     }
-    sandwich(model.basis, &point.information, meat)
+    sandwich(basis, &point.information, meat)
 }
 
 /// Li and Wang (2024): the dropout model's error is added as if independent of the scores.
 pub fn kink(equation: &QifEquation, dropout: &DropoutWeights) -> Matrix {
     let mut covariance = equation.moments.gram(|_| 1.0);
-    let on_dropout =
-        dropout.on_coordinates(&equation.moments_on_weights().scaled(|i| dropout.weights[i]));
-    covariance += on_dropout.tr_mul(&(dropout.classical_covariance() * &on_dropout));
+    let on_dropout = dropout.models.on_coordinates(&equation.moments_on_log_weights());
+    covariance += on_dropout.tr_mul(&(dropout.models.classical_covariance() * &on_dropout));
     let information = equation.jacobian.tr_mul(&(invert_moments(&covariance) * &equation.jacobian));
     equation.basis().coefficient_covariance(&symmetric::pseudo_inverse(&information, 0.0))
 }

@@ -1,6 +1,6 @@
 //! A mean that only the caller can evaluate, differentiated numerically.
 
-use super::MeanFunction;
+use super::function::MeanFunction;
 use crate::numeric::{Matrix, Vector};
 use crate::Result;
 

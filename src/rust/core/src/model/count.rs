@@ -2,11 +2,13 @@
 //!
 //! Parameters are the coordinates of the log mean, followed by the log size if that is free.
 
+use std::sync::Arc;
+
 use super::count_row::{in_mean, in_size, LogProbability, RowLikelihood};
 use crate::numeric::basis::Basis;
 use crate::numeric::count_tail::CountLaw;
-use crate::numeric::lead::Coverage;
 use crate::numeric::newton::Local;
+use crate::numeric::subsample::Extent;
 use crate::numeric::tall::Tall;
 use crate::numeric::{blocks, Vector};
 
@@ -14,6 +16,11 @@ use crate::numeric::{blocks, Vector};
 pub enum Family {
     Poisson,
     NegativeBinomial,
+}
+
+/// Whether a number is a count that a double holds exactly.
+pub fn is_count(number: f64) -> bool {
+    (0.0..=1e15).contains(&number) && number == number as u64 as f64
 }
 
 /// The likelihoods of all rows at one point.
@@ -37,9 +44,9 @@ impl Likelihoods<'_> {
     }
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub struct CountModel<'a> {
-    pub basis: &'a Basis<'a>,
+    pub basis: Arc<Basis<'a>>,
     pub offset: &'a [f64],
     pub counts: &'a [f64],
     pub family: Family,
@@ -87,7 +94,7 @@ impl<'a> CountModel<'a> {
     /// the Poisson law can be summed over a sample.
     pub fn sum(
         &self,
-        coverage: Coverage,
+        extent: Extent,
         parameters: &Vector,
         with_tail: impl Fn(usize) -> bool + Sync,
         term: impl Fn(usize, RowLikelihood) -> LogProbability + Sync,
@@ -96,7 +103,7 @@ impl<'a> CountModel<'a> {
             let rows = self.rows(parameters, with_tail);
             return self.sum_of(|i| term(i, rows.row(i)));
         }
-        self.basis.q.objective_over(coverage, parameters, |i, linear| {
+        self.basis.q.objective_over(extent, parameters, |i, linear| {
             let row = RowLikelihood::new(
                 self.law(i, linear, f64::INFINITY),
                 self.counts[i],
@@ -127,10 +134,10 @@ impl<'a> CountModel<'a> {
     }
 
     /// Each row's gradient of `term` in the parameters.
-    pub fn gradients(
-        &self,
-        term: impl Fn(usize) -> LogProbability + Copy + Send + Sync + 'a,
-    ) -> Tall<'a> {
+    pub fn gradients<'t>(
+        &'t self,
+        term: impl Fn(usize) -> LogProbability + Copy + Send + Sync + 't,
+    ) -> Tall<'t> {
         let in_mean = self.basis.q.scaled(move |i| term(i).gradient[0]);
         match self.family {
             Family::Poisson => in_mean,

@@ -2,8 +2,9 @@
 
 use rayon::prelude::*;
 
+use super::function::MeanFunction;
 use super::operation::{chain, Operation, BINARY, UNARY};
-use super::MeanFunction;
+use crate::input::Field;
 use crate::numeric::{add_scaled, blocks, Columns, Matrix, Vector};
 use crate::{Error, Result};
 
@@ -12,7 +13,7 @@ const PASS: usize = 128;
 
 /// One instruction of a program in postfix order.
 #[derive(Debug, Clone, Copy)]
-pub enum Instruction<'a> {
+enum Instruction<'a> {
     /// Push this input: a column, or a single number.
     Input(usize),
     Parameter(usize),
@@ -37,7 +38,20 @@ pub struct Expression<'a> {
 type Workspace = (Vec<f64>, Vec<f64>);
 
 impl<'a> Expression<'a> {
-    pub fn new(
+    pub fn read(program: Field<'a>, parameters: usize) -> Result<Self> {
+        let names = program.field("name").texts()?;
+        let numbers = program.field("number").indices(names.len(), usize::MAX)?;
+        let instruction = |(name, &number): (&'a String, &usize)| match name.as_str() {
+            "input" => Instruction::Input(number),
+            "parameter" => Instruction::Parameter(number),
+            function => Instruction::Call(function, number),
+        };
+        let instructions: Vec<Instruction> = names.iter().zip(numbers).map(instruction).collect();
+        let inputs = program.field("inputs").each(|input| input.numbers_where(|_| true))?;
+        Self::new(&instructions, &inputs, parameters, program.rows)
+    }
+
+    fn new(
         program: &[Instruction],
         inputs: &Columns<'a>,
         parameters: usize,

@@ -2,9 +2,11 @@
 //!
 //! Coefficients are ordered: those of the linear part, the changes in slope, the kinks.
 
-use super::Linear;
+use super::linear::Linear;
+use crate::input::Field;
 use crate::numeric::tall::{Column, Tall};
 use crate::numeric::Vector;
+use crate::Result;
 
 pub struct KinkModel<'a> {
     pub linear: Linear<'a>,
@@ -13,6 +15,10 @@ pub struct KinkModel<'a> {
 }
 
 impl<'a> KinkModel<'a> {
+    pub fn read(field: Field<'a>) -> Result<Self> {
+        Ok(Self { linear: Linear::read(field)?, covariate: field.field("covariate").column()? })
+    }
+
     /// The changes in slope, and the kinks.
     pub fn bends<'c>(&self, coefficients: &'c [f64]) -> (&'c [f64], &'c [f64]) {
         let bends = &coefficients[self.linear.columns.len()..];

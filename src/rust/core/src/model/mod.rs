@@ -1,49 +1,25 @@
 //! What is being fitted: mean functions, count likelihoods and the layout of a panel.
 
+pub mod axis;
 pub mod callback;
 pub mod count;
 pub mod count_row;
 pub mod expression;
+mod function;
 pub mod kink;
+mod linear;
 pub mod operation;
 pub mod panel;
 
+use self::callback::Callback;
+use self::expression::Expression;
+pub use self::function::MeanFunction;
+use self::kink::KinkModel;
+pub use self::linear::Linear;
+use crate::input::Field;
 use crate::numeric::tall::Tall;
-use crate::numeric::{blocks, Columns, Matrix, Vector};
-use crate::Result;
-
-/// A mean that is any smooth function of its parameters.
-pub trait MeanFunction: Sync {
-    /// The mean of each row.
-    fn values(&self, parameters: &Vector) -> Result<Vec<f64>>;
-
-    /// The derivative of each row's mean (in rows) with respect to each parameter (in columns).
-    fn jacobian(&self, parameters: &Vector) -> Result<Matrix>;
-}
-
-/// The mean `offset + X b`.
-#[derive(Clone)]
-pub struct Linear<'a> {
-    pub columns: Columns<'a>,
-    pub offset: &'a [f64],
-}
-
-impl<'a> Linear<'a> {
-    pub fn design(&self) -> Tall<'a> {
-        Tall::borrow(self.offset.len(), &self.columns)
-    }
-
-    /// The mean of each row. Aliased (NaN) coefficients count as zero.
-    pub fn values(&self, coefficients: &[f64]) -> Vec<f64> {
-        self.design()
-            .times_then(&Vector::from_column_slice(coefficients), |i, fit| fit + self.offset[i])
-    }
-
-    /// The part of `response` that the columns are to explain.
-    pub fn without_offset(&self, response: &[f64]) -> Vec<f64> {
-        blocks::map(response.len(), |i| response[i] - self.offset[i])
-    }
-}
+use crate::numeric::{blocks, Matrix, Vector};
+use crate::{Error, Result};
 
 pub struct Nonlinear<'a> {
     pub function: Box<dyn MeanFunction + 'a>,
@@ -69,14 +45,54 @@ impl Nonlinear<'_> {
 pub enum Model<'a> {
     Linear(Linear<'a>),
     Nonlinear(Nonlinear<'a>),
+    Kinked(KinkModel<'a>),
 }
 
+/// Asks the caller for the mean of this many rows, at these parameters.
+pub type Caller<'a> = &'a (dyn Fn(&[f64], usize) -> Result<Vec<f64>> + Sync);
+
 impl<'a> Model<'a> {
+    pub fn read(field: Field<'a>, caller: Caller<'a>) -> Result<Self> {
+        let nonlinear = |function: Box<dyn MeanFunction + 'a>, start: &[f64]| {
+            Self::Nonlinear(Nonlinear { function, start: start.to_vec().into() })
+        };
+        let start = || field.field("start").numbers_where(f64::is_finite);
+        Ok(match field.field("kind").text()? {
+            "linear" => Self::Linear(Linear::read(field)?),
+            "kinked" => Self::Kinked(KinkModel::read(field)?),
+            "compiled" => {
+                let expression = Expression::read(field.field("program"), start()?.len())?;
+                nonlinear(Box::new(expression), start()?)
+            }
+            "callback" => {
+                let callback = Callback(move |parameters: &[f64]| caller(parameters, field.rows));
+                nonlinear(Box::new(callback), start()?)
+            }
+            _ => return Err(field.invalid()),
+        })
+    }
+
+    /// The model itself, for a part that can take no other kind.
+    pub fn linear(&self, user: &str) -> Result<&Linear<'a>> {
+        match self {
+            Self::Linear(linear) => Ok(linear),
+            _ => Err(Error::Input(format!("{user} needs a linear model."))),
+        }
+    }
+
+    pub fn kinked(&self, user: &str) -> Result<&KinkModel<'a>> {
+        match self {
+            Self::Kinked(kinked) => Ok(kinked),
+            _ => Err(Error::Input(format!("{user} needs a model with a kink covariate."))),
+        }
+    }
+
     /// The mean of each row.
     pub fn values(&self, parameters: &Vector) -> Result<Vec<f64>> {
         match self {
             Self::Linear(linear) => Ok(linear.values(parameters.as_slice())),
             Self::Nonlinear(nonlinear) => nonlinear.function.values(parameters),
+            Self::Kinked(kinked) => Ok(kinked.values(parameters.as_slice())),
         }
     }
 
@@ -85,6 +101,7 @@ impl<'a> Model<'a> {
         match self {
             Self::Linear(linear) => Ok(linear.design()),
             Self::Nonlinear(nonlinear) => nonlinear.jacobian(at, weights).map(Tall::from),
+            Self::Kinked(kinked) => Ok(kinked.gradient(at.as_slice())),
         }
     }
 

@@ -2,8 +2,12 @@
 
 use std::ops::Range;
 
+use crate::input::Field;
 use crate::numeric::blocks;
 use crate::{Error, Result};
+
+/// Far above the documented limit: it only keeps a damaged problem from a huge allocation.
+const MOST_VISITS: usize = 1 << 16;
 
 /// One row for each visit at which a subject was due, in order within subject.
 pub struct Panel<'a> {
@@ -16,10 +20,16 @@ pub struct Panel<'a> {
     /// Whether the subject was still in the study. Dropout is for good.
     pub seen: &'a [bool],
     pub visits: usize,
+    /// Whether the model's covariates are known at the visits after dropout too.
+    pub covariates_outlast_dropout: bool,
 }
 
 impl<'a> Panel<'a> {
-    pub fn new(subject: &'a [usize], visit: &'a [usize], seen: &'a [bool]) -> Result<Self> {
+    pub fn read(field: Field<'a>) -> Result<Self> {
+        let subject = field.field("subject").groups()?;
+        let visit = field.field("visit").indices(field.rows, MOST_VISITS)?;
+        let seen = field.field("seen").flags(field.rows)?;
+        let covariates_outlast_dropout = field.field("covariates_outlast_dropout").flag()?;
         let mut end = 0;
         let rows_of = |rows: &[usize]| {
             end += rows.len();
@@ -27,7 +37,7 @@ impl<'a> Panel<'a> {
         };
         let subjects = subject.chunk_by(|a, b| a == b).map(rows_of).collect();
         let visits = visit.iter().max().map_or(0, |last| last + 1);
-        let panel = Self { subject, subjects, visit, seen, visits };
+        let panel = Self { subject, subjects, visit, seen, visits, covariates_outlast_dropout };
         let in_order = |i: usize| {
             panel
                 .previous(i)

@@ -1,8 +1,9 @@
 //! Poisson and negative binomial probabilities, in logs, for any mean and count.
 //!
 //! Point masses use the saddle-point form of Loader (2000), which has no cancellation. Tails use
-//! short sums or continued fractions for the incomplete gamma and beta functions (the latter in the form of
-//! DiDonato and Morris, 1992), always on the side of the mean where the tail is the smaller one.
+//! short sums or continued fractions for the incomplete gamma and beta functions (the latter in the
+//! form of DiDonato and Morris, 1992), always on the side of the mean where the tail is the smaller
+//! one.
 
 use std::f64::consts::TAU;
 use std::sync::LazyLock;

@@ -36,6 +36,11 @@ impl Progress {
     /// A step that needed no iteration.
     pub const EXACT: Self = Self { converged: true, iterations: 0 };
 
+    /// Counts as not converged if a model fitted on the way did not.
+    pub fn provided(self, others_converged: bool) -> Self {
+        Self { converged: self.converged && others_converged, ..self }
+    }
+
     /// The progress of two steps taken one after the other.
     pub fn and(self, other: Self) -> Self {
         Self {

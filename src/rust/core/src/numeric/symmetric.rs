@@ -21,6 +21,14 @@ pub fn pseudo_inverse(matrix: &Matrix, floor: f64) -> Matrix {
     })
 }
 
+/// A matrix `R` for which `R R'` is the inverse, within the directions that are not rounding.
+pub fn inverse_root(matrix: &Matrix) -> Matrix {
+    let floor = 1e-14 * matrix.amax();
+    inverse(matrix).and_then(Matrix::cholesky).map(|factor| factor.unpack()).unwrap_or_else(|| {
+        Spectrum::of(matrix).map(|value| if value > floor { value.sqrt().recip() } else { 0.0 })
+    })
+}
+
 /// Eigenvalues, and eigenvectors in columns.
 pub struct Spectrum {
     pub values: Vector,

@@ -5,13 +5,12 @@
 
 use std::sync::Arc;
 
-use super::linearisation::ScoreEquation;
-use super::{nonlinear, Solution};
-use crate::model::Model;
+use super::score_equation::ScoreEquation;
+use crate::contract::Solution;
 use crate::numeric::basis::Basis;
 use crate::numeric::newton::{self, Local};
 use crate::numeric::tall::Tall;
-use crate::numeric::{blocks, symmetric, Vector};
+use crate::numeric::{blocks, symmetric, Matrix, Vector};
 use crate::{Control, Error, Result};
 
 /// A weighted expectile loss.
@@ -60,22 +59,20 @@ impl ExpectileLoss<'_> {
         })
     }
 
-    /// Fits any model. `basis` is that of a linear one, if the caller already has it.
-    pub fn fit<'a>(
+    /// The linearisation at these residuals.
+    pub fn equation<'a>(
         &self,
-        model: &Model<'a>,
-        basis: &mut Option<Arc<Basis<'a>>>,
-        control: &Control,
-    ) -> Result<ExpectileFit<'a>> {
-        match model {
-            Model::Nonlinear(model) => nonlinear::fit(self, model, control),
-            Model::Linear(model) => {
-                let found = match basis.take() {
-                    Some(found) => found,
-                    None => Arc::new(Basis::new(&model.design(), self.weights)?),
-                };
-                self.fit_linear(model.offset, basis.insert(found), control)
-            }
+        basis: Arc<Basis<'a>>,
+        bread: Matrix,
+        residuals: &[f64],
+    ) -> ScoreEquation<'a> {
+        let weighted_scores =
+            blocks::map(residuals.len(), |i| self.working_weight(residuals, i) * residuals[i]);
+        ScoreEquation {
+            basis,
+            bread,
+            weighted_scores,
+            curvature_ratio: (1.0 - self.tau) / self.tau,
         }
     }
 
@@ -97,11 +94,7 @@ impl ExpectileLoss<'_> {
         let bread = symmetric::inverse(&minimum.local.hessian).ok_or_else(no_minimum)?;
         basis.subtract(&mut residuals, &minimum.at);
         Ok(ExpectileFit {
-            equation: ScoreEquation {
-                basis: Arc::clone(basis),
-                bread,
-                score: self.scores(&residuals),
-            },
+            equation: self.equation(Arc::clone(basis), bread, &residuals),
             solution: Solution {
                 coefficients: basis.coefficients(&(centre + minimum.at)),
                 residuals,
@@ -126,13 +119,12 @@ mod tests {
     use approx::assert_relative_eq;
 
     use super::*;
-    use crate::model::Linear;
 
     #[test]
     fn the_expectile_of_two_points_divides_them_in_its_own_ratio() {
-        let model = Model::Linear(Linear { columns: vec![&[1.0, 1.0]], offset: &[0.0, 0.0] });
+        let basis = Arc::new(Basis::new(&Tall::borrow(2, &[&[1.0, 1.0]]), &[1.0, 1.0]).unwrap());
         let loss = ExpectileLoss { response: &[0.0, 10.0], weights: &[1.0, 1.0], tau: 0.9 };
-        let fit = loss.fit(&model, &mut None, &Control::default()).unwrap();
+        let fit = loss.fit_linear(&[0.0, 0.0], &basis, &Control::default()).unwrap();
         assert_relative_eq!(fit.solution.coefficients[0], 9.0, epsilon = 1e-12);
     }
 }

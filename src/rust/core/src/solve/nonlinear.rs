@@ -8,8 +8,7 @@ use levenberg_marquardt::{LeastSquaresProblem, LevenbergMarquardt};
 use nalgebra::{storage::Owned, Dyn};
 
 use super::expectile::{ExpectileFit, ExpectileLoss};
-use super::linearisation::ScoreEquation;
-use super::Solution;
+use crate::contract::Solution;
 use crate::model::Nonlinear;
 use crate::numeric::basis::{triangular_factor, Basis};
 use crate::numeric::newton::{self, Progress};
@@ -61,11 +60,7 @@ pub fn fit(
     let q = gradient_at(&at)?;
     let residuals = residuals_at(&at)?;
     Ok(ExpectileFit {
-        equation: ScoreEquation {
-            basis: Arc::new(basis.with_columns(q)),
-            bread,
-            score: loss.scores(&residuals),
-        },
+        equation: loss.equation(Arc::new(basis.with_columns(q)), bread, &residuals),
         solution: Solution {
             coefficients: at.data.into(),
             residuals,

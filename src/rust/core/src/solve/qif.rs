@@ -4,12 +4,16 @@
 //! of moments: `sum_jk M_jk W_jk (q_j / s_j) (score_k / s_k)` over a subject's pairs of visits,
 //! where `s` is the scores' spread at a visit. `W_jk` is the weight of the score's row if the
 //! covariates are known at every visit, and otherwise that of the later of the two rows.
+//!
+//! The linearisation holds the spreads fixed, and lets the moments' covariance move in proportion
+//! to a weight, as it does for a case weight. What that leaves out multiplies the summed moments,
+//! whose mean is zero, so it shrinks with the root of the number of subjects.
 
 use std::ops::Range;
 
 use super::expectile::{asymmetry, ExpectileLoss};
-use super::linearisation::Linearisation;
-use super::Solution;
+use crate::contract::{Linearisation, Solution, Weighted, Weights};
+use crate::input::Field;
 use crate::model::kink::KinkModel;
 use crate::model::panel::Panel;
 use crate::numeric::basis::Basis;
@@ -29,6 +33,10 @@ pub enum Correlation {
 }
 
 impl Correlation {
+    pub fn read(field: Field) -> Result<Self> {
+        field.choice(&[("exchangeable", Self::Exchangeable), ("ar1", Self::Autoregressive)])
+    }
+
     fn blocks(self) -> usize {
         match self {
             Self::Independence => 1,
@@ -38,14 +46,15 @@ impl Correlation {
     }
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub struct Qif<'a> {
     pub model: &'a KinkModel<'a>,
-    pub panel: &'a Panel<'a>,
-    pub loss: ExpectileLoss<'a>,
-    pub case_weights: &'a [f64],
-    pub correlation: Correlation,
-    pub covariates_outlast_dropout: bool,
+    panel: &'a Panel<'a>,
+    response: &'a [f64],
+    weights: Weights<'a>,
+    tau: f64,
+    case_weights: &'a [f64],
+    correlation: Correlation,
 }
 
 /// The moments at one point.
@@ -64,17 +73,34 @@ pub struct QifEquation<'a> {
     pub jacobian: Matrix,
     weight_matrix: Matrix,
     /// The weight matrix times the summed moments.
-    misfit: Vector,
+    multiplier: Vector,
     bread: Matrix,
 }
 
 impl<'a> Qif<'a> {
+    pub fn new(rows: &Weighted<'a>, tau: f64, correlation: Correlation) -> Result<Self> {
+        let data = rows.context.data;
+        Ok(Self {
+            model: data.model.kinked("A working correlation")?,
+            panel: data.panel()?,
+            response: data.response,
+            weights: rows.weights.clone(),
+            tau,
+            case_weights: rows.context.case_weights,
+            correlation,
+        })
+    }
+
+    fn loss(&self) -> ExpectileLoss<'_> {
+        ExpectileLoss { response: self.response, weights: &self.weights, tau: self.tau }
+    }
+
     /// Calls `pair(block, covariate row, score row, weight row)` for each nonzero entry of a
     /// subject's basis matrices.
     fn for_pairs(&self, rows: &Range<usize>, mut pair: impl FnMut(usize, usize, usize, usize)) {
-        for k in rows.clone().filter(|&k| self.loss.weights[k] > 0.0) {
+        for k in rows.clone().filter(|&k| self.weights[k] > 0.0) {
             let mut with = |block, j: usize| {
-                pair(block, j, k, if self.covariates_outlast_dropout { k } else { j.max(k) })
+                pair(block, j, k, if self.panel.covariates_outlast_dropout { k } else { j.max(k) })
             };
             with(0, k);
             let others = rows
@@ -96,8 +122,8 @@ impl<'a> Qif<'a> {
     fn precision(&self, scores: &[f64]) -> Vec<f64> {
         let mut sums = vec![(0.0, 0.0); self.panel.visits];
         for (i, &visit) in self.panel.visit.iter().enumerate() {
-            sums[visit].0 += self.loss.weights[i] * scores[i].powi(2);
-            sums[visit].1 += self.loss.weights[i];
+            sums[visit].0 += self.weights[i] * scores[i].powi(2);
+            sums[visit].1 += self.weights[i];
         }
         let pooled = sums.iter().map(|s| s.0).sum::<f64>() / sums.iter().map(|s| s.1).sum::<f64>();
         // The floor keeps a visit with one or two subjects from taking over.
@@ -113,17 +139,17 @@ impl<'a> Qif<'a> {
     }
 
     pub fn at(&self, coefficients: &[f64]) -> Result<QifEquation<'a>> {
-        let (weights, subjects) = (self.loss.weights, &self.panel.subjects);
+        let (weights, subjects) = (&*self.weights, &self.panel.subjects);
         let basis = Basis::new(&self.model.gradient(coefficients), weights)?;
         let fitted = self.model.values(coefficients);
         let residuals = blocks::map(fitted.len(), |i| {
             if weights[i] > 0.0 {
-                self.loss.response[i] - fitted[i]
+                self.response[i] - fitted[i]
             } else {
                 0.0
             }
         });
-        let scores = self.loss.scores(&residuals);
+        let scores = self.loss().scores(&residuals);
         let precision = self.precision(&scores);
 
         let mut pairs = Vec::new();
@@ -151,9 +177,9 @@ impl<'a> Qif<'a> {
         });
         let (sum, instruments, moments) =
             (moments.row_sum_tr(), Tall::from(instruments), Tall::from(moments));
-        let jacobian = instruments.cross_gram(|k| asymmetry(self.loss.tau, residuals[k]), &basis.q);
+        let jacobian = instruments.cross_gram(|k| asymmetry(self.tau, residuals[k]), &basis.q);
         let weight_matrix = invert_moments(&moments.gram(|s| per_weight[s]));
-        let misfit = &weight_matrix * sum;
+        let multiplier = &weight_matrix * sum;
         let bread = symmetric::inverse(&jacobian.tr_mul(&(&weight_matrix * &jacobian)))
             .ok_or_else(|| {
                 Error::unidentified(
@@ -162,7 +188,7 @@ impl<'a> Qif<'a> {
                 )
             })?;
         Ok(QifEquation {
-            qif: *self,
+            qif: self.clone(),
             basis,
             residuals,
             precision,
@@ -171,13 +197,14 @@ impl<'a> Qif<'a> {
             per_weight,
             jacobian,
             weight_matrix,
-            misfit,
+            multiplier,
             bread,
         })
     }
 
     /// Iterates from the fit under independence. The moments jump when a kink crosses a data
-    /// point, so there may be no exact root: every reversal of direction shortens the steps for good.
+    /// point, so there may be no exact root: every reversal of direction shortens the steps for
+    /// good.
     pub fn solve(
         &self,
         start: &Solution,
@@ -191,11 +218,9 @@ impl<'a> Qif<'a> {
         while progress.iterations < control.max_iter {
             control.checkpoint()?;
             progress.iterations += 1;
-            let pull = equation.jacobian.tr_mul(&equation.misfit);
-            let step = &equation.bread * &pull;
-            let standard_errors = step.dot(&pull).max(0.0).sqrt();
+            let (step, standard_errors) = equation.step();
             let moved = equation.basis.q.times(&step);
-            let change = blocks::product(&moved, self.loss.weights);
+            let change = blocks::product(&moved, &self.weights);
             let reversed = previous.is_some_and(|previous| dot(&previous, &change) < 0.0);
             longest *= if reversed { 0.7 } else { 1.0 };
             length = if reversed { length / 2.0 } else { (1.1 * length).min(longest) };
@@ -219,7 +244,7 @@ impl<'a> Qif<'a> {
         }
         equation.account_for_weight_matrix();
         let residuals = equation.residuals.clone();
-        let loss = self.loss.value(&residuals);
+        let loss = self.loss().value(&residuals);
         Ok((
             Solution {
                 coefficients,
@@ -239,18 +264,27 @@ pub fn invert_moments(covariance: &Matrix) -> Matrix {
 }
 
 impl QifEquation<'_> {
+    /// The Gauss-Newton step in the coordinates, and its length in standard errors.
+    pub fn step(&self) -> (Vector, f64) {
+        let pull = self.jacobian.tr_mul(&self.multiplier);
+        let step = &self.bread * &pull;
+        let length = step.dot(&pull).max(0.0).sqrt();
+        (step, length)
+    }
+
     /// Adds to the bread the weight matrix's own dependence on the coefficients (Windmeijer, 2005).
     fn account_for_weight_matrix(&mut self) {
         let (q, subjects) = (&self.basis.q, &self.qif.panel.subjects);
-        let slope = |k: usize| asymmetry(self.qif.loss.tau, self.residuals[k]);
-        let (own_misfit, row_misfit) =
-            (self.per_subject(&self.misfit), self.instruments.times(&self.misfit));
+        let slope = |k: usize| asymmetry(self.qif.tau, self.residuals[k]);
+        let (subject_loading, row_loading) =
+            (self.per_subject(&self.multiplier), self.instruments.times(&self.multiplier));
         let mut subject_of = vec![0; q.nrows()];
         subjects.iter().enumerate().for_each(|(s, rows)| subject_of[rows.clone()].fill(s));
         let pulled =
-            q.scaled(|k| row_misfit[k] * slope(k)).totals(subjects.len(), |k| subject_of[k]);
-        let correction = self.instruments.cross_gram(|k| slope(k) * own_misfit[subject_of[k]], q)
-            + self.moments.cross_gram(|s| self.per_weight[s], &pulled);
+            q.scaled(|k| row_loading[k] * slope(k)).totals(subjects.len(), |k| subject_of[k]);
+        let correction =
+            self.instruments.cross_gram(|k| slope(k) * subject_loading[subject_of[k]], q)
+                + self.moments.cross_gram(|s| self.per_weight[s], &pulled);
         let derivative =
             self.jacobian.tr_mul(&(&self.weight_matrix * (&self.jacobian - correction)));
         if symmetric::inverse(&(&derivative + derivative.transpose())).is_some() {
@@ -274,15 +308,15 @@ impl QifEquation<'_> {
         let mut sums = vec![0.0; self.residuals.len()];
         for (s, rows) in self.qif.panel.subjects.iter().enumerate() {
             self.qif.for_pairs(rows, |block, j, k, w| {
-                let slope = asymmetry(self.qif.loss.tau, self.residuals[k]);
+                let slope = asymmetry(self.qif.tau, self.residuals[k]);
                 sums[w] += self.precision[j] * self.precision[k] * slope * term(s, block, j, k);
             });
         }
         sums
     }
 
-    /// The derivative of the summed moments with respect to each row's weight.
-    pub fn moments_on_weights(&self) -> Tall<'static> {
+    /// The derivative of the summed moments with respect to each row's log weight.
+    pub fn moments_on_log_weights(&self) -> Tall<'_> {
         let rank = self.basis.rank();
         let [on_weights] = Tall::by_column(self.residuals.len(), self.moments.ncols(), |moment| {
             let (own, q) = (moment / rank, self.basis.q.column(moment % rank));
@@ -290,7 +324,7 @@ impl QifEquation<'_> {
                 |_, block, j, k| if block == own { q[j] * self.residuals[k] } else { 0.0 },
             )]
         });
-        on_weights
+        on_weights.scaled(|i| self.qif.weights[i])
     }
 }
 
@@ -299,23 +333,31 @@ impl Linearisation for QifEquation<'_> {
         &self.basis
     }
 
-    /// Weights move the moments, their Jacobian and, in proportion, their covariance.
+    fn leverage(&self, weights: &[f64]) -> Vec<f64> {
+        self.basis.q.hat_values(|i| weights[i] * asymmetry(self.qif.tau, self.residuals[i]))
+    }
+
+    /// Weights move the moments, their Jacobian and, in proportion, their covariance. A loading is
+    /// a product with the multiplier, and an effect one with the target's derivative in the
+    /// moments.
     fn pull_back(&self, on_coordinates: &Matrix) -> Tall<'_> {
-        let (misfit, own_misfit) = (self.by_block(&self.misfit), self.per_subject(&self.misfit));
+        let (loading, subject_loading) =
+            (self.by_block(&self.multiplier), self.per_subject(&self.multiplier));
         let [on_weights] =
             Tall::by_column(self.residuals.len(), on_coordinates.ncols(), |target| {
                 let direction = &self.bread * on_coordinates.column(target);
                 let on_moments = &self.weight_matrix * (&self.jacobian * &direction);
-                let (lever, own_lever) =
+                let (effect, subject_effect) =
                     (self.by_block(&on_moments), self.per_subject(&on_moments));
                 let along = self.basis.q.times(&direction);
                 [self.by_weight_row(|s, block, j, k| {
-                    let (lever, misfit) = (lever[block][j], misfit[block][j]);
+                    let (effect, loading) = (effect[block][j], loading[block][j]);
                     self.residuals[k]
-                        * (lever - (lever * own_misfit[s] + misfit * own_lever[s]) / 2.0)
-                        + misfit * along[k]
+                        * (effect
+                            - (effect * subject_loading[s] + loading * subject_effect[s]) / 2.0)
+                        + loading * along[k]
                 })]
             });
-        on_weights
+        on_weights.scaled(|i| self.qif.weights[i])
     }
 }

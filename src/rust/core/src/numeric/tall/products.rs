@@ -11,9 +11,9 @@ use super::strips::{strips, STRIP};
 use super::Tall;
 use crate::numeric::blocks::{self, reduce, BLOCK};
 use crate::numeric::kernels::{add_products, combine, multiply};
-use crate::numeric::lead::Coverage;
 use crate::numeric::newton::Local;
-use crate::numeric::{column, columns_of, Columns, Matrix, Vector};
+use crate::numeric::subsample::Extent;
+use crate::numeric::{column, columns_of, symmetric, Columns, Matrix, Vector};
 use crate::{Control, Result};
 
 /// The columns of one strip times its weights, written into `buffer`.
@@ -180,13 +180,13 @@ impl Tall<'_> {
         at: &Vector,
         term: impl Fn(usize, f64) -> [f64; 3] + Sync,
     ) -> Local<()> {
-        self.objective_over(Coverage::All, at, term)
+        self.objective_over(Extent::All, at, term)
     }
 
     /// The same, over all rows or a sample.
     pub fn objective_over(
         &self,
-        coverage: Coverage,
+        extent: Extent,
         at: &Vector,
         term: impl Fn(usize, f64) -> [f64; 3] + Sync,
     ) -> Local<()> {
@@ -196,7 +196,7 @@ impl Tall<'_> {
                 (0.0, Matrix::zeros(size, 1), Matrix::zeros(size, size));
             let (mut buffer, mut scaled, [mut slopes, mut curvatures]) =
                 (Vec::new(), Vec::new(), [[0.0; STRIP]; 2]);
-            for strip in strips(coverage.of(rows)) {
+            for strip in strips(extent.of(rows)) {
                 let (parts, length) = (self.parts(strip.clone(), &mut buffer), strip.len());
                 let predictor = &mut [0.0; STRIP][..length];
                 combine(predictor, &parts, factors.as_slice());
@@ -231,6 +231,14 @@ impl Tall<'_> {
             }
         });
         norms
+    }
+
+    /// The diagonal of the hat matrix under these weights.
+    pub fn hat_values(&self, weight: impl Fn(usize) -> f64 + Sync) -> Vec<f64> {
+        let gram = self.gram(&weight);
+        let mut values = self.times_matrix(&symmetric::inverse_root(&gram)).squared_row_norms();
+        blocks::update(&mut values, |i, value| *value *= weight(i));
+        values
     }
 
     /// The sum of the rows in each of `count` groups.

@@ -8,6 +8,15 @@ use std::ops::Range;
 use super::table::{Column, Products, Table, COLLINEAR};
 use crate::numeric::{self, add_scaled};
 
+/// The table's losses differ by rounding up to this share of the loss with no kink.
+const ROUNDING: f64 = 1e-14;
+/// A descent ends when a sweep gains less than this many times that.
+const LEAST_GAIN: f64 = 10.0;
+/// Each sweep lowers the loss, so this only bounds a crawl along a narrow valley.
+const MOST_SWEEPS: usize = 100;
+/// A joint step may cross knots, where it is no longer exact, so shorter ones are tried too.
+const STEP_LENGTHS: [f64; 3] = [1.0, 0.5, 0.2];
+
 /// Kinks in order, and the loss there.
 #[derive(Debug, Clone)]
 pub struct Placement {
@@ -121,8 +130,8 @@ impl Table {
     /// Moves each kink in turn to its best place within `reach` knots, and then all together,
     /// until nothing is gained.
     pub fn descend(&self, mut best: Placement, reach: usize) -> Placement {
-        let rounding = 1e-14 * self.loss;
-        for _ in 0..100 {
+        let rounding = ROUNDING * self.loss;
+        for _ in 0..MOST_SWEEPS {
             let before = best.loss;
             for kink in best.kinks.clone() {
                 let others: Vec<f64> =
@@ -140,7 +149,7 @@ impl Table {
                 }
             }
             best = self.joint_step(&best, rounding).unwrap_or(best);
-            if best.loss >= before - 10.0 * rounding {
+            if best.loss >= before - LEAST_GAIN * rounding {
                 break;
             }
         }
@@ -158,7 +167,7 @@ impl Table {
             free.iter().map(|&j| Column { step: 1.0, hinge: 0.0, ..columns[j] }).collect();
         columns.extend(steps);
         let coefficients = self.regress(&columns)?.coefficients()?;
-        [1.0, 0.5, 0.2].into_iter().find_map(|length| {
+        STEP_LENGTHS.into_iter().find_map(|length| {
             let mut kinks = from.kinks.clone();
             for (k, &j) in free.iter().enumerate() {
                 kinks[j] -= length * coefficients[from.kinks.len() + k] / coefficients[j];

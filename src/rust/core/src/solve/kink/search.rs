@@ -2,24 +2,42 @@
 
 use std::sync::{Arc, OnceLock};
 
-use super::axis::Axis;
 use super::table::{Rows, Table};
+use crate::contract::{Solution, Weighted};
+use crate::model::axis::{Axis, FINE_REACH};
 use crate::model::kink::KinkModel;
 use crate::numeric::basis::Basis;
 use crate::numeric::newton::{Local, Progress};
 use crate::numeric::{blocks, symmetric, Matrix, Vector};
 use crate::solve::expectile::{ExpectileFit, ExpectileLoss};
-use crate::solve::linearisation::ScoreEquation;
-use crate::solve::Solution;
+use crate::solve::score_equation::ScoreEquation;
 use crate::{Control, Error, Result};
 
 /// How many knots a kink may move at a time while it settles.
 const HELD: Option<usize> = None;
 const OWN_GAP: Option<usize> = Some(0);
 const NEAR: Option<usize> = Some(1);
-const FAR: Option<usize> = Some(400);
+const FAR: Option<usize> = Some(FINE_REACH);
 /// Below this many rows, frozen signs are a poor guide to the true loss elsewhere.
 const FEW_ROWS: usize = 400;
+/// Settling a minimum reads every row, so about this many rows' worth of minima are settled.
+const SETTLING_BUDGET: f64 = 3000.0;
+/// But at least this many, since the table ranks near rivals roughly, and at most this many.
+const SETTLED_MINIMA: (f64, f64) = (3.0, 100.0);
+/// The signs are frozen anew at each better fit. That nearly always ends after two rounds.
+const MOST_ROUNDS: usize = 8;
+/// Freezing signs and thinning knots move a loss by no more than this many rows' worth.
+const TABLE_ERROR_IN_ROWS: f64 = 60.0;
+/// The table's losses are differences from that with no kink, and good to this share of it.
+const TABLE_ROUNDING: f64 = 1e-6;
+/// Losses or parameters within this share of each other are the same.
+const SAME: f64 = 1e-12;
+/// A step must lower the loss by this share, which is a few units of rounding.
+const LEAST_GAIN: f64 = 1e-15;
+/// A step that overshoots is shortened by this factor, up to this many times.
+const SHORTENING: (f64, i32) = (0.4, 4);
+/// A kink has settled only if this many values on each side of it were all knots.
+const SETTLED_MARGIN: usize = 150;
 
 /// What searches at different levels share.
 pub struct KinkData<'a> {
@@ -27,7 +45,7 @@ pub struct KinkData<'a> {
     pub response: &'a [f64],
     pub weights: &'a [f64],
     basis: Arc<Basis<'a>>,
-    axis: &'a Axis<'a>,
+    axis: Arc<Axis>,
 }
 
 pub struct KinkSearch<'a> {
@@ -54,15 +72,10 @@ struct Candidate {
 }
 
 impl<'a> KinkData<'a> {
-    /// `axis` is that of the rows with weight.
-    pub fn new(
-        model: &'a KinkModel<'a>,
-        axis: &'a Axis<'a>,
-        response: &'a [f64],
-        weights: &'a [f64],
-    ) -> Result<Self> {
-        let basis = Arc::new(Basis::new(&model.linear.design(), weights)?);
-        Ok(Self { model, response, weights, basis, axis })
+    pub fn new<'r: 'a>(model: &'r KinkModel<'r>, rows: &'a Weighted<'r>) -> Result<Self> {
+        let (response, weights) = (rows.context.data.response, &*rows.weights);
+        let axis = rows.context.axis(model.covariate, weights);
+        Ok(Self { model, response, weights, basis: rows.basis(&model.linear)?, axis })
     }
 
     /// The most kinks that the data can hold: each segment needs two values of its own.
@@ -113,7 +126,7 @@ pub fn linearise<'a>(
         basis.q.gram(|i| loss.working_weight(&solution.residuals, i))
     };
     let bread = symmetric::pseudo_inverse(&hessian, 0.0);
-    Ok(ScoreEquation { basis: Arc::new(basis), bread, score: loss.scores(&solution.residuals) })
+    Ok(loss.equation(Arc::new(basis), bread, &solution.residuals))
 }
 
 impl KinkSearch<'_> {
@@ -130,10 +143,10 @@ impl KinkSearch<'_> {
         }
         let rows = self.data.axis.values.len() as f64;
         let is_rough = self.loss.tau != 0.5 && self.target.len() < FEW_ROWS;
-        let most = (3000.0 / rows).clamp(3.0, 100.0) as usize;
+        let most = (SETTLING_BUDGET / rows).clamp(SETTLED_MINIMA.0, SETTLED_MINIMA.1) as usize;
         let knots = self.data.axis.coarse_knots();
         let (mut best, mut tried): (Option<Candidate>, Vec<Vec<usize>>) = (None, Vec::new());
-        for _ in 0..8 {
+        for _ in 0..MOST_ROUNDS {
             let latest = best.as_ref().unwrap_or(&self.path[count - 1]);
             let table = match &self.symmetric {
                 Some(table) => Arc::clone(table),
@@ -145,10 +158,9 @@ impl KinkSearch<'_> {
                 None => self.path.iter().map(|candidate| &candidate.kinks[..]).collect(),
             };
             let minima = table.candidates(count, &known, most, is_rough, self.control)?;
-            // Freezing signs and thinning knots move a loss by a few rows' worth, not more.
-            let within_reach = minima
-                .first()
-                .map_or(0.0, |first| first.loss * (1.0 + 60.0 / rows) + 1e-6 * table.loss);
+            let within_reach = minima.first().map_or(0.0, |first| {
+                first.loss * (1.0 + TABLE_ERROR_IN_ROWS / rows) + TABLE_ROUNDING * table.loss
+            });
             let (before, frozen) = (
                 best.as_ref().map_or(f64::INFINITY, |best| best.loss),
                 Arc::clone(&latest.residuals),
@@ -162,7 +174,7 @@ impl KinkSearch<'_> {
                 if let Some(settled) = self.settle(&minimum.kinks, &frozen)? {
                     tried.push(table.cells(&settled.kinks));
                     best = best
-                        .filter(|best| best.loss <= settled.loss * (1.0 + 1e-12))
+                        .filter(|best| best.loss <= settled.loss * (1.0 + SAME))
                         .or(Some(settled));
                 }
             }
@@ -212,7 +224,10 @@ impl KinkSearch<'_> {
             own = freeze();
             &own
         };
-        Table::new(Rows { axis, q, target, weights, straight }, knots)
+        Table::new(
+            Rows { axis, covariate: self.data.model.covariate, q, target, weights, straight },
+            knots,
+        )
     }
 
     fn candidate(&self, parameters: Vector, iterations: usize) -> Candidate {
@@ -272,14 +287,15 @@ impl KinkSearch<'_> {
             let moves = reaches.into_iter().filter_map(|reach| Some((reach, proposal(reach)?)));
             let overshot = [OWN_GAP, NEAR, HELD].into_iter().filter_map(proposal);
             let shortened = overshot.flat_map(|to| {
-                (1..5).map(move |k| (HELD, from.parameters.lerp(&to, 0.4_f64.powi(k))))
+                (1..=SHORTENING.1)
+                    .map(move |k| (HELD, from.parameters.lerp(&to, SHORTENING.0.powi(k))))
             });
             let trials = moves
                 .chain(shortened)
-                .filter(|(_, to)| (to - &from.parameters).amax() > 1e-12 * to.amax());
+                .filter(|(_, to)| (to - &from.parameters).amax() > SAME * to.amax());
             let mut trials = trials.map(|(reach, to)| (reach, self.candidate(to, iteration)));
             let Some((reach, next)) =
-                trials.find(|(_, trial)| trial.loss < from.loss * (1.0 - 1e-15))
+                trials.find(|(_, trial)| trial.loss < from.loss * (1.0 - LEAST_GAIN))
             else {
                 return Ok(current);
             };
@@ -303,7 +319,10 @@ impl KinkSearch<'_> {
     fn is_well_inside(&self, knots: &[usize], kinks: &[f64]) -> bool {
         kinks.iter().all(|&kink| {
             let centre = knots.partition_point(|&knot| self.data.axis.values[knot] < kink);
-            let (from, to) = (centre.saturating_sub(150), (centre + 150).min(knots.len() - 1));
+            let (from, to) = (
+                centre.saturating_sub(SETTLED_MARGIN),
+                (centre + SETTLED_MARGIN).min(knots.len() - 1),
+            );
             knots[to] - knots[from] == to - from
         })
     }

@@ -7,8 +7,13 @@ use crate::{Control, Result};
 /// The range is cut into this many zones, and each proposes its own best start. A short
 /// range proposes every place.
 const ZONES: usize = 12;
+const SHORT_RANGE: usize = 5 * ZONES;
 /// When two kinks are added at once, the first is tried at about this many knots in all.
 const FIRST_PLACES: usize = 72;
+/// And at no fewer than this beside each set of earlier kinks.
+const FEWEST_FIRST_PLACES: usize = 8;
+/// Several starts often lead to one minimum: there are two for each that is wanted, and these too.
+const SPARE_STARTS: usize = 8;
 /// Descents move each kink by up to this many knots at a time.
 const REACH: usize = 24;
 
@@ -53,7 +58,7 @@ impl Table {
             }
         }
         starts.sort_by(|a, b| a.loss.total_cmp(&b.loss));
-        starts.truncate(2 * most + 8);
+        starts.truncate(2 * most + SPARE_STARTS);
         let even =
             (1..=count).map(|k| self.knots[k * (self.knots.len() - 1) / (count + 1)]).collect();
         let starts = starts.into_iter().map(|start| start.kinks).chain([even]);
@@ -95,7 +100,7 @@ impl Table {
         start: impl Fn(&T) -> (Vec<f64>, f64),
         loss: impl Fn(&T) -> f64,
     ) -> Vec<Placement> {
-        let zones = options.chunks(if options.len() <= 5 * ZONES {
+        let zones = options.chunks(if options.len() <= SHORT_RANGE {
             1
         } else {
             options.len().div_ceil(ZONES)
@@ -115,7 +120,7 @@ impl Table {
         let mut starts = self.best_by_zone(&openings, jump, |o| o.loss_with_jump);
 
         let last = openings.len().saturating_sub(1);
-        let stride = openings.len().div_ceil(places.max(8)).max(1);
+        let stride = openings.len().div_ceil(places.max(FEWEST_FIRST_PLACES)).max(1);
         let firsts = openings.iter().enumerate().filter(|(k, _)| k % stride == 0 || *k == last);
         let pair = |(_, first): (usize, &Opening)| {
             let others = inserted(base, &self.knots[first.knot..=first.knot]);

@@ -6,7 +6,7 @@
 
 use rayon::prelude::*;
 
-use super::axis::Axis;
+use crate::model::axis::Axis;
 use crate::numeric::newton::Local;
 use crate::numeric::tall::Tall;
 use crate::numeric::{add_scaled, blocks, columns_of, Matrix, Vector};
@@ -14,6 +14,13 @@ use crate::{Error, Result};
 
 /// A column with less than this share of its squared length left is collinear.
 pub const COLLINEAR: f64 = 1e-12;
+
+/// The rows are summed in this many parts, whatever the threads, so that the sums are the same.
+const PARTS: usize = 8;
+/// Each part has its own sums for every knot, which fewer rows than this would not repay.
+const SHORTEST_PART: usize = 8 * blocks::BLOCK;
+/// The weighted sums of 1, the distance and the target, and of each times the distance.
+const OWN_SUMS: usize = 6;
 
 /// `step * I(x > u) + hinge * (x - u)+` at one knot.
 #[derive(Debug, Clone, Copy)]
@@ -51,7 +58,8 @@ pub struct Table {
 /// The rows that a table sums over.
 #[derive(Clone, Copy)]
 pub struct Rows<'a> {
-    pub axis: &'a Axis<'a>,
+    pub axis: &'a Axis,
+    pub covariate: &'a [f64],
     pub q: &'a Tall<'a>,
     pub target: &'a [f64],
     pub weights: &'a [f64],
@@ -66,9 +74,8 @@ impl Rows<'_> {
         let (mut bin_of, origins) =
             (vec![0_u16; self.axis.values.len()], blocks::gather(&self.axis.values, knots));
         knots.windows(2).zip(0..).for_each(|(pair, bin)| bin_of[pair[0] + 1..=pair[1]].fill(bin));
-        let (rows, width) = (self.weights.len(), 2 * (columns.ncols() + 3));
-        // A fixed number of parts keeps the sums the same for any number of threads.
-        let length = rows.div_ceil(8).max(8 * blocks::BLOCK);
+        let (rows, width) = (self.weights.len(), OWN_SUMS + 2 * columns.ncols());
+        let length = rows.div_ceil(PARTS).max(SHORTEST_PART);
         let part = |part: usize| {
             let mut sums = vec![0.0; knots.len() * width];
             let mut placed = Vec::with_capacity(blocks::BLOCK);
@@ -84,9 +91,8 @@ impl Rows<'_> {
                         .map(|i| (i, bin_of[self.axis.rank[i] as usize] as usize)),
                 );
                 for &(i, bin) in &placed {
-                    let (weight, distance) =
-                        (self.weights[i], self.axis.covariate[i] - origins[bin]);
-                    let (own, linear) = sums[bin * width..][..width].split_at_mut(6);
+                    let (weight, distance) = (self.weights[i], self.covariate[i] - origins[bin]);
+                    let (own, linear) = sums[bin * width..][..width].split_at_mut(OWN_SUMS);
                     let add = |sums: &mut [f64], value: f64| {
                         sums[0] += weight * value;
                         sums[1] += weight * distance * value;
@@ -116,7 +122,7 @@ impl Table {
         let ((parts, mix), size) = (rows.q.unmixed(), rows.q.ncols());
         let mut sums = rows.bin(knots, &parts);
         let knots = blocks::gather(&rows.axis.values, knots);
-        let width = 2 * (parts.ncols() + 3);
+        let width = OWN_SUMS + 2 * parts.ncols();
         for knot in (0..knots.len() - 1).rev() {
             let gap = knots[knot + 1] - knots[knot];
             let (own, above) = sums[knot * width..].split_at_mut(width);
@@ -139,7 +145,7 @@ impl Table {
         let linear_fit = -inverse * &rows.straight.gradient;
         let with_linear = |part: usize| {
             Matrix::from_fn(knots.len(), parts.ncols(), |knot, j| {
-                sums[knot * width + 6 + 2 * j + part]
+                sums[knot * width + OWN_SUMS + 2 * j + part]
             }) * (&mix * &to_coordinates)
         };
         let (step_linear, hinge_linear) = (with_linear(0), with_linear(1));
@@ -185,11 +191,11 @@ impl Table {
     pub fn raw_overlap(&self, column: Column, knot: usize) -> (f64, f64) {
         let upper = column.knot.max(knot);
         let Products { step_step, step_hinge, hinge_hinge, .. } = self.raw[upper];
-        let level = column.step + column.hinge * (self.knots[upper] - self.knots[column.knot]);
-        let with_step = level * step_step + column.hinge * step_hinge;
+        let height = column.step + column.hinge * (self.knots[upper] - self.knots[column.knot]);
+        let with_step = height * step_step + column.hinge * step_hinge;
         (
             with_step,
-            level * step_hinge
+            height * step_hinge
                 + column.hinge * hinge_hinge
                 + (self.knots[upper] - self.knots[knot]) * with_step,
         )

@@ -2,7 +2,7 @@
 //!
 //! There is one term for each row and level, but the terms are never stored. Far from the fit a
 //! term's loss is linear, so each round gives the simplex only a band of terms near the fit and
-//! one vector for the rest (Portnoy and Koenker, 1997). Wide bands are sampled; they only lead the
+//! one vector for the rest (Portnoy and Koenker, 1997). Wide bands are sampled; they only point the
 //! way. The last round takes its whole band and checks that no other term changed sign.
 
 use std::ops::Range;

@@ -7,17 +7,18 @@
 use super::programme::{sampling_reach, Level, Programme};
 use super::slopes::Slopes;
 use super::{check_loss, level_weights, sign_scores};
+use crate::contract::Solution;
 use crate::model::Model;
 use crate::numeric::newton::Progress;
+use crate::numeric::residuals::negligible_residual;
 use crate::numeric::weighted::Distribution;
 use crate::numeric::{blocks, normal, Vector};
-use crate::solve::{negligible_residual, Solution};
 use crate::{Control, Error, Result};
 
-pub struct Composite<'a> {
+pub struct Composite<'a, 'w> {
     pub model: &'a Model<'a>,
     pub response: &'a [f64],
-    pub weights: &'a [f64],
+    pub weights: &'w [f64],
     /// The gradient, if it is the same everywhere.
     fixed: Option<Slopes<'a>>,
     control: &'a Control,
@@ -33,16 +34,16 @@ pub struct Point {
     pub unique: bool,
 }
 
-impl<'a> Composite<'a> {
+impl<'a, 'w> Composite<'a, 'w> {
     pub fn new(
         model: &'a Model<'a>,
         response: &'a [f64],
-        weights: &'a [f64],
+        weights: &'w [f64],
         control: &'a Control,
     ) -> Result<Self> {
         let fixed = match model {
-            Model::Linear(linear) => Some(Slopes::new(&linear.design(), weights)?),
             Model::Nonlinear(_) => None,
+            _ => Some(Slopes::new(&model.linear("A composite loss")?.design(), weights)?),
         };
         Ok(Self { model, response, weights, fixed, control })
     }

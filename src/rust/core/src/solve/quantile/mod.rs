@@ -6,6 +6,7 @@
 mod band;
 pub mod composite;
 pub mod level_weights;
+mod optimum;
 mod programme;
 mod simplex;
 pub mod single;

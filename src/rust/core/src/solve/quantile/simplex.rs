@@ -54,7 +54,7 @@ pub struct Vertex {
     pub at: Vector,
     pub basic: Vec<usize>,
     pub edges: Matrix,
-    /// The edges along which the loss stays level.
+    /// The edges along which the loss stays flat.
     pub flat: Vec<usize>,
 }
 

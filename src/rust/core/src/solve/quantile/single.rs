@@ -4,26 +4,26 @@ use std::sync::Arc;
 
 use super::programme::{sampling_reach, Level, Programme};
 use super::{check_loss, sign_scores};
+use crate::contract::Solution;
 use crate::model::Linear;
 use crate::numeric::basis::Basis;
 use crate::numeric::newton::Progress;
+use crate::numeric::residuals::negligible_residual;
 use crate::numeric::weighted::Distribution;
 use crate::numeric::{add_scaled, blocks, normal, symmetric};
-use crate::solve::linearisation::ScoreEquation;
-use crate::solve::{negligible_residual, Solution};
+use crate::solve::score_equation::ScoreEquation;
 use crate::{Control, Result};
 
-#[derive(Clone, Copy)]
-pub struct QuantileLoss<'a> {
+pub struct QuantileLoss<'a, 'w> {
     pub model: &'a Linear<'a>,
     /// The model's columns, orthonormalised on the rows that have weight.
-    pub basis: &'a Arc<Basis<'a>>,
+    pub basis: Arc<Basis<'a>>,
     pub response: &'a [f64],
-    pub weights: &'a [f64],
+    pub weights: &'w [f64],
     pub tau: f64,
 }
 
-impl<'a> QuantileLoss<'a> {
+impl<'a> QuantileLoss<'a, '_> {
     /// `near` is a fit to the same rows under similar weights, if there is one.
     pub fn fit(&self, near: Option<&Solution>, control: &Control) -> Result<Solution> {
         let mut residuals = near.map_or_else(
@@ -31,7 +31,7 @@ impl<'a> QuantileLoss<'a> {
             |near| near.residuals.clone(),
         );
         let programme = Programme {
-            basis: self.basis,
+            basis: &self.basis,
             target: &residuals,
             weights: self.weights,
             levels: &[Level { tau: self.tau, weight: 1.0 }],
@@ -71,13 +71,12 @@ impl<'a> QuantileLoss<'a> {
         };
         // The floor keeps a direction with no row near the fit finite, and very uncertain.
         let hessian = self.basis.q.gram(|i| weights[i] * (density(i) + 1e-8 / scale));
+        let score = sign_scores(self.tau, residuals, 0.0, negligible, weights);
         ScoreEquation {
-            basis: Arc::clone(self.basis),
+            basis: Arc::clone(&self.basis),
             bread: symmetric::pseudo_inverse(&hessian, 0.0),
-            score: blocks::map(
-                weights.len(),
-                sign_scores(self.tau, residuals, 0.0, negligible, weights),
-            ),
+            weighted_scores: blocks::map(weights.len(), |i| weights[i] * score(i)),
+            curvature_ratio: 1.0,
         }
     }
 }
@@ -115,8 +114,7 @@ mod tests {
             let (ones, zeros) = (vec![1.0; x.len()], vec![0.0; x.len()]);
             let model = Linear { columns: vec![&ones, &x], offset: &zeros };
             let basis = Arc::new(Basis::new(&model.design(), &weights).unwrap());
-            let loss =
-                QuantileLoss { model: &model, basis: &basis, response: &y, weights: &weights, tau };
+            let loss = QuantileLoss { model: &model, basis, response: &y, weights: &weights, tau };
             let through = |(i, j): (usize, usize)| {
                 let line = |k: usize| y[i] + (y[j] - y[i]) / (x[j] - x[i]) * (x[k] - x[i]);
                 check_loss(tau, &blocks::map(x.len(), |k| y[k] - line(k)), 0.0, &weights)

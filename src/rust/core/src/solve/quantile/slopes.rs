@@ -5,10 +5,10 @@
 
 use std::sync::Arc;
 
+use crate::contract::Linearisation;
 use crate::numeric::basis::Basis;
 use crate::numeric::tall::Tall;
 use crate::numeric::{blocks, Matrix, Vector};
-use crate::solve::linearisation::Linearisation;
 use crate::Result;
 
 #[derive(Clone)]
@@ -58,19 +58,10 @@ impl<'a> Slopes<'a> {
     }
 }
 
-/// One over one minus each row's leverage. As a factor of the scores, it makes up for the pull
-/// that a row has on its own residual (MacKinnon and White, 1985).
-pub fn leverage_factors(basis: &Basis, weights: &[f64]) -> Vec<f64> {
-    let lengths = basis.row_lengths();
-    blocks::map(weights.len(), |i| {
-        1.0 / (1.0 - weights[i] * lengths[i].powi(2) / basis.total).max(0.01)
-    })
-}
-
 /// The linearisation of a composite fit whose errors do not depend on the covariates.
 pub struct CompositeEquation<'a> {
     slopes: Slopes<'a>,
-    /// The scores that move the constant and the slopes, in units of the response.
+    /// The weighted scores that move the constant and the slopes, in units of the response.
     median_scores: Vec<f64>,
     scores: Vec<f64>,
 }
@@ -82,9 +73,8 @@ impl<'a> CompositeEquation<'a> {
         mut scores: Vec<f64>,
         weights: &[f64],
     ) -> Self {
-        let factors = leverage_factors(&slopes.basis, weights);
         for scores in [&mut median_scores, &mut scores] {
-            blocks::update(scores, |i, score| *score *= factors[i]);
+            blocks::update(scores, |i, score| *score *= weights[i]);
         }
         Self { slopes, median_scores, scores }
     }
@@ -95,8 +85,13 @@ impl Linearisation for CompositeEquation<'_> {
         &self.slopes.basis
     }
 
-    fn on_weights(&self) -> Tall<'_> {
-        self.pull_back(&self.slopes.transform.transpose())
+    fn on_coordinates(&self) -> Matrix {
+        self.slopes.transform.transpose()
+    }
+
+    fn leverage(&self, weights: &[f64]) -> Vec<f64> {
+        let (lengths, total) = (self.basis().row_lengths(), self.basis().total);
+        blocks::map(weights.len(), |i| weights[i] * lengths[i].powi(2) / total)
     }
 
     fn pull_back(&self, on_coordinates: &Matrix) -> Tall<'_> {

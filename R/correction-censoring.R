@@ -1,0 +1,162 @@
+# Weights each row by its completed status over its probability of being uncensored so far.
+
+check_censoring <- function(censoring, bandwidth) {
+  censoring <- if (inherits(censoring, "formula")) {
+    check_one_sided(censoring)
+  } else {
+    choose_option(censoring, c("km", "kernel"))
+  }
+  warn_if_unused(bandwidth, identical(censoring, "kernel"), "unless `censoring = \"kernel\"`")
+  censoring
+}
+
+# `frames` are those of a formula in `censoring`. `horizon` has its `time` and the number of `rows`
+# that reach it.
+censoring_correction <- function(read, status, censoring, frames, bandwidth, horizon) {
+  fields <- if (identical(censoring, "kernel")) {
+    kernel_curve(read$response$values[read$sampling$weights > 0], bandwidth)
+  } else if (is.null(frames)) {
+    list(curve = "km")
+  } else {
+    modelled_curve(read, status, frames)
+  }
+  new_part("censoring", c(fields, list(horizon = horizon)))
+}
+
+kernel_curve <- function(time, bandwidth) {
+  spread <- max(stats::sd(time), 1e-100, na.rm = TRUE)
+  bandwidth <- bandwidth %||% (2 * spread * length(time)^(-1 / 3))
+  list(curve = "kernel", bandwidth = check_number(bandwidth, 0))
+}
+
+modelled_curve <- function(read, status, frames) {
+  terms <- side_columns(frames$frame, read$mean$columns, read$rows)
+  strata <- if (length(frames$strata) > 0) {
+    cross_classify(lapply(frames$strata, take, read$rows$kept), read$rows$count)
+  }
+  is_censored <- anyNA(status$values) || any(status$values == 0)
+  list(
+    curve = if (length(terms) > 1 && is_censored) "cox" else "km",
+    terms = terms,
+    strata = strata$index,
+    stratum_labels = strata$labels
+  )
+}
+
+#' @export
+part_notes.censmiss_censoring <- function(part, problem) {
+  if (!is.null(part$horizon$time)) {
+    sentence(
+      "%s reach the horizon of %s and count as events there.",
+      count_of(part$horizon$rows, "row"),
+      format(part$horizon$time, digits = 4)
+    )
+  }
+}
+
+#' @export
+fitted_models.censmiss_censoring <- function(part, reports, problem) {
+  title <- switch(
+    part$curve,
+    km = "product-limit curve",
+    kernel = sprintf(
+      "product-limit curve of the status smoothed at bandwidth %.3g",
+      part$bandwidth
+    ),
+    cox = "Cox regression"
+  )
+  strata <- if (!is.null(part$strata)) sprintf(" in %d strata", length(part$stratum_labels))
+  # The Cox model's first column is the constant, which its baseline absorbs.
+  model <- side_model(
+    reports$censoring$cox,
+    names(part$terms),
+    paste0("Censoring model: ", title, strata),
+    keep = -1
+  )
+  curve <- reports$censoring
+  stratum <- structure(
+    rep(seq_along(curve$lengths), curve$lengths),
+    levels = make.unique(part$stratum_labels %||% "all"),
+    class = "factor"
+  )
+  model$curve <- as_frame(
+    list(stratum = stratum, time = curve$time, survival = curve$survival),
+    .set_row_names(length(stratum))
+  )
+  model$inverse_probability <- curve$inverse
+  list(censoring = model)
+}
+
+#' @export
+seen_probability.censmiss_censoring <- function(part, fit) {
+  1 / fit$models$censoring$inverse_probability
+}
+
+#' @export
+balance_weights.censmiss_censoring <- function(part, fit) {
+  status <- fit$problem$corrections$status
+  everyone <- fit$problem$sampling$weights
+  list(
+    variables = status$covariates,
+    everyone = everyone,
+    before = everyone * (status$values %in% 1),
+    after = fit$final_weights
+  )
+}
+
+#' @export
+paper_lacks.censmiss_censoring <- function(part, fit) {
+  if (fit$method %in% c("aipw", "cc")) sprintf("`method = \"%s\"`", fit$method)
+}
+
+mean_weight <- function(fit) {
+  sum(fit$final_weights) / on_user_scale(sum(fit$problem$sampling$weights), fit$problem)
+}
+
+#' @export
+part_summary.censmiss_censoring <- function(part, fit, covariance) {
+  list(details = sprintf("Mean weight: %.3f.", mean_weight(fit)))
+}
+
+#' @export
+part_diagnosis.censmiss_censoring <- function(part, fit) {
+  list(mean_weight = mean_weight(fit))
+}
+
+#' @export
+part_findings.censmiss_censoring <- function(part, fit) {
+  if (mean_weight(fit) < 0.9) {
+    doubt(
+      "follow-up",
+      c(
+        "The mean weight is %.2f, not 1: follow-up ends before all events could be seen, so the",
+        "estimates are biased. Set `horizon` to a time at which many are still followed."
+      ),
+      mean_weight(fit)
+    )
+  }
+}
+
+#' @export
+part_charts.censmiss_censoring <- function(part) {
+  list(censoring = censoring_chart)
+}
+
+censoring_chart <- function(fit) {
+  steps <- function(curve, name) {
+    # Each value holds from the time before it up to its own.
+    marks(
+      "line",
+      rbind(c(curve$time[1], curve$time[-nrow(curve)]), curve$time),
+      rep(curve$survival, each = 2),
+      group = name
+    )
+  }
+  curves <- split(fit$models$censoring$curve, fit$models$censoring$curve$stratum)
+  chart(
+    "Censoring curve",
+    fit$response_name,
+    "Probability of being uncensored",
+    c(Map(steps, curves, names(curves)), list(marks("horizontal", y = 0)))
+  )
+}

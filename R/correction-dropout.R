@@ -1,0 +1,227 @@
+# Weights each seen row of a panel by one over its probability of having stayed so far.
+
+# `staying` is the model for that probability, or NULL to leave dropout uncorrected.
+dropout_correction <- function(staying) {
+  new_part("dropout", list(staying = staying, shift = 0))
+}
+
+#' @export
+settled.censmiss_dropout <- function(part, found) {
+  report <- found$dropout
+  if (!is.null(part$staying)) {
+    part$staying$by_visit <- report$by_visit
+  }
+  if (!is.null(report$pilot)) {
+    part$staying$prediction$loss <- settled(part$staying$prediction$loss, report$pilot)
+  }
+  part$probability <- report$probability
+  part
+}
+
+#' @export
+correction_counts.censmiss_dropout <- function(part, problem) {
+  panel <- problem$panel
+  last_rows <- cumsum(tabulate(panel$subject + 1L))
+  c(
+    rows = sum(panel$seen),
+    subjects = length(last_rows),
+    visits = length(panel$labels),
+    leavers = sum(!panel$seen[last_rows])
+  )
+}
+
+#' @export
+part_notes.censmiss_dropout <- function(part, problem) {
+  counts <- correction_counts(part, problem)
+  c(
+    sentence(
+      "%s seen from %s over %s; %d (%s) dropped out.",
+      count_of(counts[["rows"]], "row"),
+      count_of(counts[["subjects"]], "subject"),
+      count_of(counts[["visits"]], "visit"),
+      counts[["leavers"]],
+      percent(counts[["leavers"]] / counts[["subjects"]])
+    ),
+    if (is.null(part$staying) && counts[["leavers"]] > 0) "Dropout is not corrected for."
+  )
+}
+
+#' @export
+fitted_models.censmiss_dropout <- function(part, reports, problem) {
+  blocks <- reports$dropout$blocks
+  labels <- problem$panel$labels
+  models <- lapply(blocks, block_model, part$staying, labels)
+  suffix <- vapply(blocks, function(block) paste0("_", labels[block$visits[1] + 1]), "")
+  stats::setNames(models, paste0("dropout", if (length(models) > 1) suffix)[seq_along(models)])
+}
+
+# The model for one visit, or for all together.
+block_model <- function(block, staying, labels) {
+  visits <- format(labels[block$visits + 1], trim = TRUE)
+  where <- if (length(visits) == 1) paste("at visit", visits) else "pooled over visits"
+  how <- if (is.null(staying$instruments)) {
+    "regression"
+  } else if (block$tempered) {
+    "GMM with tempered moments"
+  } else {
+    "GMM"
+  }
+  intercepts <- if (length(visits) == 1) "(Intercept)" else paste("visit", visits)
+  title <- sprintf("Dropout model %s: %s %s for staying", where, staying$link, how)
+  test <- block$overidentification
+  c_model(
+    side_model(block, c(intercepts, names(staying$terms)), title, terms = names(staying$terms)),
+    instruments = c(
+      names(staying$instruments),
+      if (!is.null(staying$prediction)) "the predicted response"
+    ),
+    strength = block$strength,
+    out_of_reach = block$out_of_reach,
+    overidentification = if (isTRUE(test[2] > 0)) {
+      c(
+        statistic = test[1],
+        df = test[2],
+        p.value = stats::pchisq(test[1], test[2], lower.tail = FALSE)
+      )
+    }
+  )
+}
+
+dropout_models <- function(fit) {
+  fit$models[startsWith(as.character(names(fit$models)), "dropout")]
+}
+
+#' @export
+used_rows.censmiss_dropout <- function(part, problem) {
+  problem$panel$seen
+}
+
+#' @export
+seen_probability.censmiss_dropout <- function(part, fit) {
+  if (length(dropout_models(fit)) > 0) part$probability
+}
+
+# Among those seen at first, with the weight that they had then.
+#' @export
+balance_weights.censmiss_dropout <- function(part, fit) {
+  problem <- fit$problem
+  starts <- which(!duplicated(problem$panel$subject))
+  ends <- which(!duplicated(problem$panel$subject, fromLast = TRUE))
+  variables <- c(problem$model$columns, stats::setNames(list(problem$response), fit$response_name))
+  first <- fit$final_weights[starts]
+  list(
+    variables = lapply(variables, `[`, starts),
+    everyone = first,
+    before = first * problem$panel$seen[ends],
+    after = if (length(dropout_models(fit)) > 0) fit$final_weights[ends]
+  )
+}
+
+#' @export
+shifted.censmiss_dropout <- function(part, shift) {
+  replace(part, "shift", shift)
+}
+
+#' @export
+shift_meaning.censmiss_dropout <- function(part) {
+  lost_rows_meaning
+}
+
+#' @export
+uncorrected.censmiss_dropout <- function(part, problem) {
+  problem$corrections$dropout <- dropout_correction(NULL)
+  problem
+}
+
+#' @export
+part_summary.censmiss_dropout <- function(part, fit, covariance) {
+  list(shows_models = TRUE)
+}
+
+#' @export
+part_findings.censmiss_dropout <- function(part, fit) {
+  c(overlap_finding(fit), instrument_finding(fit))
+}
+
+#' @export
+part_diagnosis.censmiss_dropout <- function(part, fit) {
+  list(instrument_strength = instrument_strength(fit), findings = overidentification_finding(fit))
+}
+
+overlap_finding <- function(fit) {
+  share <- max(0, unlist(lapply(fit$models, `[[`, "out_of_reach")))
+  if (share > 0.01) {
+    doubt(
+      "overlap",
+      c(
+        "At %s of the visits at risk there was almost no chance of staying, so no seen row can",
+        "stand for them. Trust the fit only where rows were seen."
+      ),
+      percent(share)
+    )
+  }
+}
+
+instrument_strength <- function(fit) {
+  unlist(lapply(fit$models, `[[`, "strength"))
+}
+
+instrument_finding <- function(fit) {
+  strength <- instrument_strength(fit)
+  if (any(strength < 10)) {
+    doubt(
+      "instruments",
+      c(
+        "The instruments for dropout are weak (F = %.1f, under 10). Add `instruments` that predict",
+        "the response, or use `method = \"mar\"` with `sensitivity()`."
+      ),
+      min(strength)
+    )
+  }
+}
+
+overidentification_finding <- function(fit) {
+  tests <- do.call(rbind, lapply(fit$models, `[[`, "overidentification"))
+  p_value <- if (!is.null(tests)) {
+    stats::pchisq(sum(tests[, "statistic"]), sum(tests[, "df"]), lower.tail = FALSE)
+  }
+  if (isTRUE(p_value < 0.001)) {
+    doubt(
+      "overidentification",
+      c(
+        "The instruments for dropout disagree (p = %.2g), so some affect dropout directly. Move",
+        "those into `dropout_model`."
+      ),
+      p_value
+    )
+  }
+}
+
+#' @export
+part_charts.censmiss_dropout <- function(part) {
+  list(retention = retention_chart)
+}
+
+retention_chart <- function(fit) {
+  panel <- fit$problem$panel
+  case <- fit$problem$sampling$weights
+  weighted <- solutions_of(fit)[[1]]$final_weights / fit$problem$sampling$weight_scale
+  sums <- rowsum(cbind(case, case * panel$seen, weighted), panel$visit)
+  visits <- as.integer(rownames(sums)) + 1
+  shown <- function(kind) {
+    rbind(
+      marks(kind, visits, sums[, 2] / sums[, 1], group = "Seen"),
+      if (length(dropout_models(fit)) > 0) {
+        marks(kind, visits, sums[, 3] / sums[, 1], group = "Seen, weighted")
+      }
+    )
+  }
+  ticks <- stats::setNames(visits, format(panel$labels[visits], trim = TRUE))
+  chart(
+    "Retention",
+    "Visit",
+    "Share of those due",
+    list(shown("line"), shown("point"), marks("horizontal", y = 0:1)),
+    ticks
+  )
+}

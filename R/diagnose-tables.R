@@ -1,0 +1,122 @@
+# The tables of `diagnose()` that every correction shares, and the checks on them.
+
+# One row per unit and one column per coefficient. Its cross-product is the sandwich covariance.
+influence_rows <- function(fit) {
+  influence <- refit(fit, "influence")$influence
+  influence[, is.na(diag(fit$covariance))] <- NA
+  units <- fit$problem$sampling$unit_labels %||% take(row.names(fit$data), fit$kept)
+  dimnames(influence) <- list(as.character(units), rownames(fit$covariance))
+  influence
+}
+
+influential_units <- function(influence) {
+  change <- sweep(influence, 2, sqrt(colSums(influence^2)), `/`)
+  change[is.na(change)] <- 0
+  term <- max.col(abs(change), ties.method = "first")
+  largest <- change[cbind(seq_along(term), term)]
+  top <- utils::head(order(-abs(largest)), 5)
+  data.frame(
+    unit = rownames(change)[top],
+    term = colnames(change)[term[top]],
+    change = largest[top]
+  )
+}
+
+balance_table <- function(fit) {
+  # The last correction's weights are those of the loss.
+  parts <- balance_weights(rev(fit$problem$corrections)[[1]], fit)
+  variables <- Filter(function(x) any(x != x[1]), parts$variables %||% list())
+  difference <- function(x, weight) {
+    if (is.null(weight)) {
+      return(NA_real_)
+    }
+    centred <- x - stats::weighted.mean(x, parts$everyone)
+    stats::weighted.mean(centred, weight) / sqrt(stats::weighted.mean(centred^2, parts$everyone))
+  }
+  table <- data.frame(
+    variable = as.character(names(variables)),
+    before = unname(vapply(variables, difference, 0, parts$before)),
+    after = unname(vapply(variables, difference, 0, parts$after))
+  )
+  structure(table, effective_size = effective_size(parts$after %||% parts$before))
+}
+
+calibration_table <- function(fit) {
+  case_weights <- fit$problem$sampling$weights
+  outcomes <- from_parts(fit$problem$corrections, modelled_outcomes)
+  of_model <- function(name) {
+    model <- fit$models[[name]]
+    if (length(model$coefficients) == 0) {
+      return(NULL)
+    }
+    rows <- which(case_weights > 0 & !is.na(outcomes[[name]]))
+    predicted <- model$probability[rows]
+    weight <- case_weights[rows]
+    group <- findInterval(predicted, unique(stats::quantile(predicted, 0:9 / 10)))
+    sums <- rowsum(
+      cbind(
+        1,
+        weight,
+        weight * predicted,
+        weight * outcomes[[name]][rows],
+        weight^2 * predicted * (1 - predicted)
+      ),
+      group
+    )
+    data.frame(
+      model = name,
+      rows = sums[, 1],
+      predicted = sums[, 3] / sums[, 2],
+      observed = sums[, 4] / sums[, 2],
+      variance = sums[, 5] / sums[, 2]^2,
+      row.names = NULL
+    )
+  }
+  do.call(rbind, lapply(names(outcomes), of_model))
+}
+
+balance_finding <- function(balance, effective_size) {
+  is_off <- which(abs(balance$after) > 0.1 + 3 / sqrt(effective_size))
+  if (length(is_off) > 0) {
+    doubt(
+      "balance",
+      c(
+        "After weighting, the seen rows still differ from the whole sample in %s. Add these, or",
+        "functions of them, to the model behind the weights."
+      ),
+      code(balance$variable[is_off])
+    )
+  }
+}
+
+calibration_finding <- function(calibration) {
+  is_off <- function(groups) {
+    gap <- groups$observed - groups$predicted
+    statistic <- sum(gap^2 / pmax(groups$variance, 1 / groups$rows^2))
+    max(abs(gap)) > 0.05 &&
+      stats::pchisq(statistic, max(nrow(groups) - 2, 1), lower.tail = FALSE) < 0.001
+  }
+  off <- if (!is.null(calibration)) names(Filter(is_off, split(calibration, calibration$model)))
+  if (length(off) > 0) {
+    doubt(
+      "calibration",
+      c(
+        "The probabilities of %s do not match the observed shares. Give it more flexible terms,",
+        "such as splines or interactions."
+      ),
+      code(paste0(off, "_model"))
+    )
+  }
+}
+
+influence_finding <- function(influential, units) {
+  if (units >= 20 && isTRUE(abs(influential$change[1]) > 0.8)) {
+    doubt(
+      "influence",
+      "Unit %s alone makes up %s of the variance of %s. Check its values, and refit without it.",
+      quoted(influential$unit[1]),
+      percent(min(1, influential$change[1]^2)),
+      code(influential$term[1])
+    )
+  }
+}

@@ -1,0 +1,52 @@
+# A panel with a kinked mean, as a problem takes it.
+
+read_panel <- function(input, kink, id, visit, schedule) {
+  read <- lay_panel(input, id, visit, schedule)
+  schedule <- read$schedule
+  rows <- list(kept = schedule$moved, count = length(schedule$source), notes = read$notes)
+  design <- build_design(read$frame, rows["count"], if (!all(schedule$seen)) which(schedule$seen))
+  kink <- kink_column(kink, design$spec)
+  sampling <- panel_sampling(input, read$id, schedule)
+  check_size(length(design$columns), sum(schedule$seen & sampling$weights > 0))
+  mean <- list(
+    model = kinked_model(design, kink),
+    spec = new_spec("kinked", c(design$spec, list(kink = kink))),
+    data = read$data
+  )
+  panel <- list(
+    subject = schedule$subject - 1L,
+    visit = schedule$visit - 1L,
+    seen = schedule$seen,
+    labels = schedule$labels,
+    covariates_outlast_dropout = !any(vapply(design$columns, anyNA, NA))
+  )
+  own <- list(
+    input = input,
+    rows = rows,
+    mean = mean,
+    sampling = sampling,
+    panel = panel,
+    design = design
+  )
+  c(own, read[c("response", "schedule", "laid")])
+}
+
+# The units are the subjects, or clusters of them.
+panel_sampling <- function(input, id, schedule) {
+  units <- input$cluster %||% id
+  cluster <- by_scheduled_row(units$index, schedule)
+  if (!is.null(input$cluster) && any(cluster != cluster[previous_rows(schedule)], na.rm = TRUE)) {
+    abort_input(
+      "Each subject must lie within one cluster, but %s changes within some.",
+      code(input$cluster$name)
+    )
+  }
+  weights <- by_scheduled_row(input$weights, schedule)
+  new_sampling(weights, cluster, units$labels, length(schedule$seen))
+}
+
+# The paper's choice: the log of the number of subjects.
+default_bic_penalty <- function(read) {
+  starts <- read$schedule$starts
+  log(max(2, sum(read$schedule$seen[starts] & read$sampling$weights[starts] > 0)))
+}

@@ -1,0 +1,116 @@
+# The likelihood of censored counts. It is solved together with the status model.
+
+# A censored count may be a fraction, since it is only a bound. Also gives the rows with one.
+whole_counts <- function(read) {
+  values <- read$response$values
+  counts <- floor(values + 0.5)
+  inexact <- which(values != counts)
+  fractional <- inexact[
+    abs(values[inexact] - counts[inexact]) > 1e-9 + 1e-14 * abs(values[inexact])
+  ]
+  invalid <- c(
+    if (min(counts) < 0) which(counts < 0),
+    fractional[values[fractional] < 0 | read$response$status[fractional] %in% 1]
+  )
+  if (length(invalid) > 0) {
+    invalid <- seq_along(values) %in% invalid
+    abort_input(
+      "The count %s is negative, or exact but not a whole number, in %s (%s).",
+      code(read$response$name),
+      rows_named(take_rows(read$input$data[0], read$rows$kept), invalid),
+      listing(values[invalid])
+    )
+  }
+  check_limit(max(values), "count", sprintf("in one count of %s", code(read$response$name)))
+  counts[fractional] <- ceiling(values[fractional])
+  list(values = counts, fractional = fractional)
+}
+
+# `imputations` is NULL, or the `count` and `seed` of the draws.
+count_loss <- function(family, hazard_offset, imputations) {
+  fields <- list(
+    link = "log",
+    family = family,
+    hazard_offset = hazard_offset,
+    imputations = imputations
+  )
+  new_part("count", fields)
+}
+
+#' @export
+part_title.censmiss_count <- function(part, fit) {
+  paste(if (part$family == "negbin") "negative binomial" else "Poisson", "regression")
+}
+
+#' @export
+part_notes.censmiss_count <- function(part, problem) {
+  if (!is.null(part$imputations)) {
+    sentence("Estimates are the mean over %d imputations.", part$imputations$count)
+  }
+}
+
+#' @export
+part_results.censmiss_count <- function(part, estimate, problem) {
+  list(
+    size = estimate$size,
+    log_size_se = sqrt(as.double(estimate$reports$log_size_variance)),
+    overdispersion = estimate$overdispersion
+  )
+}
+
+#' @export
+part_glance.censmiss_count <- function(part, fit) {
+  list(size = fit$size)
+}
+
+#' @export
+response_variance.censmiss_count <- function(part, fit, mean) {
+  mean + mean^2 / fit$size
+}
+
+#' @export
+paper_lacks.censmiss_count <- function(part, fit) {
+  if (part$family == "negbin") "the negative binomial"
+}
+
+#' @export
+part_summary.censmiss_count <- function(part, fit, covariance) {
+  if (is.infinite(fit$size)) {
+    return(list(details = finding_texts(overdispersion_finding(part, fit))))
+  }
+  text <- "Size: %.4g (standard error %.3g). The variance is mean + mean^2 / size."
+  list(details = sprintf(text, fit$size, fit$size * fit$log_size_se))
+}
+
+#' @export
+part_findings.censmiss_count <- function(part, fit) {
+  if (part$family == "negbin" && is.infinite(fit$size)) {
+    finding(
+      "no overdispersion",
+      c(
+        "The counts are not overdispersed, so the negative binomial fit is the Poisson one,",
+        "with infinite `size`."
+      )
+    )
+  }
+}
+
+#' @export
+part_diagnosis.censmiss_count <- function(part, fit) {
+  list(findings = overdispersion_finding(part, fit))
+}
+
+overdispersion_finding <- function(part, fit) {
+  mean <- stats::weighted.mean(fit$problem$response, fit$problem$sampling$weights)
+  is_clear <- fit$overdispersion[2] > 3 && 1 + fit$overdispersion[1] * mean > 1.1
+  if (part$family == "poisson" && isTRUE(is_clear)) {
+    doubt(
+      "overdispersion",
+      c(
+        "The counts are clearly overdispersed (z = %.1f), which biases a censored Poisson fit.",
+        "Try `family = \"negbin\"`."
+      ),
+      fit$overdispersion[2]
+    )
+  }
+}

@@ -1,0 +1,24 @@
+# The expectile loss, whose 0.5 level is least squares.
+
+# `kinks` is a `kink_rule()`, for a kinked model.
+expectile_loss <- function(tau, kinks = NULL) {
+  new_part("expectile", list(tau = tau, link = "identity", kinks = kinks))
+}
+
+# A working correlation turns the loss into quadratic inference functions.
+kinked_loss <- function(tau, kinks, corstr) {
+  if (corstr == "independence") expectile_loss(tau, kinks) else qif_loss(tau, kinks, corstr)
+}
+
+#' @export
+part_title.censmiss_expectile <- function(part, fit) {
+  title_at_tau("expectile regression", fit)
+}
+
+#' @export
+settled.censmiss_expectile <- function(part, found) {
+  if (!is.null(part$kinks)) {
+    part$kinks$count <- as.integer(found$n_kinks)
+  }
+  part
+}

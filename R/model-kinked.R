@@ -1,0 +1,210 @@
+# A linear mean whose slope in one covariate changes at unknown points. Its coefficients are those
+# of the linear part, then the changes in slope, then the kinks.
+
+kink_column <- function(kink, spec) {
+  label <- deparse1(kink[[2]], backtick = TRUE)
+  column <- which(spec$assign == match(label, attr(spec$terms, "term.labels")))
+  if (length(column) != 1 || !is.null(spec$contrasts[[variable_name(kink[[2]])]])) {
+    abort_input("`kink` names %s, which must be a single numeric term of the formula.", code(label))
+  }
+  taken <- grep("^(change|kink)[0-9]+$", spec$names, value = TRUE)
+  if (length(taken) > 0) {
+    abort_input(
+      "The name %s is needed for the kinks' coefficients. Rename that variable.",
+      code(taken)
+    )
+  }
+  column
+}
+
+# As the core takes it. `kink` is the position of the covariate among the design's columns.
+kinked_model <- function(design, kink) {
+  model <- linear_model(design)
+  c(replace(model, "kind", "kinked"), list(covariate = model$columns[[kink]]))
+}
+
+# How a loss is to choose the number of kinks: as `count`, or by BIC if that is NULL.
+kink_rule <- function(count, most, penalty) {
+  list(count = count, most = most, penalty = penalty, is_hasty = FALSE, is_chosen = is.null(count))
+}
+
+coefficient_names <- function(linear_names, n_kinks) {
+  kinks <- seq_len(n_kinks %||% 0)
+  c(linear_names, sprintf("change%d", kinks), sprintf("kink%d", kinks))
+}
+
+# A single fit's changes in slope and kinks. Other models have none.
+bends_of <- function(fit) {
+  count <- fit$n_kinks %||% 0
+  before <- length(fit$spec$names)
+  list(
+    changes = fit$coefficients[before + seq_len(count)],
+    kinks = fit$coefficients[before + count + seq_len(count)]
+  )
+}
+
+kink_name <- function(fit) {
+  fit$spec$names[fit$spec$kink]
+}
+
+# The core adds the bends to the linear part.
+#' @export
+model_at.censmiss_kinked <- function(part, fit, input, gradient, strict) {
+  found <- NextMethod()
+  covariate <- found$columns[[part$kink]]
+  if (fit$n_kinks == 0) {
+    return(found)
+  }
+  model <- list(
+    kind = "kinked",
+    columns = list(),
+    offset = numeric(length(covariate)),
+    covariate = na_to_zero(covariate)
+  )
+  at <- unlist(unname(bends_of(fit)))
+  bends <- evaluate_model(model, length(covariate), at, fit$control)
+  found$values <- found$values + bends$values
+  if (gradient) {
+    bends$gradient[is.na(covariate), ] <- NA
+    found$gradient <- cbind(found$gradient, `colnames<-`(bends$gradient, names(at)))
+  }
+  found
+}
+
+#' @export
+part_title.censmiss_kinked <- function(part, fit) {
+  "multi-kink"
+}
+
+#' @export
+part_results.censmiss_kinked <- function(part, estimate, problem) {
+  path <- list(
+    n_kinks = seq_along(estimate$path_loss) - 1L,
+    loss = on_user_scale(estimate$path_loss, problem),
+    bic = estimate$path_bic
+  )
+  list(n_kinks = as.integer(estimate$n_kinks), path = list2DF(path))
+}
+
+#' @export
+part_glance.censmiss_kinked <- function(part, fit) {
+  list(n_kinks = fit$n_kinks)
+}
+
+segment_slopes <- function(fit, covariance) {
+  bends <- bends_of(fit)
+  parts <- c(fit$spec$kink, match(names(bends$changes), names(fit$coefficients)))
+  sums <- 1 * lower.tri(diag(length(parts)), diag = TRUE)
+  slope <- drop(sums %*% fit$coefficients[parts])
+  error <- standard_errors(sums %*% covariance[parts, parts, drop = FALSE] %*% t(sums))
+  ends <- range(fit$problem$model$covariate[fit$final_weights > 0])
+  table <- cbind(
+    c(ends[1], bends$kinks),
+    c(bends$kinks, ends[2]),
+    slope,
+    error,
+    normal_interval(slope, error, 0.95)
+  )
+  dimnames(table) <- list(
+    paste("segment", seq_along(slope)),
+    c("From", "To", "Slope", "Std. Error", "2.5 %", "97.5 %")
+  )
+  table
+}
+
+#' @export
+part_summary.censmiss_kinked <- function(part, fit, covariance) {
+  slopes <- segment_slopes(fit, covariance)
+  kinks <- bends_of(fit)$kinks
+  tables <- stats::setNames(
+    list(slopes),
+    sprintf("Slope of %s in each segment", kink_name(fit))
+  )
+  if (length(kinks) > 0) {
+    interval <- normal_interval(kinks, standard_errors(covariance)[names(kinks)], 0.95)
+    tables$Kinks <- cbind(Estimate = kinks, "2.5 %" = interval[, 1], "97.5 %" = interval[, 2])
+  }
+  how <- if (loss_of(fit)$kinks$is_chosen) {
+    sprintf("chosen by BIC from 0 to %d", max(fit$path$n_kinks))
+  } else {
+    "as given"
+  }
+  caution <- if (length(kinks) > 0) {
+    " To test for a kink use `kink_test()`, not the z value of a change."
+  } else {
+    ""
+  }
+  list(
+    slopes = slopes,
+    tables = tables,
+    details = sprintf("%s, %s.%s", count_of(length(kinks), "kink"), how, caution)
+  )
+}
+
+#' @export
+part_findings.censmiss_kinked <- function(part, fit) {
+  kinks <- bends_of(fit)$kinks
+  if (length(kinks) == 0) {
+    return(NULL)
+  }
+  covariate <- fit$problem$model$covariate[fit$final_weights > 0]
+  name <- code(kink_name(fit))
+  sizes <- diff(c(0, vapply(kinks, function(kink) sum(covariate <= kink), 0), length(covariate)))
+  is_thin <- sizes < max(5, min(0.01 * length(covariate), 50))
+  undetermined <- names(kinks)[is.na(diag(fit$covariance)[names(kinks)])]
+  c(
+    if (is_thin[1] || is_thin[length(is_thin)]) {
+      finding(
+        "edge kink",
+        c(
+          "A kink lies at the edge of %s, with few rows beyond it. It may only follow noise:",
+          "try fewer kinks."
+        ),
+        name
+      )
+    } else if (any(is_thin)) {
+      finding("jump", "Two kinks have few rows between them, and act as a jump. Try fewer kinks.")
+    },
+    if (!has_more_values(covariate, 4 * length(kinks) + 2)) {
+      finding(
+        "coarse kinks",
+        "%s has few distinct values, so kinks are poorly placed and their intervals unreliable.",
+        name
+      )
+    },
+    if (length(undetermined) > 0) {
+      finding(
+        "undetermined kink",
+        c(
+          "The data do not fix the place of %s. It has no standard error, and the others take",
+          "it as known."
+        ),
+        code(undetermined)
+      )
+    }
+  )
+}
+
+#' @export
+part_charts.censmiss_kinked <- function(part) {
+  list(bic = bic_chart)
+}
+
+bic_chart <- function(fit) {
+  parts <- for_each_tau(fit, function(one, name) {
+    path <- one$path
+    list(
+      marks("line", path$n_kinks, path$bic, group = name),
+      marks("point", path$n_kinks, path$bic, group = name),
+      marks("vertical", one$n_kinks, group = name)
+    )
+  })
+  counts <- 0:max(vapply(solutions_of(fit), function(one) max(one$path$n_kinks), 0))
+  chart(
+    "Choice of the number of kinks",
+    "Number of kinks",
+    "BIC",
+    parts,
+    stats::setNames(counts, counts)
+  )
+}

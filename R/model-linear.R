@@ -1,0 +1,31 @@
+# A mean that is linear in its coefficients.
+
+# A fit's `spec` is its model as a part: what is needed to build that model on other data.
+new_spec <- function(kind, fields) {
+  new_part(kind, fields, inherits = "linear"[kind == "kinked"])
+}
+
+# As the core takes it. `design` has `columns` and an `offset`, which may be NA where there is no
+# weight.
+linear_model <- function(design) {
+  list(
+    kind = "linear",
+    columns = lapply(design$columns, na_to_zero),
+    offset = na_to_zero(design$offset)
+  )
+}
+
+#' @export
+model_at.censmiss_linear <- function(part, fit, input, gradient, strict) {
+  design <- design_at(part, input, strict)
+  coefficients <- na_to_zero(fit$coefficients)
+  values <- design$offset
+  for (j in seq_along(design$columns)) {
+    values <- values + coefficients[[j]] * design$columns[[j]]
+  }
+  gradient <- if (gradient) {
+    entries <- unlist(design$columns, use.names = FALSE)
+    matrix(entries, length(values), length(part$names), dimnames = list(NULL, part$names))
+  }
+  list(values = values, offset = design$offset, gradient = gradient, columns = design$columns)
+}

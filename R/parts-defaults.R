@@ -1,0 +1,64 @@
+# A part with no method of its own has nothing to add, and stays as it is.
+
+#' @export
+part_title.default <- function(part, fit) NULL
+
+#' @export
+part_notes.default <- function(part, problem) NULL
+
+#' @export
+part_results.default <- function(part, estimate, problem) NULL
+
+#' @export
+part_glance.default <- function(part, fit) NULL
+
+#' @export
+part_summary.default <- function(part, fit, covariance) NULL
+
+#' @export
+part_findings.default <- function(part, fit) NULL
+
+#' @export
+part_diagnosis.default <- function(part, fit) NULL
+
+#' @export
+part_charts.default <- function(part) NULL
+
+#' @export
+paper_lacks.default <- function(part, fit) NULL
+
+#' @export
+correction_counts.default <- function(part, problem) NULL
+
+#' @export
+fitted_models.default <- function(part, reports, problem) NULL
+
+#' @export
+seen_probability.default <- function(part, fit) NULL
+
+#' @export
+balance_weights.default <- function(part, fit) NULL
+
+#' @export
+modelled_outcomes.default <- function(part) NULL
+
+#' @export
+row_groups.default <- function(part) NULL
+
+#' @export
+shift_meaning.default <- function(part) NULL
+
+#' @export
+response_variance.default <- function(part, fit, mean) NULL
+
+#' @export
+used_rows.default <- function(part, problem) TRUE
+
+#' @export
+settled.default <- function(part, found) part
+
+#' @export
+shifted.default <- function(part, shift) part
+
+#' @export
+uncorrected.default <- function(part, problem) problem

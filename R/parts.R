@@ -1,0 +1,107 @@
+# A problem is made of parts: its corrections, its model and its losses. Each kind of part has a
+# class and a file, with methods for what differs. Nothing else asks what kind of fit it has.
+
+# The core reads a part by its `kind`. `inherits` names a kind whose methods it shares.
+new_part <- function(kind, fields, inherits = NULL) {
+  structure(c(list(kind = kind), fields), class = paste0("censmiss_", c(kind, inherits)))
+}
+
+# In the order of the steps. The losses of a fit differ only in `tau`, so the first stands for all.
+parts_of <- function(fit) {
+  c(unname(fit$problem$corrections), list(fit$spec, loss_of(fit)))
+}
+
+loss_of <- function(fit) {
+  fit$problem$losses[[1]]
+}
+
+# What a generic gives for each part, joined.
+from_parts <- function(parts, generic, ...) {
+  do.call(c, lapply(unname(parts), generic, ...))
+}
+
+# Any part -----------------------------------------------------------------------------------------
+
+# Its words in the fit's title.
+part_title <- function(part, fit) UseMethod("part_title")
+
+# Sentences on the data and on what was done with them.
+part_notes <- function(part, problem) UseMethod("part_notes")
+
+# Its named results at one `tau`, from the core's `estimate` there.
+part_results <- function(part, estimate, problem) UseMethod("part_results")
+
+# Its columns in `glance()`.
+part_glance <- function(part, fit) UseMethod("part_glance")
+
+# Its share of the summary: `tables`, sentences of `details`, and any results by name.
+part_summary <- function(part, fit, covariance) UseMethod("part_summary")
+
+# A list of `finding()`s, from the checks that are cheap enough to run whenever a fit is made.
+part_findings <- function(part, fit) UseMethod("part_findings")
+
+# Its figures in `diagnose()`, and the `findings` of the checks that run only there.
+part_diagnosis <- function(part, fit) UseMethod("part_diagnosis")
+
+# Its own plots by name, as functions of the fit.
+part_charts <- function(part) UseMethod("part_charts")
+
+# What it has that the source paper's covariance does not cover.
+paper_lacks <- function(part, fit) UseMethod("paper_lacks")
+
+# The part with what the data chose filled in, so that refits keep those choices. `found` is the
+# core's reports for a correction, and its estimate for a loss.
+settled <- function(part, found) UseMethod("settled")
+
+# A correction -------------------------------------------------------------------------------------
+
+# How much was seen and lost, by name.
+correction_counts <- function(part, problem) UseMethod("correction_counts")
+
+# The models that it fitted, by name, from the core's reports.
+fitted_models <- function(part, reports, problem) UseMethod("fitted_models")
+
+# Which rows any of its steps uses.
+used_rows <- function(part, problem) UseMethod("used_rows")
+
+# The probability that it divides each row's weight by.
+seen_probability <- function(part, fit) UseMethod("seen_probability")
+
+# The `variables` known for everyone, with the weights of `everyone`, of the seen rows `before`
+# the correction, and of those `after` it if it aims at balance.
+balance_weights <- function(part, fit) UseMethod("balance_weights")
+
+# For each of its binary models, by name, the outcome on the rows that the model was fitted to.
+modelled_outcomes <- function(part) UseMethod("modelled_outcomes")
+
+# A label for each row, by which plots colour it.
+row_groups <- function(part) UseMethod("row_groups")
+
+# The part with its untestable assumption bent by `shift`, and what that shift means.
+shifted <- function(part, shift) UseMethod("shifted")
+
+shift_meaning <- function(part) UseMethod("shift_meaning")
+
+# The problem as a complete-case analysis would have it.
+uncorrected <- function(part, problem) UseMethod("uncorrected")
+
+# A model ------------------------------------------------------------------------------------------
+
+# For a single fit on `input`: the mean on the link scale as `values`, its `offset` and, if asked
+# for, its `gradient`. A factor level that the fit has not seen is an error if `strict`.
+model_at <- function(part, fit, input, gradient, strict) UseMethod("model_at")
+
+# A loss -------------------------------------------------------------------------------------------
+
+# The variance of the response at this mean, if the loss has one.
+response_variance <- function(part, fit, mean) UseMethod("response_variance")
+
+# A loss's `link` names one of these.
+links <- list(
+  identity = list(link = identity, inverse = identity, slope = function(values) 1),
+  log = list(link = log, inverse = exp, slope = exp)
+)
+
+link_of <- function(fit) {
+  links[[loss_of(fit)$link]]
+}

@@ -1,0 +1,81 @@
+# A problem is a plain list that holds all that the core needs: the sampling, the response, a model,
+# corrections and losses. A fit keeps its problem, so it can be run again without its data.
+
+# `cluster` is whole numbers or NULL, and `labels` names them. Weights are scaled to a mean of one.
+new_sampling <- function(weights, cluster, labels, count) {
+  scale <- 1
+  if (!is.null(weights)) {
+    if (!any(weights > 0)) {
+      abort_input("All `weights` are zero on the rows that can be used.")
+    }
+    largest <- max(weights)
+    scale <- largest * mean(weights[weights > 0] / largest)
+  }
+  cluster <- if (!is.null(cluster)) number_values(cluster)
+  if (length(cluster$labels) == 1 && count > 1) {
+    abort_input("There is only one cluster or subject, so no standard error can be estimated.")
+  }
+  list(
+    weights = if (is.null(weights)) rep(1, count) else weights / scale,
+    weight_scale = scale,
+    cluster = if (!is.null(cluster)) cluster$index - 1L,
+    unit_labels = labels[cluster$labels],
+    divides_by_leverage = FALSE
+  )
+}
+
+sampling_on_rows <- function(input, rows) {
+  new_sampling(
+    take(input$weights, rows$kept),
+    take(input$cluster$index, rows$kept),
+    input$cluster$labels,
+    rows$count
+  )
+}
+
+# `read` is the data as an estimator read them: their `sampling`, `response`, `mean` and any
+# `panel`. Corrections apply in order. Each loss has its own coefficients. `paper` names the formula
+# of `vcov(type = "paper")`.
+new_problem <- function(read, corrections, losses, paper) {
+  list(
+    rows = length(read$sampling$weights),
+    sampling = read$sampling,
+    response = na_to_zero(read$response$values),
+    panel = read$panel,
+    model = read$mean$model,
+    corrections = by_kind(corrections),
+    losses = losses,
+    paper = paper
+  )
+}
+
+by_kind <- function(parts) {
+  stats::setNames(parts, vapply(parts, `[[`, "", "kind"))
+}
+
+# Which rows have a response. In a panel, the others are visits after dropout.
+has_response <- function(problem) {
+  problem$panel$seen %||% TRUE
+}
+
+# From weights with a mean of one back to the user's.
+on_user_scale <- function(values, problem) {
+  scale <- problem$sampling$weight_scale
+  if (scale == 1) values else values * scale
+}
+
+# Refits keep what the data chose in the fit itself.
+settled_problem <- function(problem, result) {
+  problem$corrections <- lapply(problem$corrections, settled, result$reports)
+  problem$losses <- Map(settled, problem$losses, result$estimates)
+  problem
+}
+
+shifted_problem <- function(problem, shift) {
+  problem$corrections <- lapply(problem$corrections, shifted, as.double(shift))
+  problem
+}
+
+complete_case_problem <- function(problem) {
+  Reduce(function(problem, part) uncorrected(part, problem), problem$corrections, problem)
+}

@@ -1,0 +1,114 @@
+# The probability that a row is complete.
+
+no_propensity <- list(kind = "none")
+
+logistic_propensity <- function(terms, link) {
+  list(kind = "logistic", terms = terms, link = link)
+}
+
+# `propensity` is the argument of that name: a kind of model, or known probabilities.
+propensity_kind <- function(propensity, missing_model, bandwidth) {
+  kind <- if (is.numeric(propensity)) {
+    "known"
+  } else {
+    choose_option(propensity, c("logistic", "kernel", "none"))
+  }
+  is_fitted <- kind %in% c("logistic", "kernel")
+  warn_if_unused(missing_model, is_fitted, "unless `propensity` is \"logistic\" or \"kernel\"")
+  warn_if_unused(bandwidth, kind == "kernel", "unless `propensity = \"kernel\"`")
+  kind
+}
+
+# `known` has a probability for each row of the input.
+new_propensity <- function(kind, read, terms, link, bandwidth, known) {
+  switch(
+    if (kind != "known" && all(read$complete)) "none" else kind,
+    logistic = logistic_propensity(terms, link),
+    kernel = kernel_propensity(terms, bandwidth, read$sampling$weights),
+    known = list(kind = kind, probability = take(known, read$rows$kept)),
+    none = no_propensity
+  )
+}
+
+check_probabilities <- function(probability, input) {
+  if (length(probability) != nrow(input$whole)) {
+    abort_input(
+      "Known probabilities in `propensity` must be one for each of the %s.",
+      count_of(nrow(input$whole), "row")
+    )
+  }
+  invalid <- is.nan(probability) | probability <= 0 | probability > 1
+  if (any(invalid, na.rm = TRUE)) {
+    abort_input(
+      "`propensity` must be above 0 and at most 1, but is not in %s.",
+      rows_named(input$whole, invalid)
+    )
+  }
+  take(as.double(probability), input$subset)
+}
+
+# A column with at most this many values is matched exactly.
+most_discrete_values <- 5
+
+kernel_propensity <- function(terms, bandwidth, weights) {
+  is_discrete <- !vapply(terms, has_more_values, NA, most_discrete_values)
+  continuous <- terms[!is_discrete]
+  check_limit(
+    length(continuous),
+    "kernel_dimensions",
+    sprintf("continuous variables for the kernel (%s)", code(names(continuous)))
+  )
+  if (is.null(bandwidth)) {
+    spread <- vapply(
+      continuous,
+      function(x) max(stats::sd(x[weights > 0]), 1e-100, na.rm = TRUE),
+      0
+    )
+    bandwidth <- spread * sum(weights > 0)^(-1 / (length(continuous) + 2))
+  }
+  if (
+    !is.numeric(bandwidth) ||
+      !length(bandwidth) %in% c(1, length(continuous)) ||
+      !all(is.finite(bandwidth) & bandwidth > 0)
+  ) {
+    abort_input(
+      "`bandwidth` must be one positive number, or one for each of %s.",
+      code(names(continuous))
+    )
+  }
+  bandwidth <- stats::setNames(rep_len(bandwidth, length(continuous)), names(continuous))
+  list(
+    kind = "kernel",
+    terms = Map(function(x, width) (x - mean(x)) / width, continuous, bandwidth),
+    cells = cross_classify(terms[is_discrete], length(weights))$index,
+    bandwidth = bandwidth,
+    matched = setdiff(names(terms)[is_discrete], "(Intercept)")
+  )
+}
+
+propensity_model <- function(propensity, report) {
+  if (propensity$kind == "logistic") {
+    return(binary_model(
+      report$binary,
+      propensity$terms,
+      "Missingness model",
+      "a complete row",
+      propensity$link
+    ))
+  }
+  if (propensity$kind == "none") {
+    return(NULL)
+  }
+  smoothed <- sprintf("`%s` (bandwidth %.3g)", names(propensity$bandwidth), propensity$bandwidth)
+  kernel <- paste0(
+    "Gaussian kernel",
+    if (length(smoothed) > 0) paste(" in", toString(smoothed)),
+    if (length(propensity$matched) > 0) paste(", within", code(propensity$matched))
+  )
+  model <- side_model(
+    NULL,
+    NULL,
+    paste("Missingness model:", if (propensity$kind == "known") "known probabilities" else kernel)
+  )
+  c_model(model, probability = report$probability, bandwidth = propensity$bandwidth)
+}

@@ -1,0 +1,128 @@
+//! A loss takes weights and gives coefficients.
+
+use std::sync::{Arc, OnceLock};
+
+use super::context::{Context, Weights};
+use super::correction::Covariance;
+use crate::model::{Linear, Model};
+use crate::numeric::basis::Basis;
+use crate::numeric::newton::Progress;
+use crate::numeric::tall::Tall;
+use crate::numeric::{Matrix, Vector};
+use crate::report::Record;
+use crate::Result;
+
+/// What is minimised or solved, for one set of coefficients.
+pub trait Loss: Sync {
+    /// Solves for the model in the rows' context. Only `with_inference` need the result have its
+    /// linearisation and details.
+    fn solve<'a>(
+        &'a self,
+        rows: &Weighted<'a>,
+        start: Option<&Start<'_, 'a>>,
+        with_inference: bool,
+    ) -> Result<Solved<'a>>;
+
+    fn takes_negative_weights(&self, _model: &Model) -> bool {
+        false
+    }
+}
+
+/// The rows under one set of weights, with what the losses at several levels can share.
+pub struct Weighted<'a> {
+    pub context: &'a Context<'a>,
+    pub weights: Weights<'a>,
+    basis: OnceLock<Arc<Basis<'a>>>,
+}
+
+/// A solution of the same loss on the same rows, under similar weights.
+pub struct Start<'s, 'a> {
+    pub solution: &'s Solution,
+    pub rows: &'s Weighted<'a>,
+}
+
+impl<'a> Weighted<'a> {
+    pub fn new(context: &'a Context<'a>, weights: Weights<'a>) -> Self {
+        Self { context, weights, basis: OnceLock::new() }
+    }
+
+    /// The model's linear columns, orthonormalised under the weights.
+    pub fn basis(&self, linear: &Linear<'a>) -> Result<Arc<Basis<'a>>> {
+        if let Some(basis) = self.basis.get() {
+            return Ok(Arc::clone(basis));
+        }
+        let basis = Arc::new(Basis::new(&linear.design(), &self.weights)?);
+        Ok(Arc::clone(self.basis.get_or_init(|| basis)))
+    }
+}
+
+/// Where a solver ended.
+#[derive(Debug, Clone)]
+pub struct Solution {
+    /// NaN marks an aliased coefficient.
+    pub coefficients: Vec<f64>,
+    /// Meaningful on rows with weight. Empty for a loss that is no function of residuals.
+    pub residuals: Vec<f64>,
+    pub loss: f64,
+    pub progress: Progress,
+    /// False when other coefficients have the same loss.
+    pub unique: bool,
+}
+
+impl Solution {
+    pub fn parameters(&self) -> Vector {
+        Vector::from_column_slice(&self.coefficients)
+    }
+}
+
+pub struct Solved<'a> {
+    pub solution: Solution,
+    pub linearisation: Option<Box<dyn Linearisation + 'a>>,
+    /// What else the loss found, for the caller.
+    pub details: Record,
+    /// Variance that comes from random draws, and not from the sample.
+    pub simulation_variance: Option<Matrix>,
+}
+
+impl<'a> Solved<'a> {
+    pub fn new(solution: Solution, linearisation: Option<impl Linearisation + 'a>) -> Self {
+        Self {
+            solution,
+            linearisation: linearisation.map(|found| Box::new(found) as Box<dyn Linearisation>),
+            details: Record::default(),
+            simulation_variance: None,
+        }
+    }
+
+    #[must_use]
+    pub fn with_details(self, details: Record) -> Self {
+        Self { details, ..self }
+    }
+}
+
+/// A solution's first-order response to its weights. Coordinates are those of [`Self::basis`].
+pub trait Linearisation: Send + Sync {
+    /// The gradient of the mean, orthonormalised.
+    fn basis(&self) -> &Basis<'_>;
+
+    /// From the derivative with respect to the coordinates to that with respect to the log weights.
+    fn pull_back(&self, on_coordinates: &Matrix) -> Tall<'_>;
+
+    /// The derivative of the coefficients with respect to the coordinates.
+    fn on_coordinates(&self) -> Matrix {
+        self.basis().on_coordinates()
+    }
+
+    /// The share of each row's own residual that the fit takes up.
+    fn leverage(&self, weights: &[f64]) -> Vec<f64>;
+
+    /// Any models that were solved together with the loss, as a correction would report them.
+    fn report(&self, _covariance: Covariance) -> Result<Record> {
+        Ok(Record::default())
+    }
+
+    /// The derivative of the coefficients with respect to the log weights.
+    fn on_log_weights(&self) -> Tall<'_> {
+        self.pull_back(&self.on_coordinates())
+    }
+}

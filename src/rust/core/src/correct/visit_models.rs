@@ -1,0 +1,289 @@
+//! Each row's probability of having stayed in a panel so far.
+//!
+//! The visits are split into blocks with a staying model each: one block per visit, or one for all
+//! visits with an intercept apiece. A visit that nobody misses has probability one.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::staying::{Options, StayingFit, StayingProblem};
+use crate::model::panel::Panel;
+use crate::numeric::link::Link;
+use crate::numeric::tall::{Column, Tall};
+use crate::numeric::{blocks, column, columns_of, combine, Columns, Matrix, Vector};
+use crate::{Control, Error, Result};
+
+/// By default a visit gets its own model only with this many leavers for each parameter.
+const LEAVERS_PER_PARAMETER: usize = 10;
+
+pub struct DropoutModel<'a> {
+    /// The terms of the staying probability, without an intercept.
+    pub terms: Columns<'a>,
+    /// None for a plain binary regression, whose terms are known for everyone at risk.
+    pub instruments: Option<Columns<'a>>,
+    pub link: Link,
+    /// None lets the data decide.
+    pub by_visit: Option<bool>,
+}
+
+pub struct Block {
+    pub visits: Vec<usize>,
+    /// The panel's rows that are at risk at those visits, in order.
+    rows: Vec<usize>,
+    /// For each of those, the row whose case weight it has.
+    weight_rows: Vec<u32>,
+    pub fit: StayingFit,
+}
+
+pub struct VisitModels<'a> {
+    panel: &'a Panel<'a>,
+    pub blocks: Vec<Block>,
+    pub by_visit: bool,
+    /// On seen rows, the probability of having stayed so far.
+    pub probability: Vec<f64>,
+}
+
+/// The rows at risk at one visit.
+#[derive(Clone, Default)]
+struct AtRisk {
+    visit: usize,
+    rows: Vec<usize>,
+    leavers: usize,
+}
+
+/// The row whose case weight counts in the dropout model: the last one that leavers have too.
+fn weight_row(panel: &Panel, row: usize) -> usize {
+    panel.previous(row).unwrap_or(row)
+}
+
+/// The visits at which some stay and some leave.
+fn visits_with_dropout(panel: &Panel, case_weights: &[f64]) -> Vec<AtRisk> {
+    let mut visits: Vec<AtRisk> =
+        (0..panel.visits).map(|visit| AtRisk { visit, ..AtRisk::default() }).collect();
+    for row in
+        (0..panel.rows()).filter(|&i| panel.at_risk(i) && case_weights[weight_row(panel, i)] > 0.0)
+    {
+        visits[panel.visit[row]].rows.push(row);
+        visits[panel.visit[row]].leavers += usize::from(!panel.seen[row]);
+    }
+    visits.retain(|visit| visit.leavers > 0 && visit.leavers < visit.rows.len());
+    visits
+}
+
+/// Whether any visit needs a dropout model.
+pub fn has_dropout(panel: &Panel, case_weights: &[f64]) -> bool {
+    !visits_with_dropout(panel, case_weights).is_empty()
+}
+
+impl Block {
+    fn new(
+        model: &DropoutModel,
+        panel: &Panel,
+        at_risk: &[AtRisk],
+        case_weights: &[f64],
+        options: Options,
+        control: &Control,
+    ) -> Result<Self> {
+        let visits: Vec<usize> = at_risk.iter().map(|at| at.visit).collect();
+        let mut rows: Vec<usize> = at_risk.iter().flat_map(|at| at.rows.iter().copied()).collect();
+        rows.sort();
+        let weight_rows = blocks::map(rows.len(), |i| weight_row(panel, rows[i]) as u32);
+        let intercept =
+            |&visit: &usize| blocks::map(rows.len(), |i| f64::from(panel.visit[rows[i]] == visit));
+        let intercepts = Tall::new(rows.len(), visits.iter().map(intercept));
+        let design = |columns: &Columns| {
+            intercepts.clone().beside(Tall::borrow(panel.rows(), columns).select(&rows))
+        };
+        let problem = StayingProblem {
+            terms: design(&model.terms),
+            instruments: model.instruments.as_ref().map(design),
+            stayed: blocks::map(rows.len(), |i| panel.seen[rows[i]]),
+            weights: blocks::map(rows.len(), |i| case_weights[weight_rows[i] as usize]),
+            link: model.link,
+        };
+        Ok(Self { fit: problem.fit(options, control)?, visits, rows, weight_rows })
+    }
+
+    /// Adds, to the panel's rows from `first` on, their influence on a combination of coordinates.
+    fn add_influence(&self, direction: &[f64], first: usize, values: &mut [f64]) {
+        let Some(by_row) = self.fit.by_row.as_ref().filter(|_| direction.iter().any(|&x| x != 0.0))
+        else {
+            return;
+        };
+        let before = |row: usize| self.weight_rows.partition_point(|&other| (other as usize) < row);
+        let within = before(first)..before(first + values.len());
+        let mut columns = columns_of(&by_row.on_log_weights);
+        columns.iter_mut().for_each(|column| *column = &column[within.clone()]);
+        let mut own = vec![0.0; within.len()];
+        combine(&mut own, &columns, direction);
+        for (&row, value) in self.weight_rows[within].iter().zip(own) {
+            values[row as usize - first] += value;
+        }
+    }
+
+    /// Sets each of the block's rows in a vector over the whole panel.
+    fn spread(&self, values: Vec<f64>, whole: &mut [f64]) {
+        self.rows.iter().zip(values).for_each(|(&row, value)| whole[row] = value);
+    }
+}
+
+impl<'a> VisitModels<'a> {
+    /// Without a model, every probability is one.
+    pub fn new(
+        model: Option<&DropoutModel>,
+        panel: &'a Panel<'a>,
+        case_weights: &[f64],
+        with_inference: bool,
+        control: &Control,
+    ) -> Result<Self> {
+        let visits = visits_with_dropout(panel, case_weights);
+        let (mut blocks, by_visit) = match model {
+            Some(model) if !visits.is_empty() => {
+                fit_blocks(model, panel, &visits, case_weights, with_inference, control)?
+            }
+            _ => (Vec::new(), false),
+        };
+        let mut probability = vec![0.0; panel.rows()];
+        for block in &mut blocks {
+            let own = std::mem::take(&mut block.fit.log_probability);
+            block.spread(own, &mut probability);
+        }
+        panel.accumulate(&mut probability);
+        blocks::update(&mut probability, |_, log| *log = log.exp());
+        Ok(Self { panel, blocks, by_visit, probability })
+    }
+
+    /// Each block with its place among the coordinates of all blocks.
+    pub fn placed_blocks(&self) -> impl Iterator<Item = (&Block, Range<usize>)> {
+        self.blocks.iter().scan(0, |end, block| {
+            let start = std::mem::replace(end, *end + block.fit.coordinates.len());
+            Some((block, start..*end))
+        })
+    }
+
+    pub fn coordinate_count(&self) -> usize {
+        self.placed_blocks().last().map_or(0, |(_, place)| place.end)
+    }
+
+    /// The products of each block's matrix in `own` with `width` columns over the whole panel,
+    /// stacked. `values` forms those columns for a few whole subjects at a time.
+    pub fn cross_by_block(
+        &self,
+        own: &[Tall],
+        width: usize,
+        values: impl Fn(Range<usize>) -> Matrix + Sync,
+    ) -> Matrix {
+        let of_subjects = |rows: Range<usize>| {
+            let (values, mut result) =
+                (values(rows.clone()), Matrix::zeros(self.coordinate_count(), width));
+            for ((block, place), own) in self.placed_blocks().zip(own) {
+                let before = |row: usize| block.rows.partition_point(|&other| other < row);
+                let within = before(rows.start)..before(rows.end);
+                let local: Vec<usize> =
+                    block.rows[within.clone()].iter().map(|row| row - rows.start).collect();
+                own.rows(within)
+                    .tr_mul_to(&values.select_rows(&local), &mut result.rows_range_mut(place));
+            }
+            result
+        };
+        self.panel.reduce(of_subjects, |a, b| a + b)
+    }
+
+    /// The derivative with respect to the blocks' coordinates, from that with respect to each
+    /// row's log inverse probability.
+    pub fn on_coordinates(&self, on_log_inverse: &Tall) -> Matrix {
+        if self.blocks.is_empty() {
+            return Matrix::zeros(0, on_log_inverse.ncols());
+        }
+        let slopes: Vec<Tall> = self
+            .blocks
+            .iter()
+            .map(|block| block.fit.basis.q.scaled(|i| -block.fit.slopes[i]))
+            .collect();
+        self.cross_by_block(&slopes, on_log_inverse.ncols(), |rows| {
+            let mut from_here_on = on_log_inverse.rows(rows.clone());
+            for column in from_here_on.as_mut_slice().chunks_mut(rows.len().max(1)) {
+                self.panel.accumulate_backwards(rows.start, column);
+            }
+            from_here_on
+        })
+    }
+
+    /// The transpose of [`Self::on_coordinates`]: how each row's log weight moves with them.
+    pub fn push_forward(&self, moves: &Vector) -> Vec<f64> {
+        let mut change = vec![0.0; self.panel.rows()];
+        for (block, place) in self.placed_blocks() {
+            let moved =
+                block.fit.basis.q.times_then(&moves.rows_range(place).into(), |i, predictor| {
+                    -predictor * block.fit.slopes[i]
+                });
+            block.spread(moved, &mut change);
+        }
+        self.panel.accumulate(&mut change);
+        change
+    }
+
+    /// From the derivative with respect to the blocks' coordinates to that with respect to the log
+    /// case weights, with every instrument held fixed.
+    pub fn through_coordinates(&self, on_coordinates: Matrix) -> Tall<'_> {
+        let on_coordinates = Arc::new(on_coordinates);
+        let of_target = |target: usize| {
+            let on_coordinates = Arc::clone(&on_coordinates);
+            Column::Formed(Arc::new(move |first, values| {
+                values.fill(0.0);
+                for (block, place) in self.placed_blocks() {
+                    block.add_influence(&column(&on_coordinates, target)[place], first, values);
+                }
+            }))
+        };
+        Tall::new(self.panel.rows(), (0..on_coordinates.ncols()).map(of_target))
+    }
+
+    /// Under GMM, each block's derivatives in its last instrument, which it gives up.
+    pub fn take_on_last_instrument(&mut self) -> Vec<Tall<'static>> {
+        let take = |block: &mut Block| block.fit.by_row.as_mut()?.on_last_instrument.take();
+        self.blocks.iter_mut().filter_map(take).collect()
+    }
+
+    /// The model-based covariance of the blocks' coordinates, which the paper uses.
+    pub fn classical_covariance(&self) -> Matrix {
+        let mut covariance = Matrix::zeros(self.coordinate_count(), self.coordinate_count());
+        for (block, place) in self.placed_blocks() {
+            if let Some(own) = &block.fit.classical_covariance {
+                covariance.view_range_mut(place.clone(), place).copy_from(own);
+            }
+        }
+        covariance
+    }
+}
+
+fn fit_blocks(
+    model: &DropoutModel,
+    panel: &Panel,
+    visits: &[AtRisk],
+    case_weights: &[f64],
+    with_inference: bool,
+    control: &Control,
+) -> Result<(Vec<Block>, bool)> {
+    let fit = |by_visit: bool| {
+        // Left to choose, pooling comes before tempering.
+        let options = Options { may_temper: !by_visit || model.by_visit.is_some(), with_inference };
+
+        let groups = visits.chunks(if by_visit { 1 } else { visits.len() });
+        let blocks =
+            groups.map(|group| Block::new(model, panel, group, case_weights, options, control));
+        Ok((blocks.collect::<Result<Vec<Block>>>()?, by_visit))
+    };
+    if let Some(by_visit) = model.by_visit {
+        return fit(by_visit);
+    }
+    let needed = LEAVERS_PER_PARAMETER * (model.terms.len() + 1);
+    if visits.len() > 1 && visits.iter().all(|visit| visit.leavers >= needed) {
+        match fit(true) {
+            Ok(fitted) if !fitted.0.iter().any(|block| block.fit.separated) => return Ok(fitted),
+            Err(Error::Interrupted) => return Err(Error::Interrupted),
+            _ => {}
+        }
+    }
+    fit(false)
+}

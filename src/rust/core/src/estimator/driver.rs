@@ -1,0 +1,134 @@
+//! The one driver: it applies the corrections, solves each loss under their weights, and pulls the
+//! coefficients back to the case weights. A fit is a pure function of its parts and those weights.
+
+use std::sync::Arc;
+
+use super::estimate::{Estimate, Estimates, Inference};
+use super::registry;
+use super::shift::Shifted;
+use crate::contract::{Context, Corrected, Correction, Data, Loss, Start, Weighted};
+use crate::correct::empirical_likelihood::{EmpiricalLikelihood, FirstStep};
+use crate::infer::chain::Chain;
+use crate::infer::sampling::Sampling;
+use crate::input::Field;
+use crate::model::Caller;
+use crate::report::Record;
+use crate::{Control, Error, Result};
+
+pub struct Problem<'a> {
+    pub sampling: Sampling<'a>,
+    pub(super) corrections: Vec<Box<dyn Correction + 'a>>,
+    /// The exception, which follows the other corrections.
+    empirical_likelihood: Option<EmpiricalLikelihood<'a>>,
+    pub(super) data: Data<'a>,
+    /// One for each set of coefficients, such as each level of `tau`. They share the corrections.
+    pub(super) losses: Vec<Box<dyn Loss + 'a>>,
+}
+
+impl<'a> Problem<'a> {
+    pub fn read(problem: Field<'a>, caller: Caller<'a>) -> Result<Self> {
+        let (corrections, losses) = (problem.field("corrections"), problem.field("losses"));
+        let data = Data::read(problem, caller)?;
+        let links = corrections.each(|field| registry::correction(field, problem, caller))?;
+        let likelihood = |field| EmpiricalLikelihood::read(field, losses, &data);
+        Ok(Self {
+            sampling: Sampling::read(problem.field("sampling"))?,
+            corrections: links.into_iter().flatten().collect(),
+            empirical_likelihood: corrections.field("empirical_likelihood").optional(likelihood)?,
+            losses: losses.each(|field| registry::loss(field, problem))?,
+            data,
+        })
+    }
+
+    /// The whole fit. With `keeps_rows` it also has each unit's influence.
+    pub fn fit(&self, keeps_rows: bool, control: &Control) -> Result<Record> {
+        // A single covariance can be summed as its rows are formed.
+        let stores_rows = keeps_rows || self.losses.len() > 1;
+        let inference = Inference { sampling: self.sampling, stores_rows };
+        let context = Context::new(&self.data, self.sampling.weights, true, control);
+        let estimates = self.estimates(&context, Some(inference))?;
+        estimates.report(&self.sampling, keeps_rows, control)
+    }
+
+    /// The coefficients under other case weights, or None if any step did not converge.
+    pub fn refit(&self, case_weights: &[f64], control: &Control) -> Result<Option<Vec<f64>>> {
+        let context = Context::new(&self.data, case_weights, false, control);
+        Ok(self.estimates(&context, None)?.coefficients())
+    }
+
+    fn estimates<'c>(
+        &'c self,
+        context: &'c Context<'c>,
+        inference: Option<Inference>,
+    ) -> Result<Estimates> {
+        // 1. Correct.
+        let before = Chain::new(&self.corrections, context)?;
+        let likelihood = self.empirical_likelihood.as_ref();
+        let step = likelihood.map(|own| own.first_step(before.weights(), context)).transpose()?;
+        let chain =
+            step.as_ref().map_or_else(|| before.clone(), |step| before.then(step.rows.clone()));
+        let rows = Weighted::new(context, chain.weights());
+        self.check_signs(&rows.weights)?;
+
+        // 2 and 3. Solve and infer, for each loss.
+        let mut by_loss = Vec::new();
+        for (k, loss) in self.losses.iter().map(Box::as_ref).enumerate() {
+            by_loss.push(match step.as_ref().filter(|step| !step.is_enough()) {
+                None => estimate(loss, &chain, &rows, None, inference)?,
+                Some(step) => reweighted_estimate((k, loss), &before, step, &rows, inference)?,
+            });
+            context.advance();
+        }
+        let reports = inference.map(|_| chain.report(&self.sampling, context.control));
+        Ok(Estimates { by_loss, reports: reports.transpose()?.unwrap_or_default() })
+    }
+
+    fn check_signs(&self, weights: &[f64]) -> Result<()> {
+        let are_taken =
+            self.losses.iter().all(|loss| loss.takes_negative_weights(&self.data.model));
+        if are_taken || weights.iter().all(|&weight| weight >= 0.0) {
+            return Ok(());
+        }
+        Err(Error::Input(
+            "The correction gives some rows a negative weight, which this loss and model cannot \
+             take. Use a method other than \"aipw\"."
+                .into(),
+        ))
+    }
+}
+
+/// Solves one loss under the chain's weights, and again under a tilt if a shift asks for one.
+fn estimate<'a>(
+    loss: &'a dyn Loss,
+    chain: &Chain,
+    rows: &Weighted<'a>,
+    start: Option<&Start<'_, 'a>>,
+    inference: Option<Inference>,
+) -> Result<Estimate> {
+    let (context, weights) = (rows.context, &rows.weights);
+    let solved = loss.solve(rows, start, context.with_inference)?;
+    let Some((link, lost)) = chain.lost_rows()? else {
+        return Estimate::new(solved, weights.clone(), chain, inference, context.control);
+    };
+    let shifted = Arc::new(Shifted::new(chain, link, lost, &solved, rows, inference)?);
+    let start = Start { solution: &solved.solution, rows };
+    let (rows, chain) = (Weighted::new(context, shifted.weights()), chain.restarted(shifted));
+    let solved = loss.solve(&rows, Some(&start), context.with_inference)?;
+    Estimate::new(solved, rows.weights, &chain, inference, context.control)
+}
+
+/// The same under empirical likelihood, whose weights come from a first fit to `rows`.
+fn reweighted_estimate<'a>(
+    (position, loss): (usize, &'a dyn Loss),
+    before: &Chain,
+    step: &FirstStep,
+    rows: &Weighted<'a>,
+    inference: Option<Inference>,
+) -> Result<Estimate> {
+    let start = Start { solution: &loss.solve(rows, None, false)?.solution, rows };
+    let link = Arc::new(step.reweight(position, &start)?);
+    let (chain, rows) = (before.then(link.clone()), Weighted::new(rows.context, link.weights()));
+    let mut found = estimate(loss, &chain, &rows, Some(&start), inference)?;
+    found.details = found.details.with("factors", inference.map(|_| link.factors().to_vec()));
+    Ok(found)
+}

@@ -1,0 +1,154 @@
+//! A problem as the caller lays it out: a tree of plain values, with checked access.
+
+use rayon::prelude::*;
+
+use crate::numeric::link::Link;
+use crate::numeric::Columns;
+use crate::{Error, Result};
+
+pub enum Node<'a> {
+    Absent,
+    Numbers(&'a [f64]),
+    Indices(Vec<usize>),
+    Flags(Vec<bool>),
+    Texts(Vec<String>),
+    List(Vec<(String, Node<'a>)>),
+}
+
+/// A node that knows its name, for messages, and how many rows its columns must have.
+#[derive(Clone, Copy)]
+pub struct Field<'a> {
+    pub name: &'a str,
+    node: &'a Node<'a>,
+    pub rows: usize,
+}
+
+impl<'a> Field<'a> {
+    /// The root of a tree whose `rows` says how long its columns are, if it has any.
+    pub fn root(node: &'a Node<'a>) -> Result<Self> {
+        let root = Self { name: "problem", node, rows: 0 };
+        Ok(Self { rows: root.field("rows").optional(Self::count)?.unwrap_or(0), ..root })
+    }
+
+    pub fn invalid(self) -> Error {
+        Error::Input(format!(
+            "The fit's `{}` is damaged or missing. Fit the model again.",
+            self.name
+        ))
+    }
+
+    fn require<T>(self, value: Option<T>) -> Result<T> {
+        value.ok_or_else(|| self.invalid())
+    }
+
+    pub fn field(self, name: &'a str) -> Self {
+        let entries = if let Node::List(entries) = self.node { &entries[..] } else { &[] };
+        let entry = entries.iter().find(|entry| entry.0 == name);
+        Self { name, node: entry.map_or(&Node::Absent, |entry| &entry.1), ..self }
+    }
+
+    pub fn is_present(self) -> bool {
+        !matches!(self.node, Node::Absent)
+    }
+
+    pub fn optional<T>(self, read: impl FnOnce(Self) -> Result<T>) -> Result<Option<T>> {
+        self.is_present().then(|| read(self)).transpose()
+    }
+
+    /// Reads each entry of a list. One without a name goes by that of the list.
+    pub fn each<T>(self, read: impl Fn(Self) -> Result<T>) -> Result<Vec<T>> {
+        let Node::List(entries) = self.node else { return Err(self.invalid()) };
+        let entry = |(name, node): &'a (String, Node<'a>)| {
+            read(Self { name: if name.is_empty() { self.name } else { name }, node, ..self })
+        };
+        entries.iter().map(entry).collect()
+    }
+
+    /// Numbers of any count that all pass `is_valid`.
+    pub fn numbers_where(self, is_valid: impl Fn(f64) -> bool + Sync) -> Result<&'a [f64]> {
+        let Node::Numbers(numbers) = *self.node else { return Err(self.invalid()) };
+        let all_valid = |block: &[f64]| block.iter().fold(true, |valid, &x| valid & is_valid(x));
+        self.require(numbers.par_chunks(1 << 16).all(all_valid).then_some(numbers))
+    }
+
+    pub fn of_length<T>(self, values: &'a [T], length: usize) -> Result<&'a [T]> {
+        self.require((values.len() == length).then_some(values))
+    }
+
+    /// One finite number. It needs no threads, so it can be read before there are any.
+    pub fn number(self) -> Result<f64> {
+        match *self.node {
+            Node::Numbers(&[number]) if number.is_finite() => Ok(number),
+            _ => Err(self.invalid()),
+        }
+    }
+
+    /// Levels of `tau`.
+    pub fn taus(self) -> Result<&'a [f64]> {
+        let taus = self.numbers_where(|tau| 0.0 < tau && tau < 1.0)?;
+        self.require((!taus.is_empty()).then_some(taus))
+    }
+
+    pub fn tau(self) -> Result<f64> {
+        Ok(self.of_length(self.taus()?, 1)?[0])
+    }
+
+    pub fn column_where(self, is_valid: impl Fn(f64) -> bool + Sync) -> Result<&'a [f64]> {
+        self.of_length(self.numbers_where(is_valid)?, self.rows)
+    }
+
+    /// A finite number for each row.
+    pub fn column(self) -> Result<&'a [f64]> {
+        self.column_where(f64::is_finite)
+    }
+
+    pub fn columns(self) -> Result<Columns<'a>> {
+        self.each(Self::column)
+    }
+
+    /// Whole numbers, each below `bound`.
+    pub fn indices(self, length: usize, bound: usize) -> Result<&'a [usize]> {
+        match self.node {
+            Node::Indices(indices) if indices.iter().all(|&index| index < bound) => {
+                self.of_length(indices, length)
+            }
+            _ => Err(self.invalid()),
+        }
+    }
+
+    /// Each row's group, counted from zero.
+    pub fn groups(self) -> Result<&'a [usize]> {
+        self.indices(self.rows, self.rows)
+    }
+
+    pub fn count(self) -> Result<usize> {
+        Ok(self.indices(1, usize::MAX)?[0])
+    }
+
+    pub fn flags(self, length: usize) -> Result<&'a [bool]> {
+        let Node::Flags(flags) = self.node else { return Err(self.invalid()) };
+        self.of_length(flags, length)
+    }
+
+    pub fn flag(self) -> Result<bool> {
+        Ok(self.flags(1)?[0])
+    }
+
+    pub fn texts(self) -> Result<&'a [String]> {
+        let Node::Texts(texts) = self.node else { return Err(self.invalid()) };
+        Ok(texts)
+    }
+
+    pub fn text(self) -> Result<&'a str> {
+        Ok(&self.of_length(self.texts()?, 1)?[0])
+    }
+
+    pub fn choice<T: Copy>(self, options: &[(&str, T)]) -> Result<T> {
+        let text = self.text()?;
+        self.require(options.iter().find(|option| option.0 == text).map(|option| option.1))
+    }
+
+    pub fn link(self) -> Result<Link> {
+        self.choice(&[("logit", Link::Logit), ("probit", Link::Probit)])
+    }
+}

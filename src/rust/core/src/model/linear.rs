@@ -1,0 +1,36 @@
+//! A mean that is linear in its coefficients.
+
+use crate::input::Field;
+use crate::numeric::tall::Tall;
+use crate::numeric::{blocks, Columns, Vector};
+use crate::Result;
+
+/// The mean `offset + X b`.
+#[derive(Clone)]
+pub struct Linear<'a> {
+    pub columns: Columns<'a>,
+    pub offset: &'a [f64],
+}
+
+impl<'a> Linear<'a> {
+    pub fn read(field: Field<'a>) -> Result<Self> {
+        let (columns, offset) =
+            (field.field("columns").columns()?, field.field("offset").column()?);
+        Ok(Self { columns, offset })
+    }
+
+    pub fn design(&self) -> Tall<'a> {
+        Tall::borrow(self.offset.len(), &self.columns)
+    }
+
+    /// The mean of each row. Aliased (NaN) coefficients count as zero.
+    pub fn values(&self, coefficients: &[f64]) -> Vec<f64> {
+        self.design()
+            .times_then(&Vector::from_column_slice(coefficients), |i, fit| fit + self.offset[i])
+    }
+
+    /// The part of `response` that the columns are to explain.
+    pub fn without_offset(&self, response: &[f64]) -> Vec<f64> {
+        blocks::map(response.len(), |i| response[i] - self.offset[i])
+    }
+}

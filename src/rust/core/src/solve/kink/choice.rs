@@ -1,0 +1,73 @@
+//! The number of kinks: as given, or by BIC (Li and Wang, 2024).
+
+use super::search::{too_many, KinkData};
+use crate::contract::{Solution, Weighted};
+use crate::input::Field;
+use crate::model::kink::KinkModel;
+use crate::numeric::{blocks, Vector};
+use crate::report::Record;
+use crate::Result;
+
+/// A loss under these shares of the response's squares, and of the loss with no kink, is rounding.
+const EXACT_FIT: (f64, f64) = (1e-24, 1e-18);
+/// A hasty choice stops when this many more kinks have not lowered BIC.
+const PATIENCE: usize = 2;
+
+pub struct KinkChoice {
+    /// None chooses by BIC, from no kink up to `most`.
+    given: Option<usize>,
+    most: usize,
+    /// The paper's `C_n`.
+    penalty: f64,
+    is_hasty: bool,
+}
+
+impl KinkChoice {
+    pub fn read(field: Field) -> Result<Self> {
+        Ok(Self {
+            given: field.field("count").optional(Field::count)?,
+            most: field.field("most").count()?,
+            penalty: field.field("penalty").number()?,
+            is_hasty: field.field("is_hasty").flag()?,
+        })
+    }
+
+    /// The minimum of the expectile loss, with the number of kinks and the path of losses and BIC.
+    pub fn fit<'a>(
+        &self,
+        model: &'a KinkModel<'a>,
+        rows: &Weighted<'a>,
+        tau: f64,
+    ) -> Result<(Solution, Record)> {
+        let data = KinkData::new(model, rows)?;
+        let subjects = rows.context.data.panel()?.weighted_subjects(data.weights) as f64;
+        let mut search = data.search(tau, rows.context.control)?;
+        let squares =
+            blocks::sum(data.weights.len(), |i| data.weights[i] * data.response[i].powi(2));
+        let exact = EXACT_FIT.0 * squares + EXACT_FIT.1 * search.losses()[0];
+        let criteria = |losses: Vec<f64>| {
+            Vector::from_fn(losses.len(), |kinks, _| {
+                let parameters = (data.linear_rank() + 2 * kinks) as f64;
+                (losses[kinks].max(exact) / subjects).ln()
+                    + parameters * subjects.ln() / (2.0 * subjects) * self.penalty
+            })
+        };
+        for count in 1..=self.given.unwrap_or(self.most) {
+            let may_stop = self.is_hasty && self.given.is_none();
+            if may_stop && criteria(search.losses()).imin() + PATIENCE < count {
+                break;
+            }
+            if !search.add_kink()? {
+                self.given.map_or(Ok(()), |given| Err(too_many(given)))?;
+                break;
+            }
+        }
+        let bic = criteria(search.losses());
+        let count = self.given.unwrap_or_else(|| bic.imin());
+        let details = Record::default()
+            .with("n_kinks", count)
+            .with("path_loss", search.losses())
+            .with("path_bic", bic.as_slice().to_vec());
+        Ok((search.solution(count)?, details))
+    }
+}

@@ -1,0 +1,160 @@
+//! Check losses at several levels with common slopes (Zhao, Zhang, Wu and Wang, 2022).
+
+use crate::contract::{Loss, Solved, Start, Weighted};
+use crate::input::Field;
+use crate::model::Model;
+use crate::numeric::residuals::count_tied;
+use crate::numeric::{blocks, dot, weighted, Vector};
+use crate::report::Record;
+use crate::solve::expectile::ExpectileLoss;
+use crate::solve::nonlinear;
+use crate::solve::quantile::composite::{Composite, Point};
+use crate::solve::quantile::level_weights;
+use crate::solve::quantile::slopes::CompositeEquation;
+use crate::{Control, Error, Result};
+
+/// The least squares start of a nonlinear model need only be this near its own minimum.
+const ROUGH_TOLERANCE: f64 = 1e-3;
+
+/// From the levels and the errors' density at each, the weights of the levels' losses.
+type Rule = fn(&[f64], &[f64]) -> Vec<f64>;
+
+enum LevelWeights<'a> {
+    Given(&'a [f64]),
+    Estimated(Rule),
+}
+
+pub struct CompositeLoss<'a> {
+    /// In increasing order.
+    taus: &'a [f64],
+    /// Whether to average a fit at each level, and not to minimise the sum of their losses.
+    is_average: bool,
+    level_weights: LevelWeights<'a>,
+}
+
+impl<'a> CompositeLoss<'a> {
+    pub fn read(field: Field<'a>) -> Result<Self> {
+        let (taus, weights) = (field.field("tau").taus()?, field.field("level_weights"));
+        let rules: [(&str, Rule); 2] = [
+            ("optimal", level_weights::nonnegative),
+            ("unconstrained", level_weights::unconstrained),
+        ];
+        let level_weights = match weights.choice(&rules) {
+            Ok(_) if taus.len() == 1 => LevelWeights::Given(&[1.0]),
+            Ok(rule) => LevelWeights::Estimated(rule),
+            Err(_) => LevelWeights::Given(
+                weights.of_length(weights.numbers_where(f64::is_finite)?, taus.len())?,
+            ),
+        };
+        Ok(Self { taus, is_average: field.field("is_average").flag()?, level_weights })
+    }
+
+    /// The weights of the levels, with a sum of one. Estimated ones need residuals, so they first
+    /// move `point` to the fit at equal weights.
+    fn shares(&self, problem: &Composite, point: &mut Point) -> Result<Vec<f64>> {
+        let mut shares = match self.level_weights {
+            LevelWeights::Given(given) => given.to_vec(),
+            LevelWeights::Estimated(rule) => {
+                *point = problem.minimise(point, self.taus, &vec![1.0; self.taus.len()])?;
+                let densities = problem.densities(point, self.taus);
+                let best = rule(self.taus, &densities);
+                if self.is_average {
+                    blocks::product(&best, &densities)
+                } else {
+                    best
+                }
+            }
+        };
+        let total: f64 = shares.iter().sum();
+        shares.iter_mut().for_each(|share| *share /= total.abs());
+        Ok(shares)
+    }
+
+    /// The share by which estimated level weights make the densities seem too high.
+    fn optimism(&self, problem: &Composite, point: &Point, shares: &[f64]) -> f64 {
+        let used: Vec<f64> =
+            (0..shares.len()).filter(|&k| shares[k] != 0.0).map(|k| self.taus[k]).collect();
+        match self.level_weights {
+            LevelWeights::Given(_) => 0.0,
+            LevelWeights::Estimated(_) => problem.optimism(point, &used),
+        }
+    }
+
+    /// Either estimator is, to first order, the root of the levels' scores under these weights.
+    fn score_weights(&self, shares: &[f64], densities: &[f64]) -> Result<Vec<f64>> {
+        let slope = dot(shares, densities);
+        if slope <= 0.0 && !self.is_average {
+            return Err(Error::unidentified(
+                "The negative `level_weights` outweigh the positive ones, so the loss has no minimum.",
+            ));
+        }
+        let weight = |k: usize| shares[k] / if self.is_average { densities[k] } else { slope };
+        Ok((0..shares.len()).map(weight).collect())
+    }
+}
+
+impl Loss for CompositeLoss<'_> {
+    fn solve<'a>(
+        &'a self,
+        rows: &Weighted<'a>,
+        _: Option<&Start<'_, 'a>>,
+        with_inference: bool,
+    ) -> Result<Solved<'a>> {
+        let (data, control, taus) = (rows.context.data, rows.context.control, self.taus);
+        let problem = Composite::new(&data.model, data.response, &rows.weights, control)?;
+        let mut start = problem.start(first_guess(&problem, control)?)?;
+        let shares = self.shares(&problem, &mut start)?;
+        let point = if self.is_average {
+            problem.average(&start, taus, &shares)?
+        } else {
+            problem.minimise(&start, taus, &shares)?
+        };
+        drop(start);
+
+        let mut densities = problem.densities(&point, taus);
+        let optimism = if with_inference { self.optimism(&problem, &point, &shares) } else { 0.0 };
+        densities.iter_mut().for_each(|density| *density *= 1.0 - optimism);
+        let score_weights = self.score_weights(&shares, &densities)?;
+        let slopes = problem.slopes(&point.parameters)?;
+        let equation = with_inference.then(|| {
+            let median =
+                problem.scores(&point, &[0.5], &[1.0 / problem.densities(&point, &[0.5])[0]]);
+            let scores = problem.scores(&point, taus, &score_weights);
+            CompositeEquation::new(slopes.clone(), median, scores, problem.weights)
+        });
+
+        let (errors, loss) = (&point.errors, problem.loss(&point, taus, &shares));
+        let negligible = problem.negligible(&point);
+        let variance_factor = level_weights::variance_factor(taus, &densities, &score_weights);
+        let details = Record::default()
+            .with("level_weights", shares)
+            .with(
+                "tied",
+                count_tied(&point.residuals, errors.quantile(0.5), negligible, problem.weights),
+            )
+            .with("intercepts", taus.iter().map(|&tau| errors.quantile(tau)).collect::<Vec<f64>>())
+            .with("variance_factor", variance_factor)
+            .with("efficiency", errors.standard_deviation().powi(2) / variance_factor);
+        Ok(Solved::new(problem.solution(point, &slopes, loss), equation).with_details(details))
+    }
+}
+
+/// A nonlinear model starts from rough least squares, or from its own start if that fails.
+fn first_guess(problem: &Composite, control: &Control) -> Result<Option<Vector>> {
+    let &Composite { model: Model::Nonlinear(model), response, weights, .. } = problem else {
+        return Ok(None);
+    };
+    if weighted::has_two_values(response, weights) {
+        return Err(Error::unidentified(
+            "The response takes only two values. A check loss then rewards ever steeper curves, \
+             so the coefficients run off without bound. Use `method = \"ls\"`, or a binary regression.",
+        ));
+    }
+    let loss = ExpectileLoss { response, weights, tau: 0.5 };
+    let near = nonlinear::approach(&loss, model, ROUGH_TOLERANCE, control)?.0;
+    match nonlinear::identified_gradient(model, &near, weights) {
+        Ok(_) => Ok(Some(near)),
+        Err(Error::Convergence(_)) => Ok(Some(model.start.clone())),
+        Err(error) => Err(error),
+    }
+}

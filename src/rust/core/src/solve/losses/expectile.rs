@@ -1,0 +1,80 @@
+//! The expectile loss, for a linear, nonlinear or kinked mean.
+
+use crate::contract::{Linearisation, Loss, Solution, Solved, Start, Weighted};
+use crate::input::Field;
+use crate::model::kink::KinkModel;
+use crate::model::Model;
+use crate::report::Record;
+use crate::solve::expectile::{ExpectileFit, ExpectileLoss};
+use crate::solve::kink::choice::KinkChoice;
+use crate::solve::kink::search::linearise;
+use crate::solve::nonlinear;
+use crate::{Error, Result};
+
+pub struct Expectile {
+    pub tau: f64,
+    /// For a kinked mean.
+    kinks: Option<KinkChoice>,
+}
+
+impl Expectile {
+    pub fn read(field: Field) -> Result<Self> {
+        let kinks = field.field("kinks").optional(KinkChoice::read)?;
+        Ok(Self { tau: field.field("tau").tau()?, kinks })
+    }
+
+    pub fn on<'r>(&self, rows: &'r Weighted) -> ExpectileLoss<'r> {
+        ExpectileLoss {
+            response: rows.context.data.response,
+            weights: &rows.weights,
+            tau: self.tau,
+        }
+    }
+
+    pub fn place_kinks<'a>(
+        &self,
+        model: &'a KinkModel<'a>,
+        rows: &Weighted<'a>,
+    ) -> Result<(Solution, Record)> {
+        let lacking = || Error::Input("A model with kinks needs a rule for their number.".into());
+        self.kinks.as_ref().ok_or_else(lacking)?.fit(model, rows, self.tau)
+    }
+}
+
+/// A kinked fit, which names the coefficients that its linearisation cannot tell from the others.
+pub fn kinked<'a>(
+    solution: Solution,
+    equation: Option<impl Linearisation + 'a>,
+    details: Record,
+) -> Solved<'a> {
+    let undetermined = equation.as_ref().map(|equation| equation.basis().aliased());
+    Solved::new(solution, equation)
+        .with_details(details.with("undetermined", undetermined.as_deref()))
+}
+
+impl Loss for Expectile {
+    fn solve<'a>(
+        &'a self,
+        rows: &Weighted<'a>,
+        _: Option<&Start<'_, 'a>>,
+        with_inference: bool,
+    ) -> Result<Solved<'a>> {
+        let (loss, control) = (self.on(rows), rows.context.control);
+        let ExpectileFit { solution, equation } = match &rows.context.data.model {
+            Model::Linear(model) => loss.fit_linear(model.offset, &rows.basis(model)?, control)?,
+            Model::Nonlinear(model) => nonlinear::fit(&loss, model, control)?,
+            Model::Kinked(model) => {
+                let (solution, details) = self.place_kinks(model, rows)?;
+                let equation =
+                    with_inference.then(|| linearise(model, &loss, &solution)).transpose()?;
+                return Ok(kinked(solution, equation, details));
+            }
+        };
+        Ok(Solved::new(solution, with_inference.then_some(equation)))
+    }
+
+    /// The search for kinks takes the loss to be a sum of squares.
+    fn takes_negative_weights(&self, model: &Model) -> bool {
+        !matches!(model, Model::Kinked(_))
+    }
+}

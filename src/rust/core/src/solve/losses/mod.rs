@@ -1,0 +1,7 @@
+//! The losses, as the contract sees them.
+
+pub mod composite;
+pub mod count;
+pub mod expectile;
+pub mod qif;
+pub mod quantile;
