@@ -73,7 +73,9 @@ expand_columns <- function(terms, variables, count, contrasts = NULL) {
       all(vapply(covariates, is_plain_number, NA))
   ) {
     intercept <- if (attr(terms, "intercept") == 1) intercept_column(count)
-    columns <- c(intercept, stats::setNames(lapply(covariates, as.double), labels))
+    # Terms need not come in the order of the variables, as in `a + b - a + a`.
+    in_order <- variables[(which(attr(terms, "factors") > 0) - 1) %% length(variables) + 1]
+    columns <- c(intercept, stats::setNames(lapply(in_order, as.double), labels))
     return(list(
       columns = columns,
       offset = offset,
@@ -128,12 +130,14 @@ build_design <- function(frame, rows, used = rows$kept) {
 # The columns of a model for missingness. They always start with an intercept.
 side_columns <- function(frame, defaults, rows) {
   own <- if (!is.null(frame$terms)) build_design(frame, rows)$columns
-  intercept <- defaults["(Intercept)"]["(Intercept)" %in% names(defaults)]
-  columns <- c(intercept, if (frame$with_defaults) defaults, own)
-  if (length(intercept) == 0) {
-    columns <- c(intercept_column(rows$count), columns)
-  }
-  columns[!duplicated(names(columns))]
+  c(intercept_column(rows$count), join_columns(if (frame$with_defaults) defaults, own))
+}
+
+# Two designs as one, without an intercept. Within either, different columns may share a name, as
+# level 1 of `x` does with `x1`.
+join_columns <- function(first, second) {
+  columns <- c(list(), first, second[!names(second) %in% names(first)])
+  columns[names(columns) != "(Intercept)"]
 }
 
 # Rows without weight still need a number in every column.

@@ -17,11 +17,7 @@ lagged_columns <- function(formula, name, defaults, read) {
     design$columns[is_lagged] <- lapply(design$columns[is_lagged], replace, read$schedule$starts, 0)
     own <- design$columns
   }
-  without_intercept(c(if (frame$with_defaults) defaults, own))
-}
-
-without_intercept <- function(columns) {
-  columns[!duplicated(names(columns)) & names(columns) != "(Intercept)"] %||% list()
+  join_columns(if (frame$with_defaults) defaults, own)
 }
 
 lagged <- function(columns, panel) {
@@ -76,7 +72,7 @@ staying_model <- function(read, method, dropout_model, instruments, kinks) {
   given <- lagged_columns(instruments, "instruments", known, read)
   check_known(given, at_risk, "instruments", "subjects at risk", "Use `prev()` of it.")
   staying$instruments <- lapply(
-    without_intercept(c(terms[is_known_at(terms, panel$leaves)], given)),
+    join_columns(terms[is_known_at(terms, panel$leaves)], given),
     na_to_zero
   )
   if (is.null(instruments) || "." %in% all.vars(instruments)) {

@@ -167,6 +167,12 @@ expand_formula <- function(formula, data) {
     lapply(seq_len(ncol(factors)), term),
     variables[offsets]
   )
+  # An interaction is named and coded in the order in which its variables first appear.
+  interacting <- rowSums(factors[, attr(terms, "order") > 1, drop = FALSE]) > 0
+  if (is.unsorted(intersect(row(factors)[factors], which(interacting)))) {
+    mention <- call("(", sum_of(bracketed[interacting]))
+    parts <- c(call("-", mention, mention), parts)
+  }
   new_formula(sum_of(parts) %||% 1, environment(formula), formula[[2]])
 }
 
