@@ -42,19 +42,22 @@ censoring_frames <- function(formula, input) {
   }
   parts <- summands(formula[[2]])
   is_stratum <- vapply(parts$parts, is_call_to, NA, "strata")
-  if (
-    sum(all.names(formula) == "strata") > sum(is_stratum) ||
-      (any(is_stratum) && "-" %in% parts$signs)
-  ) {
-    abort_input("In `censoring`, `strata()` can only be added as a term of its own.")
+  has_strata <- vapply(parts$parts, count_calls, 0, "strata") > 0
+  misplaced <- has_strata & (!is_stratum | "-" %in% parts$signs)
+  if (any(misplaced)) {
+    abort_input(
+      c(
+        "In `censoring`, `strata()` can only be added as a term of its own, with nothing",
+        "subtracted, so %s cannot be used. For a slope in each stratum, write",
+        "`~ x:factor(g) + strata(g)`."
+      ),
+      code(deparse1(parts$parts[misplaced][[1]]))
+    )
   }
   right <- if (any(is_stratum)) sum_of(parts$parts[!is_stratum]) %||% 1 else formula[[2]]
-  inside <- unlist(lapply(parts$parts[is_stratum], function(term) {
-    as.list(term)[-1][!nzchar(names(term)[-1] %||% character(length(term) - 1))]
-  }))
   list(
     frame = side_frame(new_formula(right, input$scope), input, "censoring"),
-    strata = evaluate_variables(unname(inside), input, text = "labels")$variables
+    strata = do.call(c, lapply(parts$parts[is_stratum], strata_variables, input))
   )
 }
 

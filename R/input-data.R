@@ -44,7 +44,7 @@ common_arguments <- function(estimator, call, frame, caller) {
 
 # Strips the classes that only label numbers. SPSS user-missing values become NA.
 plain_column <- function(x) {
-  if (is.null(attributes(x))) {
+  if (is.null(attributes(x)) || inherits(x, "coxph.penalty")) {
     return(x)
   }
   if (inherits(x, "haven_labelled")) {

@@ -6,10 +6,16 @@ is_call_to <- function(expr, names) {
     return(FALSE)
   }
   head <- expr[[1]]
-  if (is.call(head) && identical(head[[1]], quote(`::`))) {
+  if (is.call(head) && is_call_to(head, c("::", ":::"))) {
     head <- head[[3]]
   }
   is.symbol(head) && any(as.character(head) == names)
+}
+
+# How often `functions` are named, other than as one of the `variables`.
+count_calls <- function(expr, functions, variables = functions) {
+  as_variables <- all.vars(expr, unique = FALSE) %in% intersect(functions, variables)
+  sum(all.names(expr) %in% functions) - sum(as_variables)
 }
 
 is_sum <- function(expr) {
@@ -177,13 +183,8 @@ expand_formula <- function(formula, data) {
 }
 
 refuse_misplaced_terms <- function(formula) {
+  refuse_strata(formula)
   for (part in summands(formula[[3]])$parts) {
-    if (is_call_to(part, c("cluster", "strata"))) {
-      abort_input(
-        "%s is no term of the model. Use the argument `cluster`, or `strata()` in `censoring`.",
-        code(deparse1(part))
-      )
-    }
     if (identical(part, formula[[2]]) && !"-" %in% all.names(formula[[3]])) {
       abort_input("The response %s is also on the right side of the formula.", code(deparse1(part)))
     }

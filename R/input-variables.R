@@ -15,12 +15,20 @@ evaluate_variable <- function(expr, input, text = "covariate", may_be_empty = FA
   if (is_finite_column(value)) {
     return(value)
   }
+  if (text == "covariate") {
+    refuse_special(expr, input$scope, c("cluster", "tt"))
+  }
   columns <- columns_in(expr, input$data)
   check_text(expr, columns, text)
   value <- if (is.symbol(expr) && length(columns) == 1) {
     columns[[1]]
   } else {
     evaluate_call(expr, columns, input)
+  }
+  # Taking a subset may have cost a ready-made column its class.
+  original <- if (is.symbol(expr)) .subset2(input$whole, as.character(expr))
+  if (text == "covariate" && inherits(original %||% value, "coxph.penalty")) {
+    refuse_penalty(expr, input$scope)
   }
   value <- strip_time(value)
   if (!is.atomic(value) || is.complex(value) || is.raw(value) || NROW(value) != nrow(input$data)) {
@@ -128,6 +136,7 @@ evaluate_call <- function(expr, columns, input) {
   }
   if (inherits(value, "error")) {
     check_found(expr, input)
+    refuse_special(expr, input$scope)
     lapply(names(Filter(is.atomic, columns)), function(name) {
       evaluate_variable(as.symbol(name), input)
     })
