@@ -68,19 +68,16 @@ censored_response <- function(input) {
 }
 
 read_status <- function(expr, input) {
-  decode <- function(data) {
-    coded <- evaluate_variable(
-      expr,
-      list(data = data, scope = input$scope),
-      "none",
-      may_be_empty = TRUE
-    )
-    decode_status(coded, deparse1(expr))
+  decode <- function(rows) {
+    decode_status(evaluate_variable(expr, rows, "none", may_be_empty = TRUE), deparse1(expr))
   }
   # Codes are read on all rows if they can be, since a subset might show only one of them.
-  whole <- tryCatch(decode(input$whole), censmiss_input_error = function(error) NULL)
+  whole <- tryCatch(
+    decode(list(data = input$whole, scope = input$scope)),
+    censmiss_input_error = function(error) NULL
+  )
   if (is.null(whole)) {
-    return(decode(input$data))
+    return(decode(input))
   }
   replace(whole, "status", list(take(whole$status, input$subset)))
 }
@@ -91,8 +88,18 @@ uncensored <- function(expr, input) {
 
 ready_made_response <- function(surv, expr, input) {
   states <- attr(surv, "states")
-  if (!attr(surv, "type") %in% c("right", "mright") || length(states) > 1) {
+  if (!attr(surv, "type") %in% c("right", "mright")) {
     refuse_censoring()
+  }
+  if (length(states) > 1) {
+    abort_input(
+      c(
+        "%s has the events %s. Only right censoring of one event is supported: say which, as in",
+        "`Surv(time, status == \"death\")`."
+      ),
+      code(deparse1(expr)),
+      quoted(states)
+    )
   }
   time <- bquote(unclass(.(expr))[, 1])
   response <- read_response(time, input)
@@ -113,7 +120,8 @@ decode_status <- function(coded, name) {
     }
   }
   if (is.factor(coded) && nlevels(coded) > 2) {
-    coded <- droplevels(coded)
+    # The first level means censored even if no row has it, so it must not give way to an event.
+    coded <- factor(coded, union(levels(coded)[1], levels(droplevels(coded))), exclude = NULL)
   }
   codes <- if (is.factor(coded)) levels(coded) else sort(unique(as.vector(coded)))
   event <- if (is.factor(coded)) {
