@@ -9,11 +9,8 @@ lagged_columns <- function(formula, name, defaults, read) {
   own <- NULL
   if (!is.null(frame$terms)) {
     design <- build_design(frame, list(count = length(previous)))
-    is_lagged <- grepl(
-      "prev(",
-      c("", attr(frame$terms, "term.labels"))[design$assign + 1],
-      fixed = TRUE
-    )
+    has_lag <- function(label) count_calls(str2lang(label), "prev") > 0
+    is_lagged <- c(FALSE, vapply(attr(frame$terms, "term.labels"), has_lag, NA))[design$assign + 1]
     design$columns[is_lagged] <- lapply(design$columns[is_lagged], replace, read$schedule$starts, 0)
     own <- design$columns
   }

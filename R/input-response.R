@@ -3,7 +3,7 @@
 
 read_response <- function(expr, input) {
   columns <- columns_in(expr, input$data)
-  if (!any(all.names(expr) %in% text_functions)) {
+  if (!treats_as_text(expr, columns)) {
     for (name in names(Filter(is_text, columns))) {
       refuse_response(name, columns[[name]])
     }

@@ -124,12 +124,16 @@ text_functions <- c(
   "startsWith"
 )
 
+treats_as_text <- function(expr, columns) {
+  is.call(expr) && count_calls(expr, text_functions, names(columns)) > 0
+}
+
 # `role` is "covariate", "labels" for an identifier, or "none".
 check_text <- function(expr, columns, role) {
   if (role == "none" || (length(columns) == 1 && !is_text(columns[[1]]))) {
     return(invisible())
   }
-  is_deliberate <- role == "labels" || any(all.names(expr) %in% text_functions)
+  is_deliberate <- role == "labels" || treats_as_text(expr, columns)
   for (name in names(Filter(is_text, columns))) {
     text <- distinct_text(columns[[name]])
     if (!is_deliberate) {

@@ -100,16 +100,30 @@ check_found <- function(expr, input) {
 
 # The value of a call, or its error.
 attempt_call <- function(expr, columns, scope) {
-  # `log()` and the like refuse a time difference, which is a number unless its units are named.
-  if (!grepl("units", deparse1(expr), fixed = TRUE)) {
-    columns <- lapply(columns, strip_time)
-  }
   quiet_nan <- function(warning) {
     if (conditionMessage(warning) == gettext("NaNs produced", domain = "R")) {
       invokeRestart("muffleWarning")
     }
   }
-  tryCatch(withCallingHandlers(eval(expr, columns, scope), warning = quiet_nan), error = identity)
+  tryCatch(
+    withCallingHandlers(evaluate_with_times(expr, columns, scope), warning = quiet_nan),
+    error = identity
+  )
+}
+
+# A time difference keeps its units until it meets a function that refuses it, as `log()` does.
+evaluate_with_times <- function(expr, columns, scope) {
+  times <- names(columns)[vapply(columns, inherits, NA, "difftime")]
+  if (length(times) == 0 || !is.call(expr)) {
+    return(eval(expr, columns, scope))
+  }
+  tryCatch(eval(expr, columns, scope), error = function(error) {
+    has_time <- c(FALSE, vapply(as.list(expr)[-1], function(x) any(all.vars(x) %in% times), NA))
+    expr[has_time] <- lapply(as.list(expr)[has_time], function(argument) {
+      strip_time(evaluate_with_times(argument, columns, scope))
+    })
+    eval(expr, columns, scope)
+  })
 }
 
 has_values <- function(value, count) {
