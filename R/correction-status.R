@@ -43,7 +43,7 @@ check_statuses <- function(status, read) {
       }
     )
   }
-  check_size(length(read$mean$spec$names), length(status))
+  check_size(read$mean, read$sampling$weights > 0)
 }
 
 status_counts <- function(status) {

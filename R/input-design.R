@@ -179,11 +179,19 @@ as_fitted_kind <- function(x, name, spec, strict) {
   fitted
 }
 
-check_size <- function(parameters, rows) {
+# `usable` marks the rows that count. Collinear columns cost none of them, as in `lm()`.
+check_size <- function(mean, usable) {
+  parameters <- length(mean$spec$names)
   if (parameters == 0) {
     abort_input("The formula has nothing to estimate.")
   }
-  if (parameters > rows) {
+  rows <- sum(usable)
+  rank <- function() qr(design_matrix(mean$model, usable))$rank
+  if (parameters > rows && (is.null(mean$model$columns) || rows == 0 || rank() == rows)) {
     abort_input("There are more parameters (%d) than usable rows (%d).", parameters, rows)
   }
+}
+
+design_matrix <- function(model, rows) {
+  do.call(cbind, unname(lapply(model$columns, `[`, rows)))
 }

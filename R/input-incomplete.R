@@ -29,12 +29,12 @@ read_incomplete <- function(input, start, formulas, more = list()) {
 
   sampling <- sampling_on_rows(input, rows)
   complete <- !take(incomplete, rows$kept)
-  usable <- sum(complete & sampling$weights > 0)
-  if (usable == 0) {
+  usable <- complete & sampling$weights > 0
+  if (!any(usable)) {
     abort_input("No row is complete: each has an NA in %s.", code(names(lacking)))
   }
   mean <- build_mean(frame, rows, response$values, input, complete)
-  check_size(length(mean$spec$names), usable)
+  check_size(mean, usable)
   list(
     input = input,
     rows = rows,

@@ -7,12 +7,12 @@ read_panel <- function(input, kink, id, visit, schedule) {
   design <- build_design(read$frame, rows["count"], if (!all(schedule$seen)) which(schedule$seen))
   kink <- kink_column(kink, design$spec)
   sampling <- panel_sampling(input, read$id, schedule)
-  check_size(length(design$columns), sum(schedule$seen & sampling$weights > 0))
   mean <- list(
     model = kinked_model(design, kink),
     spec = new_spec("kinked", c(design$spec, list(kink = kink))),
     data = read$data
   )
+  check_size(mean, schedule$seen & sampling$weights > 0)
   panel <- list(
     subject = schedule$subject - 1L,
     visit = schedule$visit - 1L,
