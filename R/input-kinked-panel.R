@@ -6,7 +6,7 @@ read_panel <- function(input, kink, id, visit, schedule) {
   rows <- list(kept = schedule$moved, count = length(schedule$source), notes = read$notes)
   design <- build_design(read$frame, rows["count"], if (!all(schedule$seen)) which(schedule$seen))
   kink <- kink_column(kink, design$spec)
-  sampling <- panel_sampling(input, read$id, schedule)
+  sampling <- panel_sampling(read$input, read$id, schedule)
   mean <- list(
     model = kinked_model(design, kink),
     spec = new_spec("kinked", c(design$spec, list(kink = kink))),
@@ -15,20 +15,21 @@ read_panel <- function(input, kink, id, visit, schedule) {
   check_size(mean, schedule$seen & sampling$weights > 0)
   panel <- list(
     subject = schedule$subject - 1L,
-    visit = schedule$visit - 1L,
+    # Every entry counts as the first visit. Among those at risk at a later one, entrants would be
+    # stayers who could not have left, and who have no visit before.
+    visit = replace(schedule$visit, schedule$starts, 1L) - 1L,
     seen = schedule$seen,
     labels = schedule$labels,
     covariates_outlast_dropout = !any(vapply(design$columns, anyNA, NA))
   )
   own <- list(
-    input = input,
     rows = rows,
     mean = mean,
     sampling = sampling,
     panel = panel,
     design = design
   )
-  c(own, read[c("response", "schedule", "laid")])
+  c(own, read[c("input", "response", "schedule", "laid")])
 }
 
 # The units are the subjects, or clusters of them.

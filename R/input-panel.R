@@ -70,6 +70,18 @@ lay_schedule <- function(id, visit, rows, schedule) {
   )
 }
 
+# A subject is not due before their first row. Rows that are `blank` only pad the schedule.
+from_entry <- function(panel, blank) {
+  is_padding <- function(rows) is.na(panel$source[rows]) | blank[panel$source[rows]]
+  if (!any(is_padding(panel$starts))) {
+    return(panel)
+  }
+  rows <- seq_along(panel$source)
+  candidates <- c(which(!is_padding(rows)), which(!is.na(panel$source)))
+  entry <- candidates[match(seq_along(panel$starts), panel$subject[candidates])]
+  keep_panel_rows(panel, which(rows >= entry[panel$subject]))
+}
+
 first_rows <- function(subject) {
   sizes <- tabulate(subject)
   cumsum(sizes) - sizes + 1L
@@ -116,15 +128,34 @@ hide_rows <- function(x, rows) {
 
 keep_panel_rows <- function(panel, keep) {
   subject <- number_values(panel$subject[keep])$index
-  kept <- list(
+  list(
     source = panel$source[keep],
     subject = subject,
     starts = first_rows(subject),
     visit = panel$visit[keep],
-    labels = panel$labels,
-    moved = panel$source[keep]
+    labels = panel$labels
   )
-  mark_dropout(kept, !panel$seen[keep])
+}
+
+# The input row of each scheduled row's subject at which `values` is first known.
+first_known <- function(values, panel) {
+  known <- which(!is.na(values[panel$source]))
+  panel$source[known[match(panel$subject, panel$subject[known])]]
+}
+
+# Unseen rows often lack their weight or cluster. To drop them would be to hide the dropout.
+fill_sampling <- function(input, panel) {
+  fill <- function(values) {
+    lacking <- which(!panel$seen & !is.na(panel$source) & is.na(values[panel$source]))
+    replace(values, panel$source[lacking], values[first_known(values, panel)[lacking]])
+  }
+  if (anyNA(input$weights)) {
+    input$weights <- fill(input$weights)
+  }
+  if (anyNA(input$cluster$index)) {
+    input$cluster$index <- fill(input$cluster$index)
+  }
+  input
 }
 
 # The `schedule`, and `input` with its data `laid` on it.
@@ -137,11 +168,25 @@ lay_panel <- function(input, id, visit, schedule) {
   response <- plain_response(input)
   frame <- linear_frame(input$formula, input)
   labelled <- Filter(Negate(is.null), list(id, visit))
-  rows <- usable_rows(
-    input,
-    stats::setNames(lapply(labelled, `[[`, "index"), vapply(labelled, `[[`, "", "name"))
-  )
-  panel <- lay_schedule(id, visit, rows, schedule)
+  labels <- stats::setNames(lapply(labelled, `[[`, "index"), vapply(labelled, `[[`, "", "name"))
+  lacking <- any_na(na_by_variable(frame$variables), nrow(input$data))
+  is_missed <- function(panel) {
+    is.na(panel$source) | (is.na(response$values) | lacking)[panel$source]
+  }
+  lay <- function(rows) {
+    panel <- from_entry(lay_schedule(id, visit, rows, schedule), is.na(response$values) & lacking)
+    mark_dropout(panel, is_missed(panel))
+  }
+  if (anyNA(input$weights) || anyNA(input$cluster$index)) {
+    input <- fill_sampling(input, lay(suppressMessages(usable_rows(input["data"], labels))))
+  }
+  rows <- usable_rows(input, labels)
+  panel <- lay(rows)
+  if (!any(panel$seen)) {
+    abort_input("No subject has a complete first visit.")
+  }
+  unseen <- which(!panel$seen)
+  returned <- panel$subject[unseen[!is_missed(panel)[unseen]]]
   # NULL if the input's rows already are the schedule.
   panel$moved <- if (!identical(panel$source, seq_len(nrow(input$data)))) panel$source
   response$values <- take(response$values, panel$moved)
@@ -150,13 +195,6 @@ lay_panel <- function(input, id, visit, schedule) {
   lacks_covariates <- function() {
     any_na(na_by_variable(laid$data[names(frame$variables)]), length(panel$source))
   }
-  is_missed <- is.na(response$values) | lacks_covariates()
-  panel <- mark_dropout(panel, is_missed)
-  if (!any(panel$seen)) {
-    abort_input("No subject has a complete first visit.")
-  }
-  unseen <- which(!panel$seen)
-  returned <- panel$subject[unseen[!is_missed[unseen]]]
   if (length(unseen) > 0) {
     hidden <- names(laid$data) %in% setdiff(all.vars(response$expr), all.vars(input$formula[[3]]))
     laid$data[hidden] <- lapply(laid$data[hidden], hide_rows, unseen)
@@ -169,12 +207,17 @@ lay_panel <- function(input, id, visit, schedule) {
   never <- never[lacks_covariates()[panel$starts[never]]]
   if (length(never) > 0) {
     keep <- which(!panel$subject %in% never)
-    panel <- keep_panel_rows(panel, keep)
+    panel <- mark_dropout(keep_panel_rows(panel, keep), !panel$seen[keep])
+    panel$moved <- panel$source
     laid$data <- take_rows(laid$data, keep)
     response$values <- response$values[keep]
   }
   returned <- sum(!returned %in% never)
+  late <- if (schedule == "common") sum(panel$visit[panel$starts] > 1) else 0
   notes <- c(
+    if (late > 0) {
+      sentence("%s entered late, and counted from entry.", count_of(late, "subject"))
+    },
     if (returned > 0) sentence("%s after a missed visit set aside.", count_of(returned, "row")),
     if (length(never) > 0) {
       sentence(
@@ -186,6 +229,7 @@ lay_panel <- function(input, id, visit, schedule) {
   lapply(notes, inform, template = "%s")
 
   list(
+    input = input,
     schedule = panel,
     laid = laid,
     response = response,
@@ -205,7 +249,5 @@ by_scheduled_row <- function(values, panel) {
   if (is.null(values) || !anyNA(panel$source)) {
     return(take(values, panel$moved))
   }
-  present <- which(!is.na(panel$source))
-  first <- panel$source[present[match(panel$subject, panel$subject[present])]]
-  values[ifelse(is.na(panel$source), first, panel$source)]
+  values[ifelse(is.na(panel$source), first_known(values, panel), panel$source)]
 }

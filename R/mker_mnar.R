@@ -13,7 +13,12 @@
 #' the covariate, which uses no random numbers and needs no starting values.
 #'
 #' A variable that never changes within subjects (sex) or within visits (week) is taken as known
-#' after dropout. Subjects whose covariates are unknown at the first visit are dropped.
+#' after dropout, and unseen rows that lack a weight or cluster take their subject's. Subjects whose
+#' covariates are unknown at their first visit are dropped.
+#'
+#' A subject enters at their first row, not counting rows that lack both the response and a
+#' covariate, and was not due before. The time of entry is taken as unrelated to the response, given
+#' the covariates. In the dropout model and the retention plot, any entry is the first visit.
 #'
 #' @section Assumptions:
 #' * Staying depends only on the terms of `dropout_model`, which may include the unseen response.
@@ -52,8 +57,8 @@
 #' @param by_visit `TRUE`, `FALSE` or `NULL`: a dropout model for each visit, or shared slopes with
 #'   an intercept per visit? `NULL` goes by visit if each has ten leavers per parameter and a
 #'   regular solution.
-#' @param schedule Text: with `"common"` everyone was due at every visit, so an absent row is a
-#'   missed visit. With `"rows"` a subject was due only at the rows present.
+#' @param schedule Text: with `"common"` everyone was due at every visit from their entry on, so an
+#'   absent row is a missed visit. With `"rows"` a subject was due only at the rows present.
 #' @param cluster One-sided formula, column name or `NULL`: groups of dependent subjects.
 #' @return A fit of class `c("mker_mnar", "censmiss")`, or a `censmiss_multi`. See
 #'   [censmiss-methods]. Its coefficients are those of [lm()], then the changes in slope (`change1`,
