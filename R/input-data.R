@@ -15,7 +15,13 @@ data_argument <- function(expr, force_value, name) {
         return(outcome[[1]])
       }
     }
-    abort_input("`%s` could not be evaluated: %s", name, conditionMessage(outcome))
+    hints <- unlist(lapply(setdiff(all.vars(expr), used), reading_hint, data))
+    abort_input(
+      "`%s` could not be evaluated: %s.%s",
+      name,
+      conditionMessage(outcome),
+      c(hints, "")[1]
+    )
   }
 }
 
@@ -53,7 +59,10 @@ plain_column <- function(x) {
     in_range <- if (!is.null(range)) values >= range[1] & values <= range[2] else FALSE
     return(replace(values, which(values %in% attr(x, "na_values") | in_range), NA))
   }
-  if (inherits(x, "integer64") || (is.matrix(x) && is.numeric(x) && ncol(x) == 1)) {
+  if (inherits(x, "integer64")) {
+    return(decode_integer64(x))
+  }
+  if (is.matrix(x) && is.numeric(x) && ncol(x) == 1) {
     return(as.double(x))
   }
   if (inherits(x, "POSIXlt")) as.POSIXct(x) else x
@@ -117,6 +126,7 @@ gather_columns <- function(data, formulas, parameters, scope) {
   per_row <- names(outside)[vapply(outside, NROW, 0) == count]
   rm(list = per_row, envir = scope)
   columns <- c(columns, plain_columns(outside, per_row))
+  check_lost_integer64(columns)
   uneven <- names(columns)[vapply(columns, NROW, 0) != count]
   if (length(uneven) > 0) {
     abort_input(
@@ -187,7 +197,7 @@ read_input <- function(common, others = list(), start = NULL) {
     whole = whole,
     subset = rows,
     data = take_rows(whole, rows),
-    column_names = names(data)
+    given = data
   )
   input <- c(input, common[c("control", "call", "data_name", "caller")])
   if (nrow(input$data) == 0 && (is.data.frame(data) || length(whole) > 0)) {

@@ -34,23 +34,26 @@ is_number_text <- function(tidy) {
   grepl("^[-+]?([0-9]+[.]?[0-9]*|[.][0-9]+)(e[-+]?[0-9]+)?$", tidy)
 }
 
-refuse_text <- function(name, offending) {
+refuse_text <- function(name, x, offending) {
   abort_input(
     c(
       "%s is text where numbers are expected; it has the values %s. Convert it to numbers with NA",
-      "for missing (see `dec` and `na.strings` in `read.csv()`), or wrap a category in `factor()`."
+      "for missing (see `dec` and `na.strings` in `read.csv()`), or wrap a category in",
+      "`factor()`.%s"
     ),
     code(name),
-    quoted(offending)
+    quoted(offending),
+    second_header_hint(x)
   )
 }
 
 refuse_response <- function(name, x) {
   text <- distinct_text(x)
-  refuse_text(name, text$values[order(is_number_text(text$tidy))])
+  refuse_text(name, x, text$values[order(is_number_text(text$tidy))])
 }
 
-check_numbers_as_text <- function(text, name, is_factor) {
+check_numbers_as_text <- function(x, text, name) {
+  is_factor <- is.factor(x)
   plain <- is_number_text(text$tidy)
   blank <- text$tidy %in% missing_marks
   styled <- grepl("^[-+\u2212($\u20ac\u00a3']*[0-9][0-9.,' \u00a0\u202f]*[%)\u20ac]?$", text$tidy) &
@@ -63,10 +66,10 @@ check_numbers_as_text <- function(text, name, is_factor) {
   is_many <- length(plain) > most_number_codes
   is_fractional <- any(grepl("[.]", text$tidy[plain]))
   if (any(blank | styled) || (!all(plain) && (is_many || !is_factor))) {
-    refuse_text(name, text$values[!plain][order(numeric[!plain])])
+    refuse_text(name, x, text$values[!plain][order(numeric[!plain])])
   }
   if (is_many && (is_fractional || !is_factor)) {
-    refuse_text(name, text$values)
+    refuse_text(name, x, text$values)
   }
   if (!is_factor) {
     warn(
@@ -137,7 +140,7 @@ check_text <- function(expr, columns, role) {
   for (name in names(Filter(is_text, columns))) {
     text <- distinct_text(columns[[name]])
     if (!is_deliberate) {
-      check_numbers_as_text(text, name, is.factor(columns[[name]]))
+      check_numbers_as_text(columns[[name]], text, name)
     }
     check_levels(text, name)
   }

@@ -30,7 +30,7 @@ evaluate_variable <- function(expr, input, text = "covariate", may_be_empty = FA
   if (text == "covariate" && inherits(original %||% value, "coxph.penalty")) {
     refuse_penalty(expr, input$scope)
   }
-  value <- strip_time(value)
+  value <- if (inherits(value, "integer64")) decode_integer64(value) else strip_time(value)
   if (!is.atomic(value) || is.complex(value) || is.raw(value) || NROW(value) != nrow(input$data)) {
     check_found(expr, input)
     abort_input(
@@ -87,13 +87,8 @@ check_found <- function(expr, input) {
   if (length(unknown) == 0 || "$" %in% all.names(expr)) {
     return(invisible())
   }
-  hint <- suggestion(unknown[1], input$column_names %||% names(input$data))
-  if (length(input$column_names) == 1) {
-    hint <- sentence(
-      " The data have a single column, %s: was the file read with the right separator?",
-      code(input$column_names)
-    )
-  }
+  hint <- reading_hint(unknown[1], input$given) %||%
+    suggestion(unknown[1], names(input$given %||% input$data))
   where <- if (is.null(input$parameters)) "in the data" else "in the data or in `start`"
   abort_input("%s is not %s.%s", code(unknown[1]), where, hint)
 }
