@@ -27,6 +27,7 @@ run_core <- function(problem, control, task, ..., total = NA, coefficient_names 
     signal_interrupt()
   }
   culprits <- coefficient_names[outcome$coefficients + 1]
+  check_start_is_to_blame(problem, control, culprits)
   at_fault <- if (length(culprits) > 0) sprintf(" At fault: %s.", code(culprits))
   abort(outcome$failure, paste0(outcome$message, at_fault))
 }

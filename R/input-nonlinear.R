@@ -132,3 +132,42 @@ refuse_start <- function(invalid, data) {
     )
   }
 }
+
+# The core calls parameters redundant if they are so all around the start. But a kink or midpoint
+# beyond the data does that too. This runs only once a fit has failed, since some get away from such
+# a start.
+check_start_is_to_blame <- function(problem, control, culprits) {
+  model <- problem$model
+  if (is.null(model$start) || length(culprits) == 0) {
+    return(invisible())
+  }
+  rank_at <- function(at) {
+    gradient <- evaluate_model(model, problem$rows, at, control)$gradient
+    qr(gradient[problem$sampling$weights > 0, , drop = FALSE], tol = 1e-5)$rank
+  }
+  count <- length(model$start)
+  at <- ifelse(model$start == 0, 0.01, model$start) * (1 + 0.01 * sin(seq_len(count)))
+  try_rank <- function(at) tryCatch(rank_at(at), error = function(error) 0)
+  first <- best <- try_rank(at)
+  inputs <- Filter(is.numeric, model$program$inputs %||% model$in_r$variables)
+  for (j in utils::head(seq_len(count), 20)) {
+    inside <- function(x) stats::quantile(unique(x), 0.25 + 0.5 * j / count, names = FALSE)
+    for (value in c(vapply(utils::head(inputs, 10), inside, 0), at[j] * 10^c(-1, 1, -3, 3, -6))) {
+      rank <- if (best < count) try_rank(replace(at, j, value)) else 0
+      if (rank > best) {
+        best <- rank
+        at[j] <- value
+      }
+    }
+  }
+  if (first < count && best == count) {
+    abort_input(
+      c(
+        "At `start`, a change in %s has no effect of its own on the fit, though at other values it",
+        "has. Choose values in `start` that put any kink or midpoint within the range of the data,",
+        "and any rate on their scale."
+      ),
+      code(culprits)
+    )
+  }
+}
