@@ -1,9 +1,15 @@
 #' Wald tests of terms, of nested fits and of equal slopes
 #'
-#' * One fit: each term (or nonlinear parameter) given all the others.
+#' * One fit: type II tests, as in `car::Anova()`. Each term is tested given all the others except
+#'   the interactions that contain it, so reference levels and contrasts do not matter. A nonlinear
+#'   parameter is tested given all the others.
 #' * Several nested fits to the same rows: the coefficients that each adds to the one before, with
 #'   the larger fit's covariance.
 #' * A fit at several levels: that each term's slopes, and then all slopes, are equal across `tau`.
+#'   These too are of type II: a term's test takes its interactions to be equal across `tau`.
+#'
+#' A term whose coefficients are all `NA` counts as absent. A term that the others can stand in for,
+#' as sites can for their regions, has no degrees of freedom and no test.
 #'
 #' Kinks are not tested here, since their place means nothing when there is none: use [kink_test()].
 #'
@@ -59,36 +65,89 @@ term_positions <- function(fit) {
   stats::setNames(lapply(seq_along(labels), function(term) which(spec$assign == term)), labels)
 }
 
-term_tests <- function(fit, type) {
-  covariance <- vcov(fit, type = type)
-  test <- function(positions) {
-    wald_test(diag(nrow(covariance))[positions, , drop = FALSE], fit$coefficients, covariance)
+# For each term, the positions of the coefficients of the interactions that contain it.
+containing_positions <- function(fit, positions) {
+  factors <- attr(fit$spec$terms, "factors") > 0
+  lapply(seq_along(positions), function(term) {
+    if (length(factors) > 0) {
+      contains <- colSums(factors[factors[, term], , drop = FALSE]) == sum(factors[, term])
+      unlist(positions[setdiff(which(contains), term)])
+    }
+  })
+}
+
+# A function that gives the contrasts which are zero if the model can do without some columns. An
+# aliased column of another term stays in the model, and may stand in for them.
+dropping_contrasts <- function(fit) {
+  solution <- solutions_of(fit)[[1]]
+  count <- length(fit$spec$names)
+  aliased <- is.na(solution$coefficients[seq_len(count)])
+  spare <- which(aliased & fit$spec$assign %in% fit$spec$assign[!aliased])
+  sizes <- rep(1, count)
+  aliases <- matrix(0, count, length(spare))
+  if (length(spare) > 0) {
+    design <- design_matrix(fit$problem$model, solution$final_weights != 0)
+    sizes <- pmax(sqrt(colSums(design^2)), .Machine$double.xmin)
+    design <- sweep(design, 2, sizes, "/")
+    kept <- qr(design[, !aliased, drop = FALSE], tol = 1e-12)
+    aliases[!aliased, ] <- qr.coef(kept, design[, spare, drop = FALSE])
+    aliases[is.na(aliases) | abs(aliases) < 1e-7] <- 0
   }
+  function(positions) {
+    dropped <- setdiff(positions, which(aliased))
+    contrasts <- diag(count)[dropped, , drop = FALSE]
+    stand_ins <- aliases[dropped, !spare %in% positions, drop = FALSE]
+    if (all(stand_ins == 0)) {
+      return(contrasts)
+    }
+    span <- qr(stand_ins)
+    beyond <- qr.Q(span, complete = TRUE)[, -seq_len(span$rank), drop = FALSE]
+    crossprod(beyond, sizes[dropped] * contrasts)
+  }
+}
+
+# Type II tests: what a term adds to the statistic of the interactions that contain it. `stack`
+# turns contrasts of one level's design into those of all the fit's coefficients.
+marginal_tests <- function(fit, type, stack, more = NULL) {
+  covariance <- vcov(fit, type = type)
+  estimates <- stacked_coef(fit)
+  dropping <- dropping_contrasts(fit)
+  joint <- function(positions) wald_test(stack(dropping(positions)), estimates, covariance)
+  test <- function(own, containing = NULL) {
+    given <- joint(containing)
+    both <- joint(c(own, containing))
+    df <- both[1] - given[1]
+    statistic <- if (df > 0) max(both[2] - if (given[1] > 0) given[2] else 0, 0) else NA
+    c(df, statistic, stats::pchisq(statistic, df, lower.tail = FALSE))
+  }
+  positions <- term_positions(fit)
+  c(Map(test, positions, containing_positions(fit, positions)), lapply(more, test))
+}
+
+# Contrasts of the coefficients that come after the first `before`.
+placed <- function(contrasts, before, fit) {
+  whole <- matrix(0, nrow(contrasts), nrow(fit$covariance))
+  whole[, before + seq_len(ncol(contrasts))] <- contrasts
+  whole
+}
+
+term_tests <- function(fit, type) {
   list(
-    rows = lapply(term_positions(fit), test),
-    heading = "Wald tests of each term, given the others"
+    rows = marginal_tests(fit, type, function(contrasts) placed(contrasts, 0, fit)),
+    heading = "Wald tests of each term, given the others that do not contain it (type II)"
   )
 }
 
 slope_tests <- function(fit, type) {
-  covariance <- vcov(fit, type = type)
-  identity <- diag(nrow(covariance))
   before <- match(seq_along(fit$tau), tau_position(fit)) - 1
-  test <- function(positions) {
-    later <- as.vector(outer(positions, before[-1], `+`))
-    wald_test(
-      identity[later, , drop = FALSE] -
-        identity[rep(positions, length(before) - 1), , drop = FALSE],
-      stacked_coef(fit),
-      covariance
-    )
+  differences <- function(contrasts) {
+    from_first <- function(later) placed(contrasts, later, fit) - placed(contrasts, 0, fit)
+    do.call(rbind, lapply(before[-1], from_first))
   }
   terms <- term_positions(fit)
-  if (length(terms) > 1) {
-    terms[["All slopes"]] <- unlist(terms)
-  }
+  all_slopes <- if (length(terms) > 1) list("All slopes" = unlist(terms))
   list(
-    rows = lapply(terms, test),
+    rows = marginal_tests(fit, type, differences, all_slopes),
     heading = sprintf("Wald tests of equal slopes at tau = %s", toString(signif(fit$tau, 4)))
   )
 }
