@@ -4,7 +4,8 @@
 #' are looked for in `dir`, or else in the folder named by the environment variable
 #' `CENSMISS_DATA_DIR`. If neither is set they are downloaded once, into
 #' `tools::R_user_dir("censmiss", "cache")`. The option `censmiss.data_url` names a mirror to
-#' download from instead.
+#' download from instead. A file that is damaged or cut off is refused and never cached; such a copy
+#' in the cache is deleted and fetched again.
 #'
 #' @section `"nghs"`:
 #' The NHLBI Growth and Health Study: yearly examinations of 2378 girls, from the file `NGHS.RData`
@@ -46,45 +47,41 @@ study_sources <- c(
   nhanes = "https://wwwn.cdc.gov/Nchs/Data/Nhanes/Public/2013/DataFiles"
 )
 
-# Finds or fetches a file, and returns what `read` makes of it.
+# The value of `code`, or NULL if it fails or warns.
+unless_faulty <- function(code) {
+  tryCatch(code, error = function(error) NULL, warning = function(warning) NULL)
+}
+
+# Finds or fetches a file, and returns what `read` makes of it. `read` fails on a damaged file.
 read_study_file <- function(file, study, dir, read) {
   url <- paste(getOption("censmiss.data_url", study_sources[[study]]), file, sep = "/")
   dir <- dir %||% Sys.getenv("CENSMISS_DATA_DIR")
   folder <- if (nzchar(dir)) dir else tools::R_user_dir("censmiss", "cache")
-  present <- list.files(c(folder, list.dirs(folder, recursive = FALSE)), full.names = TRUE)
-  path <- present[tolower(basename(present)) == tolower(file)][1]
-  attempt <- function(code) {
-    tryCatch(code, error = function(error) NULL, warning = function(warning) NULL)
-  }
-  if (is.na(path) && !nzchar(dir)) {
-    # The file is kept only once it has been read, so a broken download never stays in the cache.
-    download <- tempfile()
-    on.exit(unlink(download))
-    if (
-      !is.null(attempt(c(
-        utils::download.file(url, download, quiet = TRUE, mode = "wb"),
-        read(download)
-      )))
-    ) {
-      dir.create(folder, recursive = TRUE, showWarnings = FALSE)
-      path <- if (file.copy(download, file.path(folder, file))) {
-        file.path(folder, file)
-      } else {
-        download
-      }
-    }
-  }
-  contents <- if (!is.na(path)) attempt(read(path))
-  if (is.null(contents)) {
-    problem <- if (!is.na(path)) {
-      "is damaged"
-    } else if (nzchar(dir)) {
-      "was not found"
-    } else {
-      "could not be downloaded"
-    }
+  refuse <- function(problem) {
     abort_input("%s %s. Fetch %s and put it in %s.", file, problem, url, folder)
   }
+  present <- list.files(c(folder, list.dirs(folder, recursive = FALSE)), full.names = TRUE)
+  path <- present[tolower(basename(present)) == tolower(file)][1]
+  contents <- if (!is.na(path)) unless_faulty(read(path))
+  if (!is.null(contents)) {
+    return(contents)
+  }
+  if (nzchar(dir)) {
+    refuse(if (is.na(path)) "was not found" else "is damaged or cut off")
+  }
+  if (!is.na(path)) {
+    inform("The cached copy of %s is damaged or cut off, so it is fetched again.", file)
+    unlink(path)
+  }
+  download <- tempfile()
+  on.exit(unlink(download))
+  if (is.null(unless_faulty(utils::download.file(url, download, quiet = TRUE, mode = "wb")))) {
+    refuse("could not be downloaded")
+  }
+  contents <- unless_faulty(read(download)) %||%
+    refuse("could not be downloaded whole: what came is damaged or cut off")
+  dir.create(folder, recursive = TRUE, showWarnings = FALSE)
+  file.copy(download, file.path(folder, file))
   contents
 }
 
@@ -112,9 +109,15 @@ read_nhanes <- function(dir) {
     BMX_H = "BMXBMI",
     ALQ_H = "ALQ130"
   )
+  # An XPT file does not say how many rows it has, and one that is cut off reads without complaint.
+  # But the rows are in order, so a whole file has the last participant, even if it is reissued.
+  last_ids <- c(DEMO_H = 83731, BPX_H = 83731, BMX_H = 83731, ALQ_H = 83729)
   read_table <- function(file, columns) {
     read_study_file(paste0(file, ".xpt"), "nhanes", dir, function(path) {
-      foreign::read.xport(path)[c("SEQN", columns)]
+      stopifnot(file.size(path) %% 80 == 0)
+      table <- foreign::read.xport(path)[c("SEQN", columns)]
+      stopifnot(last_ids[[file]] %in% table$SEQN)
+      table
     })
   }
   raw <- Reduce(
