@@ -137,7 +137,11 @@ side_columns <- function(frame, defaults, rows) {
 # level 1 of `x` does with `x1`.
 join_columns <- function(first, second) {
   columns <- c(list(), first, second[!names(second) %in% names(first)])
-  columns[names(columns) != "(Intercept)"]
+  is_repeat <- duplicated(names(columns))
+  for (k in which(is_repeat)) {
+    is_repeat[k] <- identical(columns[[k]], columns[[names(columns)[k]]])
+  }
+  columns[!is_repeat & names(columns) != "(Intercept)"]
 }
 
 # Rows without weight still need a number in every column.
