@@ -10,9 +10,10 @@ read_visits <- function(formula, input) {
   numbers <- suppressWarnings(as.numeric(as.character(labels)))
   if (anyNA(numbers) || anyDuplicated(numbers)) {
     abort_input(
-      "The visits in %s (%s) have no order. Make them numbers, dates or an ordered factor.",
+      "The visits in %s (%s) have no order. Make them numbers, dates or an ordered factor.%s",
       code(visit$name),
-      quoted(labels[order(!is.na(numbers))])
+      quoted(labels[order(!is.na(numbers))]),
+      second_header_hint(labels[visit$index])
     )
   }
   list(
@@ -143,19 +144,35 @@ first_known <- function(values, panel) {
   panel$source[known[match(panel$subject, panel$subject[known])]]
 }
 
-# Unseen rows often lack their weight or cluster. To drop them would be to hide the dropout.
+# Unseen rows often lack their weight or cluster, and to drop them would hide the dropout. They take
+# their subject's. Someone never seen may have none, and gets the mean weight or a cluster alone.
 fill_sampling <- function(input, panel) {
-  fill <- function(values) {
+  notes <- NULL
+  fill <- function(values, stand_ins, outcome) {
+    own <- values[first_known(values, panel)[panel$starts]]
+    none <- which(is.na(own) & !panel$seen[panel$starts])
+    if (length(none) > 0 && !all(is.na(own))) {
+      own[none] <- stand_ins(own, length(none))
+      notes <<- c(notes, sentence("%s never seen %s.", count_of(length(none), "subject"), outcome))
+    }
     lacking <- which(!panel$seen & !is.na(panel$source) & is.na(values[panel$source]))
-    replace(values, panel$source[lacking], values[first_known(values, panel)[lacking]])
+    replace(values, panel$source[lacking], own[panel$subject[lacking]])
   }
   if (anyNA(input$weights)) {
-    input$weights <- fill(input$weights)
+    mean_of_known <- function(own, count) mean(own, na.rm = TRUE)
+    input$weights <- fill(input$weights, mean_of_known, "had no weight, and got the mean one")
   }
   if (anyNA(input$cluster$index)) {
-    input$cluster$index <- fill(input$cluster$index)
+    labels <- input$cluster$labels
+    alone <- function(own, count) length(labels) + seq_len(count)
+    index <- fill(input$cluster$index, alone, "had no cluster, and got one each")
+    added <- max(index, length(labels), na.rm = TRUE) - length(labels)
+    input$cluster$index <- index
+    if (added > 0) {
+      input$cluster$labels <- make.unique(c(as.character(labels), rep("unknown", added)))
+    }
   }
-  input
+  list(input = input, notes = notes)
 }
 
 # The `schedule`, and `input` with its data `laid` on it.
@@ -177,9 +194,10 @@ lay_panel <- function(input, id, visit, schedule) {
     panel <- from_entry(lay_schedule(id, visit, rows, schedule), is.na(response$values) & lacking)
     mark_dropout(panel, is_missed(panel))
   }
-  if (anyNA(input$weights) || anyNA(input$cluster$index)) {
-    input <- fill_sampling(input, lay(suppressMessages(usable_rows(input["data"], labels))))
+  filled <- if (anyNA(input$weights) || anyNA(input$cluster$index)) {
+    fill_sampling(input, lay(suppressMessages(usable_rows(input["data"], labels))))
   }
+  input <- filled$input %||% input
   rows <- usable_rows(input, labels)
   panel <- lay(rows)
   if (!any(panel$seen)) {
@@ -215,6 +233,7 @@ lay_panel <- function(input, id, visit, schedule) {
   returned <- sum(!returned %in% never)
   late <- if (schedule == "common") sum(panel$visit[panel$starts] > 1) else 0
   notes <- c(
+    filled$notes,
     if (late > 0) {
       sentence("%s entered late, and counted from entry.", count_of(late, "subject"))
     },

@@ -13,7 +13,8 @@
 #' the covariate, which uses no random numbers and needs no starting values.
 #'
 #' A variable that never changes within subjects (sex) or within visits (week) is taken as known
-#' after dropout, and unseen rows that lack a weight or cluster take their subject's. Subjects whose
+#' after dropout, and unseen rows that lack a weight or cluster take their subject's. A subject who
+#' was never seen and has none gets the subjects' mean weight, or a cluster alone. Subjects whose
 #' covariates are unknown at their first visit are dropped.
 #'
 #' A subject enters at their first row, not counting rows that lack both the response and a

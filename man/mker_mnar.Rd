@@ -65,8 +65,8 @@ the default instruments or, after \verb{~ . +}, join them.}
 an intercept per visit? \code{NULL} goes by visit if each has ten leavers per parameter and a
 regular solution.}
 
-\item{schedule}{Text: with \code{"common"} everyone was due at every visit, so an absent row is a
-missed visit. With \code{"rows"} a subject was due only at the rows present.}
+\item{schedule}{Text: with \code{"common"} everyone was due at every visit from their entry on, so an
+absent row is a missed visit. With \code{"rows"} a subject was due only at the rows present.}
 
 \item{weights}{Numbers, or a column of \code{data}: sampling weights. Only their ratios matter.}
 
@@ -101,7 +101,13 @@ their probability of having stayed so far. The kinks come from a search over the
 the covariate, which uses no random numbers and needs no starting values.
 
 A variable that never changes within subjects (sex) or within visits (week) is taken as known
-after dropout. Subjects whose covariates are unknown at the first visit are dropped.
+after dropout, and unseen rows that lack a weight or cluster take their subject's. A subject who
+was never seen and has none gets the subjects' mean weight, or a cluster alone. Subjects whose
+covariates are unknown at their first visit are dropped.
+
+A subject enters at their first row, not counting rows that lack both the response and a
+covariate, and was not due before. The time of entry is taken as unrelated to the response, given
+the covariates. In the dropout model and the retention plot, any entry is the first visit.
 }
 \section{Assumptions}{
 
