@@ -141,13 +141,12 @@ check_start_is_to_blame <- function(problem, control, culprits) {
   if (is.null(model$start) || length(culprits) == 0) {
     return(invisible())
   }
-  rank_at <- function(at) {
-    gradient <- evaluate_model(model, problem$rows, at, control)$gradient
-    qr(gradient[problem$sampling$weights > 0, , drop = FALSE], tol = 1e-5)$rank
+  gradient_at <- function(at) {
+    take(evaluate_model(model, problem$rows, at, control)$gradient, problem$sampling$weights > 0)
   }
   count <- length(model$start)
   at <- ifelse(model$start == 0, 0.01, model$start) * (1 + 0.01 * sin(seq_len(count)))
-  try_rank <- function(at) tryCatch(rank_at(at), error = function(error) 0)
+  try_rank <- function(at) tryCatch(qr(gradient_at(at), tol = 1e-5)$rank, error = function(error) 0)
   first <- best <- try_rank(at)
   inputs <- Filter(is.numeric, model$program$inputs %||% model$in_r$variables)
   for (j in utils::head(seq_len(count), 20)) {
@@ -169,5 +168,13 @@ check_start_is_to_blame <- function(problem, control, culprits) {
       ),
       code(culprits)
     )
+  }
+  is_flat <- if (best > 0) colSums(gradient_at(at) != 0) == 0
+  if (sum(is_flat) == length(culprits)) {
+    text <- c(
+      "At `start` and at the other values tried, a small change in %s has no effect on the fit.",
+      "If it places a step, fix its value or smooth the step. Otherwise try another `start`."
+    )
+    abort("identification", sentence(text, code(culprits)))
   }
 }
