@@ -4,22 +4,30 @@
 #'
 #' @section Data:
 #' Missing means `NA`. Rows may come in any order. Data frames, tibbles and data tables all work, as
-#' do integer, logical, `difftime` and haven's labelled columns, whose user-missing values count as
-#' `NA`. Results do not depend on the units of any variable.
+#' do integer, `integer64`, logical, `difftime` and haven's labelled columns, whose user-missing
+#' values count as `NA`. Results do not depend on the units of any variable.
 #'
 #' A status is 0/1, 1/2, logical, or a factor with two levels of which the first is censored; the
 #' printout says which code was the event. Write `Surv()` in the formula, so that the codes can be
-#' checked: in a ready-made `Surv` column, a code such as 9 has already become `NA`.
+#' checked: in a ready-made `Surv` column, a code such as 9 has already become `NA`. A factor with
+#' more levels is refused, unless the rows have only its first level and one other.
 #'
 #' Rows with an `NA` that the method does not model are dropped, with a message, and counted in the
 #' printout. As in [lm()], terms are evaluated before `subset` is taken; bases such as `poly()`
 #' leave out `NA`.
-#' Collinear columns get `NA` coefficients, as in [lm()].
+#' Collinear columns get `NA` coefficients, as in [lm()]. A design may have more columns than there
+#' are rows, if its rank is less.
 #'
 #' These are refused, by name: `Inf` and `NaN`; a status with other codes; censoring other than on
 #' the right; and numbers read as text, such as `"1,5"`, `"."` or `"<5"`. To use such text as
 #' categories, wrap it in `factor()`. A blank level, or levels that differ only by case or spaces,
 #' give a warning.
+#'
+#' @section The special terms of survival:
+#' In `censoring`, `strata()` is a term of its own and means what it does to [survival::coxph()],
+#' with named variables and `na.group`. In the other models for missingness it is a factor, and in
+#' the main formula it is refused. So are, in every formula, `cluster()` (use the argument
+#' `cluster`), `tt()`, and penalised terms such as `frailty()`, `pspline()` and `ridge()`.
 #'
 #' @section Limits:
 #' | **What** | **At most** |

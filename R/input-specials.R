@@ -28,15 +28,20 @@ refuse_special <- function(expr, env, names = base::names(special_remedies)) {
 }
 
 # A penalised term is known by its value, whatever function made it.
-refuse_penalty <- function(expr, env) {
-  refuse_special(expr, env)
-  abort_input(
-    c(
-      "%s is a penalised term, and no penalty can be fitted. Use plain terms, a fixed basis such",
-      "as `splines::ns()`, or the argument `cluster`."
-    ),
-    code(deparse1(expr))
-  )
+check_not_special <- function(expr, value, input) {
+  refuse_special(expr, input$scope, c("cluster", "tt"))
+  # Taking a subset may have cost a ready-made column its class.
+  original <- if (is.symbol(expr)) .subset2(input$whole, as.character(expr))
+  if (inherits(original %||% value, "coxph.penalty")) {
+    refuse_special(expr, input$scope)
+    abort_input(
+      c(
+        "%s is a penalised term, and no penalty can be fitted. Use plain terms, a fixed basis such",
+        "as `splines::ns()`, or the argument `cluster`."
+      ),
+      code(deparse1(expr))
+    )
+  }
 }
 
 # In the main formula. To a model of missingness, strata are a factor: an intercept for each.

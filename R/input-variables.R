@@ -15,9 +15,6 @@ evaluate_variable <- function(expr, input, text = "covariate", may_be_empty = FA
   if (is_finite_column(value)) {
     return(value)
   }
-  if (text == "covariate") {
-    refuse_special(expr, input$scope, c("cluster", "tt"))
-  }
   columns <- columns_in(expr, input$data)
   check_text(expr, columns, text)
   value <- if (is.symbol(expr) && length(columns) == 1) {
@@ -25,10 +22,8 @@ evaluate_variable <- function(expr, input, text = "covariate", may_be_empty = FA
   } else {
     evaluate_call(expr, columns, input)
   }
-  # Taking a subset may have cost a ready-made column its class.
-  original <- if (is.symbol(expr)) .subset2(input$whole, as.character(expr))
-  if (text == "covariate" && inherits(original %||% value, "coxph.penalty")) {
-    refuse_penalty(expr, input$scope)
+  if (text == "covariate") {
+    check_not_special(expr, value, input)
   }
   value <- if (inherits(value, "integer64")) decode_integer64(value) else strip_time(value)
   if (!is.atomic(value) || is.complex(value) || is.raw(value) || NROW(value) != nrow(input$data)) {

@@ -20,13 +20,19 @@ A table of class \code{anova}, with the degrees of freedom, statistic and p-valu
 }
 \description{
 \itemize{
-\item One fit: each term (or nonlinear parameter) given all the others.
+\item One fit: type II tests, as in \code{car::Anova()}. Each term is tested given all the others except
+the interactions that contain it, so reference levels and contrasts do not matter. A nonlinear
+parameter is tested given all the others.
 \item Several nested fits to the same rows: the coefficients that each adds to the one before, with
 the larger fit's covariance.
 \item A fit at several levels: that each term's slopes, and then all slopes, are equal across \code{tau}.
+These too are of type II: a term's test takes its interactions to be equal across \code{tau}.
 }
 }
 \details{
+A term whose coefficients are all \code{NA} counts as absent. A term that the others can stand in for,
+as sites can for their regions, has no degrees of freedom and no test.
+
 Kinks are not tested here, since their place means nothing when there is none: use \code{\link[=kink_test]{kink_test()}}.
 }
 \examples{

@@ -9,22 +9,32 @@ What all five estimators accept, and how they refuse the rest.
 \section{Data}{
 
 Missing means \code{NA}. Rows may come in any order. Data frames, tibbles and data tables all work, as
-do integer, logical, \code{difftime} and haven's labelled columns, whose user-missing values count as
-\code{NA}. Results do not depend on the units of any variable.
+do integer, \code{integer64}, logical, \code{difftime} and haven's labelled columns, whose user-missing
+values count as \code{NA}. Results do not depend on the units of any variable.
 
 A status is 0/1, 1/2, logical, or a factor with two levels of which the first is censored; the
 printout says which code was the event. Write \code{Surv()} in the formula, so that the codes can be
-checked: in a ready-made \code{Surv} column, a code such as 9 has already become \code{NA}.
+checked: in a ready-made \code{Surv} column, a code such as 9 has already become \code{NA}. A factor with
+more levels is refused, unless the rows have only its first level and one other.
 
 Rows with an \code{NA} that the method does not model are dropped, with a message, and counted in the
 printout. As in \code{\link[=lm]{lm()}}, terms are evaluated before \code{subset} is taken; bases such as \code{poly()}
 leave out \code{NA}.
-Collinear columns get \code{NA} coefficients, as in \code{\link[=lm]{lm()}}.
+Collinear columns get \code{NA} coefficients, as in \code{\link[=lm]{lm()}}. A design may have more columns than there
+are rows, if its rank is less.
 
 These are refused, by name: \code{Inf} and \code{NaN}; a status with other codes; censoring other than on
 the right; and numbers read as text, such as \code{"1,5"}, \code{"."} or \code{"<5"}. To use such text as
 categories, wrap it in \code{factor()}. A blank level, or levels that differ only by case or spaces,
 give a warning.
+}
+
+\section{The special terms of survival}{
+
+In \code{censoring}, \code{strata()} is a term of its own and means what it does to \code{\link[survival:coxph]{survival::coxph()}},
+with named variables and \code{na.group}. In the other models for missingness it is a factor, and in
+the main formula it is refused. So are, in every formula, \code{cluster()} (use the argument
+\code{cluster}), \code{tt()}, and penalised terms such as \code{frailty()}, \code{pspline()} and \code{ridge()}.
 }
 
 \section{Limits}{

@@ -24,7 +24,8 @@ Reads the original public files and returns a data frame that is ready for analy
 are looked for in \code{dir}, or else in the folder named by the environment variable
 \code{CENSMISS_DATA_DIR}. If neither is set they are downloaded once, into
 \code{tools::R_user_dir("censmiss", "cache")}. The option \code{censmiss.data_url} names a mirror to
-download from instead.
+download from instead. A file that is damaged or cut off is refused and never cached; such a copy
+in the cache is deleted and fetched again.
 }
 \section{\code{"nghs"}}{
 
