@@ -37,17 +37,6 @@ test_that("NGHS has one row per girl and visit, and gives the reference estimate
   )
 })
 
-local_mirror <- function(env = parent.frame()) {
-  mirror <- withr::local_tempdir(.local_envir = env)
-  withr::local_envvar(
-    CENSMISS_DATA_DIR = "",
-    R_USER_CACHE_DIR = withr::local_tempdir(.local_envir = env),
-    .local_envir = env
-  )
-  withr::local_options(censmiss.data_url = paste0("file://", mirror), .local_envir = env)
-  file.path(mirror, "NGHS.RData")
-}
-
 test_that("a file is downloaded once", {
   path <- local_mirror()
   assign("NGHS", data.frame(ID = 1, RACE = 2, AGE = c(9, 10.4, 10.1, 12), SBP = 1:4))
