@@ -2,11 +2,12 @@
 #'
 #' Refits the models for what is missing, and the main model, under random case weights for each
 #' row, subject or cluster. What the data chose once stays fixed: the number of kinks, whether
-#' dropout is modelled by visit, and default bandwidths for censoring and propensity kernels.
+#' dropout is modelled by visit, whether a simpler estimator stands in, and default bandwidths for
+#' censoring and propensity kernels.
 #'
 #' [set.seed()] governs the replicates. They are identical for any number of threads and for either
 #' backend. A replicate that fails, does not converge or loses a coefficient is counted and left
-#' out, with a warning if over 5% are.
+#' out, with a warning that gives the commonest cause if over 5% are.
 #'
 #' @param fit A fit from any of the five estimators.
 #' @param replicates Whole number: how many times to refit.
@@ -43,32 +44,18 @@ boot_fit <- function(
     seed = draw_seed(),
     estimates = length(estimates)
   )
-  draws <- t(run(c(0L, replicates), job))
+  found <- run(c(0L, replicates), job)
+  draws <- t(without_rounding(found$estimates, stacked(fit, "resolution", 0)))
   colnames(draws) <- names(estimates)
   draws[, is.na(estimates)] <- NA
   worked <- rowSums(!is.finite(draws[, !is.na(estimates), drop = FALSE])) == 0
   if (sum(worked) < 2) {
-    abort(
-      "convergence",
-      sentence(
-        c(
-          "Only %d of the %d replicates could be fitted. Try `scheme = \"exponential\"`, or a",
-          "simpler model."
-        ),
-        sum(worked),
-        replicates
-      )
-    )
+    text <- "Only %d of the %d replicates could be fitted. %s"
+    abort("convergence", sentence(text, sum(worked), replicates, main_cause(found, estimates, job)))
   }
   if (mean(!worked) > 0.05) {
-    warn(
-      c(
-        "%d of the %d replicates failed, so the bootstrap may understate the error. Try `scheme",
-        "= \"exponential\"`, or a simpler model."
-      ),
-      sum(!worked),
-      replicates
-    )
+    text <- "%d of the %d replicates failed, so the bootstrap may understate the error. %s"
+    warn(text, sum(!worked), replicates, main_cause(found, estimates, job))
   }
   fit$bootstrap <- list(
     estimates = draws[worked, , drop = FALSE],
@@ -76,7 +63,52 @@ boot_fit <- function(
     failed = sum(!worked),
     scheme = job$scheme
   )
+  # The bootstrap needs no density.
+  fit$findings <- fit$findings[finding_field(fit$findings, "check") != "thin density"]
+  unmoved <- names(estimates)[is_unsupported(fit) & !stacked(fit, "unsupported", FALSE)]
+  if (length(unmoved) > 0) {
+    warn(
+      c(
+        "No standard error for %s: every replicate gave the same value, as happens when the fit",
+        "passes through a mass of tied responses."
+      ),
+      code(unmoved)
+    )
+  }
   fit
+}
+
+# The commonest reason why replicates failed, with what to do about it.
+main_cause <- function(found, estimates, job) {
+  unconverged <- "The fit did not converge. Raise `max_iter` in `censmiss_control()`."
+  causes <- vapply(found$failures, function(failure) failure$cause %||% unconverged, "")
+  is_lost <- is.nan(found$estimates) & !is.na(estimates)
+  is_lost <- is_lost[, colSums(!is.nan(found$estimates)) > 0, drop = FALSE]
+  lost <- sentence(
+    "The drawn rows gave no coefficient for %s. %s",
+    code(names(estimates)[rowSums(is_lost) > 0]),
+    if (job$scheme == "resample") {
+      "`scheme = \"exponential\"` leaves no row out."
+    } else {
+      "Leave it out of the model."
+    }
+  )
+  counts <- sort(table(c(causes, rep(lost, sum(colSums(is_lost) > 0)))), decreasing = TRUE)
+  sentence("In %d of them: %s", counts[[1]], names(counts)[1])
+}
+
+# Which stacked coefficients have nothing behind the variance that the fit now uses.
+is_unsupported <- function(fit) {
+  unsupported <- stacked(fit, "unsupported", FALSE)
+  if (is.null(fit$bootstrap)) {
+    return(unsupported)
+  }
+  spread <- apply(fit$bootstrap$estimates, 2, stats::sd)
+  unsupported | (spread < stacked(fit, "resolution", 0)) %in% TRUE
+}
+
+bootstrap_covariance <- function(fit) {
+  without_variance(stats::cov(fit$bootstrap$estimates), is_unsupported(fit))
 }
 
 # Replicates are counted from zero, and `range` excludes its end.
@@ -91,7 +123,7 @@ run_replicates <- function(range, job) {
     scheme = job$scheme,
     estimates = job$estimates,
     total = diff(range)
-  )$estimates
+  )
 }
 
 run_on_futures <- function(range, job) {
@@ -108,7 +140,11 @@ run_on_futures <- function(range, job) {
     # The workers draw nothing from R's generator, so it must not depend on them either.
     parts <- future.apply::future_lapply(ranges, run_replicates, job, future.seed = NULL)
     bar$tick(max(unlist(ranges)))
-    do.call(cbind, parts)
+    parts
   }
-  do.call(cbind, lapply(split(ranges, (seq_along(ranges) - 1) %/% workers), run_round))
+  parts <- do.call(c, lapply(unname(split(ranges, (seq_along(ranges) - 1) %/% workers)), run_round))
+  list(
+    estimates = do.call(cbind, lapply(parts, `[[`, "estimates")),
+    failures = do.call(c, lapply(parts, `[[`, "failures"))
+  )
 }

@@ -6,7 +6,38 @@ sentence <- function(template, ...) {
 }
 
 abort <- function(kind, text) {
-  stop(errorCondition(text, class = c(sprintf("censmiss_%s_error", kind), "censmiss_error")))
+  # Too little memory is one way in which the data cannot be used as given.
+  kinds <- c(kind, "input"[kind == "memory"])
+  stop(errorCondition(text, class = c(sprintf("censmiss_%s_error", kinds), "censmiss_error")))
+}
+
+# R gives these errors no class, so they are known by their words, in any language.
+time_limit_messages <- sprintf(
+  "reached %s%s time limit",
+  rep(c("", "session "), each = 2),
+  c("elapsed", "CPU")
+)
+memory_messages <- c(
+  "cannot allocate vector of size %0.1f Mb",
+  "cannot allocate vector of size %0.1f Gb",
+  "cannot allocate vector of size %0.f Kb"
+)
+
+is_r_error <- function(condition, messages) {
+  patterns <- sub("%0[.]1?f", "\\\\E.*\\\\Q", gettext(messages, domain = "R"))
+  grepl(paste0("^\\Q", patterns, "\\E$", collapse = "|"), conditionMessage(condition), perl = TRUE)
+}
+
+# Runs `code`, in which R may run out of memory as the core may.
+with_memory_error <- function(code) {
+  withCallingHandlers(code, error = function(error) {
+    if (is_r_error(error, memory_messages)) {
+      abort(
+        "memory",
+        sentence("There is not enough memory for this fit: %s.", conditionMessage(error))
+      )
+    }
+  })
 }
 
 abort_input <- function(template, ...) {

@@ -6,6 +6,7 @@ run_core <- function(problem, control, task, ..., total = NA, coefficient_names 
   is_small <- is_single && problem$rows <= 2000
   request <- list(
     task = task,
+    rows = problem$rows,
     threads = if (is_small) 1L else thread_count(control),
     max_iter = control$max_iter,
     tolerance = control$tolerance,
@@ -15,13 +16,23 @@ run_core <- function(problem, control, task, ..., total = NA, coefficient_names 
   bar <- progress_bar(control, total)
   on.exit(bar$close())
   callback <- model_callback(problem$model, problem$rows)
-  outcome <- core_run(problem, request, guarded(callback, kept), guarded(bar$tick, kept))
+  tick <- function(finished) {
+    # Even a sleep of no length looks for Ctrl-C and at the time limits.
+    Sys.sleep(0)
+    bar$tick(finished)
+  }
+  outcome <- suspendInterrupts(core_run(
+    problem,
+    request,
+    guarded(callback, kept),
+    guarded(tick, kept)
+  ))
 
   if (is.null(outcome$failure)) {
     return(outcome$value)
   }
   if (inherits(kept$condition, "error")) {
-    model_failed(kept$condition)
+    stop(kept$condition)
   }
   if (outcome$failure == "interrupt") {
     signal_interrupt()
@@ -46,13 +57,14 @@ is_all_finite <- function(values) {
   sum(core_tally(values)[1:2]) == 0
 }
 
-# No condition may jump over Rust's frames: it is kept, and the core is told to stop.
+# No condition may jump over Rust's frames: it is kept, and the core is told to stop. So interrupts
+# and time limits, which could strike anywhere, are let in only here.
 guarded <- function(callback, kept) {
   keep <- function(condition) {
     kept$condition <- condition
     NULL
   }
-  function(values) tryCatch(callback(values), error = keep, interrupt = keep)
+  function(values) tryCatch(allowInterrupts(callback(values)), error = keep, interrupt = keep)
 }
 
 signal_interrupt <- function() {

@@ -18,7 +18,7 @@ censoring_correction <- function(read, status, censoring, frames, bandwidth, hor
   } else if (is.null(frames)) {
     list(curve = "km")
   } else {
-    modelled_curve(read, status, frames)
+    c(modelled_curve(read, status, frames), list(formula = censoring[[2]]))
   }
   new_part("censoring", c(fields, list(horizon = horizon)))
 }
@@ -69,8 +69,9 @@ fitted_models.censmiss_censoring <- function(part, reports, problem) {
   # The Cox model's first column is the constant, which its baseline absorbs.
   model <- side_model(
     reports$censoring$cox,
-    names(part$terms),
+    part$terms,
     paste0("Censoring model: ", title, strata),
+    problem$sampling,
     keep = -1
   )
   curve <- reports$censoring
@@ -120,21 +121,34 @@ part_summary.censmiss_censoring <- function(part, fit, covariance) {
 
 #' @export
 part_diagnosis.censmiss_censoring <- function(part, fit) {
-  list(mean_weight = mean_weight(fit))
+  list(mean_weight = mean_weight(fit), findings = late_horizon_finding(part, fit))
+}
+
+# With fewer censorings than this for each term, a Cox model can tell them apart by chance.
+chance_separation_rows <- 5
+
+# A Cox model that tells a few censorings apart by chance gives every event the weight 1.
+#' @export
+revised.censmiss_censoring <- function(part, found, problem, control) {
+  if (!isTRUE(found$censoring$cox$separated)) {
+    return(NULL)
+  }
+  terms <- length(part$terms) - 1
+  censored <- sum(problem$corrections$status$values[problem$sampling$weights > 0] %in% 0)
+  if (censored < chance_separation_rows * terms) {
+    part$curve <- "km"
+    part$abandoned <- c(terms = terms, censored = censored)
+    part
+  }
 }
 
 #' @export
 part_findings.censmiss_censoring <- function(part, fit) {
-  if (mean_weight(fit) < 0.9) {
-    doubt(
-      "follow-up",
-      c(
-        "The mean weight is %.2f, not 1: follow-up ends before all events could be seen, so the",
-        "estimates are biased. Set `horizon` to a time at which many are still followed."
-      ),
-      mean_weight(fit)
-    )
-  }
+  # Follow-up that is too short unbalances the weights too, and no censoring model mends that.
+  c(
+    cox_finding(part, fit),
+    follow_up_finding(part, fit) %||% dependent_censoring_finding(part, fit)
+  )
 }
 
 #' @export

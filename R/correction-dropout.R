@@ -1,8 +1,9 @@
 # Weights each seen row of a panel by one over its probability of having stayed so far.
 
-# `staying` is the model for that probability, or NULL to leave dropout uncorrected.
-dropout_correction <- function(staying) {
-  new_part("dropout", list(staying = staying, shift = 0))
+# `staying` is the model for that probability, or NULL if there is none. `method` is the one that
+# the user asked for.
+dropout_correction <- function(staying, method = "cc") {
+  new_part("dropout", list(staying = staying, shift = 0, method = method))
 }
 
 #' @export
@@ -50,13 +51,15 @@ part_notes.censmiss_dropout <- function(part, problem) {
 fitted_models.censmiss_dropout <- function(part, reports, problem) {
   blocks <- reports$dropout$blocks
   labels <- problem$panel$labels
-  models <- lapply(blocks, block_model, part$staying, labels)
+  models <- lapply(blocks, block_model, part$staying, labels, problem$sampling)
   suffix <- vapply(blocks, function(block) paste0("_", labels[block$visits[1] + 1]), "")
   stats::setNames(models, paste0("dropout", if (length(models) > 1) suffix)[seq_along(models)])
 }
 
+predicted_response <- "the predicted response"
+
 # The model for one visit, or for all together.
-block_model <- function(block, staying, labels) {
+block_model <- function(block, staying, labels, sampling) {
   visits <- format(labels[block$visits + 1], trim = TRUE)
   where <- if (length(visits) == 1) paste("at visit", visits) else "pooled over visits"
   how <- if (is.null(staying$instruments)) {
@@ -68,14 +71,16 @@ block_model <- function(block, staying, labels) {
   }
   intercepts <- if (length(visits) == 1) "(Intercept)" else paste("visit", visits)
   title <- sprintf("Dropout model %s: %s %s for staying", where, staying$link, how)
+  columns <- c(stats::setNames(vector("list", length(intercepts)), intercepts), staying$terms)
   test <- block$overidentification
   c_model(
-    side_model(block, c(intercepts, names(staying$terms)), title, terms = names(staying$terms)),
+    side_model(block, columns, title, sampling, terms = names(staying$terms)),
     instruments = c(
       names(staying$instruments),
-      if (!is.null(staying$prediction)) "the predicted response"
+      if (!is.null(staying$prediction)) predicted_response
     ),
     strength = block$strength,
+    blame = utils::tail(block$blame, -length(visits)),
     out_of_reach = block$out_of_reach,
     overidentification = if (isTRUE(test[2] > 0)) {
       c(
@@ -101,18 +106,19 @@ seen_probability.censmiss_dropout <- function(part, fit) {
   if (length(dropout_models(fit)) > 0) part$probability
 }
 
-# Among those seen at first, with the weight that they had then.
+# Everyone at the first visit, against those still seen at the last.
 #' @export
 balance_weights.censmiss_dropout <- function(part, fit) {
   problem <- fit$problem
   starts <- which(!duplicated(problem$panel$subject))
   ends <- which(!duplicated(problem$panel$subject, fromLast = TRUE))
-  variables <- c(problem$model$columns, stats::setNames(list(problem$response), fit$response_name))
-  first <- fit$final_weights[starts]
+  response <- stats::setNames(list(problem$response), fit$response_name)
+  variables <- c(problem$model$columns, if (all(problem$panel$seen[starts])) response)
+  everyone <- problem$sampling$weights[starts]
   list(
     variables = lapply(variables, `[`, starts),
-    everyone = first,
-    before = first * problem$panel$seen[ends],
+    everyone = everyone,
+    before = everyone * problem$panel$seen[ends],
     after = if (length(dropout_models(fit)) > 0) fit$final_weights[ends]
   )
 }
@@ -128,6 +134,11 @@ shift_meaning.censmiss_dropout <- function(part) {
 }
 
 #' @export
+has_unseen.censmiss_dropout <- function(part, problem) {
+  any(!problem$panel$seen & problem$sampling$weights > 0)
+}
+
+#' @export
 uncorrected.censmiss_dropout <- function(part, problem) {
   problem$corrections$dropout <- dropout_correction(NULL)
   problem
@@ -140,61 +151,18 @@ part_summary.censmiss_dropout <- function(part, fit, covariance) {
 
 #' @export
 part_findings.censmiss_dropout <- function(part, fit) {
-  c(overlap_finding(fit), instrument_finding(fit))
+  c(
+    no_dropout_finding(part, fit),
+    few_leavers_finding(part, fit),
+    overlap_finding(fit),
+    instrument_finding(fit),
+    overidentification_finding(part, fit)
+  )
 }
 
 #' @export
 part_diagnosis.censmiss_dropout <- function(part, fit) {
-  list(instrument_strength = instrument_strength(fit), findings = overidentification_finding(fit))
-}
-
-overlap_finding <- function(fit) {
-  share <- max(0, unlist(lapply(fit$models, `[[`, "out_of_reach")))
-  if (share > 0.01) {
-    doubt(
-      "overlap",
-      c(
-        "At %s of the visits at risk there was almost no chance of staying, so no seen row can",
-        "stand for them. Trust the fit only where rows were seen."
-      ),
-      percent(share)
-    )
-  }
-}
-
-instrument_strength <- function(fit) {
-  unlist(lapply(fit$models, `[[`, "strength"))
-}
-
-instrument_finding <- function(fit) {
-  strength <- instrument_strength(fit)
-  if (any(strength < 10)) {
-    doubt(
-      "instruments",
-      c(
-        "The instruments for dropout are weak (F = %.1f, under 10). Add `instruments` that predict",
-        "the response, or use `method = \"mar\"` with `sensitivity()`."
-      ),
-      min(strength)
-    )
-  }
-}
-
-overidentification_finding <- function(fit) {
-  tests <- do.call(rbind, lapply(fit$models, `[[`, "overidentification"))
-  p_value <- if (!is.null(tests)) {
-    stats::pchisq(sum(tests[, "statistic"]), sum(tests[, "df"]), lower.tail = FALSE)
-  }
-  if (isTRUE(p_value < 0.001)) {
-    doubt(
-      "overidentification",
-      c(
-        "The instruments for dropout disagree (p = %.2g), so some affect dropout directly. Move",
-        "those into `dropout_model`."
-      ),
-      p_value
-    )
-  }
+  list(instrument_strength = instrument_strength(fit))
 }
 
 #' @export

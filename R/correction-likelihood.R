@@ -1,9 +1,17 @@
 # Missing rows, with empirical likelihood weights that win back precision.
 
+# With thin constraints the weights cost more precision than they win. These are the most leverage
+# that the rows may have in the constraints: in the mean, and any one row.
+most_constraint_leverage <- c(0.2, 0.75)
+
 # `rows` is the correction for the first fit. `incomplete_columns` marks the model's columns that
 # `working_terms` are to predict.
 likelihood_correction <- function(rows, working_terms, incomplete_columns) {
-  more <- list(working_terms = working_terms, incomplete_columns = incomplete_columns)
+  more <- list(
+    working_terms = working_terms,
+    incomplete_columns = incomplete_columns,
+    most_leverage = most_constraint_leverage
+  )
   new_part("empirical_likelihood", c(rows[names(rows) != "kind"], more), "missing_rows")
 }
 
@@ -21,7 +29,10 @@ part_notes.censmiss_empirical_likelihood <- function(part, problem) {
 part_results.censmiss_empirical_likelihood <- function(part, estimate, problem) {
   case_weights <- problem$sampling$weights
   if (!is.null(estimate$factors)) {
-    list(el_weights = estimate$factors * case_weights / sum(case_weights))
+    list(
+      el_weights = estimate$factors * case_weights / sum(case_weights),
+      constraints = estimate$surplus
+    )
   }
 }
 
@@ -35,4 +46,48 @@ part_summary.censmiss_empirical_likelihood <- function(part, fit, covariance) {
     gain = gain,
     tables = list("Gain in precision (complete-case variance over this fit's)" = round(gain, 2))
   )
+}
+
+#' @export
+part_findings.censmiss_empirical_likelihood <- function(part, fit) {
+  if (!is.null(fit$constraints) && !part$is_inverse) {
+    return(constraint_finding(fit))
+  }
+  if (is.null(fit$el_weights) && has_unseen(part, fit$problem)) {
+    remark(
+      "thin constraints",
+      c(
+        "Empirical likelihood has too few rows to go on (%d incomplete and %d complete, for %s),",
+        "and would cost precision. So this is the %s fit, which is valid under the same",
+        "assumption."
+      ),
+      sum(!part$complete),
+      sum(part$complete),
+      count_of(length(part$propensity$terms) + length(part$incomplete_columns), "constraint"),
+      if (part$is_inverse) "inverse probability" else "complete-case"
+    )
+  }
+}
+
+# Chance alone moves a coefficient from the complete-case fit by about half a standard error.
+least_move <- 1.5
+
+# The constraints hold if `missing_model` is right. Complete cases need no such model.
+constraint_finding <- function(fit) {
+  test <- chi_squared(fit$constraints$values, fit$constraints$covariance)
+  moved <- abs(fit$coefficients - fit$constraints$first_coefficients) /
+    standard_errors(fit$covariance)
+  if (isTRUE(test[["p.value"]] < check_level) && any(moved > least_move, na.rm = TRUE)) {
+    doubt(
+      "constraints",
+      c(
+        "The data reject the empirical likelihood constraints (p = %.1g): `missing_model` does not",
+        "fit, and the weights move %s by %.1f standard errors. Use `method = \"cc\"`, which needs",
+        "no such model, or give that model more flexible terms."
+      ),
+      max(test[["p.value"]], 1e-16),
+      code(names(which.max(moved))),
+      max(moved, na.rm = TRUE)
+    )
+  }
 }

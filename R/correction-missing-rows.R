@@ -42,7 +42,7 @@ part_notes.censmiss_missing_rows <- function(part, problem) {
 
 #' @export
 fitted_models.censmiss_missing_rows <- function(part, reports, problem) {
-  list(missing = propensity_model(part$propensity, reports$missing_rows))
+  list(missing = propensity_model(part$propensity, reports$missing_rows, problem$sampling))
 }
 
 #' @export
@@ -85,6 +85,11 @@ lost_rows_meaning <- "Lost rows' errors, in standard deviations"
 #' @export
 shift_meaning.censmiss_missing_rows <- function(part) {
   lost_rows_meaning
+}
+
+#' @export
+has_unseen.censmiss_missing_rows <- function(part, problem) {
+  any(!part$complete & problem$sampling$weights > 0)
 }
 
 #' @export

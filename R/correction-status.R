@@ -97,14 +97,16 @@ fitted_models.censmiss_status <- function(part, reports, problem) {
       part$status_terms,
       "Status model",
       paste0("status 1", offset),
-      part$status_link
+      part$status_link,
+      problem$sampling
     ),
     missing = binary_model(
       found$missing_model,
       part$missing_terms,
       "Missingness model",
       "a seen status",
-      part$missing_link
+      part$missing_link,
+      problem$sampling
     )
   )
 }
@@ -155,25 +157,17 @@ shift_meaning.censmiss_status <- function(part) {
 }
 
 #' @export
+has_unseen.censmiss_status <- function(part, problem) {
+  anyNA(part$values[problem$sampling$weights > 0])
+}
+
+#' @export
 uncorrected.censmiss_status <- function(part, problem) {
   problem$sampling$weights[!part$is_seen] <- 0
   problem
 }
 
-# The status model cannot speak for a group in which no status was seen.
 #' @export
 part_findings.censmiss_status <- function(part, fit) {
-  coefficients <- fit$models$status$coefficients
-  if (!anyNA(coefficients)) {
-    return(NULL)
-  }
-  is_modelled <- part$modelled & fit$problem$sampling$weights > 0
-  everyone <- do.call(cbind, lapply(part$status_terms, `[`, is_modelled))
-  if (qr(sweep(everyone, 2, colMeans(everyone)))$rank + 1 > sum(!is.na(coefficients))) {
-    finding(
-      "unseen group",
-      "No status is seen in some group, so the status model guesses there (see %s).",
-      code(names(which(is.na(coefficients))))
-    )
-  }
+  c(unseen_group_finding(part, fit), one_status_finding(part), exact_status_finding(part, fit))
 }

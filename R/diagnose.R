@@ -3,21 +3,43 @@
 #' Looks at the weights and at the assumptions that the data can check. For the one that they
 #' cannot, see [sensitivity()].
 #'
+#' These checks are made with the fit. It warns of what they find, and `print()` and `summary()`
+#' repeat that.
+#'
 #' | **Check** | **A finding when** |
 #' |---|---|
 #' | `probabilities` | rows with a chance under 0.01 of being seen are over 2% of rows or weight |
-#' | `overlap` | at over 1% of the visits at risk, the instruments put staying under 0.01 |
 #' | `weights` | the heaviest 1% of rows (at least 3) hold over half the weight |
-#' | `follow-up` | the mean censoring weight is under 0.9 |
+#' | `separation`, `status separation`, `censoring model` | a model has no finite estimate |
+#' | `one status`, `unseen group` | the known statuses are all alike, or none is known in a group |
+#' | `follow-up` | the mean weight, in any stratum, is under 0.9 or costs two standard errors |
+#' | `censoring` | the weights move a covariate's mean by over 0.01 standard deviations (\*) |
+#' | `overdispersion` | 5% of counts are censored, their excess variance is over 5%, and p < 0.01 |
+#' | `no dropout`, `few leavers` | a panel has no leavers though its subjects differ, or under ten |
+#' | `overlap` | at over 1% of the visits at risk, the instruments put staying under 0.01 |
 #' | `instruments` | a first-stage F statistic is under 10 |
-#' | `clusters` | there are under 20 clusters or subjects |
-#' | `overidentification` | the dropout model's J test has p < 0.001 |
-#' | `overdispersion` | a Poisson fit's score test has z > 3, and the excess is over 10% |
+#' | `overidentification` | the dropout model's J is over its mean by 0.001 for each row (\*) |
+#' | `few subjects` | a working correlation has under four subjects for each moment |
+#' | `working correlation` | it moves a coefficient by over a standard error (\*) |
+#' | `omitted kink` | one more kink has p < 0.01, and would lower the loss by 0.1% |
+#' | `spread` | the errors' spread changes by 5% in a standard deviation of a column (\*) |
+#' | `constraints` | empirical likelihood moves a coefficient by 1.5 standard errors (\*) |
+#' | `no constant` | three quarters of the rows lie on one side of a composite fit |
+#' | `ties` | clearly over 5% of rows, and three for each column, lie exactly on a quantile fit |
+#' | `thin density` | a column has an extreme row, and the rows on the fit halve its error |
+#' | `clusters` | under 20 clusters or subjects have any weight |
+#' | `support` | one row, subject or cluster alone decides a coefficient, so it has no error |
+#'
+#' Those marked (\*) must also be significant at 0.5%, shared out among the columns. The validation
+#' vignette gives their false alarms and their power. `diagnose()` adds these:
+#'
+#' | **Check** | **A finding when** |
+#' |---|---|
+#' | `spread`, `overdispersion` | as above, but at 5%, or however few counts are censored |
+#' | `late horizon` | under ten rows reach the horizon, and a censoring weight is over 5 |
 #' | `balance` | a standardised difference is over `0.1 + 3 / sqrt(effective size)` |
 #' | `calibration` | a Hosmer-Lemeshow test has p < 0.001, and a group is off by over 0.05 |
 #' | `influence` | one unit moves a coefficient by over 0.8 standard errors |
-#'
-#' The first six also warn when a model is fitted.
 #'
 #' @param fit A fit from any of the five estimators. Of several levels, the first is used for the
 #'   weights.
@@ -55,13 +77,14 @@ diagnose <- function(fit) {
     influential = influential_units(influence)
   )
   findings <- c(
-    Filter(function(found) found$signal == "doubt", first$findings),
+    Filter(function(found) found$signal != "message", fit$findings),
     do.call(c, lapply(own, `[[`, "findings")),
     balance_finding(diagnosis$balance, attr(diagnosis$balance, "effective_size")),
     calibration_finding(diagnosis$calibration),
     influence_finding(diagnosis$influential, nrow(influence))
   )
   diagnosis <- c(diagnosis, do.call(c, lapply(own, function(part) part[names(part) != "findings"])))
+  findings <- distinct_findings(findings)
   diagnosis$findings <- data.frame(
     check = finding_field(findings, "check"),
     text = finding_field(findings, "text")

@@ -14,9 +14,14 @@
 #' depends on both the covariate and the response, none is right: see [sensitivity()].
 #'
 #' `"cc"` fits the complete rows and needs no further model. `"elw"` is more precise, mostly for
-#' the covariates that are always seen, but needs `missing_model` to be right; [diagnose()] checks
-#' its calibration. `"ipw"` weights by one over the probability of being complete, and `"elw_mar"`
+#' the covariates that are always seen, but needs `missing_model` to be right, and warns if the
+#' data reject that. `"ipw"` weights by one over the probability of being complete, and `"elw_mar"`
 #' is its more precise form. A wrong `working_model` costs precision only.
+#'
+#' Empirical likelihood costs precision if its constraints rest on few rows, as with a handful of
+#' incomplete rows, few complete ones or an extreme level. If the rows' leverage in the constraints
+#' is over 0.2 in the mean or 0.75 in any one, or no weights can meet them, the fit is that of
+#' `"cc"` (for `"elw_mar"`, of `"ipw"`), and says so.
 #'
 #' Standard errors use a Gaussian kernel estimate of the errors' density, at half the
 #' Hall-Sheather bandwidth. They assume a continuous response; for a heavily tied one, use
@@ -29,7 +34,7 @@
 #'   of being complete, and those that predict the incomplete columns. The default for both is the
 #'   response and the covariates that are always seen, and `~ . + z` adds `z` to those.
 #' @return A fit of class `c("elwqr_mnar", "censmiss")`, or a `censmiss_multi`. See
-#'   [censmiss-methods]. With empirical likelihood it also has `el_weights`: one per row used,
+#'   [censmiss-methods]. Where it is reweighted it also has `el_weights`: one per row used,
 #'   complete or not, summing to one.
 #' @references Yuan and Dong. Weighted empirical likelihood for quantile regression with
 #'   nonignorable missing covariates.

@@ -12,7 +12,9 @@
 #' * Whether a status is known may depend on the time and on recorded variables, but not on the
 #'   status itself once those are given. [sensitivity()] bends this.
 #' * Censoring is independent of the survival time and the covariates or, with a formula in
-#'   `censoring`, follows that Cox model.
+#'   `censoring`, follows that Cox model. The weights then balance every covariate, and the fit
+#'   warns if they do not. A Cox model with no finite estimate and under five censorings for each
+#'   term gives way to the product-limit curve, with a warning.
 #' * Follow-up is long enough for every event to have been seen. If it is not, the expectile is not
 #'   identified and the mean weight falls short of 1, which gives a warning. Set `horizon`.
 #'

@@ -16,6 +16,40 @@ remark <- function(check, template, ...) {
   finding(check, template, ..., signal = "message")
 }
 
+# Checks are significant at this level, shared out among their variables. That keeps false alarms
+# under 2% where small samples make a test too eager.
+check_level <- 0.005
+
+# Which of these z values are significant, of `count` that were looked at.
+is_significant <- function(z, count = length(z), level = check_level) {
+  (2 * stats::pnorm(-abs(z)) < level / count) %in% TRUE
+}
+
+# The z values of one of the core's statistics.
+z_values <- function(statistic) {
+  statistic$values / sqrt(diag(statistic$covariance))
+}
+
+# The test that `values` have mean zero, but for what the columns of `free` can take up.
+chi_squared <- function(values, covariance, free = NULL) {
+  if (length(values) == 0) {
+    return(c(statistic = 0, df = 0, p.value = NA))
+  }
+  spectrum <- eigen(covariance, symmetric = TRUE)
+  kept <- spectrum$values > 1e-10 * spectrum$values[1]
+  whiten <- function(x) {
+    crossprod(spectrum$vectors[, kept, drop = FALSE], x) / sqrt(spectrum$values[kept])
+  }
+  taken <- qr(whiten(free %||% matrix(0, length(values), 0)))
+  statistic <- sum(qr.resid(taken, whiten(values))^2)
+  df <- sum(kept) - taken$rank
+  c(
+    statistic = statistic,
+    df = df,
+    p.value = if (df > 0) stats::pchisq(statistic, df, lower.tail = FALSE) else NA
+  )
+}
+
 finding_field <- function(findings, name) {
   as.character(unlist(lapply(findings, `[[`, name)))
 }
@@ -40,16 +74,19 @@ signal_findings <- function(findings) {
   }
 }
 
-# The weights are checked at the first level only. A finding of one level's solution is marked
-# with its position, `at`.
+# Levels share their weights, unless those come from a first fit. A finding of one level's solution
+# is marked with its position, `at`.
 fit_findings <- function(fit) {
   fits <- unname(single_fits(fit))
+  corrections <- fit$problem$corrections
+  differs <- vapply(corrections, inherits, NA, "censmiss_empirical_likelihood")
   of_solution <- function(one, at) {
     found <- c(
       convergence_finding(one),
       aliasing_finding(one),
       uniqueness_finding(one),
-      from_parts(list(one$spec, loss_of(one)), part_findings, one)
+      support_finding(one),
+      from_parts(c(corrections[differs], list(one$spec, loss_of(one))), part_findings, one)
     )
     lapply(found, c, at = at)
   }
@@ -57,7 +94,8 @@ fit_findings <- function(fit) {
     do.call(c, Map(of_solution, fits, seq_along(fits))),
     probability_finding(fits[[1]]),
     concentration_finding(fits[[1]]),
-    from_parts(fit$problem$corrections, part_findings, fits[[1]]),
+    separation_finding(fit),
+    from_parts(corrections[!differs], part_findings, fits[[1]]),
     cluster_finding(fit)
   )
 }
@@ -143,16 +181,19 @@ concentration_finding <- function(fit) {
   }
 }
 
-cluster_finding <- function(fit) {
-  count <- length(fit$problem$sampling$unit_labels)
-  if (count > 0 && count < 20) {
+# A model that tells the seen rows from the lost without error gives every seen row the weight 1.
+separation_finding <- function(fit) {
+  is_exact <- vapply(fit$models, function(model) isTRUE(model$is_exact), NA)
+  exact <- setdiff(names(which(is_exact)), c("status", "censoring"))
+  if (length(exact) > 0) {
     doubt(
-      "clusters",
+      "separation",
       c(
-        "With only %d clusters or subjects, standard errors are likely too small. Take p-values",
-        "as rough."
+        "The terms of `%s_model` tell the seen rows from the lost without error, so it has no",
+        "finite estimate and corrects nothing. Give it fewer terms, or read the fit as one of",
+        "complete cases."
       ),
-      count
+      sub("_.*", "", exact[1])
     )
   }
 }

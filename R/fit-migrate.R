@@ -68,7 +68,10 @@ format_1_counts <- function(fit, old) {
 }
 
 format_1_panel <- function(fit, old) {
-  kinks <- function(count) kink_rule(count, old$max_kinks, old$bic_penalty)
+  kinks <- function(count) {
+    rule <- kink_rule(count, old$max_kinks, old$bic_penalty)
+    replace(rule, c("allows_for_weights", "tests_next"), FALSE)
+  }
   staying <- old$dropout
   if (!is.null(staying$prediction)) {
     model <- staying$prediction[c("columns", "offset", "covariate")]
@@ -78,9 +81,14 @@ format_1_panel <- function(fit, old) {
     )
   }
   loss <- function(tau, count) {
-    kinked_loss(tau, replace(kinks(count), "is_chosen", fit$kinks_chosen), old$corstr)
+    rule <- replace(kinks(count), "how", if (fit$kinks_chosen) "bic" else "given")
+    if (old$corstr == "independence") {
+      expectile_loss(tau, rule)
+    } else {
+      qif_loss(tau, rule, old$corstr, ridges = numeric(limits$kinks + 1))
+    }
   }
-  dropout <- list(staying = staying, shift = 0, probability = fit$staying)
+  dropout <- list(staying = staying, shift = 0, method = fit$method, probability = fit$staying)
   list(
     corrections = list(new_part("dropout", dropout)),
     losses = Map(loss, old$tau, old$n_kinks),
@@ -113,5 +121,6 @@ format_1_quantiles <- function(fit, old) {
   if (!is.null(old$working_terms)) {
     rows <- likelihood_correction(rows, old$working_terms, old$incomplete_columns)
   }
-  list(corrections = list(rows), losses = lapply(old$tau, quantile_loss), paper = "sandwich")
+  loss <- function(tau) replace(quantile_loss(tau), "is_reweighted", TRUE)
+  list(corrections = list(rows), losses = lapply(old$tau, loss), paper = "sandwich")
 }

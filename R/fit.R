@@ -21,16 +21,30 @@ current_fit <- function(fit) {
   if (fit$format_version == 1) from_format_1(fit) else fit
 }
 
-# Runs a problem, and makes the fit. `read` has the `input`, `rows`, `mean` and `response` behind
-# it.
+# Runs a problem, and makes the fit. `read` has the `input`, `rows`, `mean` and `response` that are
+# behind it.
 fit_problem <- function(problem, read, method) {
+  fit <- with_memory_error({
+    run <- function(problem) {
+      run_core(problem, read$input$control, "fit", coefficient_names = read$mean$spec$names)
+    }
+    result <- run(problem)
+    revision <- revised_problem(problem, result, read$input$control)
+    if (!is.null(revision)) {
+      problem <- revision
+      result <- run(problem)
+    }
+    new_fit(settled_problem(problem, result), result, read, method)
+  })
+  signal_findings(fit$findings)
+  fit
+}
+
+new_fit <- function(problem, result, read, method) {
   input <- read$input
   spec <- read$mean$spec
-  result <- run_core(problem, input$control, "fit", coefficient_names = spec$names)
-  problem <- settled_problem(problem, result)
   corrections <- problem$corrections
-  tau <- unlist(lapply(problem$losses, `[[`, "tau"))
-  models <- from_parts(corrections, fitted_models, result$reports, problem)
+  models <- from_parts(corrections, fitted_models, reports_of(result), problem)
   models <- Filter(Negate(is.null), as.list(models))
   kept <- read$rows$kept
   dropped <- if (!is.null(kept)) which(tabulate(kept, nrow(input$data)) == 0)
@@ -38,14 +52,14 @@ fit_problem <- function(problem, read, method) {
     estimator = as.character(input$call[[1]]),
     call = input$call,
     formula = shield_local_data(input$formula, input$data_name, input$caller),
-    tau = tau,
+    tau = levels_of(problem),
     method = method,
     notes = c(from_parts(c(corrections, problem$losses[1]), part_notes, problem), read$rows$notes),
     counts = from_parts(corrections, correction_counts, problem),
     response_name = read$response$name,
     models = stats::setNames(models, as.character(names(models))),
-    covariance = stacked_estimates(result, spec, tau)$covariance,
-    degrees_of_freedom = result$degrees_of_freedom,
+    covariance = stacked_estimates(result, spec, problem)$covariance,
+    degrees_of_freedom = supported_degrees(result, problem),
     spec = spec,
     data = read$mean$data,
     kept = kept,
@@ -56,11 +70,13 @@ fit_problem <- function(problem, read, method) {
     format_version = format_version
   )
   solution <- function(estimate, loss) {
-    new_solution(c(estimate, result["reports"]), c(corrections, list(spec, loss)), problem, spec)
+    new_solution(estimate, c(corrections, list(spec, loss)), problem, spec)
   }
-  fit <- with_solutions(fit, Map(solution, result$estimates, problem$losses))
+  fit <- with_solutions(
+    fit,
+    Map(solution, checked_estimates(result, spec, problem), problem$losses)
+  )
   fit$findings <- fit_findings(fit)
-  signal_findings(fit$findings)
   fit
 }
 
@@ -72,7 +88,11 @@ new_solution <- function(estimate, parts, problem, spec) {
     final_weights = on_user_scale(estimate$weights, problem)
   )
   own <- from_parts(parts, part_results, estimate, problem)
-  all <- c(own, shared, estimate[c("converged", "iterations", "unique")])
+  all <- c(
+    own,
+    shared,
+    estimate[c("converged", "iterations", "unique", "unsupported", "resolution")]
+  )
   all[!duplicated(names(all))]
 }
 
@@ -83,21 +103,21 @@ refit <- function(fit, task, ..., problem = fit$problem) {
 # Aliased coefficients, and those in `undetermined`, have no variance.
 named_estimates <- function(coefficients, covariance, names, undetermined = FALSE) {
   coefficients[is.nan(coefficients)] <- NA
-  unknown <- is.na(coefficients) | undetermined
-  covariance[unknown, ] <- NA
-  covariance[, unknown] <- NA
+  covariance <- without_variance(covariance, is.na(coefficients) | undetermined)
   dimnames(covariance) <- list(names, names)
   list(coefficients = stats::setNames(coefficients, names), covariance = covariance)
 }
 
 # The coefficients at every `tau` in one vector, with their covariance.
-stacked_estimates <- function(result, spec, tau) {
-  estimates <- result$estimates
+stacked_estimates <- function(result, spec, problem) {
+  estimates <- checked_estimates(result, spec, problem)
   names <- lapply(estimates, function(estimate) coefficient_names(spec$names, estimate$n_kinks))
   if (length(names) > 1) {
-    names <- Map(paste, tau_labels(tau), names, sep = ":")
+    names <- Map(paste, tau_labels(levels_of(problem)), names, sep = ":")
   }
-  is_undetermined <- function(own) seq_along(own$coefficients) %in% (own$undetermined + 1)
+  is_undetermined <- function(own) {
+    seq_along(own$coefficients) %in% (own$undetermined + 1) | own$unsupported
+  }
   named_estimates(
     unlist(lapply(estimates, `[[`, "coefficients")),
     result$covariance,
@@ -108,5 +128,5 @@ stacked_estimates <- function(result, spec, tau) {
 
 complete_case_estimates <- function(fit) {
   result <- refit(fit, "fit", problem = complete_case_problem(fit$problem))
-  stacked_estimates(result, fit$spec, fit$tau)
+  stacked_estimates(result, fit$spec, fit$problem)
 }

@@ -35,7 +35,7 @@ vcov.censmiss <- function(
   covariance <- switch(
     covariance_type(object, type),
     sandwich = object$covariance,
-    bootstrap = stats::cov(object$bootstrap$estimates),
+    bootstrap = bootstrap_covariance(object),
     paper = paper_covariance(object, assume)
   )
   kept <- isTRUE(complete) | !is.na(stacked_coef(object))
@@ -118,7 +118,9 @@ confint.censmiss <- function(
     normal_interval(estimates, standard_errors(vcov(object, type = type, ...)), level)
   } else {
     covariance_type(object, "bootstrap")
-    t(apply(object$bootstrap$estimates, 2, stats::quantile, tails, type = 6, na.rm = TRUE))
+    draws <- object$bootstrap$estimates
+    draws[, is_unsupported(object)] <- NA
+    t(apply(draws, 2, stats::quantile, tails, type = 6, na.rm = TRUE))
   }
   dimnames(intervals) <- list(
     names(estimates),

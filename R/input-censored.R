@@ -40,6 +40,14 @@ censoring_frames <- function(formula, input) {
   if (is.character(formula)) {
     return(NULL)
   }
+  left <- input$formula[[2]]
+  time <- all.vars(if (is_call_to(left, "Surv")) left[[2]] else left)
+  if (length(time) == 1 && time %in% all.vars(formula)) {
+    abort_input(
+      "`censoring` cannot use the time itself, %s: only what is known at entry.",
+      code(time)
+    )
+  }
   parts <- summands(formula[[2]])
   is_stratum <- vapply(parts$parts, is_call_to, NA, "strata")
   has_strata <- vapply(parts$parts, count_calls, 0, "strata") > 0

@@ -43,8 +43,16 @@ check_known <- function(columns, rows, name, whose, advice) {
   }
 }
 
+# With fewer leavers, the default model for nonignorable dropout has no solution in a tenth to a
+# third of samples, and gains nothing in the rest.
+fewest_leavers <- 10
+
 # `kinks` is the rule for the kinks of the default instrument.
 staying_model <- function(read, method, dropout_model, instruments, kinks) {
+  is_default <- is.null(dropout_model) && is.null(instruments)
+  if (is_default && sum(read$sampling$weights[read$schedule$leaves] > 0) < fewest_leavers) {
+    method <- "mar"
+  }
   design <- read$design
   kink <- read$mean$spec$kink
   panel <- read$schedule
@@ -82,5 +90,5 @@ staying_model <- function(read, method, dropout_model, instruments, kinks) {
 
 # The instrument needs only a rough fit, so its choice of kinks may stop early.
 pilot_loss <- function(kinks) {
-  expectile_loss(0.5, replace(kinks, "is_hasty", TRUE))
+  expectile_loss(0.5, replace(kinks, c("is_hasty", "tests_next"), list(TRUE, FALSE)))
 }

@@ -48,10 +48,13 @@
 #' * `censmiss_input_error`: the data or arguments cannot be used as given.
 #' * `censmiss_identification_error`: the data do not determine the estimate.
 #' * `censmiss_convergence_error`: an iteration ended at a point that is no solution.
+#' * `censmiss_memory_error`: the fit could not get the memory that it needs. It is an input error
+#'   too. R goes on, unless the system itself ends a process that takes too much.
 #' * `censmiss_internal_error`: a fault in the package. Please report it.
 #'
 #' Warnings have class `censmiss_warning`, and messages `censmiss_message`. A fit that reaches
-#' `max_iter` is returned with a warning and `converged = FALSE`.
+#' `max_iter` is returned with a warning and `converged = FALSE`. Ctrl-C stops any fit, and a limit
+#' from [setTimeLimit()] ends it with R's own error.
 #'
 #' @section Saved fits:
 #' A fit holds the columns that it used, and copies of the constants and functions that its

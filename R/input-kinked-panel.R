@@ -46,8 +46,7 @@ panel_sampling <- function(input, id, schedule) {
   new_sampling(weights, cluster, units$labels, length(schedule$seen))
 }
 
-# The paper's choice: the log of the number of subjects.
-default_bic_penalty <- function(read) {
+seen_subjects <- function(read) {
   starts <- read$schedule$starts
-  log(max(2, sum(read$schedule$seen[starts] & read$sampling$weights[starts] > 0)))
+  sum(read$schedule$seen[starts] & read$sampling$weights[starts] > 0)
 }

@@ -54,7 +54,7 @@ lay_schedule <- function(id, visit, rows, schedule) {
     number <- sequence(sizes)
     labels <- seq_len(max(sizes))
   }
-  check_limit(length(labels), "visits", "visits (number them, or use `schedule = \"rows\"`)")
+  check_limit(length(labels), "visits", "distinct visits (number each subject's 1, 2 and so on)")
   due <- as.double(length(sizes)) * length(labels)
   if (schedule == "common" && due > length(source)) {
     check_limit(due, "scheduled_rows", "scheduled visits over all subjects")

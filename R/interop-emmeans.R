@@ -49,6 +49,11 @@ emm_basis.censmiss <- function(object, trms, xlev, grid, vcov. = NULL, ...) {
     seen <- take_rows(object$data, which(weights(fits[[1]]) != 0))
     non_estimable <- estimability::nonest.basis(rbind(at(seen), c(0 * na_to_zero(estimates), 1)))
   }
+  unsupported <- which(is_unsupported(object))
+  if (length(unsupported) > 0) {
+    lacking <- diag(length(estimates) + 1)[, unsupported, drop = FALSE]
+    non_estimable <- cbind(if (anyNA(estimates)) non_estimable, lacking)
+  }
   list(
     X = at(read_newdata(object, grid)),
     bhat = c(estimates, 1),

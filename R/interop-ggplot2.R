@@ -68,7 +68,8 @@ ggplot_layer <- function(part, kind) {
 }
 
 draw_ggplot <- function(chart) {
-  marks <- chart$marks
+  # ggplot2 cannot draw a band that is missing all along.
+  marks <- chart$marks[chart$marks$kind != "band" | !is.na(chart$marks$lower), ]
   parts <- split(marks, marks$kind, drop = TRUE)
   colours <- group_colours(levels(marks$group))
   ggplot2::ggplot() +

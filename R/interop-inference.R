@@ -78,7 +78,27 @@ Anova.censmiss <- function(mod, ...) {
   if (is_nonlinear(current_fit(mod))) {
     abort_input("`Anova()` needs a linear formula. `anova()` tests each parameter of this one.")
   }
-  NextMethod()
+  # A coefficient with no standard error is left out of the tests, as an aliased one is.
+  mod$coefficients[is.na(diag(vcov(mod)))] <- NA
+  utils::getS3method("Anova", "default", envir = asNamespace("car"))(mod, ...)
+}
+
+# One coefficient with no standard error would spoil the test of any other. So it is given a
+# variance, and a test that depends on that variance is refused.
+#' @exportS3Method car::linearHypothesis
+linearHypothesis.censmiss <- function(model, ..., vcov. = NULL) {
+  default <- utils::getS3method("linearHypothesis", "default", envir = asNamespace("car"))
+  covariance <- resolve_covariance(vcov., model)
+  lacking <- is.na(diag(covariance))
+  with_variance <- function(variance) {
+    filled <- replace(covariance, is.na(covariance), 0) + diag(variance * lacking, length(lacking))
+    default(model, ..., vcov. = filled, suppress.vcov.msg = is.null(vcov.))
+  }
+  test <- with_variance(1)
+  if (any(lacking) && !identical(attr(test, "vcov"), attr(with_variance(1e10), "vcov"))) {
+    abort_input("The hypothesis uses %s, which has no standard error.", code(names(which(lacking))))
+  }
+  test
 }
 
 #' @exportS3Method car::linearHypothesis

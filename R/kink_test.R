@@ -9,7 +9,8 @@
 #' @param replicates Whole number of multiplier draws, governed by [set.seed()].
 #' @param type Text. `"joint"` puts one multiplier per subject on its whole influence, the dropout
 #'   model's included. `"paper"` draws that model's error independently, and has less power.
-#' @param trim Number: the share of the covariate left out at each end.
+#' @param trim Number: the share of the covariate left out at each end. If one value holds more
+#'   than that share, only what is also that share of the distinct values is left out.
 #' @param ... Must be empty.
 #' @return An `htest` that also has a [plot()][plot.censmiss] method. The p-value is
 #'   `(1 + hits) / (1 + replicates)`.

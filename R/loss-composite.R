@@ -34,7 +34,7 @@ composite_loss <- function(tau, method, level_weights) {
     is_average = method == "average",
     level_weights = level_weights
   )
-  new_part("composite", fields, inherits = "quantile")
+  new_part("composite", fields)
 }
 
 #' @export
@@ -44,7 +44,10 @@ part_title.censmiss_composite <- function(part, fit) {
 
 #' @export
 part_results.censmiss_composite <- function(part, estimate, problem) {
-  estimate[c("tied", "level_weights", "intercepts", "efficiency")]
+  c(
+    estimate[c("tied", "level_weights", "intercepts", "efficiency")],
+    list(spread = estimate$spread)
+  )
 }
 
 #' @export
@@ -60,6 +63,90 @@ part_summary.censmiss_composite <- function(part, fit, covariance) {
     tables = list(Levels = levels),
     details = sprintf("Estimated efficiency against least squares: %.2f.", fit$efficiency)
   )
+}
+
+#' @export
+part_findings.censmiss_composite <- function(part, fit) {
+  c(
+    composite_tie_finding(fit) %||% spread_finding(fit, check_level, "changes"),
+    offside_finding(fit)
+  )
+}
+
+#' @export
+part_diagnosis.censmiss_composite <- function(part, fit) {
+  list(findings = spread_finding(fit, 0.05, "may change"))
+}
+
+# In a model with no constant, the levels' intercepts can stand in for one.
+offside_finding <- function(fit) {
+  quartiles <- if (length(fit$tau) > 1) stats::approx(fit$tau, fit$intercepts, c(0.25, 0.75))$y
+  if (
+    isTRUE(quartiles[1] * quartiles[2] > 0) && nobs(fit) >= 20 && !"(Intercept)" %in% fit$spec$names
+  ) {
+    finding(
+      "no constant",
+      c(
+        "Over three quarters of the rows lie %s the curve: the levels' intercepts act as a",
+        "constant that the formula lacks, and predictions leave it out. Add one, or use `method =",
+        "\"ls\"`."
+      ),
+      if (quartiles[1] > 0) "above" else "below"
+    )
+  }
+}
+
+# `tied` counts the rows on the fit at the median, and then at each level.
+composite_tie_finding <- function(fit) {
+  is_tied <- is_tied_mass(fit$tied, fit)
+  if (!any(is_tied & c(TRUE, fit$level_weights != 0)[seq_along(is_tied)])) {
+    return(NULL)
+  }
+  free <- fit$tau[!is_tied[-1]]
+  finding(
+    "ties",
+    c(
+      "%d rows lie exactly on the fit, so its levels sit inside a mass of tied responses. That",
+      "holds the slopes still, and the standard errors are not reliable. Use %s`method = \"ls\"`."
+    ),
+    max(fit$tied),
+    if (length(free) > 0) {
+      sprintf("the levels outside the ties, `tau = %s`, or ", deparse1(signif(free, 3)))
+    } else {
+      ""
+    }
+  )
+}
+
+# The core reports only the columns along which the spread changes enough to matter.
+spread_finding <- function(fit, level, verb) {
+  if (is.null(fit$spread)) {
+    return(NULL)
+  }
+  # In a small group, the sandwich alone can be far too small. The larger of the two variances makes
+  # the test slow to reject, so a column and its square count as one.
+  z <- fit$spread$values / sqrt(pmax(diag(fit$spread$covariance), fit$spread$null_variances))
+  is_off <- is_significant(z, sum(fit$spec$names != "(Intercept)"), level)
+  if (any(is_off)) {
+    columns <- fit$spec$names[unique(fit$spread$columns[is_off]) + 1]
+    doubt(
+      "spread",
+      c(
+        "The errors' spread %s with %s%s. Then the levels have different slopes, and the standard",
+        "errors are not reliable. Use `method = \"ls\"`, or single levels with `elwqr_mnar()`;",
+        "a log response may even the spread out."
+      ),
+      verb,
+      if (is_nonlinear(fit)) "the effect of " else "",
+      code(
+        if (is_nonlinear(fit)) {
+          columns
+        } else {
+          vapply(variables_behind(fit, columns), variable_name, "")
+        }
+      )
+    )
+  }
 }
 
 #' @export

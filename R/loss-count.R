@@ -75,24 +75,35 @@ paper_lacks.censmiss_count <- function(part, fit) {
 
 #' @export
 part_summary.censmiss_count <- function(part, fit, covariance) {
-  if (is.infinite(fit$size)) {
-    return(list(details = finding_texts(overdispersion_finding(part, fit))))
+  if (is.finite(fit$size)) {
+    text <- "Size: %.4g (standard error %.3g). The variance is mean + mean^2 / size."
+    list(details = sprintf(text, fit$size, fit$size * fit$log_size_se))
+  } else if (!"overdispersion" %in% finding_field(fit$findings, "check")) {
+    list(details = finding_texts(overdispersion_finding(part, fit)))
   }
-  text <- "Size: %.4g (standard error %.3g). The variance is mean + mean^2 / size."
-  list(details = sprintf(text, fit$size, fit$size * fit$log_size_se))
+}
+
+# With under this share of the rows censored, overdispersion biases a Poisson fit by little.
+least_censored_share <- 0.05
+
+censored_share <- function(fit) {
+  status <- fit$problem$corrections$status$values
+  1 - stats::weighted.mean(status, fit$problem$sampling$weights, na.rm = TRUE)
 }
 
 #' @export
 part_findings.censmiss_count <- function(part, fit) {
   if (part$family == "negbin" && is.infinite(fit$size)) {
-    finding(
+    return(finding(
       "no overdispersion",
       c(
         "The counts are not overdispersed, so the negative binomial fit is the Poisson one,",
         "with infinite `size`."
       )
-    )
+    ))
   }
+  found <- overdispersion_finding(part, fit)
+  if (!is.null(found) && censored_share(fit) >= least_censored_share) found
 }
 
 #' @export
@@ -101,16 +112,19 @@ part_diagnosis.censmiss_count <- function(part, fit) {
 }
 
 overdispersion_finding <- function(part, fit) {
+  if (
+    part$family != "poisson" || !isTRUE(fit$overdispersion[2] > stats::qnorm(1 - 2 * check_level))
+  ) {
+    return(NULL)
+  }
   mean <- stats::weighted.mean(fit$problem$response, fit$problem$sampling$weights)
-  is_clear <- fit$overdispersion[2] > 3 && 1 + fit$overdispersion[1] * mean > 1.1
-  if (part$family == "poisson" && isTRUE(is_clear)) {
-    doubt(
-      "overdispersion",
-      c(
-        "The counts are clearly overdispersed (z = %.1f), which biases a censored Poisson fit.",
-        "Try `family = \"negbin\"`."
-      ),
-      fit$overdispersion[2]
-    )
+  if (fit$overdispersion[1] * mean > 0.05) {
+    consequence <- if (censored_share(fit) > 0) {
+      "which biases a censored Poisson fit. Use `family = \"negbin\"`."
+    } else {
+      "which the standard errors allow for. `family = \"negbin\"` may be more precise."
+    }
+    text <- "The counts are clearly overdispersed (z = %.1f), %s"
+    doubt("overdispersion", text, fit$overdispersion[2], consequence)
   }
 }

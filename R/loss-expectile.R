@@ -5,11 +5,6 @@ expectile_loss <- function(tau, kinks = NULL) {
   new_part("expectile", list(tau = tau, link = "identity", kinks = kinks))
 }
 
-# A working correlation turns the loss into quadratic inference functions.
-kinked_loss <- function(tau, kinks, corstr) {
-  if (corstr == "independence") expectile_loss(tau, kinks) else qif_loss(tau, kinks, corstr)
-}
-
 #' @export
 part_title.censmiss_expectile <- function(part, fit) {
   title_at_tau("expectile regression", fit)
@@ -19,6 +14,7 @@ part_title.censmiss_expectile <- function(part, fit) {
 settled.censmiss_expectile <- function(part, found) {
   if (!is.null(part$kinks)) {
     part$kinks$count <- as.integer(found$n_kinks)
+    part$kinks$tests_next <- FALSE
   }
   part
 }

@@ -36,16 +36,36 @@
 #' model stays the same, and the summary says so. A model per visit has a small bias unless each
 #' visit has many leavers; `by_visit = FALSE` avoids it where the slopes can be shared.
 #'
+#' With under ten leavers the default model cannot be estimated, so the fit is that of
+#' `method = "mar"`, with a warning. A `dropout_model` or `instruments` of your own is always used.
+#'
+#' @section The number of kinks:
+#' BIC is cautious: it can miss a kink that is small beside the noise or the differences between
+#' subjects. So the fit also tests for one more kink, and warns if p < 0.01 and that kink would
+#' lower the loss by 0.1%. `n_kinks = "test"` adds kinks while that test rejects at 5%, and stops
+#' at one that the data cannot place. The test takes the largest score statistic on a grid of 19
+#' places, allows for the dropout model, and draws no random numbers. Tests also choose where the
+#' default takes several kinks and leaves a segment with under five rows, or under 1% of them (up to
+#' 50).
+#'
+#' @section Working correlations:
+#' An exchangeable one has two moments for each coefficient, and `"ar1"` three. With under ten
+#' subjects for each moment their weight matrix gets a ridge, and with under four the fit is that
+#' under independence, with a warning. The summary gives a test of fit. A fit warns if that test, or
+#' its distance from the fit under independence, shows that the moments do not hold.
+#'
 #' @inheritParams er_censmar
 #' @param formula Formula as for [lm()]. It must have the kink covariate as a term.
 #' @param kink One-sided formula or column name: the covariate whose slope changes.
 #' @param id,visit One-sided formulas, column names or `NULL`. Without `id` each row is its own
 #'   subject. Visits are numbers, dates or an ordered factor; without `visit`, rows count in their
 #'   order within subject.
-#' @param n_kinks Whole number of kinks, or `NULL` to choose by BIC from 0 to `max_kinks`.
-#' @param max_kinks Whole number up to 10: the most kinks that BIC may choose.
+#' @param n_kinks Whole number of kinks, `NULL` to choose by BIC, or `"test"` to choose by tests.
+#' @param max_kinks Whole number up to 10: the most kinks that may be chosen.
 #' @param bic_penalty Number or `NULL`: each parameter costs `bic_penalty * log(n) / (2 * n)` in
-#'   log loss, for `n` subjects. The default is `log(n)`; 1 is milder.
+#'   log loss, for `n` subjects. 1 is mild. The default is `log(n)`, but where a few rows hold much
+#'   of the weight, it costs at least `log(m) / m - log(r) / r`, for `r` rows of effective
+#'   number `m`. Tests then add any clear kink.
 #' @param method Text: `"mnar"` fits the dropout model by the generalised method of moments,
 #'   `"mar"` by binary regression on terms known for leavers too, and `"cc"` fits none.
 #' @param corstr Text: the working correlation. Other than `"independence"`, it is used through
@@ -103,7 +123,7 @@ mker_mnar <- function(
   schedule <- choose_option(schedule)
   link <- choose_option(link)
   tau <- check_tau(tau)
-  n_kinks <- if (!is.null(n_kinks)) check_whole(n_kinks, 0, limits$kinks)
+  n_kinks <- check_n_kinks(n_kinks)
   max_kinks <- check_whole(max_kinks, 0, limits$kinks)
   bic_penalty <- if (!is.null(bic_penalty)) check_number(bic_penalty, 0)
   by_visit <- if (!is.null(by_visit)) check_flag(by_visit)
@@ -117,14 +137,24 @@ mker_mnar <- function(
 
   # 1. Lay the rows on the schedule of visits.
   read <- read_panel(read_linear_input(arguments, others), kink, id, visit, schedule)
-  kinks <- kink_rule(n_kinks, max_kinks, bic_penalty %||% default_bic_penalty(read))
+  kinks <- kink_rule(n_kinks, max_kinks, bic_penalty, seen_subjects(read))
   # 2. Weight each seen row by one over its probability of having stayed so far.
   staying <- if (method != "cc" && !all(read$panel$seen)) {
     model <- staying_model(read, method, dropout_model, instruments, kinks)
     c(model, list(link = link, by_visit = by_visit))
   }
   # 3 and 4. Place the kinks at each level, and choose their number.
-  losses <- lapply(tau, kinked_loss, kinks, corstr)
-  problem <- new_problem(read, list(dropout_correction(staying)), losses, paper = "li")
+  losses <- lapply(
+    tau,
+    kinked_loss,
+    kinks,
+    corstr,
+    length(read$mean$spec$names),
+    seen_subjects(read)
+  )
+  problem <- new_problem(read, list(dropout_correction(staying, method)), losses, paper = "li")
+  if (kinks$how == "test") {
+    problem$losses <- lapply(losses, with_tested_kinks, problem, read$input$control)
+  }
   fit_problem(problem, read, method)
 }

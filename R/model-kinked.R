@@ -23,11 +23,6 @@ kinked_model <- function(design, kink) {
   c(replace(model, "kind", "kinked"), list(covariate = model$columns[[kink]]))
 }
 
-# How a loss is to choose the number of kinks: as `count`, or by BIC if that is NULL.
-kink_rule <- function(count, most, penalty) {
-  list(count = count, most = most, penalty = penalty, is_hasty = FALSE, is_chosen = is.null(count))
-}
-
 coefficient_names <- function(linear_names, n_kinks) {
   kinks <- seq_len(n_kinks %||% 0)
   c(linear_names, sprintf("change%d", kinks), sprintf("kink%d", kinks))
@@ -83,7 +78,11 @@ part_results.censmiss_kinked <- function(part, estimate, problem) {
     loss = on_user_scale(estimate$path_loss, problem),
     bic = estimate$path_bic
   )
-  list(n_kinks = as.integer(estimate$n_kinks), path = list2DF(path))
+  list(
+    n_kinks = as.integer(estimate$n_kinks),
+    path = list2DF(path),
+    next_kink = next_kink_test(estimate, problem)
+  )
 }
 
 #' @export
@@ -124,11 +123,6 @@ part_summary.censmiss_kinked <- function(part, fit, covariance) {
     interval <- normal_interval(kinks, standard_errors(covariance)[names(kinks)], 0.95)
     tables$Kinks <- cbind(Estimate = kinks, "2.5 %" = interval[, 1], "97.5 %" = interval[, 2])
   }
-  how <- if (loss_of(fit)$kinks$is_chosen) {
-    sprintf("chosen by BIC from 0 to %d", max(fit$path$n_kinks))
-  } else {
-    "as given"
-  }
   caution <- if (length(kinks) > 0) {
     " To test for a kink use `kink_test()`, not the z value of a change."
   } else {
@@ -137,20 +131,23 @@ part_summary.censmiss_kinked <- function(part, fit, covariance) {
   list(
     slopes = slopes,
     tables = tables,
-    details = sprintf("%s, %s.%s", count_of(length(kinks), "kink"), how, caution)
+    details = sprintf("%s, %s.%s", count_of(length(kinks), "kink"), how_chosen(fit), caution)
   )
 }
 
 #' @export
 part_findings.censmiss_kinked <- function(part, fit) {
+  c(placement_findings(fit), omitted_kink_finding(fit))
+}
+
+placement_findings <- function(fit) {
   kinks <- bends_of(fit)$kinks
   if (length(kinks) == 0) {
     return(NULL)
   }
   covariate <- fit$problem$model$covariate[fit$final_weights > 0]
   name <- code(kink_name(fit))
-  sizes <- diff(c(0, vapply(kinks, function(kink) sum(covariate <= kink), 0), length(covariate)))
-  is_thin <- sizes < max(5, min(0.01 * length(covariate), 50))
+  is_thin <- is_thin_segment(covariate, kinks)
   undetermined <- names(kinks)[is.na(diag(fit$covariance)[names(kinks)])]
   c(
     if (is_thin[1] || is_thin[length(is_thin)]) {
@@ -188,23 +185,4 @@ part_findings.censmiss_kinked <- function(part, fit) {
 #' @export
 part_charts.censmiss_kinked <- function(part) {
   list(bic = bic_chart)
-}
-
-bic_chart <- function(fit) {
-  parts <- for_each_tau(fit, function(one, name) {
-    path <- one$path
-    list(
-      marks("line", path$n_kinks, path$bic, group = name),
-      marks("point", path$n_kinks, path$bic, group = name),
-      marks("vertical", one$n_kinks, group = name)
-    )
-  })
-  counts <- 0:max(vapply(solutions_of(fit), function(one) max(one$path$n_kinks), 0))
-  chart(
-    "Choice of the number of kinks",
-    "Number of kinks",
-    "BIC",
-    parts,
-    stats::setNames(counts, counts)
-  )
 }

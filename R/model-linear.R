@@ -29,3 +29,17 @@ model_at.censmiss_linear <- function(part, fit, input, gradient, strict) {
   }
   list(values = values, offset = design$offset, gradient = gradient, columns = design$columns)
 }
+
+# The variables of the formula that these columns of its design come from, as expressions.
+variables_behind <- function(fit, columns) {
+  spec <- fit$spec
+  if (is_nonlinear(fit)) {
+    # A factor's columns start with its name.
+    names <- spec$covariates[order(-nchar(spec$covariates))]
+    found <- lapply(gsub("`", "", columns), function(column) names[startsWith(column, names)][1])
+    return(lapply(unique(stats::na.omit(unlist(found))), as.symbol))
+  }
+  factors <- attr(spec$terms, "factors")
+  rows <- lapply(spec$assign[match(columns, spec$names)], function(term) which(factors[, term] > 0))
+  as.list(attr(spec$terms, "variables"))[-1][unique(unlist(rows))]
+}

@@ -85,7 +85,7 @@ nonlinear_model <- function(expression, start, variables, scope) {
 
 model_callback <- function(model, count) {
   model <- model$in_r
-  function(parameters) {
+  evaluate <- function(parameters) {
     bound <- c(model$variables, utils::relist(parameters, model$skeleton))
     # Trial steps may leave the model's domain. The solver sees the NaN, and steps back.
     values <- suppressWarnings(eval(model$expression, bound, model$scope))
@@ -94,9 +94,13 @@ model_callback <- function(model, count) {
     }
     rep_len(as.double(values), count)
   }
+  function(parameters) tryCatch(evaluate(parameters), error = model_failed)
 }
 
 model_failed <- function(condition) {
+  if (is_r_error(condition, time_limit_messages)) {
+    stop(condition)
+  }
   text <- sentence("The model could not be evaluated: %s", conditionMessage(condition))
   stop(errorCondition(
     text,

@@ -52,6 +52,12 @@ shift_meaning.default <- function(part) NULL
 response_variance.default <- function(part, fit, mean) NULL
 
 #' @export
+revised.default <- function(part, found, problem, control) NULL
+
+#' @export
+has_unseen.default <- function(part, problem) NULL
+
+#' @export
 used_rows.default <- function(part, problem) TRUE
 
 #' @export

@@ -61,6 +61,9 @@ correction_counts <- function(part, problem) UseMethod("correction_counts")
 # The models that it fitted, by name, from the core's reports.
 fitted_models <- function(part, reports, problem) UseMethod("fitted_models")
 
+# The part to fit in its place, if the first run `found` it unsuited to the data, or NULL.
+revised <- function(part, found, problem, control) UseMethod("revised")
+
 # Which rows any of its steps uses.
 used_rows <- function(part, problem) UseMethod("used_rows")
 
@@ -81,6 +84,9 @@ row_groups <- function(part) UseMethod("row_groups")
 shifted <- function(part, shift) UseMethod("shifted")
 
 shift_meaning <- function(part) UseMethod("shift_meaning")
+
+# Whether anything is unseen for a shift to act on.
+has_unseen <- function(part, problem) UseMethod("has_unseen")
 
 # The problem as a complete-case analysis would have it.
 uncorrected <- function(part, problem) UseMethod("uncorrected")

@@ -13,8 +13,8 @@
 #'
 #' @section Assumptions:
 #' * The count follows the `family`, and censoring is independent of it given the covariates.
-#'   Unlike an uncensored Poisson fit, a censored one is biased by overdispersion; the summary
-#'   points that out when it is clear.
+#'   Unlike an uncensored Poisson fit, a censored one is biased by overdispersion; the fit warns
+#'   when that is clear.
 #' * Whether a status is known may depend on the count and on recorded variables, but not on the
 #'   status itself once those are given. [sensitivity()] bends this.
 #'

@@ -37,7 +37,7 @@ predict.censmiss <- function(
   at_one_tau <- function(fit) {
     linear <- linear_predictor(fit, data, gradient = needs_errors, strict = !is.null(newdata))
     values <- with_row_names(link$inverse(linear$values), data)
-    errors <- if (needs_errors) with_row_names(delta_method(linear$gradient, vcov(fit)), data)
+    errors <- if (needs_errors) with_row_names(delta_method(linear$gradient, fit), data)
     if (has_interval) {
       bounds <- link$inverse(normal_interval(linear$values, errors, level))
       values <- cbind(fit = values, lwr = bounds[, 1], upr = bounds[, 2])
@@ -73,9 +73,11 @@ read_newdata <- function(fit, newdata) {
   )
 }
 
-# Coefficients without a variance count as fixed.
-delta_method <- function(gradient, covariance) {
-  sqrt(pmax(rowSums((gradient %*% na_to_zero(covariance)) * gradient), 0))
+# Aliased coefficients, and kinks whose place is not fixed, count as known. What depends on any
+# other coefficient without a variance has none either.
+delta_method <- function(gradient, fit) {
+  errors <- sqrt(pmax(rowSums((gradient %*% na_to_zero(vcov(fit))) * gradient), 0))
+  replace(errors, rowSums(gradient[, is_unsupported(fit), drop = FALSE] != 0) > 0, NA)
 }
 
 # A single fit's mean on the link scale, with its offset and, if asked for, its gradient.

@@ -13,7 +13,7 @@ new_sampling <- function(weights, cluster, labels, count) {
   }
   cluster <- if (!is.null(cluster)) number_values(cluster)
   if (length(cluster$labels) == 1 && count > 1) {
-    abort_input("There is only one cluster or subject, so no standard error can be estimated.")
+    refuse_one_unit()
   }
   list(
     weights = if (is.null(weights)) rep(1, count) else weights / scale,
@@ -53,6 +53,10 @@ by_kind <- function(parts) {
   stats::setNames(parts, vapply(parts, `[[`, "", "kind"))
 }
 
+levels_of <- function(problem) {
+  unlist(lapply(problem$losses, `[[`, "tau"))
+}
+
 # Which rows have a response. In a panel, the others are visits after dropout.
 has_response <- function(problem) {
   problem$panel$seen %||% TRUE
@@ -64,9 +68,24 @@ on_user_scale <- function(values, problem) {
   if (scale == 1) values else values * scale
 }
 
+# The core's reports of the corrections, with those of any model that the loss was solved with.
+reports_of <- function(result) {
+  c(result$reports, result$estimates[[1]]$reports)
+}
+
+# The problem with each part that a first run showed to be unsuited put right, or NULL if none was.
+revised_problem <- function(problem, result, control) {
+  revise <- function(part, found) revised(part, found, problem, control) %||% part
+  parts <- list(
+    corrections = lapply(problem$corrections, revise, reports_of(result)),
+    losses = Map(revise, problem$losses, result$estimates)
+  )
+  if (!identical(parts, problem[names(parts)])) replace(problem, names(parts), parts)
+}
+
 # Refits keep what the data chose in the fit itself.
 settled_problem <- function(problem, result) {
-  problem$corrections <- lapply(problem$corrections, settled, result$reports)
+  problem$corrections <- lapply(problem$corrections, settled, reports_of(result))
   problem$losses <- Map(settled, problem$losses, result$estimates)
   problem
 }

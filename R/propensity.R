@@ -86,14 +86,15 @@ kernel_propensity <- function(terms, bandwidth, weights) {
   )
 }
 
-propensity_model <- function(propensity, report) {
+propensity_model <- function(propensity, report, sampling) {
   if (propensity$kind == "logistic") {
     return(binary_model(
       report$binary,
       propensity$terms,
       "Missingness model",
       "a complete row",
-      propensity$link
+      propensity$link,
+      sampling
     ))
   }
   if (propensity$kind == "none") {

@@ -13,7 +13,7 @@
 #'   [elwqr_mnar()] take a binary regression on the covariates that are always seen.
 #'
 #' Intervals come from the sandwich covariance of the whole procedure at each shift. The number of
-#' kinks stays that of the fit.
+#' kinks stays that of the fit. If nothing went unseen, no shift can matter, and that is a warning.
 #'
 #' @param fit A fit from any of the five estimators.
 #' @param shift Numbers from -20 to 20, in the units given under Details. Zero is always added.
@@ -37,6 +37,7 @@ sensitivity <- function(fit, shift = seq(-1, 1, by = 0.25), level = 0.95, ...) {
   fit <- current_fit(fit)
   confidence <- check_number(level, 0, 1)
   shift <- sort(unique(c(0, shift)))
+  is_idle <- !any(from_parts(fit$problem$corrections, has_unseen, fit$problem))
   bar <- progress_bar(fit$control, length(shift))
   on.exit(bar$close())
   fit$control$progress <- FALSE
@@ -59,9 +60,16 @@ sensitivity <- function(fit, shift = seq(-1, 1, by = 0.25), level = 0.95, ...) {
   result <- list(
     title = fit_title(fit),
     meaning = from_parts(fit$problem$corrections, shift_meaning),
+    caution = if (is_idle) {
+      paste(
+        "This fit corrects for nothing that a shift can bend, so no shift can move it. Equal",
+        "estimates say nothing of its other assumptions, or of any rows that were dropped."
+      )
+    },
     table = do.call(rbind, tables),
     tipping = data.frame(labels, below = tipping(-1), above = tipping(1))
   )
+  lapply(result$caution, warn, template = "%s")
   structure(result, class = "censmiss_sensitivity")
 }
 
@@ -70,7 +78,7 @@ shifted_table <- function(fit, shift, confidence) {
   if (!all(vapply(result$estimates, `[[`, NA, "converged"))) {
     warn("The fit at a shift of %g did not converge.", shift)
   }
-  found <- stacked_estimates(result, fit$spec, fit$tau)
+  found <- stacked_estimates(result, fit$spec, fit$problem)
   data.frame(shift = shift, interval_table(found, fit, confidence))
 }
 
@@ -117,5 +125,6 @@ print.censmiss_sensitivity <- function(x, digits = max(3, getOption("digits") - 
   )
   cat("\nNearest shifts at which the interval takes in zero (NA: none in this range):\n")
   print(data.frame(round(x$tipping[c("below", "above")], 2), row.names = labels))
+  write_lines(x$caution)
   invisible(x)
 }

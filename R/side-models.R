@@ -17,15 +17,24 @@ correction_models <- function(fit) {
   current_fit(fit)$models
 }
 
-# `report` is the core's, or NULL for a model without coefficients.
-side_model <- function(report, names, title, keep = TRUE, terms = names) {
+# `report` is the core's, or NULL for a model without coefficients. `columns` has a named entry for
+# each of those.
+side_model <- function(report, columns, title, sampling, keep = TRUE, terms = names(columns)) {
   model <- list(title = title, coefficients = numeric(), covariance = matrix(0, 0, 0))
   if (!is.null(report)) {
-    estimates <- named_estimates(report$coefficients, report$covariance, names)
+    estimates <- named_estimates(
+      report$coefficients,
+      report$covariance,
+      names(columns),
+      seq_along(columns) %in%
+        (report$unbounded + 1) |
+        vapply(columns, is_in_one_cluster, NA, sampling)
+    )
     model$coefficients <- estimates$coefficients[keep]
     model$covariance <- estimates$covariance[keep, keep, drop = FALSE]
     model$terms <- terms
     model$separated <- report$separated
+    model$is_exact <- report$is_exact
     model$probability <- report$probability
   }
   structure(model, class = "censmiss_model")
@@ -35,9 +44,9 @@ c_model <- function(model, ...) {
   structure(c(model, Filter(Negate(is.null), list(...))), class = class(model))
 }
 
-binary_model <- function(report, terms, title, outcome, link) {
+binary_model <- function(report, terms, title, outcome, link, sampling) {
   if (!is.null(report)) {
-    side_model(report, names(terms), sprintf("%s: %s regression for %s", title, link, outcome))
+    side_model(report, terms, sprintf("%s: %s regression for %s", title, link, outcome), sampling)
   }
 }
 

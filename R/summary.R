@@ -47,9 +47,8 @@ title_at_tau <- function(title, fit) {
 }
 
 covariance_note <- function(fit, type) {
-  labels <- fit$problem$sampling$unit_labels
-  units <- if (!is.null(labels)) {
-    paste(", by", count_of(length(labels), if (fit$has_cluster) "cluster" else "subject"))
+  units <- if (unit_name(fit) != "row") {
+    paste(", by", count_of(fit$degrees_of_freedom + 1, unit_name(fit)))
   }
   source <- switch(
     type,

@@ -21,7 +21,8 @@
 #'
 #' @section Assumptions:
 #' * The errors have the same distribution at all values of the covariates. The standard errors
-#'   rely on this too. If the spread changes, fit single levels with [elwqr_mnar()].
+#'   rely on this too, so the fit warns if the spread changes with a covariate. Then fit single
+#'   levels with [elwqr_mnar()].
 #' * Whether a row is complete depends only on the terms of `missing_model`. If it depends on the
 #'   response, name the response there: that is the case in which weighting matters.
 #'

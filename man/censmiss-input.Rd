@@ -61,11 +61,14 @@ Every error has class \code{censmiss_error}, and one of these:
 \item \code{censmiss_input_error}: the data or arguments cannot be used as given.
 \item \code{censmiss_identification_error}: the data do not determine the estimate.
 \item \code{censmiss_convergence_error}: an iteration ended at a point that is no solution.
+\item \code{censmiss_memory_error}: the fit could not get the memory that it needs. It is an input error
+too. R goes on, unless the system itself ends a process that takes too much.
 \item \code{censmiss_internal_error}: a fault in the package. Please report it.
 }
 
 Warnings have class \code{censmiss_warning}, and messages \code{censmiss_message}. A fit that reaches
-\code{max_iter} is returned with a warning and \code{converged = FALSE}.
+\code{max_iter} is returned with a warning and \code{converged = FALSE}. Ctrl-C stops any fit, and a limit
+from \code{\link[=setTimeLimit]{setTimeLimit()}} ends it with R's own error.
 }
 
 \section{Saved fits}{

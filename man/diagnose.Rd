@@ -30,23 +30,42 @@ Looks at the weights and at the assumptions that the data can check. For the one
 cannot, see \code{\link[=sensitivity]{sensitivity()}}.
 }
 \details{
-\tabular{ll}{
+These checks are made with the fit. It warns of what they find, and \code{print()} and \code{summary()}
+repeat that.\tabular{ll}{
    \strong{Check} \tab \strong{A finding when} \cr
    \code{probabilities} \tab rows with a chance under 0.01 of being seen are over 2\% of rows or weight \cr
-   \code{overlap} \tab at over 1\% of the visits at risk, the instruments put staying under 0.01 \cr
    \code{weights} \tab the heaviest 1\% of rows (at least 3) hold over half the weight \cr
-   \code{follow-up} \tab the mean censoring weight is under 0.9 \cr
+   \code{separation}, \verb{status separation}, \verb{censoring model} \tab a model has no finite estimate \cr
+   \verb{one status}, \verb{unseen group} \tab the known statuses are all alike, or none is known in a group \cr
+   \code{follow-up} \tab the mean weight, in any stratum, is under 0.9 or costs two standard errors \cr
+   \code{censoring} \tab the weights move a covariate's mean by over 0.01 standard deviations (\*) \cr
+   \code{overdispersion} \tab 5\% of counts are censored, their excess variance is over 5\%, and p < 0.01 \cr
+   \verb{no dropout}, \verb{few leavers} \tab a panel has no leavers though its subjects differ, or under ten \cr
+   \code{overlap} \tab at over 1\% of the visits at risk, the instruments put staying under 0.01 \cr
    \code{instruments} \tab a first-stage F statistic is under 10 \cr
-   \code{clusters} \tab there are under 20 clusters or subjects \cr
-   \code{overidentification} \tab the dropout model's J test has p < 0.001 \cr
-   \code{overdispersion} \tab a Poisson fit's score test has z > 3, and the excess is over 10\% \cr
+   \code{overidentification} \tab the dropout model's J is over its mean by 0.001 for each row (\*) \cr
+   \verb{few subjects} \tab a working correlation has under four subjects for each moment \cr
+   \verb{working correlation} \tab it moves a coefficient by over a standard error (\*) \cr
+   \verb{omitted kink} \tab one more kink has p < 0.01, and would lower the loss by 0.1\% \cr
+   \code{spread} \tab the errors' spread changes by 5\% in a standard deviation of a column (\*) \cr
+   \code{constraints} \tab empirical likelihood moves a coefficient by 1.5 standard errors (\*) \cr
+   \verb{no constant} \tab three quarters of the rows lie on one side of a composite fit \cr
+   \code{ties} \tab clearly over 5\% of rows, and three for each column, lie exactly on a quantile fit \cr
+   \verb{thin density} \tab a column has an extreme row, and the rows on the fit halve its error \cr
+   \code{clusters} \tab under 20 clusters or subjects have any weight \cr
+   \code{support} \tab one row, subject or cluster alone decides a coefficient, so it has no error \cr
+}
+
+
+Those marked (\*) must also be significant at 0.5\%, shared out among the columns. The validation
+vignette gives their false alarms and their power. \code{diagnose()} adds these:\tabular{ll}{
+   \strong{Check} \tab \strong{A finding when} \cr
+   \code{spread}, \code{overdispersion} \tab as above, but at 5\%, or however few counts are censored \cr
+   \verb{late horizon} \tab under ten rows reach the horizon, and a censoring weight is over 5 \cr
    \code{balance} \tab a standardised difference is over \verb{0.1 + 3 / sqrt(effective size)} \cr
    \code{calibration} \tab a Hosmer-Lemeshow test has p < 0.001, and a group is off by over 0.05 \cr
    \code{influence} \tab one unit moves a coefficient by over 0.8 standard errors \cr
 }
-
-
-The first six also warn when a model is fitted.
 }
 \examples{
 fit <- er_censmar(Surv(log(rfstime), status) ~ size + log(nodes), gbsg_mar, horizon = log(1826))

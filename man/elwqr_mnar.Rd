@@ -46,7 +46,7 @@ response and the covariates that are always seen, and \code{~ . + z} adds \code{
 }
 \value{
 A fit of class \code{c("elwqr_mnar", "censmiss")}, or a \code{censmiss_multi}. See
-\link{censmiss-methods}. With empirical likelihood it also has \code{el_weights}: one per row used,
+\link{censmiss-methods}. Where it is reweighted it also has \code{el_weights}: one per row used,
 complete or not, summing to one.
 }
 \description{
@@ -66,9 +66,14 @@ The data cannot tell these two apart, and each pair is biased in the other case.
 depends on both the covariate and the response, none is right: see \code{\link[=sensitivity]{sensitivity()}}.
 
 \code{"cc"} fits the complete rows and needs no further model. \code{"elw"} is more precise, mostly for
-the covariates that are always seen, but needs \code{missing_model} to be right; \code{\link[=diagnose]{diagnose()}} checks
-its calibration. \code{"ipw"} weights by one over the probability of being complete, and \code{"elw_mar"}
+the covariates that are always seen, but needs \code{missing_model} to be right, and warns if the
+data reject that. \code{"ipw"} weights by one over the probability of being complete, and \code{"elw_mar"}
 is its more precise form. A wrong \code{working_model} costs precision only.
+
+Empirical likelihood costs precision if its constraints rest on few rows, as with a handful of
+incomplete rows, few complete ones or an extreme level. If the rows' leverage in the constraints
+is over 0.2 in the mean or 0.75 in any one, or no weights can meet them, the fit is that of
+\code{"cc"} (for \code{"elw_mar"}, of \code{"ipw"}), and says so.
 
 Standard errors use a Gaussian kernel estimate of the errors' density, at half the
 Hall-Sheather bandwidth. They assume a continuous response; for a heavily tied one, use

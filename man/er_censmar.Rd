@@ -85,7 +85,9 @@ censored; and minimises the expectile loss with each row weighted by its complet
 \item Whether a status is known may depend on the time and on recorded variables, but not on the
 status itself once those are given. \code{\link[=sensitivity]{sensitivity()}} bends this.
 \item Censoring is independent of the survival time and the covariates or, with a formula in
-\code{censoring}, follows that Cox model.
+\code{censoring}, follows that Cox model. The weights then balance every covariate, and the fit
+warns if they do not. A Cox model with no finite estimate and under five censorings for each
+term gives way to the product-limit curve, with a warning.
 \item Follow-up is long enough for every event to have been seen. If it is not, the expectile is not
 identified and the mean weight falls short of 1, which gives a warning. Set \code{horizon}.
 }

@@ -14,7 +14,8 @@ kink_test(fit, replicates = 999, type = c("joint", "paper"), trim = 0.1, ...)
 \item{type}{Text. \code{"joint"} puts one multiplier per subject on its whole influence, the dropout
 model's included. \code{"paper"} draws that model's error independently, and has less power.}
 
-\item{trim}{Number: the share of the covariate left out at each end.}
+\item{trim}{Number: the share of the covariate left out at each end. If one value holds more
+than that share, only what is also that share of the distinct values is left out.}
 
 \item{...}{Must be empty.}
 }

@@ -41,12 +41,14 @@ order within subject.}
 
 \item{tau}{Numbers strictly between 0 and 1: the levels. Several give a \code{censmiss_multi}.}
 
-\item{n_kinks}{Whole number of kinks, or \code{NULL} to choose by BIC from 0 to \code{max_kinks}.}
+\item{n_kinks}{Whole number of kinks, \code{NULL} to choose by BIC, or \code{"test"} to choose by tests.}
 
-\item{max_kinks}{Whole number up to 10: the most kinks that BIC may choose.}
+\item{max_kinks}{Whole number up to 10: the most kinks that may be chosen.}
 
 \item{bic_penalty}{Number or \code{NULL}: each parameter costs \code{bic_penalty * log(n) / (2 * n)} in
-log loss, for \code{n} subjects. The default is \code{log(n)}; 1 is milder.}
+log loss, for \code{n} subjects. 1 is mild. The default is \code{log(n)}, but where a few rows hold much
+of the weight, it costs at least \code{log(m) / m - log(r) / r}, for \code{r} rows of effective
+number \code{m}. Tests then add any clear kink.}
 
 \item{method}{Text: \code{"mnar"} fits the dropout model by the generalised method of moments,
 \code{"mar"} by binary regression on terms known for leavers too, and \code{"cc"} fits none.}
@@ -126,6 +128,28 @@ If the dropout model's moments have no regular solution, or some subjects had al
 staying, each row's moments are tempered by its probability of staying given the instruments. The
 model stays the same, and the summary says so. A model per visit has a small bias unless each
 visit has many leavers; \code{by_visit = FALSE} avoids it where the slopes can be shared.
+
+With under ten leavers the default model cannot be estimated, so the fit is that of
+\code{method = "mar"}, with a warning. A \code{dropout_model} or \code{instruments} of your own is always used.
+}
+
+\section{The number of kinks}{
+
+BIC is cautious: it can miss a kink that is small beside the noise or the differences between
+subjects. So the fit also tests for one more kink, and warns if p < 0.01 and that kink would
+lower the loss by 0.1\%. \code{n_kinks = "test"} adds kinks while that test rejects at 5\%, and stops
+at one that the data cannot place. The test takes the largest score statistic on a grid of 19
+places, allows for the dropout model, and draws no random numbers. Tests also choose where the
+default takes several kinks and leaves a segment with under five rows, or under 1\% of them (up to
+50).
+}
+
+\section{Working correlations}{
+
+An exchangeable one has two moments for each coefficient, and \code{"ar1"} three. With under ten
+subjects for each moment their weight matrix gets a ridge, and with under four the fit is that
+under independence, with a warning. The summary gives a test of fit. A fit warns if that test, or
+its distance from the fit under independence, shows that the moments do not hold.
 }
 
 \examples{

@@ -38,7 +38,7 @@ probability takes the overall share seen (by visit, in a panel), and \code{"elw"
 }
 
 Intervals come from the sandwich covariance of the whole procedure at each shift. The number of
-kinks stays that of the fit.
+kinks stays that of the fit. If nothing went unseen, no shift can matter, and that is a warning.
 }
 \examples{
 fit <- elwqr_mnar(y ~ x + z, mnar_sim)

@@ -90,7 +90,8 @@ nonlinear fit, intervals cover better with \code{level_weights = "equal"}.
 
 \itemize{
 \item The errors have the same distribution at all values of the covariates. The standard errors
-rely on this too. If the spread changes, fit single levels with \code{\link[=elwqr_mnar]{elwqr_mnar()}}.
+rely on this too, so the fit warns if the spread changes with a covariate. Then fit single
+levels with \code{\link[=elwqr_mnar]{elwqr_mnar()}}.
 \item Whether a row is complete depends only on the terms of \code{missing_model}. If it depends on the
 response, name the response there: that is the case in which weighting matters.
 }

@@ -117,7 +117,7 @@ random_call <- function(estimator) {
       kink = ~x,
       id = pick(NULL, ~id, ~id),
       tau = tau,
-      n_kinks = pick(NULL, 0, 1, 2),
+      n_kinks = pick(NULL, "test", 0, 1, 2),
       max_kinks = 3,
       corstr = pick("independence", "exchangeable", "ar1"),
       by_visit = pick(NULL, TRUE),
@@ -145,6 +145,17 @@ random_call <- function(estimator) {
   ))
 }
 
+# Where no two values of the noise are alike, no data can pin a coefficient down exactly. So one
+# standard error must move the fitted values by more than a speck of the gaps in that noise.
+has_empty_error <- function(fit, noise) {
+  gap <- if (length(noise) > 1) median(diff(sort(noise))) else 0
+  is_empty <- function(one) {
+    reach <- apply(abs(model.matrix(one)), 2, max, na.rm = TRUE)
+    any(sqrt(diag(vcov(one))) * reach < 1e-7 * gap, na.rm = TRUE)
+  }
+  !anyDuplicated(noise) && any(vapply(core$single_fits(fit), is_empty, NA))
+}
+
 data_case <- function() {
   n <- pick(1, 2, 3, 5, 8, 12, 12, 20, 20, 40, 40)
   d <- data.frame(
@@ -153,7 +164,10 @@ data_case <- function() {
     g = sample(c("a", "b", "c"), n, TRUE),
     id = sort(sample(max(1, n / 3), n, TRUE))
   )
-  d$y <- random_column(n) + pick(0, 1) * d$x
+  noise <- pick(rnorm(n), rnorm(n), rcauchy(n), random_column(n), random_column(n))
+  d$y <- noise + pick(0, 1) * d$x
+  # Noise in the last digits of the response is none, and nor is an even trend.
+  is_noisy <- n > 2 && sd(diff(noise)) > 1e-7 * max(abs(d$y))
   d$r <- with_gaps(d$y)
   d$k <- pick(rpois(n, 2), rpois(n, 0.2), rnbinom(n, 0.5, mu = 20), rpois(n, 1e6), rep(3, n))
   d$s <- with_gaps(rbinom(n, 1, pick(0.2, 0.7, 1)))
@@ -174,7 +188,11 @@ data_case <- function() {
         list(sensitivity(fit, 0.5), boot_fit(fit, 3), vcov(fit, "paper"))
       }
       values <- c(coef(fit), vcov(fit))
-      if (any(is.nan(values) | is.infinite(values))) "an estimate is not finite"
+      if (any(is.nan(values) | is.infinite(values))) {
+        "an estimate is not finite"
+      } else if (is_noisy && fit$estimator != "pois_censmar" && has_empty_error(fit, noise)) {
+        "a standard error is zero or rounding"
+      }
     })),
     censmiss_input_error = function(error) {
       if (grepl("damaged", conditionMessage(error))) conditionMessage(error)
@@ -189,13 +207,9 @@ data_case <- function() {
 
 run_case <- function(case) {
   set.seed(case)
-  # The core takes a time limit for an interrupt.
+  # A hang ends in the time limit's error.
   setTimeLimit(elapsed = 20, transient = TRUE)
-  fault <- tryCatch(
-    if (case %% 2 == 0) formula_case() else data_case(),
-    interrupt = function(condition) "it hangs",
-    error = conditionMessage
-  )
+  fault <- tryCatch(if (case %% 2 == 0) formula_case() else data_case(), error = conditionMessage)
   setTimeLimit()
   if (!is.null(fault)) sprintf("Case %d: %s", case, fault)
 }

@@ -108,8 +108,13 @@ plain_qif_rows <- function(d, beta, weights_at, tau, corstr, is_held = TRUE) {
   spread <- if (is_held) plain_qif_parts(d, beta, fitted, tau, corstr)$spread
   parts_at <- function(beta, weights) plain_qif_parts(d, beta, weights, tau, corstr, spread)
   unmoved <- parts_at(beta, fitted)$moments
+  # Under ten subjects for each moment, each later block's variance is raised.
+  block <- (seq_len(ncol(unmoved)) - 1) %/% 3
+  ridge <- 3 *
+    max(0, length(block) / sum(rowsum(fitted, d$id) > 0) - 0.1) *
+    (outer(block, block, `==`) & block > 0)
   equations <- function(parts, covariance) {
-    drop(crossprod(parts$slope, solve(covariance, colSums(parts$moments))))
+    drop(crossprod(parts$slope, solve(covariance * (1 + ridge), colSums(parts$moments))))
   }
   in_beta <- function(move) {
     parts <- parts_at(beta + move, fitted)

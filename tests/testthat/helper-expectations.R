@@ -36,6 +36,12 @@ expect_caution <- function(code, pattern) {
   invisible(value)
 }
 
+# The checks that warn when a fit is made.
+warnings_of <- function(code) {
+  fit <- quietly(code)
+  finding_field(Filter(function(found) found$signal != "message", fit$findings), "check")
+}
+
 printed <- function(object) {
   gsub("\\s+", " ", paste(utils::capture.output(print(object)), collapse = " "))
 }

@@ -49,7 +49,7 @@ test_that("replicates resample whole clusters, and give percentile intervals", {
 })
 
 test_that("replicates that lose a coefficient are counted as failed", {
-  fit <- er_censmar(mpg ~ I(carb == 8), mtcars)
+  fit <- quietly(er_censmar(mpg ~ I(carb == 8), mtcars))
   withr::local_seed(1)
   boot <- expect_caution(boot_fit(fit, 200), "of the 200 replicates failed")
   expect_close(boot$bootstrap$failed / 200, (31 / 32)^32, 0.12)

@@ -3,7 +3,9 @@
 test_that("fits run in forked children after threaded work", {
   skip_on_os("windows")
   d <- shared_data(2000)
-  fit <- function(...) coef(pois_censmar(Surv(y, status) ~ x, d, control = censmiss_control(2)))
+  fit <- function(...) {
+    coef(quietly(pois_censmar(Surv(y, status) ~ x, d, control = censmiss_control(2))))
+  }
   expected <- fit()
   expect_identical(parallel::mclapply(1:2, fit, mc.cores = 2), list(expected, expected))
 })
@@ -49,13 +51,54 @@ test_that("an interrupt in a callback stays an interrupt", {
 test_that("Ctrl-C ends work that would last for hours", {
   skip_on_os("windows")
   skip_on_cran()
-  fit <- pois_censmar(Surv(y, status) ~ x, shared_data(10000))
+  fit <- quietly(pois_censmar(Surv(y, status) ~ x, shared_data(10000)))
   system(sprintf("(sleep 0.5; kill -INT %d)", Sys.getpid()), wait = FALSE)
   expect_equal(
     tryCatch(boot_fit(fit, 1e6), interrupt = function(condition) "interrupted"),
     "interrupted"
   )
+  expect_same_fit(quietly(update(fit)), fit)
+})
+
+test_that("a time limit is an ordinary error, and R goes on", {
+  fit <- pois_censmar(Surv(y, exact) ~ x2 + x3 + x4 + x5, counts_sim)
+  withr::defer(setTimeLimit())
+  limited <- function() {
+    setTimeLimit(elapsed = 0.3, transient = TRUE)
+    boot_fit(fit, 1e6)
+  }
+  expect_error(limited(), "elapsed time limit")
   expect_same_fit(update(fit), fit)
+})
+
+test_that("under a cap on memory a large fit is a classed error, and R goes on", {
+  skip_on_os(c("windows", "mac"))
+  skip_on_cran()
+  script <- withr::local_tempfile(
+    lines = c(
+      "library(censmiss)",
+      "d <- data.frame(x = rnorm(1e6), y = rnorm(1e6))",
+      "fit <- function(tau) elwqr_mnar(y ~ x, d, tau, control = censmiss_control(2))",
+      "cat(tryCatch(class(fit(1:100 / 101)), censmiss_memory_error = function(e) 'refused'), '')",
+      "d <- d[1:1e4, ]",
+      "cat(length(coef(fit(0.5))))"
+    )
+  )
+  run <- sprintf("ulimit -v 900000; %s %s 2>&1", file.path(R.home("bin"), "Rscript"), script)
+  expect_equal(system(run, intern = TRUE), "refused 2")
+})
+
+test_that("progress counts replicates, and not the fits inside them", {
+  fit <- pois_censmar(Surv(y, exact) ~ x2 + x3 + x4 + x5, counts_sim, "mi")
+  counts <- NULL
+  tick <- function(finished) length(counts <<- c(counts, finished)) + 0
+  in_place_of_bar <- list(progress_bar = function(...) list(tick = tick, close = function() NULL))
+  watched <- run_core
+  environment(watched) <- list2env(in_place_of_bar, parent = environment(run_core))
+  replicates <- list(from = 0L, to = 500L, seed = draw_seed(), scheme = "resample", estimates = 5L)
+  do.call(watched, c(list(fit$problem, fit$control, "bootstrap"), replicates))
+  expect_gt(length(counts), 0)
+  expect_lte(max(counts), 500)
 })
 
 test_that("a progress bar appears after two seconds, and only if wanted", {

@@ -59,7 +59,7 @@ test_that("the covariance is Theorem 2.2, with Powell's density matrix", {
 
 test_that("several incomplete factors, transformations and interactions fit", {
   d <- transform(shared_data(300), g = ifelse(id %% 7 == 0, NA, g))
-  fit <- elwqr_mnar(u ~ g * exp(m) + z, d, tau = c(0.25, 0.75), working_model = ~ . + x)
+  fit <- quietly(elwqr_mnar(u ~ g * exp(m) + z, d, tau = c(0.25, 0.75), working_model = ~ . + x))
   expect_true(fit$converged && all(is.finite(vcov(fit))))
   expect_close(sum(at_tau(fit, 0.25)$el_weights), 1, 1e-10)
 })
@@ -75,7 +75,8 @@ test_that("redundant constraints are dropped", {
   expect_close(two$el_weights, rep(1 / 500, 500), 1e-10)
 })
 
-test_that("zero outside the hull points to complete cases", {
-  d <- transform(mnar_sim, x = ifelse(abs(y) < 0.6, true_x, NA))
-  expect_refusal(elwqr_mnar(y ~ x + z, d[1:25, ]), "convex hull.*\"cc\"", "identification")
+test_that("zero outside the hull gives complete cases", {
+  d <- transform(mnar_sim, x = ifelse(abs(y) < 0.6, true_x, NA))[1:25, ]
+  fit <- expect_caution(elwqr_mnar(y ~ x + z, d), "complete-case fit")
+  expect_same_fit(fit, quietly(elwqr_mnar(y ~ x + z, d, method = "cc")))
 })

@@ -125,9 +125,9 @@ test_that("anova() gives Wald tests of terms, nested fits and equal slopes", {
       solve(contrasts %*% vcov(fit) %*% t(contrasts), contrasts %*% tidy(fit)$estimate)
     ))
   }
-  fit <- pois_censmar(Surv(y, status) ~ x + g, d)
+  fit <- quietly(pois_censmar(Surv(y, status) ~ x + g, d))
   expect_equal(unlist(anova(fit)["g", 1:2]), c(Df = 2, Chisq = wald(fit, diag(4)[3:4, ])))
-  expect_equal(anova(update(fit, . ~ . - g), fit)$Chisq[2], anova(fit)["g", "Chisq"])
+  expect_equal(anova(quietly(update(fit, . ~ . - g)), fit)$Chisq[2], anova(fit)["g", "Chisq"])
   expect_refusal(anova(update(fit, . ~ z), fit), "not nested")
   expect_refusal(anova(update(fit, . ~ x, subset = id > 1), fit), "must share")
   expect_equal(
@@ -158,7 +158,7 @@ test_that("emmeans gives rates, and knows what is not estimable", {
 test_that("emmeans gives ratios on the response's scale of a censored fit", {
   d <- shared_data()
   for (fit in list(
-    pois_censmar(Surv(y, status) ~ g, d),
+    quietly(pois_censmar(Surv(y, status) ~ g, d)),
     er_censmar(Surv(log(y), status) ~ g, d[d$y > 0, ])
   )) {
     ratios <- summary(emmeans::contrast(

@@ -37,7 +37,7 @@ for (family in c("poisson", "negbin")) {
 
 test_that("the default status model's covariance includes the count model's error", {
   d <- spread_counts()[1:100, ]
-  status <- function(k) pois_censmar(count_model, d, weights = k)$models$status
+  status <- function(k) quietly(pois_censmar(count_model, d, weights = k))$models$status
   slope <- function(i) {
     (coef(status(exp(1e-4 * (1:100 == i)))) - coef(status(exp(-1e-4 * (1:100 == i))))) / 2e-4
   }
@@ -68,7 +68,7 @@ test_that("with known statuses it is VGAM's censored Poisson", {
     epsilon = 1e-13,
     maxit = 100
   ))
-  expect_close(coef(pois_censmar(Surv(y, true_exact) ~ x2 + x4, d)), VGAM::coef(peer))
+  expect_close(coef(quietly(pois_censmar(Surv(y, true_exact) ~ x2 + x4, d))), VGAM::coef(peer))
 })
 
 test_that("blanking the status of a top-coded count changes nothing", {
@@ -112,17 +112,17 @@ test_that("tails and their scores agree with R's far on both sides of the mean",
 
 test_that("multiple imputation is the mean of fits to drawn statuses", {
   d <- spread_counts()
-  impute <- function(seed, ...) withr::with_seed(seed, pois_censmar(count_model, d, "mi", ...))
+  impute <- function(seed, ...) {
+    withr::with_seed(seed, quietly(pois_censmar(count_model, d, "mi", ...)))
+  }
   for (status_model in list(NULL, ~ x4 + y)) {
-    rc <- pois_censmar(count_model, d, status_model = status_model)
+    rc <- quietly(pois_censmar(count_model, d, status_model = status_model))
     m <- rc$models$status$probability
     draws <- withr::with_seed(
       2,
       replicate(200, {
-        coef(pois_censmar(
-          count_model,
-          transform(d, exact = ifelse(is.na(exact), rbinom(300, 1, m), exact))
-        ))
+        drawn <- transform(d, exact = ifelse(is.na(exact), rbinom(300, 1, m), exact))
+        coef(quietly(pois_censmar(count_model, drawn)))
       })
     )
     fit <- impute(1, status_model = status_model, imputations = 400)

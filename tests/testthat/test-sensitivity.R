@@ -8,7 +8,7 @@ at_shift <- function(fit, shift) {
 # for a quantile, so each coefficient's ratio is averaged over eight.
 expect_recovery <- function(draw, fit_to, shift, full_to) {
   samples <- withr::with_seed(1, replicate(8, draw(), simplify = FALSE))
-  fit <- fit_to(samples[[1]])
+  fit <- quietly(fit_to(samples[[1]]))
   full <- coef(full_to(samples[[1]]))
   found <- at_shift(fit, shift)
   expect_close(found$estimate - full, 0 * full, 3, scale = found$std.error)
@@ -16,7 +16,7 @@ expect_recovery <- function(draw, fit_to, shift, full_to) {
   ratios <- withr::with_seed(
     1,
     sapply(samples, function(d) {
-      fit <- fit_to(d)
+      fit <- quietly(fit_to(d))
       fit$problem <- shifted_problem(fit$problem, shift)
       errors_of(boot_fit(fit, 100)) / sqrt(diag(refit(fit, "fit")$covariance))
     })

@@ -4,7 +4,7 @@ test_that("NHANES is the paper's sample, and gives the reference estimates", {
   expect_equal(c(nrow(nhanes), round(100 * mean(is.na(nhanes$drinks_raw)), 2)), c(7104, 53.29))
   expect_equal(max(nhanes$drinks, na.rm = TRUE), 25)
   alcohol <- function(...) {
-    coef(elwqr_mnar(sbp ~ log1p(drinks) + bmi + age + I(age^2), nhanes, ...))[[2]]
+    coef(quietly(elwqr_mnar(sbp ~ log1p(drinks) + bmi + age + I(age^2), nhanes, ...)))[[2]]
   }
   # From a plain-R version of the estimator, to two decimals.
   expect_equal(

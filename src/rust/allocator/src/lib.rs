@@ -1,112 +1,108 @@
-//! On Linux, large vectors are mapped directly, on huge pages. Otherwise a large fit would spend
-//! over a third of its time on faults for small pages, would clear each vector twice, and would
-//! hold on to memory that it had freed.
+//! An allocator that can survive one failure, by giving up memory that it held in reserve.
 
-#![cfg(target_os = "linux")]
+#[cfg(target_os = "linux")]
+mod huge_pages;
 
-use std::alloc::{GlobalAlloc, Layout, System};
+#[cfg(not(target_os = "linux"))]
+use std::alloc::System as Source;
+use std::alloc::{GlobalAlloc, Layout};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use libc::{MADV_HUGEPAGE, MAP_ANONYMOUS, MAP_FAILED, MAP_PRIVATE, PROT_READ, PROT_WRITE};
+#[cfg(target_os = "linux")]
+use huge_pages::HugePages as Source;
 
-const HUGE_PAGE: usize = 2 << 20;
-/// A mapping is aligned to at least this.
-const SMALLEST_PAGE: usize = 4096;
-
-pub struct HugePages;
-
-/// The length of the mapping for a block that gets one of its own.
-fn mapped_length(layout: Layout) -> Option<usize> {
-    (layout.size() >= 2 * HUGE_PAGE && layout.align() <= SMALLEST_PAGE)
-        .then(|| layout.size().next_multiple_of(HUGE_PAGE))
+pub struct Allocator {
+    /// The reserve's address and layout. Its pages are never touched, so it uses no real memory.
+    reserve: Mutex<Option<(usize, Layout)>>,
+    /// Called when an allocation fails. It must not allocate or unwind.
+    on_shortage: fn(),
 }
 
-/// Fresh pages of zeros, or null.
-fn map(length: usize) -> *mut u8 {
-    // SAFETY: a new anonymous mapping touches no existing memory, and the advice concerns only it.
-    unsafe {
-        let block = libc::mmap(
-            std::ptr::null_mut(),
-            length,
-            PROT_READ | PROT_WRITE,
-            MAP_PRIVATE | MAP_ANONYMOUS,
-            -1,
-            0,
-        );
-        if block == MAP_FAILED {
-            return std::ptr::null_mut();
+/// Holds the reserve, unless an outer job already did, until it is dropped.
+pub struct Reserve<'a>(Option<&'a Allocator>);
+
+impl Allocator {
+    pub const fn new(on_shortage: fn()) -> Self {
+        Self { reserve: Mutex::new(None), on_shortage }
+    }
+
+    fn slot(&self) -> MutexGuard<'_, Option<(usize, Layout)>> {
+        self.reserve.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// None if that much cannot be had.
+    pub fn reserve(&self, bytes: usize) -> Option<Reserve<'_>> {
+        let mut slot = self.slot();
+        if slot.is_some() {
+            return Some(Reserve(None));
         }
-        libc::madvise(block, length, MADV_HUGEPAGE);
-        block.cast()
+        let layout = Layout::array::<u8>(bytes.max(1)).ok()?;
+        // SAFETY: the layout's size is not zero.
+        let block = unsafe { Source.alloc(layout) };
+        *slot = Some((!block.is_null()).then_some((block as usize, layout))?);
+        Some(Reserve(Some(self)))
+    }
+
+    fn release(&self) {
+        // The lock is held until the memory is free, so that no other thread tries again too soon.
+        let mut slot = self.slot();
+        if let Some((block, layout)) = slot.take() {
+            // SAFETY: the block came from `Source` with this layout, and has just left the slot.
+            unsafe { Source.dealloc(block as *mut u8, layout) }
+        }
+    }
+
+    fn twice(&self, allocate: impl Fn() -> *mut u8) -> *mut u8 {
+        let block = allocate();
+        if !block.is_null() {
+            return block;
+        }
+        (self.on_shortage)();
+        self.release();
+        allocate()
     }
 }
 
-// SAFETY: a block's layout alone decides where it comes from, and so where it goes back to. A
-// mapping is zeroed, long enough, and aligned to a page.
-unsafe impl GlobalAlloc for HugePages {
+impl Drop for Reserve<'_> {
+    fn drop(&mut self) {
+        self.0.iter().for_each(|allocator| allocator.release());
+    }
+}
+
+// SAFETY: every block comes from `Source` and goes back to it, with the caller's layout.
+unsafe impl GlobalAlloc for Allocator {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        mapped_length(layout).map_or_else(|| System.alloc(layout), map)
+        self.twice(|| Source.alloc(layout))
     }
 
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
-        mapped_length(layout).map_or_else(|| System.alloc_zeroed(layout), map)
+        self.twice(|| Source.alloc_zeroed(layout))
     }
 
     unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
-        match mapped_length(layout) {
-            Some(length) => drop(libc::munmap(block.cast(), length)),
-            None => System.dealloc(block, layout),
-        }
+        Source.dealloc(block, layout);
     }
 }
 
 #[cfg(test)]
 mod tests {
+    use std::sync::atomic::{AtomicUsize, Ordering};
+
     use super::*;
 
-    #[global_allocator]
-    static ALLOCATOR: HugePages = HugePages;
+    const TOO_MUCH: usize = isize::MAX as usize / 2;
 
     #[test]
-    fn contents_survive_growing_and_shrinking_across_the_threshold() {
-        let mut values: Vec<usize> = Vec::new();
-        for length in [10, HUGE_PAGE / 4 - 1, HUGE_PAGE / 4, HUGE_PAGE + 1, HUGE_PAGE / 4 - 1, 3] {
-            values.extend(values.len()..length);
-            values.truncate(length);
-            values.shrink_to_fit();
-            assert!(values.iter().copied().eq(0..length));
-        }
-    }
-
-    #[test]
-    fn blocks_are_zeroed_and_aligned_even_after_dirty_ones() {
-        for size in [64, 2 * HUGE_PAGE - 1, 2 * HUGE_PAGE, 3 * HUGE_PAGE + 1] {
-            for align in [8, SMALLEST_PAGE, 16 * SMALLEST_PAGE].repeat(2) {
-                let layout = Layout::from_size_align(size, align).unwrap();
-                // SAFETY: the block is checked, used within its size, and freed with its layout.
-                unsafe {
-                    let block = ALLOCATOR.alloc_zeroed(layout);
-                    assert!(!block.is_null() && block as usize % align == 0);
-                    let bytes = std::slice::from_raw_parts_mut(block, size);
-                    assert!(bytes.iter().step_by(61).chain(bytes.last()).all(|&byte| byte == 0));
-                    bytes.fill(1);
-                    ALLOCATOR.dealloc(block, layout);
-                }
-            }
-        }
-    }
-
-    /// Kept, these would be twice the address space of a process.
-    #[test]
-    #[cfg(target_pointer_width = "64")]
-    fn freed_mappings_are_given_back() {
-        for _ in 0..1 << 18 {
-            let block: Vec<u8> = Vec::with_capacity(1 << 30);
-            std::hint::black_box(block);
-        }
-    }
-
-    #[test]
-    fn a_mapping_that_cannot_be_had_is_a_failure() {
-        assert!(Vec::<u8>::new().try_reserve(isize::MAX as usize - HUGE_PAGE).is_err());
+    fn a_failure_is_announced_and_frees_the_reserve() {
+        static SHORTAGES: AtomicUsize = AtomicUsize::new(0);
+        let allocator = Allocator::new(|| _ = SHORTAGES.fetch_add(1, Ordering::Relaxed));
+        assert!(allocator.reserve(TOO_MUCH).is_none());
+        let _outer = allocator.reserve(1 << 23).unwrap();
+        drop(allocator.reserve(1 << 23).unwrap());
+        assert!(allocator.slot().is_some());
+        // SAFETY: the layout's size is not zero, and no block comes back.
+        let block = unsafe { allocator.alloc(Layout::array::<u8>(TOO_MUCH).unwrap()) };
+        assert!(block.is_null() && allocator.slot().is_none());
+        assert_eq!(SHORTAGES.load(Ordering::Relaxed), 1);
     }
 }

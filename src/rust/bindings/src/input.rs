@@ -1,6 +1,7 @@
 //! R's values as a tree that threads can share. Doubles are not copied.
 
 use censmiss_core::input::Node;
+use censmiss_core::numeric::memory;
 use extendr_api::{AsStrIter, Attributes, Conversions, Rinternals, Robj};
 
 /// Anything of another kind, and a vector with a missing index or flag, becomes absent.
@@ -9,6 +10,7 @@ pub fn node(object: &Robj) -> Node<'_> {
 }
 
 fn convert<'a>(object: &Robj) -> Option<Node<'a>> {
+    memory::check();
     // extendr would take NULL for an empty list.
     if let Some(list) = object.as_list().filter(|_| !object.is_null()) {
         let mut names = object.names().into_iter().flatten();

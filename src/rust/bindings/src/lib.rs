@@ -4,6 +4,7 @@
 //! a printf format. A failure is a value, from which R raises a classed condition.
 
 mod input;
+mod memory;
 mod output;
 mod supervise;
 mod task;
@@ -12,19 +13,26 @@ use censmiss_core::input::Field;
 use censmiss_core::model::operation::{BINARY, UNARY};
 use extendr_api::prelude::*;
 
-#[cfg(target_os = "linux")]
-#[global_allocator]
-static ALLOCATOR: censmiss_allocator::HugePages = censmiss_allocator::HugePages;
-
 /// Runs one task. `callback` and `tick` are R functions that catch their own conditions.
 #[extendr]
 fn core_run(problem: Robj, request: Robj, callback: Robj, tick: Robj) -> Robj {
+    memory::forget_shortage();
     let outcome = supervise::catching_panics(|| {
-        let (problem, request) = (input::node(&problem), input::node(&request));
-        let (problem, request) = (Field::root(&problem)?, Field::root(&request)?);
+        let request = input::node(&request);
+        let request = Field::root(&request)?;
         let (control, threads) = task::settings(request)?;
-        supervise::run(threads, &control, &callback, &tick, |caller| {
-            task::run(problem, request, &|parameters, rows| caller.call(parameters, rows), &control)
+        memory::guarded(request.rows, threads, || {
+            let problem = input::node(&problem);
+            let problem = Field::root(&problem)?;
+            let record = supervise::run(threads, &control, &callback, &tick, |caller| {
+                task::run(
+                    problem,
+                    request,
+                    &|parameters, rows| caller.call(parameters, rows),
+                    &control,
+                )
+            });
+            record.map(Into::into)
         })
     });
     output::outcome(outcome)

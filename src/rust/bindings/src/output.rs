@@ -13,6 +13,7 @@ fn convert(value: Value) -> Robj {
     match value {
         Value::Absent => ().into(),
         Value::Flag(flag) => flag.into(),
+        Value::Text(text) => text.into(),
         Value::Numbers(numbers) => numbers.into(),
         Value::Matrix(matrix) => {
             let mut object = Robj::from(matrix.as_slice());
@@ -29,15 +30,16 @@ fn convert(value: Value) -> Robj {
 }
 
 /// A list with either `value`, or `failure`, `message` and `coefficients`.
-pub fn outcome(outcome: Result<Record>) -> Robj {
+pub fn outcome(outcome: Result<Value>) -> Robj {
     let error = match outcome {
-        Ok(record) => return named(vec![("value", convert(Value::Record(record)))]),
+        Ok(value) => return named(vec![("value", convert(value))]),
         Err(error) => error,
     };
     let (kind, coefficients) = match &error {
         Error::Input(_) => ("input", &[][..]),
         Error::Identification { coefficients, .. } => ("identification", &coefficients[..]),
         Error::Convergence(_) => ("convergence", &[][..]),
+        Error::Memory => ("memory", &[][..]),
         Error::Interrupted => ("interrupt", &[][..]),
         Error::Internal(_) => ("internal", &[][..]),
     };

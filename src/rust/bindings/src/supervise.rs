@@ -1,19 +1,15 @@
-//! Runs a job on its own threads, while R's thread answers Ctrl-C and the job's calls to R.
+//! Runs a job on its own threads, while R's thread answers the job's calls to R. It also calls
+//! `tick` now and then, in which R sees to Ctrl-C and to its time limits.
 
-use std::ffi::{c_int, c_void};
 use std::panic::{catch_unwind, AssertUnwindSafe};
 use std::sync::mpsc::{channel, Receiver, RecvTimeoutError, Sender};
 use std::time::{Duration, Instant};
 
+use censmiss_core::numeric::memory::Shortage;
 use censmiss_core::{Control, Error, Result};
 use extendr_api::{Operators, Pairlist, Robj};
 
 const POLL: Duration = Duration::from_millis(50);
-
-extern "C" {
-    fn R_CheckUserInterrupt();
-    fn R_ToplevelExec(function: extern "C" fn(*mut c_void), data: *mut c_void) -> c_int;
-}
 
 /// Parameters for the R callback, and where to send its values.
 type Call = (Vec<f64>, Sender<Option<Vec<f64>>>);
@@ -32,6 +28,9 @@ impl Caller {
 
 pub fn catching_panics<T>(job: impl FnOnce() -> Result<T>) -> Result<T> {
     catch_unwind(AssertUnwindSafe(job)).unwrap_or_else(|panic| {
+        if panic.is::<Shortage>() {
+            return Err(Error::Memory);
+        }
         let text = panic
             .downcast_ref::<String>()
             .map(String::as_str)
@@ -83,7 +82,7 @@ fn serve(calls: Receiver<Call>, control: &Control, callback: &Robj, tick: &Robj)
         }
         if polled.elapsed() >= POLL && control.checkpoint().is_ok() {
             polled = Instant::now();
-            if is_interrupted() || call(tick, vec![control.finished() as f64]).is_none() {
+            if call(tick, vec![control.finished() as f64]).is_none() {
                 control.stop();
             }
         }
@@ -93,14 +92,4 @@ fn serve(calls: Receiver<Call>, control: &Control, callback: &Robj, tick: &Robj)
 /// None if the function failed, was interrupted or gave anything but numbers.
 fn call(function: &Robj, argument: Vec<f64>) -> Option<Vec<f64>> {
     function.call(Pairlist::from_pairs([("", Robj::from(argument))])).ok()?.as_real_vector()
-}
-
-fn is_interrupted() -> bool {
-    extern "C" fn check(_: *mut c_void) {
-        // SAFETY: this runs on R's thread, and the jump that it may take ends in `R_ToplevelExec`
-        // without passing any Rust value that needs dropping.
-        unsafe { R_CheckUserInterrupt() }
-    }
-    // SAFETY: only R's thread gets here, and `check` ignores its argument.
-    unsafe { R_ToplevelExec(check, std::ptr::null_mut()) == 0 }
 }

@@ -11,6 +11,7 @@ use censmiss_core::model::count::is_count;
 use censmiss_core::model::count_row::RowLikelihood;
 use censmiss_core::model::{Caller, Model};
 use censmiss_core::numeric::count_tail::CountLaw;
+use censmiss_core::numeric::tall::Tall;
 use censmiss_core::report::Record;
 use censmiss_core::{Control, Result};
 
@@ -30,6 +31,10 @@ pub fn run<'a>(
     match request.field("task").text()? {
         "fit" => Problem::read(problem, caller)?.fit(false, control),
         "influence" => Problem::read(problem, caller)?.fit(true, control),
+        "balance" => {
+            let columns = Tall::borrow(problem.rows, &problem.field("balanced").columns()?);
+            Problem::read(problem, caller)?.balance(&columns, control)
+        }
         "paper" => paper::covariances(problem, caller, assumption(request)?, control),
         "bootstrap" => bootstrap(&Problem::read(problem, caller)?, request, control),
         "kink_test" => kink_test(request)?.run(problem, caller, control),
@@ -57,9 +62,7 @@ fn bootstrap(problem: &Problem, request: Field, control: &Control) -> Result<Rec
     let bootstrap = Bootstrap { sampling: problem.sampling, scheme, seed: seed(request)? };
     let replicates = request.field("from").count()?..request.field("to").count()?;
     let refit = |weights: &[f64]| problem.refit(weights, control);
-    let estimates =
-        bootstrap.run(replicates, request.field("estimates").count()?, control, refit)?;
-    Ok(Record::default().with("estimates", estimates))
+    bootstrap.run(replicates, request.field("estimates").count()?, control, refit)
 }
 
 fn kink_test(request: Field) -> Result<KinkTest> {

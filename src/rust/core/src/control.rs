@@ -2,6 +2,7 @@
 
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
+use crate::numeric::memory;
 use crate::{Error, Result};
 
 /// Settings shared by all iterative steps.
@@ -35,6 +36,7 @@ impl Control {
     }
 
     pub fn checkpoint(&self) -> Result<()> {
+        memory::check();
         if self.stopped.load(Ordering::Relaxed) {
             return Err(Error::Interrupted);
         }

@@ -15,6 +15,11 @@ pub enum Error {
     /// The caller stopped the fit, or its callback failed.
     #[error("The fit was interrupted.")]
     Interrupted,
+    #[error(
+        "There is not enough memory for this fit. Use fewer rows, columns or levels of `tau`, or \
+         for a bootstrap fewer `threads`."
+    )]
+    Memory,
     /// A panic, which the caller caught.
     #[error(
         "censmiss met an internal error ({0}). Please report it, with the call that led to it."

@@ -1,12 +1,13 @@
 //! Results as a tree of named plain values, which any caller can convert.
 
 use crate::numeric::newton::Progress;
-use crate::numeric::Matrix;
+use crate::numeric::{Matrix, Vector};
 
 #[derive(Debug, Clone)]
 pub enum Value {
     Absent,
     Flag(bool),
+    Text(String),
     Numbers(Vec<f64>),
     Matrix(Matrix),
     Record(Record),
@@ -15,6 +16,19 @@ pub enum Value {
 
 #[derive(Debug, Clone, Default)]
 pub struct Record(pub Vec<(&'static str, Value)>);
+
+impl Value {
+    /// How many numbers it holds.
+    pub fn size(&self) -> usize {
+        match self {
+            Self::Absent | Self::Flag(_) | Self::Text(_) => 1,
+            Self::Numbers(numbers) => numbers.len(),
+            Self::Matrix(matrix) => matrix.len(),
+            Self::Record(record) => record.0.iter().map(|entry| entry.1.size()).sum(),
+            Self::List(values) => values.iter().map(Self::size).sum(),
+        }
+    }
+}
 
 impl Record {
     #[must_use]
@@ -55,6 +69,8 @@ macro_rules! convert {
 
 convert! {
     bool: |flag| Self::Flag(flag);
+    String: |text| Self::Text(text);
+    Vector: |numbers| Self::Numbers(numbers.data.into());
     f64: |number| Self::Numbers(vec![number]);
     usize: |count| Self::Numbers(vec![count as f64]);
     Vec<f64>: |numbers| Self::Numbers(numbers);

@@ -16,15 +16,6 @@ pub enum Weights<'a> {
     Shared(Arc<Vec<f64>>),
 }
 
-impl Weights<'_> {
-    pub fn into_vec(self) -> Vec<f64> {
-        match self {
-            Self::Borrowed(values) => values.to_vec(),
-            Self::Shared(values) => Arc::unwrap_or_clone(values),
-        }
-    }
-}
-
 impl Deref for Weights<'_> {
     type Target = [f64];
 

@@ -82,6 +82,24 @@ pub struct Solved<'a> {
     pub details: Record,
     /// Variance that comes from random draws, and not from the sample.
     pub simulation_variance: Option<Matrix>,
+    /// For the checks of the loss's assumptions.
+    pub statistics: Vec<Statistic<'a>>,
+}
+
+/// Values whose mean is zero if an assumption holds. The caller gets them with their covariance.
+pub struct Statistic<'a> {
+    pub name: &'static str,
+    pub values: Vector,
+    pub on_log_weights: Tall<'a>,
+    pub details: Record,
+}
+
+impl Statistic<'_> {
+    pub fn report(self, covariance: Covariance) -> Result<Record> {
+        let covariance = covariance(self.on_log_weights)?;
+        let own = self.details.with("values", self.values).with("covariance", covariance);
+        Ok(Record::default().with(self.name, own))
+    }
 }
 
 impl<'a> Solved<'a> {
@@ -91,12 +109,19 @@ impl<'a> Solved<'a> {
             linearisation: linearisation.map(|found| Box::new(found) as Box<dyn Linearisation>),
             details: Record::default(),
             simulation_variance: None,
+            statistics: Vec::new(),
         }
     }
 
     #[must_use]
     pub fn with_details(self, details: Record) -> Self {
         Self { details, ..self }
+    }
+
+    #[must_use]
+    pub fn with_statistics(mut self, more: impl IntoIterator<Item = Statistic<'a>>) -> Self {
+        self.statistics.extend(more);
+        self
     }
 }
 

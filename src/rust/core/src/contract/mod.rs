@@ -13,4 +13,4 @@ mod loss;
 
 pub use context::{Context, Data, Weights};
 pub use correction::{Corrected, Correction, Covariance, LostRows};
-pub use loss::{Linearisation, Loss, Solution, Solved, Start, Weighted};
+pub use loss::{Linearisation, Loss, Solution, Solved, Start, Statistic, Weighted};

@@ -6,7 +6,7 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use super::side_model;
+use super::side_model::{self, Separation};
 use crate::contract::{Covariance, Weights};
 use crate::numeric::basis::Basis;
 use crate::numeric::link::Link;
@@ -33,7 +33,7 @@ pub struct BinaryFit<'a> {
     pub coordinates: Vector,
     predictor: Vec<f64>,
     pub inverse_information: Matrix,
-    pub separated: bool,
+    pub separation: Option<Separation>,
     pub progress: Progress,
 }
 
@@ -92,7 +92,7 @@ impl<'a> BinaryProblem<'a> {
             problem: Arc::clone(self),
             coordinates: minimum.at,
             inverse_information: symmetric::pseudo_inverse(&hessian, floor),
-            separated: symmetric::inverse_above(&hessian, floor).is_none(),
+            separation: Separation::of(&hessian, floor, &basis.on_coordinates()),
             progress: minimum.progress,
         }
     }
@@ -164,7 +164,7 @@ impl<'a> BinaryFit<'a> {
     }
 
     pub fn report_with(&self, covariance: Matrix) -> Record {
-        side_model::report(self.basis(), &self.coordinates, covariance, self.separated)
+        side_model::report(self.basis(), &self.coordinates, covariance, &self.separation)
             .with("probability", self.probabilities())
     }
 
@@ -202,7 +202,8 @@ mod tests {
                 link,
             );
             let fit = problem.unwrap().fit(&Control::default()).unwrap();
-            assert!(fit.separated && fit.progress.converged);
+            assert!(fit.progress.converged);
+            assert_eq!(fit.separation.as_ref().unwrap().unbounded, [1]);
             assert_relative_eq!(fit.probability(0), 0.4, epsilon = 1e-10);
             assert_relative_eq!(fit.probability(4), 1.0, epsilon = 1e-10);
         }

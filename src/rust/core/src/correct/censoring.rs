@@ -143,7 +143,7 @@ impl CensoringWeights<'_> {
         let [influence, on_status] = cox.through_coordinates(self.censorings(), &on_coordinates);
         let covariance = covariance(influence.plus(self.status.through_values(&on_status)))?;
         let coordinates = cox.coordinates.clone().insert_row(0, 0.0);
-        Ok(Some(side_model::report(&cox.basis, &coordinates, covariance, cox.separated)))
+        Ok(Some(side_model::report(&cox.basis, &coordinates, covariance, &cox.separation)))
     }
 }
 

@@ -5,6 +5,7 @@
 //! set, which would otherwise pass through zero and give an infinite hazard.
 
 use super::risk_sets::{Censorings, RiskSets};
+use super::side_model::Separation;
 use crate::numeric::basis::Basis;
 use crate::numeric::newton::{self, Local, Progress};
 use crate::numeric::tall::Tall;
@@ -18,7 +19,7 @@ pub struct CoxFit<'a> {
     pub coordinates: Vector,
     hazards: Hazards,
     inverse_information: Matrix,
-    pub separated: bool,
+    pub separation: Option<Separation>,
     pub progress: Progress,
 }
 
@@ -95,13 +96,14 @@ impl<'a> CoxFit<'a> {
                 Ok(local)
             })?;
         let Local { hessian, state: hazards, .. } = minimum.local;
+        let separation = Separation::of(&hessian, floor, &basis.on_coordinates().remove_row(0));
         Ok(Self {
             basis,
             covariates: covariates.into(),
             coordinates: minimum.at,
             hazards,
             inverse_information: symmetric::pseudo_inverse(&hessian, floor),
-            separated: symmetric::inverse_above(&hessian, floor).is_none(),
+            separation,
             progress: minimum.progress,
         })
     }

@@ -132,12 +132,13 @@ impl DropoutWeights<'_> {
 
 fn block_report((block, covariance): (&Block, Matrix)) -> Record {
     let fit = &block.fit;
-    let record = side_model::report(&fit.basis, &fit.coordinates, covariance, fit.separated)
+    let record = side_model::report(&fit.basis, &fit.coordinates, covariance, &fit.separation)
         .with("visits", &block.visits[..]);
     let Some(found) = &fit.moments else { return record };
     let (statistic, freedom) = found.overidentification;
     record
         .with("overidentification", vec![statistic, freedom as f64])
+        .with("blame", found.blame.clone())
         .with("strength", found.strength)
         .with("tempered", found.tempered)
         .with("out_of_reach", found.out_of_reach)

@@ -6,16 +6,16 @@
 use std::sync::Arc;
 
 use super::binary::BinaryFit;
-use super::likelihood_weights::LikelihoodWeights;
+use super::likelihood_weights::{Constraints, LikelihoodWeights};
 use super::missing_rows::{MissingRowWeights, MissingRows};
 use super::working_model::WorkingModel;
-use crate::contract::{Context, Corrected, Covariance, Data, LostRows, Start, Weights};
+use crate::contract::{Context, Corrected, Covariance, Data, LostRows, Solution, Start, Weights};
 use crate::input::Field;
 use crate::numeric::residuals::negligible_residual;
 use crate::numeric::tall::Tall;
 use crate::numeric::{blocks, Columns};
 use crate::report::Record;
-use crate::{Error, Result};
+use crate::Result;
 
 const NAME: &str = "Empirical likelihood";
 
@@ -24,8 +24,10 @@ pub struct EmpiricalLikelihood<'a> {
     /// Which columns of the model are ever missing.
     incomplete_columns: &'a [bool],
     working_terms: Columns<'a>,
-    /// The level of each loss.
-    taus: Vec<f64>,
+    /// For each loss: its level, and whether to reweight if that is settled.
+    levels: Vec<(f64, Option<bool>)>,
+    /// Where it is not, the most leverage that the constraints may have: see [`Constraints`].
+    most_leverage: &'a [f64],
 }
 
 /// What the levels share.
@@ -34,7 +36,7 @@ pub struct FirstStep<'a> {
     pub rows: Arc<MissingRowWeights<'a>>,
     /// None if nothing is missing.
     working: Option<WorkingModel<'a>>,
-    taus: &'a [f64],
+    settings: &'a EmpiricalLikelihood<'a>,
 }
 
 /// The whole correction at one level.
@@ -47,11 +49,15 @@ pub struct Reweighted<'a> {
 impl<'a> EmpiricalLikelihood<'a> {
     pub fn read(field: Field<'a>, losses: Field<'a>, data: &Data) -> Result<Self> {
         let columns = data.model.linear(NAME)?.columns.len();
+        let level = |loss: Field| {
+            Ok((loss.field("tau").tau()?, loss.field("is_reweighted").optional(Field::flag)?))
+        };
         Ok(Self {
             rows: MissingRows::read(field)?,
             incomplete_columns: field.field("incomplete_columns").flags(columns)?,
             working_terms: field.field("working_terms").columns()?,
-            taus: losses.each(|loss| loss.field("tau").tau())?,
+            levels: losses.each(level)?,
+            most_leverage: field.field("most_leverage").numbers_where(f64::is_finite)?,
         })
     }
 
@@ -67,31 +73,39 @@ impl<'a> EmpiricalLikelihood<'a> {
             let complete = blocks::masked(&incoming, |i| rows.propensity.complete[i]);
             WorkingModel::new(model, self.incomplete_columns, &self.working_terms, complete)
         });
-        Ok(FirstStep { working: working.transpose()?, rows: Arc::new(rows), taus: &self.taus })
+        Ok(FirstStep { working: working.transpose()?, rows: Arc::new(rows), settings: self })
     }
 }
 
 impl FirstStep<'_> {
     /// With nothing missing, the first fit is the last.
-    pub fn is_enough(&self) -> bool {
-        self.working.is_none()
+    pub fn may_reweight(&self, loss: usize) -> bool {
+        self.working.is_some() && self.settings.levels[loss].1 != Some(false)
     }
 
-    /// The weights for the loss at this position, from its first fit.
-    pub fn reweight<'s>(&'s self, loss: usize, first: &Start) -> Result<Reweighted<'s>> {
-        let (working, binary) = (self.working.as_ref(), self.rows.propensity.binary());
-        let nothing_missing = || Error::Input(format!("{NAME} needs incomplete rows."));
-        let (working, binary) = working.zip(binary).ok_or_else(nothing_missing)?;
+    /// The weights for the loss at this position, from its first fit. None if the constraints rest
+    /// on so few rows that meeting them would cost precision, or if they cannot be met.
+    pub fn reweight<'s>(&'s self, loss: usize, first: &Start) -> Result<Option<Reweighted<'s>>> {
+        let Some((working, binary)) = self.working.as_ref().zip(self.rows.propensity.binary())
+        else {
+            return Ok(None);
+        };
+        let (tau, settled) = self.settings.levels[loss];
         let (Context { data, control, .. }, weights) = (first.rows.context, &first.rows.weights);
         let negligible = negligible_residual(data.response, &first.solution.residuals, weights);
         let expected = working
-            .scores(data.response, &first.solution.coefficients, negligible, self.taus[loss])
+            .scores(data.response, &first.solution.coefficients, negligible, tau)
             .times_matrix(&first.rows.basis(data.model.linear(NAME)?)?.transform);
         let (scores, moments) = self.constraints(binary, expected);
-        let incoming = &self.rows.propensity.case_weights;
-        let likelihood = LikelihoodWeights::new(scores, moments, incoming, control)?;
-        let weights = blocks::product(weights, &likelihood.factor).into();
-        Ok(Reweighted { rows: &self.rows, likelihood, weights })
+        let constraints = Constraints::new(scores, moments, &self.rows.propensity.case_weights)?;
+        let leverage = settled.map_or_else(|| constraints.leverage(), |_| [0.0; 2]);
+        if leverage.iter().zip(self.settings.most_leverage).any(|(own, most)| own > most) {
+            return Ok(None);
+        }
+        Ok(LikelihoodWeights::new(constraints, control)?.map(|likelihood| {
+            let weights = blocks::product(weights, &likelihood.factor).into();
+            Reweighted { rows: &self.rows, likelihood, weights }
+        }))
     }
 
     /// Both blocks: the binary model's scores, and its residual times the expected quantile scores.
@@ -120,9 +134,11 @@ impl FirstStep<'_> {
 }
 
 impl Reweighted<'_> {
-    /// Each row's weight over its incoming one, complete or not.
-    pub fn factors(&self) -> &[f64] {
-        &self.likelihood.factor
+    /// Each row's weight over its incoming one, complete or not, and the test of the constraints.
+    pub fn details(&self, first: &Solution, covariance: Covariance) -> Result<Record> {
+        let first = Record::default().with("first_coefficients", first.coefficients.clone());
+        let surplus = self.likelihood.surplus(first).report(covariance)?;
+        Ok(surplus.with("factors", self.likelihood.factor.clone()))
     }
 }
 

@@ -26,6 +26,9 @@ const LEAST_INFORMATION: f64 = 1e-6;
 /// Moments are tempered when more than this share of the weight is.
 const OUT_OF_REACH: f64 = 0.01;
 
+/// A column with less than this share of its effect beyond that of the terms is one of them.
+const NEW_TERM: f64 = 1e-9;
+
 pub struct GmmFit {
     /// The share of the weight that is out of reach.
     pub out_of_reach: f64,
@@ -158,8 +161,8 @@ fn irregular() -> Error {
     Error::unidentified(
         "The dropout model is not identified: its moment equations have no regular solution, as \
          happens with few leavers or with instruments that say little about the unseen response. \
-         Try `by_visit = FALSE`, fewer terms in `dropout_model`, stronger `instruments`, or \
-         `method = \"mar\"` followed by `sensitivity()`.",
+         Try `method = \"mar\"` followed by `sensitivity()`, fewer terms in `dropout_model`, \
+         stronger `instruments`, or `by_visit = FALSE` if you set it to `TRUE`.",
     )
 }
 
@@ -285,19 +288,32 @@ impl GmmFit {
     }
 
     /// Hansen's statistic and its degrees of freedom. Sampling weights enter the moments'
-    /// covariance squared, so the statistic is minimised afresh under that covariance.
-    pub fn overidentification(&self) -> (f64, usize) {
+    /// covariance squared, so the statistic is minimised afresh under that covariance. Also gives,
+    /// for each of `candidates`, how much of the statistic would go if it were a term too.
+    pub fn overidentification(&self, candidates: &Tall) -> ((f64, usize), Vec<f64>) {
         let BinaryProblem { basis: instruments, weights, .. } = &*self.problem.at_risk;
-        let at = &self.second.at;
+        let Stage { at, residuals, .. } = &self.second;
         let covariance = instruments
             .q
             .gram(|i| weights[i].powi(2) * self.problem.variance(Some(&self.first), i));
         let inverse = symmetric::pseudo_inverse(&covariance, 1e-12 * covariance.amax());
-        let slope = at.jacobian.tr_mul(&(&inverse * &at.sum));
-        let curvature = at.jacobian.tr_mul(&(&inverse * &at.jacobian));
-        let statistic = at.sum.dot(&(&inverse * &at.sum))
-            - slope.dot(&(symmetric::pseudo_inverse(&curvature, 0.0) * &slope));
-        (statistic.max(0.0), instruments.rank() - self.basis().rank())
+        // The weight matrix within the directions that the terms cannot reach.
+        let pulled = &inverse * &at.jacobian;
+        let curvature = symmetric::pseudo_inverse(&at.jacobian.tr_mul(&pulled), 0.0);
+        let beyond = &inverse - &pulled * curvature * pulled.transpose();
+        let surplus = &beyond * &at.sum;
+
+        let slopes = instruments.q.cross_gram(|i| weights[i] * residuals[i][1], candidates);
+        let blame = slopes.column_iter().map(|slope| {
+            let (new, whole) = (slope.dot(&(&beyond * slope)), slope.dot(&(&inverse * slope)));
+            if new > NEW_TERM * whole {
+                slope.dot(&surplus).powi(2) / new
+            } else {
+                0.0
+            }
+        });
+        let freedom = instruments.rank() - self.basis().rank();
+        ((at.sum.dot(&surplus).max(0.0), freedom), blame.collect())
     }
 
     /// The first-stage F statistic among stayers for the worst-predicted direction of the terms

@@ -5,10 +5,12 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use crate::contract::Statistic;
 use crate::numeric::basis::Basis;
 use crate::numeric::newton::{self, Progress};
 use crate::numeric::tall::Tall;
-use crate::numeric::{dot, Vector};
+use crate::numeric::{blocks, dot, Vector};
+use crate::report::Record;
 use crate::{Control, Error, Result};
 
 /// Constraints must hold to this, in units of their spread.
@@ -27,17 +29,45 @@ pub struct LikelihoodWeights<'a> {
     pub progress: Progress,
 }
 
-impl<'a> LikelihoodWeights<'a> {
+/// Orthonormal constraints.
+pub struct Constraints<'a> {
+    basis: Basis<'a>,
+    /// How many of them come from the scores of a fitted model.
+    from_scores: usize,
+    case_weights: &'a [f64],
+}
+
+impl<'a> Constraints<'a> {
     /// `scores` are those of a model fitted to the same rows, and `moments` are the constraints
     /// that bring information. Redundant columns are dropped.
-    pub fn new(
-        scores: Tall<'a>,
-        moments: Tall<'a>,
-        case_weights: &'a [f64],
-        control: &Control,
-    ) -> Result<Self> {
+    pub fn new(scores: Tall<'a>, moments: Tall<'a>, case_weights: &'a [f64]) -> Result<Self> {
         let score_count = scores.ncols();
-        let constraints = Basis::new(&scores.beside(moments), case_weights)?;
+        let basis = Basis::new(&scores.beside(moments), case_weights)?;
+        let from_scores = basis.kept.iter().filter(|&&j| j < score_count).count();
+        Ok(Self { basis, from_scores, case_weights })
+    }
+
+    /// How few rows the constraints rest on: the rows' leverage, in the mean over the constraints
+    /// and at its largest. With `k` constraints on `m` like rows, both are `k / m`.
+    pub fn leverage(&self) -> [f64; 2] {
+        let (lengths, total) = (self.basis.row_lengths(), self.basis.total);
+        let leverage = |i: usize| self.case_weights[i] * lengths[i].powi(2) / total;
+        let squares = blocks::sum(lengths.len(), |i| leverage(i).powi(2));
+        [squares / self.basis.rank() as f64, (0..lengths.len()).map(leverage).fold(0.0, f64::max)]
+    }
+}
+
+impl<'a> LikelihoodWeights<'a> {
+    /// None if zero lies outside the constraints' convex hull, so that no weights can meet them.
+    pub fn new(constraints: Constraints<'a>, control: &Control) -> Result<Option<Self>> {
+        match Self::solve(constraints, control) {
+            Err(Error::Identification { .. }) => Ok(None),
+            found => found.map(Some),
+        }
+    }
+
+    fn solve(constraints: Constraints<'a>, control: &Control) -> Result<Self> {
+        let Constraints { basis: constraints, from_scores, case_weights } = constraints;
         let (q, total) = (&constraints.q, constraints.total);
         let minimum =
             newton::minimise(Vector::zeros(constraints.rank()), total, control, |multiplier| {
@@ -73,8 +103,15 @@ impl<'a> LikelihoodWeights<'a> {
         if violation > CONSTRAINT_TOLERANCE.max(100.0 * control.tolerance) && !ran_out {
             return Err(outside_hull());
         }
-        let from_scores = constraints.kept.iter().filter(|&&j| j < score_count).count();
         Ok(Self { constraints, from_scores, case_weights, factor, progress: minimum.progress })
+    }
+
+    /// The sums of the constraints that bring information, net of the scores.
+    pub fn surplus(&self, details: Record) -> Statistic<'_> {
+        let moments = self.constraints.q.columns(self.from_scores..self.constraints.rank());
+        let values = moments.cross(self.case_weights);
+        let on_log_weights = moments.scaled(|i| self.case_weights[i]);
+        Statistic { name: "surplus", values, on_log_weights, details }
     }
 
     /// The influence that flows through the log factors.
@@ -98,10 +135,7 @@ fn raise(flag: &AtomicBool, condition: bool) {
 }
 
 fn outside_hull() -> Error {
-    Error::unidentified(
-        "No positive weights meet the empirical likelihood constraints: zero lies outside their \
-         convex hull. Use `method = \"cc\"`, or fewer terms in `missing_model`.",
-    )
+    Error::unidentified("Zero lies outside the constraints' convex hull.")
 }
 
 #[cfg(test)]
@@ -109,9 +143,10 @@ mod tests {
     use super::*;
     use crate::contract::derivatives;
 
-    fn fit<'a>(moments: &[&'a [f64]], weights: &'a [f64]) -> Result<LikelihoodWeights<'a>> {
+    fn fit<'a>(moments: &[&'a [f64]], weights: &'a [f64]) -> Option<LikelihoodWeights<'a>> {
         let tall = |columns| Tall::borrow(weights.len(), columns);
-        LikelihoodWeights::new(tall(&[]), tall(moments), weights, &Control::default())
+        let constraints = Constraints::new(tall(&[]), tall(moments), weights).unwrap();
+        LikelihoodWeights::new(constraints, &Control::default()).unwrap()
     }
 
     #[test]
@@ -143,7 +178,7 @@ mod tests {
     fn zero_outside_or_on_the_hull_is_refused() {
         let on_a_face: [&[f64]; 2] = [&[-1.0, 2.0, 1.0, -3.0], &[0.0, 0.0, 1.0, 2.0]];
         for moments in [&[&[1.0, 2.0, 0.5, 3.0][..]][..], &on_a_face] {
-            assert!(matches!(fit(moments, &[1.0; 4]), Err(Error::Identification { .. })));
+            assert!(fit(moments, &[1.0; 4]).is_none());
         }
     }
 }

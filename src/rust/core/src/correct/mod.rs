@@ -17,7 +17,7 @@ mod likelihood_weights;
 mod product_limit;
 mod propensity;
 mod risk_sets;
-mod side_model;
+pub mod side_model;
 mod status_smooth;
 mod staying;
 mod visit_models;

@@ -5,6 +5,7 @@
 
 use super::binary::BinaryProblem;
 use super::gmm::GmmFit;
+use super::side_model::Separation;
 use crate::numeric::basis::Basis;
 use crate::numeric::link::{Link, LogCdf};
 use crate::numeric::newton::Progress;
@@ -30,7 +31,7 @@ pub struct StayingFit {
     pub basis: Basis<'static>,
     pub coordinates: Vector,
     pub progress: Progress,
-    pub separated: bool,
+    pub separation: Option<Separation>,
     /// For those who stayed: the log probability of that, and its derivative in the predictor.
     pub log_probability: Vec<f64>,
     pub slopes: Vec<f64>,
@@ -49,6 +50,7 @@ pub struct RowDerivatives {
 /// What only GMM has. [`GmmFit`] explains each.
 pub struct MomentFindings {
     pub overidentification: (f64, usize),
+    pub blame: Vec<f64>,
     pub strength: Option<f64>,
     pub tempered: bool,
     pub out_of_reach: f64,
@@ -74,7 +76,7 @@ impl StayingProblem {
                 basis: fit.basis().clone(),
                 coordinates: fit.coordinates.clone(),
                 progress: fit.progress,
-                separated: fit.separated,
+                separation: fit.separation.clone(),
                 log_probability: of_stayers(fit.basis(), &fit.coordinates, |log| log.value),
                 slopes: of_stayers(fit.basis(), &fit.coordinates, |log| log.slope),
                 by_row: wanted.then(|| RowDerivatives {
@@ -98,7 +100,7 @@ impl StayingProblem {
             basis: fit.basis().clone(),
             coordinates: fit.coordinates().clone(),
             progress: fit.progress,
-            separated: false,
+            separation: None,
             log_probability: of_stayers(fit.basis(), fit.coordinates(), |log| log.value),
             slopes: of_stayers(fit.basis(), fit.coordinates(), |log| log.slope),
             by_row: wanted.then(|| fit.influence()).map(|influence| RowDerivatives {
@@ -106,14 +108,16 @@ impl StayingProblem {
                 on_last_instrument: Some(influence.on_last_instrument.stored()),
             }),
             classical_covariance: wanted.then(|| fit.classical_covariance()),
-            moments: wanted.then(|| findings_of(&fit)).transpose()?,
+            moments: wanted.then(|| findings_of(&fit, &instruments)).transpose()?,
         })
     }
 }
 
-fn findings_of(fit: &GmmFit) -> Result<MomentFindings> {
+fn findings_of(fit: &GmmFit, instruments: &Tall) -> Result<MomentFindings> {
+    let (overidentification, blame) = fit.overidentification(instruments);
     Ok(MomentFindings {
-        overidentification: fit.overidentification(),
+        overidentification,
+        blame,
         strength: fit.instrument_strength()?,
         tempered: fit.is_tempered(),
         out_of_reach: fit.out_of_reach,

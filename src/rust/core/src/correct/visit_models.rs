@@ -280,7 +280,9 @@ fn fit_blocks(
     let needed = LEAVERS_PER_PARAMETER * (model.terms.len() + 1);
     if visits.len() > 1 && visits.iter().all(|visit| visit.leavers >= needed) {
         match fit(true) {
-            Ok(fitted) if !fitted.0.iter().any(|block| block.fit.separated) => return Ok(fitted),
+            Ok(fitted) if !fitted.0.iter().any(|block| block.fit.separation.is_some()) => {
+                return Ok(fitted)
+            }
             Err(Error::Interrupted) => return Err(Error::Interrupted),
             _ => {}
         }

@@ -12,6 +12,7 @@ use crate::infer::chain::Chain;
 use crate::infer::sampling::Sampling;
 use crate::input::Field;
 use crate::model::Caller;
+use crate::numeric::tall::Tall;
 use crate::report::Record;
 use crate::{Control, Error, Result};
 
@@ -56,6 +57,14 @@ impl<'a> Problem<'a> {
         Ok(self.estimates(&context, None)?.coefficients())
     }
 
+    /// For each of `columns`, its mean under the corrected weights less that under the case
+    /// weights.
+    pub fn balance(&self, columns: &Tall, control: &Control) -> Result<Record> {
+        let context = Context::new(&self.data, self.sampling.weights, true, control);
+        let chain = Chain::new(&self.corrections, &context)?;
+        chain.balance(columns, &self.sampling, control)
+    }
+
     fn estimates<'c>(
         &'c self,
         context: &'c Context<'c>,
@@ -73,9 +82,11 @@ impl<'a> Problem<'a> {
         // 2 and 3. Solve and infer, for each loss.
         let mut by_loss = Vec::new();
         for (k, loss) in self.losses.iter().map(Box::as_ref).enumerate() {
-            by_loss.push(match step.as_ref().filter(|step| !step.is_enough()) {
+            by_loss.push(match step.as_ref().filter(|step| step.may_reweight(k)) {
                 None => estimate(loss, &chain, &rows, None, inference)?,
-                Some(step) => reweighted_estimate((k, loss), &before, step, &rows, inference)?,
+                Some(step) => {
+                    reweighted_estimate((k, loss), [&before, &chain], step, &rows, inference)?
+                }
             });
             context.advance();
         }
@@ -105,30 +116,37 @@ fn estimate<'a>(
     start: Option<&Start<'_, 'a>>,
     inference: Option<Inference>,
 ) -> Result<Estimate> {
-    let (context, weights) = (rows.context, &rows.weights);
+    let context = rows.context;
     let solved = loss.solve(rows, start, context.with_inference)?;
     let Some((link, lost)) = chain.lost_rows()? else {
-        return Estimate::new(solved, weights.clone(), chain, inference, context.control);
+        return Estimate::new(solved, rows, chain, inference);
     };
     let shifted = Arc::new(Shifted::new(chain, link, lost, &solved, rows, inference)?);
     let start = Start { solution: &solved.solution, rows };
     let (rows, chain) = (Weighted::new(context, shifted.weights()), chain.restarted(shifted));
     let solved = loss.solve(&rows, Some(&start), context.with_inference)?;
-    Estimate::new(solved, rows.weights, &chain, inference, context.control)
+    Estimate::new(solved, &rows, &chain, inference)
 }
 
-/// The same under empirical likelihood, whose weights come from a first fit to `rows`.
+/// The same under empirical likelihood, whose weights come from a first fit to `rows`. `chains`
+/// are those before the first step and after it.
 fn reweighted_estimate<'a>(
     (position, loss): (usize, &'a dyn Loss),
-    before: &Chain,
+    [before, after]: [&Chain; 2],
     step: &FirstStep,
     rows: &Weighted<'a>,
     inference: Option<Inference>,
 ) -> Result<Estimate> {
     let start = Start { solution: &loss.solve(rows, None, false)?.solution, rows };
-    let link = Arc::new(step.reweight(position, &start)?);
-    let (chain, rows) = (before.then(link.clone()), Weighted::new(rows.context, link.weights()));
+    let Some(link) = step.reweight(position, &start)?.map(Arc::new) else {
+        return estimate(loss, after, rows, Some(&start), inference);
+    };
+    let (chain, control) = (before.then(link.clone()), rows.context.control);
+    let rows = Weighted::new(rows.context, link.weights());
     let mut found = estimate(loss, &chain, &rows, Some(&start), inference)?;
-    found.details = found.details.with("factors", inference.map(|_| link.factors().to_vec()));
+    if let Some(Inference { sampling, .. }) = inference {
+        let covariance = |on: Tall| before.covariance(before.end(), on, &sampling, control);
+        found.details = found.details.and(link.details(start.solution, &covariance)?);
+    }
     Ok(found)
 }

@@ -1,8 +1,9 @@
 //! What is kept of each loss's solution once its parts are gone, and the joint covariance.
 
-use crate::contract::{Solution, Solved, Weights};
+use crate::contract::{Solution, Solved, Weighted};
 use crate::infer::chain::Chain;
 use crate::infer::sampling::Sampling;
+use crate::infer::support;
 use crate::numeric::tall::Tall;
 use crate::numeric::Matrix;
 use crate::report::Record;
@@ -22,11 +23,7 @@ enum Influence {
 
 pub struct Estimate {
     solution: Solution,
-    /// Each row's weight in the loss. Empty without inference.
-    weights: Vec<f64>,
     pub details: Record,
-    /// Of the models that were solved together with the loss.
-    reports: Record,
     influence: Option<Influence>,
     simulation_variance: Option<Matrix>,
 }
@@ -38,32 +35,47 @@ pub struct Estimates {
 }
 
 impl Estimate {
-    /// `solved` was found under `weights`, which `chain` gave out.
+    /// `solved` was found for `rows`, whose weights `chain` gave out.
     pub fn new(
         solved: Solved,
-        weights: Weights,
+        rows: &Weighted,
         chain: &Chain,
         inference: Option<Inference>,
-        control: &Control,
     ) -> Result<Self> {
+        let (control, weights) = (rows.context.control, &*rows.weights);
         control.checkpoint()?;
-        let Solved { mut solution, linearisation, details, simulation_variance } = solved;
+        let Solved { mut solution, linearisation, details, simulation_variance, statistics } =
+            solved;
         solution.progress = solution.progress.provided(chain.converged());
-        solution.residuals = Vec::new();
-        let (mut influence, mut reports) = (None, Record::default());
-        if let Some((loss, Inference { sampling, stores_rows })) = linearisation.zip(inference) {
-            let on_log_weights = sampling.adjusted(loss.on_log_weights(), &*loss, &weights);
-            let by_unit = sampling.by_unit(chain.pull_back(on_log_weights));
-            influence = Some(if stores_rows {
-                Influence::ByUnit(by_unit.stored())
-            } else {
-                Influence::Covariance(sampling.covariance(&by_unit, control)?)
-            });
-            drop(by_unit);
-            reports = loss.report(&|on| chain.covariance(chain.end(), on, &sampling, control))?;
+        let residuals = std::mem::take(&mut solution.residuals);
+        let mut found = Self { solution, details, influence: None, simulation_variance };
+        let Some((loss, Inference { sampling, stores_rows })) = linearisation.zip(inference) else {
+            return Ok(found);
+        };
+        let sizes = support::sizes(rows.context.data.response, &residuals, weights);
+        drop(residuals);
+
+        let on_log_weights = sampling.adjusted(loss.on_log_weights(), &*loss, weights);
+        let by_unit = sampling.by_unit(chain.pull_back(on_log_weights));
+        found.influence = Some(if stores_rows {
+            Influence::ByUnit(by_unit.stored())
+        } else {
+            Influence::Covariance(sampling.covariance(&by_unit, control)?)
+        });
+        drop(by_unit);
+
+        let covariance = |on: Tall| chain.covariance(chain.end(), on, &sampling, control);
+        for statistic in statistics {
+            found.details = found.details.and(statistic.report(&covariance)?);
         }
-        let weights = inference.map_or(Vec::new(), |_| weights.into_vec());
-        Ok(Self { solution, weights, details, reports, influence, simulation_variance })
+        found.details = found
+            .details
+            .and(support::report(&*loss, weights, &sampling))
+            .and(sizes)
+            .with("degrees_of_freedom", sampling.degrees_of_freedom(weights))
+            .with("reports", loss.report(&covariance)?)
+            .with("weights", weights.to_vec());
+        Ok(found)
     }
 
     fn is_finite(&self) -> bool {
@@ -76,7 +88,6 @@ impl Estimate {
             .with("coefficients", self.solution.coefficients)
             .with("loss", self.solution.loss)
             .with("unique", self.solution.unique)
-            .with("weights", self.weights)
             .with_progress(self.solution.progress)
     }
 }
@@ -126,14 +137,11 @@ impl Estimates {
         {
             return Err(Error::overflow());
         }
-        let of_losses = self.by_loss.iter_mut().map(|own| std::mem::take(&mut own.reports));
-        let reports = of_losses.fold(self.reports, Record::and);
         let estimates: Vec<Record> = self.by_loss.into_iter().map(Estimate::into_record).collect();
         Ok(Record::default()
             .with("estimates", estimates)
-            .with("reports", reports)
+            .with("reports", self.reports)
             .with("covariance", covariance)
-            .with("degrees_of_freedom", sampling.degrees_of_freedom())
             .with("influence", keeps_rows.then(|| rows.to_matrix())))
     }
 }

@@ -12,7 +12,7 @@ use crate::numeric::weighted::Distribution;
 use crate::numeric::{blocks, Matrix};
 use crate::report::Record;
 use crate::solve::expectile::ExpectileLoss;
-use crate::{Control, Result};
+use crate::{Control, Error, Result};
 
 pub struct KinkTest {
     pub tau: f64,
@@ -24,6 +24,25 @@ pub struct KinkTest {
 }
 
 impl KinkTest {
+    /// The places to test. One value with more weight than the trimmed share could fill the whole
+    /// range, so the distinct values then have a say too.
+    fn range(&self, covariate: &[f64], rows: &Weighted) -> Result<(f64, f64)> {
+        let distinct = &rows.context.axis(covariate, &rows.weights).values;
+        if distinct.len() < 3 {
+            return Err(Error::unidentified(
+                "The covariate has under three values, so it can show no kink.",
+            ));
+        }
+        let ends = |own: &Distribution| (own.quantile(self.trim), own.quantile(1.0 - self.trim));
+        let places = Distribution::new(covariate, &rows.weights);
+        let by_weight = ends(&places);
+        if places.largest_share() <= self.trim {
+            return Ok(by_weight);
+        }
+        let by_value = ends(&Distribution::new(distinct, &vec![1.0; distinct.len()]));
+        Ok((by_weight.0.min(by_value.0), by_weight.1.max(by_value.1)))
+    }
+
     /// Tests for any kink, with one normal multiplier per unit.
     pub fn run<'a>(
         &self,
@@ -44,8 +63,7 @@ impl KinkTest {
         let null = loss.fit_linear(model.linear.offset, &rows.basis(&model.linear)?, control)?;
         let slopes =
             blocks::map(weights.len(), |i| loss.working_weight(&null.solution.residuals, i));
-        let places = Distribution::new(model.covariate, weights);
-        let range = (places.quantile(self.trim), places.quantile(1.0 - self.trim));
+        let range = self.range(model.covariate, &rows)?;
         let process = Process::new(model.covariate, weights, range);
 
         // What turns normal draws into an error of the dropout model's coordinates.

@@ -13,6 +13,7 @@ use crate::numeric::Matrix;
 use crate::report::Record;
 use crate::solve::losses::count::Count;
 use crate::solve::losses::expectile::Expectile;
+use crate::solve::losses::qif::WorkingCorrelation;
 use crate::solve::qif::{Correlation, Qif};
 use crate::{Control, Result};
 
@@ -63,9 +64,11 @@ fn li(problem: Field, caller: Caller, context: &Context) -> Result<Vec<Matrix>> 
     problem.field("losses").each(|field| {
         let (loss, rows) =
             (registry::loss(field, problem)?, Weighted::new(context, dropout.weights()));
-        let correlation = field.field("corstr").optional(Correlation::read)?;
-        let correlation = correlation.unwrap_or(Correlation::Independence);
         let coefficients = loss.solve(&rows, None, false)?.solution.coefficients;
+        let kinks = context.data.model.kinked("This covariance")?.bends(&coefficients).1.len();
+        let working = field.field("corstr").optional(|_| WorkingCorrelation::read(field))?;
+        let correlation =
+            working.map_or(Correlation::Independence, |own| own.correlation_at(kinks));
         let moments = Qif::new(&rows, field.field("tau").tau()?, correlation)?.at(&coefficients)?;
         Ok(paper::kink(&moments, &dropout))
     })

@@ -6,8 +6,9 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::sampling::{Sampling, Scheme};
+use crate::numeric::memory;
 use crate::numeric::random::Stream;
-use crate::numeric::Matrix;
+use crate::report::Record;
 use crate::{Control, Error, Result};
 
 pub struct Bootstrap<'a> {
@@ -17,28 +18,37 @@ pub struct Bootstrap<'a> {
 }
 
 impl Bootstrap<'_> {
-    /// One column of estimates per replicate. A replicate that failed is all NaN.
+    /// The `estimates`, with a column per replicate, and the `failures`. A replicate that failed is
+    /// all NaN, and has a `cause` unless it only did not converge.
     pub fn run(
         &self,
         replicates: Range<usize>,
         estimates: usize,
         control: &Control,
         refit: impl Fn(&[f64]) -> Result<Option<Vec<f64>>> + Sync,
-    ) -> Result<Matrix> {
+    ) -> Result<Record> {
         let sampled = self.sampling.sampled_units();
-        let replicate = |replicate: usize| {
+        let replicate = |(column, replicate): (&mut [f64], usize)| {
             control.checkpoint()?;
             let stream = Stream::new(self.seed, replicate);
             let outcome = refit(&self.sampling.replicate_weights(&sampled, self.scheme, stream));
             control.advance();
-            match outcome {
-                Err(Error::Interrupted) => Err(Error::Interrupted),
-                Ok(Some(values)) if values.len() == estimates => Ok(values),
-                _ => Ok(vec![f64::NAN; estimates]),
-            }
+            let cause = match outcome {
+                Err(Error::Interrupted) => return Err(Error::Interrupted),
+                Ok(Some(values)) if values.len() == estimates => {
+                    column.copy_from_slice(&values);
+                    return Ok(None);
+                }
+                Ok(_) => None,
+                Err(error) => Some(error.to_string()),
+            };
+            column.fill(f64::NAN);
+            Ok(Some(Record::default().with("cause", cause)))
         };
-        let columns =
-            replicates.into_par_iter().map(replicate).collect::<Result<Vec<Vec<f64>>>>()?;
-        Ok(Matrix::from_vec(estimates, columns.len(), columns.concat()))
+        let mut columns = memory::matrix(estimates, replicates.len());
+        let outcomes = columns.as_mut_slice().par_chunks_mut(estimates.max(1)).zip(replicates);
+        let failures = outcomes.map(replicate).collect::<Result<Vec<Option<Record>>>>()?;
+        let failures: Vec<Record> = failures.into_iter().flatten().collect();
+        Ok(Record::default().with("estimates", columns).with("failures", failures))
     }
 }

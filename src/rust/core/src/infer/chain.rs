@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::sampling::Sampling;
 use crate::contract::{Context, Corrected, Correction, LostRows, Weights};
 use crate::numeric::tall::Tall;
-use crate::numeric::Matrix;
+use crate::numeric::{Matrix, Vector};
 use crate::report::Record;
 use crate::{Control, Error, Result};
 
@@ -84,10 +84,36 @@ impl<'a> Chain<'a> {
         sampling.covariance(&sampling.by_unit(self.pull_back_from(link, on_log_weights)), control)
     }
 
+    /// The `values` and `covariance` of the columns' means under the last weights, less their
+    /// means under the case weights. If the corrections are right, those are zero but for chance.
+    pub fn balance(
+        &self,
+        columns: &Tall,
+        sampling: &Sampling,
+        control: &Control,
+    ) -> Result<Record> {
+        let last = self.weights();
+        let ((after, on_last), (before, on_case)) =
+            (means(columns, &last), means(columns, self.case_weights));
+        let by_row = self.pull_back(on_last).plus(on_case.scaled(|_| -1.0));
+        let covariance = sampling.covariance(&sampling.by_unit(by_row), control)?;
+        Ok(Record::default().with("values", after - before).with("covariance", covariance))
+    }
+
     /// The reports of all links. Each gets its covariances through the links before it.
     pub fn report(&self, sampling: &Sampling, control: &Control) -> Result<Record> {
         self.links.iter().enumerate().try_fold(Record::default(), |all, (k, link)| {
             Ok(all.and(link.report(&|on| self.covariance(k, on, sampling, control))?))
         })
     }
+}
+
+/// The weighted means of the columns, and their derivative with respect to the log weights.
+fn means<'t>(columns: &Tall<'t>, weights: &'t [f64]) -> (Vector, Tall<'t>) {
+    let total: f64 = weights.iter().sum();
+    let means = columns.cross(weights) / total;
+    let centres = Matrix::from_row_slice(1, means.len(), means.as_slice());
+    let centred =
+        columns.clone().plus(Tall::from_fn(weights.len(), |_| -1.0).times_matrix(&centres));
+    (means, centred.scaled(move |i| weights[i] / total))
 }

@@ -5,3 +5,4 @@ pub mod chain;
 pub mod kink_test;
 pub mod paper;
 pub mod sampling;
+pub mod support;

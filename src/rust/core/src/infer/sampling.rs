@@ -48,17 +48,24 @@ impl<'a> Sampling<'a> {
         self.cluster.map_or(row, |cluster| cluster[row])
     }
 
-    /// The units that have weight. The others are not in the sample.
-    pub fn sampled_units(&self) -> Vec<usize> {
-        let mut has_weight = vec![false; self.units];
-        for (row, &weight) in self.weights.iter().enumerate() {
-            has_weight[self.unit_of(row)] |= weight > 0.0;
-        }
-        blocks::filter_map(self.units, |unit| has_weight[unit], |unit| unit)
+    /// The sum of `value` over each unit's rows.
+    pub fn sums(&self, value: impl Fn(usize) -> f64 + Sync + Send) -> Vec<f64> {
+        let Some(cluster) = self.cluster else { return blocks::map(self.units, value) };
+        let mut sums = vec![0.0; self.units];
+        cluster.iter().enumerate().for_each(|(row, &unit)| sums[unit] += value(row));
+        sums
     }
 
-    pub fn degrees_of_freedom(&self) -> usize {
-        self.sampled_units().len().saturating_sub(1)
+    /// The units that have weight. The others are not in the sample.
+    pub fn sampled_units(&self) -> Vec<usize> {
+        let totals = self.sums(|row| self.weights[row]);
+        blocks::filter_map(self.units, |unit| totals[unit] > 0.0, |unit| unit)
+    }
+
+    /// Only the units that have some weight in the loss count.
+    pub fn degrees_of_freedom(&self, weights: &[f64]) -> usize {
+        let totals = self.sums(|row| weights[row].abs());
+        totals.iter().filter(|&&total| total > 0.0).count().saturating_sub(1)
     }
 
     /// Where a pull-back starts. Dividing by one minus the leverage makes up for the pull that a

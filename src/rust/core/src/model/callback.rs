@@ -1,7 +1,7 @@
 //! A mean that only the caller can evaluate, differentiated numerically.
 
 use super::function::MeanFunction;
-use crate::numeric::{Matrix, Vector};
+use crate::numeric::{memory, Matrix, Vector};
 use crate::Result;
 
 /// The relative step at which a central difference's rounding and truncation balance.
@@ -12,6 +12,7 @@ pub struct Callback<F>(pub F);
 impl<F: Fn(&[f64]) -> Result<Vec<f64>> + Sync> Callback<F> {
     /// The central difference in one parameter, and the relative change in the mean that it saw.
     fn difference(&self, at: &Vector, index: usize, step: f64) -> Result<(Vector, f64)> {
+        memory::check();
         let (mut above, mut below) = (at.clone(), at.clone());
         above[index] += step;
         below[index] -= step;
@@ -38,6 +39,8 @@ impl<F: Fn(&[f64]) -> Result<Vec<f64>> + Sync> MeanFunction for Callback<F> {
             }
             Ok(derivative)
         };
-        Ok(Matrix::from_columns(&(0..parameters.len()).map(column).collect::<Result<Vec<_>>>()?))
+        let columns = (0..parameters.len()).map(column).collect::<Result<Vec<Vector>>>()?;
+        let rows = columns.first().map_or(0, Vector::len);
+        Ok(memory::matrix_from_fn(rows, columns.len(), |i, j| columns[j][i]))
     }
 }

@@ -5,7 +5,7 @@ use rayon::prelude::*;
 use super::function::MeanFunction;
 use super::operation::{chain, Operation, BINARY, UNARY};
 use crate::input::Field;
-use crate::numeric::{add_scaled, blocks, Columns, Matrix, Vector};
+use crate::numeric::{add_scaled, blocks, memory, Columns, Matrix, Vector};
 use crate::{Error, Result};
 
 /// Rows per pass: every node's values for one pass stay in the cache.
@@ -156,7 +156,7 @@ impl MeanFunction for Expression<'_> {
     }
 
     fn jacobian(&self, parameters: &Vector) -> Result<Matrix> {
-        let mut entries = vec![0.0; self.rows * parameters.len()];
+        let mut entries = memory::zeros(self.rows * parameters.len());
         let mut passes = blocks::split_rows(&mut entries, self.rows, PASS);
         passes.par_iter_mut().enumerate().with_min_len(8).for_each_init(
             || self.workspace(true),

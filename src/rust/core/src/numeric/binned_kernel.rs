@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::add_scaled;
+use super::{add_scaled, memory};
 use crate::{Error, Result};
 
 /// Up to this many points the double loop is used.
@@ -63,7 +63,7 @@ impl GaussianKernel {
         let Some(grid) = &self.grid else {
             return points.map(|i| self.exact_sum(i, values)).collect();
         };
-        let mut cells = vec![0.0; grid.sizes.iter().product()];
+        let mut cells = memory::zeros(grid.sizes.iter().product());
         for (i, value) in values.iter().enumerate() {
             self.corners(grid, i).for_each(|(cell, share)| cells[cell] += share * value);
         }
@@ -118,7 +118,7 @@ fn close_gaps(axis: &mut [f64]) -> f64 {
 
 /// Smooths along the axis that has `size` cells, `stride` entries apart.
 fn convolve(cells: &[f64], stride: usize, size: usize, taps: &[f64]) -> Vec<f64> {
-    let mut result = vec![0.0; cells.len()];
+    let mut result = memory::zeros(cells.len());
     let slabs = result.par_chunks_mut(stride * size).zip(cells.par_chunks(stride * size));
     slabs.for_each(|(result, slab)| {
         for (k, &tap) in taps.iter().enumerate().take(size) {

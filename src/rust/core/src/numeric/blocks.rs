@@ -4,6 +4,8 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
+use super::memory;
+
 /// Rows handled at a time: a few columns of this length fit the cache.
 pub const BLOCK: usize = 2048;
 
@@ -15,6 +17,7 @@ pub fn reduce<T: Send>(
     join: &(impl Fn(T, T) -> T + Sync),
 ) -> T {
     if rows.len() <= BLOCK {
+        memory::check();
         return block(rows);
     }
     let middle = rows.start + rows.len() / 2;
@@ -38,6 +41,7 @@ pub fn sums<const N: usize>(rows: usize, terms: impl Fn(usize) -> [f64; N] + Syn
 
 /// The values of `value` over `0..rows`.
 pub fn map<T: Send>(rows: usize, value: impl Fn(usize) -> T + Sync + Send) -> Vec<T> {
+    memory::check();
     if rows <= BLOCK {
         return (0..rows).map(value).collect();
     }
@@ -51,6 +55,7 @@ pub fn filter_map<T: Copy + Default>(
     keep: impl Fn(usize) -> bool,
     value: impl Fn(usize) -> T,
 ) -> Vec<T> {
+    memory::check();
     let (mut kept, mut count) = (vec![T::default(); rows], 0);
     for row in 0..rows {
         kept[count] = value(row);
@@ -62,6 +67,7 @@ pub fn filter_map<T: Copy + Default>(
 
 /// Calls `change(first row, block)` on each block of `values`.
 pub fn update_blocks<T: Send>(values: &mut [T], change: impl Fn(usize, &mut [T]) + Sync) {
+    memory::check();
     if values.len() <= BLOCK {
         return change(0, values);
     }

@@ -8,8 +8,8 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::blocks::BLOCK;
-use super::columns_of;
 use super::tall::{Column, Tall};
+use super::{columns_of, memory};
 
 /// The most columns in a bundle: one cache line.
 pub const WIDEST: usize = 8;
@@ -36,7 +36,7 @@ impl Bundle {
         let widest = total.div_ceil(total.div_ceil(WIDEST).max(2)).max(1);
         let empty = |first: usize| {
             let width = widest.min(total - first);
-            Self { width, entries: vec![0.0; rows * width] }
+            Self { width, entries: memory::zeros(rows * width) }
         };
         let mut bundles: Vec<Self> = (0..total).step_by(widest).map(empty).collect();
 

@@ -7,6 +7,7 @@ pub mod bundle;
 pub mod count_tail;
 mod kernels;
 pub mod link;
+pub mod memory;
 pub mod newton;
 pub mod normal;
 pub mod random;

@@ -10,9 +10,7 @@ pub fn negligible_residual(response: &[f64], residuals: &[f64], weights: &[f64])
     1e-12 * sizes / total
 }
 
-/// The number of rows with weight whose residual is `centre` but for rounding.
-pub fn count_tied(residuals: &[f64], centre: f64, negligible: f64, weights: &[f64]) -> f64 {
-    blocks::sum(weights.len(), |i| {
-        f64::from(weights[i] > 0.0 && (residuals[i] - centre).abs() <= negligible)
-    })
+/// The number of rows with weight whose residual is zero but for rounding.
+pub fn count_tied(residuals: &[f64], negligible: f64, weights: &[f64]) -> f64 {
+    blocks::sum(weights.len(), |i| f64::from(weights[i] > 0.0 && residuals[i].abs() <= negligible))
 }

@@ -90,13 +90,26 @@ impl Distribution {
         1 + self.entries.windows(2).filter(|pair| pair[1].0 - pair[0].0 > negligible).count()
     }
 
+    fn within(&self, at: f64, distance: f64) -> &[(f64, f64)] {
+        let at = at + self.lowered_by;
+        let from = self.entries.partition_point(|entry| entry.0 < at - distance);
+        &self.entries[from..self.entries.partition_point(|entry| entry.0 <= at + distance)]
+    }
+
+    pub fn count_within(&self, at: f64, distance: f64) -> usize {
+        self.within(at, distance).len()
+    }
+
     /// The Gaussian kernel estimate of the density.
     pub fn density(&self, at: f64, bandwidth: f64) -> f64 {
-        let at = at + self.lowered_by;
-        let from = self.entries.partition_point(|entry| entry.0 < at - 8.0 * bandwidth);
-        let to = self.entries.partition_point(|entry| entry.0 <= at + 8.0 * bandwidth);
-        self.mean(&self.entries[from..to], |value| normal::density((value - at) / bandwidth))
-            / bandwidth
+        let kernel = |value: f64| normal::density((value - (at + self.lowered_by)) / bandwidth);
+        self.mean(self.within(at, 8.0 * bandwidth), kernel) / bandwidth
+    }
+
+    /// The largest share of the weight that one value has.
+    pub fn largest_share(&self) -> f64 {
+        let runs = self.entries.chunk_by(|a, b| a.0 == b.0);
+        runs.map(|run| run.iter().map(|entry| entry.1).sum()).fold(0.0, f64::max) / self.total
     }
 }
 

@@ -115,7 +115,7 @@ fn the_qif_in_its_subjects_weights() {
             solved.linearisation.unwrap().on_log_weights().totals(SUBJECTS, |i| i / VISITS);
         // The solver stops at a millionth of a standard error, which differences would magnify.
         let (qif, mut root) = (
-            Qif::new(&rows, 0.5, Correlation::Exchangeable).unwrap(),
+            Qif::new(&rows, 0.5, Correlation::Exchangeable).unwrap().with_ridge(RIDGE),
             solved.solution.parameters(),
         );
         for _ in 0..20 {

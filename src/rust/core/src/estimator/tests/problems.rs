@@ -9,6 +9,7 @@ pub type Tree = Node<'static>;
 
 pub const SUBJECTS: usize = 40;
 pub const VISITS: usize = 3;
+pub const RIDGE: f64 = 0.3;
 pub const ROWS: usize = SUBJECTS * VISITS;
 
 pub fn list<const N: usize>(entries: [(&str, Tree); N]) -> Tree {
@@ -177,11 +178,14 @@ pub fn without_kinks(kind: &str, corstr: &str) -> Tree {
         ("most", Node::Indices(vec![0])),
         ("penalty", numbers(&[1.0])),
         ("is_hasty", flag(false)),
+        ("allows_for_weights", flag(true)),
+        ("tests_next", flag(false)),
     ]);
     list([
         ("kind", text(kind)),
         ("tau", numbers(&[0.5])),
         ("corstr", text(corstr)),
+        ("ridges", numbers(&[RIDGE])),
         ("kinks", kinks),
     ])
 }

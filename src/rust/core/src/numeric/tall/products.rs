@@ -13,7 +13,7 @@ use crate::numeric::blocks::{self, reduce, BLOCK};
 use crate::numeric::kernels::{add_products, combine, multiply};
 use crate::numeric::newton::Local;
 use crate::numeric::subsample::Extent;
-use crate::numeric::{column, columns_of, symmetric, Columns, Matrix, Vector};
+use crate::numeric::{column, columns_of, memory, symmetric, Columns, Matrix, Vector};
 use crate::{Control, Result};
 
 /// The columns of one strip times its weights, written into `buffer`.
@@ -163,7 +163,7 @@ impl Tall<'_> {
     pub fn cross_product(&self, control: &Control) -> Result<Matrix> {
         let block = |rows: Range<usize>| {
             control.checkpoint()?;
-            let mut result = Matrix::zeros(self.ncols(), self.ncols());
+            let mut result = memory::matrix(self.ncols(), self.ncols());
             for entries in strips(rows).map(|strip| self.rows(strip)) {
                 let columns = columns_of(&entries);
                 add_products(result.as_mut_slice(), &columns, &columns, true);

@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use super::{Group, Tall};
 use crate::numeric::blocks::{split_rows, BLOCK};
 use crate::numeric::kernels::{combine, multiply, rescale};
-use crate::numeric::{column, columns_of, Columns, Matrix};
+use crate::numeric::{column, columns_of, memory, Columns, Matrix};
 
 /// Rows formed at once: this much of a dozen columns fits the fastest cache.
 pub(super) const STRIP: usize = 256;
@@ -77,7 +77,7 @@ impl Tall<'_> {
 
     /// The entries on a range of rows, worked out on the calling thread.
     pub fn rows(&self, rows: Range<usize>) -> Matrix {
-        let mut entries = vec![0.0; rows.len() * self.ncols()];
+        let mut entries = memory::zeros(rows.len() * self.ncols());
         self.write(rows.clone(), &mut entries.chunks_mut(rows.len().max(1)).collect::<Vec<_>>());
         Matrix::from_vec(rows.len(), self.ncols(), entries)
     }
@@ -109,7 +109,7 @@ impl Tall<'_> {
         width: usize,
         write: impl Fn(Range<usize>, &mut [&mut [f64]]) + Sync,
     ) -> Matrix {
-        let mut entries = vec![0.0; self.rows * width];
+        let mut entries = memory::zeros(self.rows * width);
         split_rows(&mut entries, self.rows, BLOCK).par_iter_mut().enumerate().for_each(
             |(block, columns)| write(block * BLOCK..self.rows.min((block + 1) * BLOCK), columns),
         );

@@ -20,6 +20,10 @@ pub struct KinkChoice {
     /// The paper's `C_n`.
     penalty: f64,
     is_hasty: bool,
+    /// Whether a parameter costs at least what unequal weights add to its price in the plain BIC.
+    allows_for_weights: bool,
+    /// Whether to report the scores for one more kink.
+    pub tests_next: bool,
 }
 
 impl KinkChoice {
@@ -29,6 +33,8 @@ impl KinkChoice {
             most: field.field("most").count()?,
             penalty: field.field("penalty").number()?,
             is_hasty: field.field("is_hasty").flag()?,
+            allows_for_weights: field.field("allows_for_weights").flag()?,
+            tests_next: field.field("tests_next").flag()?,
         })
     }
 
@@ -45,11 +51,13 @@ impl KinkChoice {
         let squares =
             blocks::sum(data.weights.len(), |i| data.weights[i] * data.response[i].powi(2));
         let exact = EXACT_FIT.0 * squares + EXACT_FIT.1 * search.losses()[0];
+        let least = if self.allows_for_weights { price_of_weights(data.weights) } else { 0.0 };
+        let usual = subjects.ln() / (2.0 * subjects) * self.penalty;
+        let price = least.max(usual);
         let criteria = |losses: Vec<f64>| {
             Vector::from_fn(losses.len(), |kinks, _| {
                 let parameters = (data.linear_rank() + 2 * kinks) as f64;
-                (losses[kinks].max(exact) / subjects).ln()
-                    + parameters * subjects.ln() / (2.0 * subjects) * self.penalty
+                (losses[kinks].max(exact) / subjects).ln() + parameters * price
             })
         };
         for count in 1..=self.given.unwrap_or(self.most) {
@@ -66,8 +74,20 @@ impl KinkChoice {
         let count = self.given.unwrap_or_else(|| bic.imin());
         let details = Record::default()
             .with("n_kinks", count)
+            .with("is_price_raised", least > usual)
             .with("path_loss", search.losses())
             .with("path_bic", bic.as_slice().to_vec());
         Ok((search.solution(count)?, details))
     }
+}
+
+/// The plain BIC charges `log(n) / n` for a parameter. This is how much more that is at Kish's
+/// effective number of rows, which is small when a few heavy rows could buy kinks of their own.
+fn price_of_weights(weights: &[f64]) -> f64 {
+    let [rows, total, squares] = blocks::sums(weights.len(), |i| {
+        [f64::from(weights[i] > 0.0), weights[i], weights[i].powi(2)]
+    });
+    // Below e, the price would fall again.
+    let price = |size: f64| size.ln().max(1.0) / size;
+    price(total * total / squares) - price(rows)
 }

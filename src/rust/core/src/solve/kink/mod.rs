@@ -4,10 +4,11 @@
 //! from running sums along the covariate ([`table`]). The best place for one kink between two
 //! data points then has a closed form (Hudson, 1966), so whole scans are cheap ([`descent`]).
 //! [`starts`] spreads many descents over the range, and [`search`] settles the best of them under
-//! the true loss. [`choice`] picks their number.
+//! the true loss. [`choice`] picks their number, and [`next`] tests for one more.
 
 pub mod choice;
 mod descent;
+pub mod next;
 pub mod search;
 mod starts;
 mod table;

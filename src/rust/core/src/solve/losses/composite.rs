@@ -3,14 +3,13 @@
 use crate::contract::{Loss, Solved, Start, Weighted};
 use crate::input::Field;
 use crate::model::Model;
-use crate::numeric::residuals::count_tied;
 use crate::numeric::{blocks, dot, weighted, Vector};
 use crate::report::Record;
 use crate::solve::expectile::ExpectileLoss;
 use crate::solve::nonlinear;
 use crate::solve::quantile::composite::{Composite, Point};
-use crate::solve::quantile::level_weights;
 use crate::solve::quantile::slopes::CompositeEquation;
+use crate::solve::quantile::{level_weights, spread};
 use crate::{Control, Error, Result};
 
 /// The least squares start of a nonlinear model need only be this near its own minimum.
@@ -123,20 +122,28 @@ impl Loss for CompositeLoss<'_> {
             CompositeEquation::new(slopes.clone(), median, scores, problem.weights)
         });
 
-        let (errors, loss) = (&point.errors, problem.loss(&point, taus, &shares));
-        let negligible = problem.negligible(&point);
+        let spread = with_inference.then(|| spread::statistic(&problem, &point));
+        let spread = spread.transpose()?.flatten();
+        let loss = problem.loss(&point, taus, &shares);
         let variance_factor = level_weights::variance_factor(taus, &densities, &score_weights);
-        let details = Record::default()
-            .with("level_weights", shares)
-            .with(
-                "tied",
-                count_tied(&point.residuals, errors.quantile(0.5), negligible, problem.weights),
-            )
-            .with("intercepts", taus.iter().map(|&tau| errors.quantile(tau)).collect::<Vec<f64>>())
-            .with("variance_factor", variance_factor)
-            .with("efficiency", errors.standard_deviation().powi(2) / variance_factor);
-        Ok(Solved::new(problem.solution(point, &slopes, loss), equation).with_details(details))
+        let details =
+            details(&problem, &point, taus, variance_factor).with("level_weights", shares);
+        let solved = Solved::new(problem.solution(point, &slopes, loss), equation);
+        Ok(solved.with_details(details).with_statistics(spread))
     }
+}
+
+fn details(problem: &Composite, point: &Point, taus: &[f64], variance_factor: f64) -> Record {
+    let (errors, negligible) = (&point.errors, problem.negligible(point));
+    let intercepts: Vec<f64> = taus.iter().map(|&tau| errors.quantile(tau)).collect();
+    // The rows on the fit at the median, which fixes the constant, and then at each level.
+    let places = [errors.quantile(0.5)].into_iter().chain(intercepts.iter().copied());
+    let tied: Vec<usize> = places.map(|place| errors.count_within(place, negligible)).collect();
+    Record::default()
+        .with("tied", &tied[..])
+        .with("intercepts", intercepts)
+        .with("variance_factor", variance_factor)
+        .with("efficiency", errors.standard_deviation().powi(2) / variance_factor)
 }
 
 /// A nonlinear model starts from rough least squares, or from its own start if that fails.

@@ -105,6 +105,16 @@ impl<'a> Count<'a> {
     }
 }
 
+/// The size of the residuals on the scale of the log mean.
+fn relative_residual(root: &Root) -> f64 {
+    let (rows, weights) = (&root.point.rows, &*root.equations.likelihood.weights);
+    let [scores, curvatures] = blocks::sums(weights.len(), |i| {
+        let term = rows.row(i).given(root.status.values[i]) * weights[i];
+        [term.gradient[0].abs(), term.hessian[0].abs()]
+    });
+    scores / curvatures
+}
+
 impl Loss for Count<'_> {
     fn solve<'a>(
         &'a self,
@@ -125,6 +135,7 @@ impl Loss for Count<'_> {
         };
         let details = Record::default()
             .with("size", model.size(&point.parameters))
+            .with("sizes", with_inference.then(|| vec![1.0, relative_residual(&root)]))
             .with("overdispersion", vec![overdispersion.0, overdispersion.1]);
         let simulation_variance =
             imputed.map(|imputed| model.basis.coefficient_covariance(&imputed.between));

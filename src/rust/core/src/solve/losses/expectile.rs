@@ -1,14 +1,16 @@
 //! The expectile loss, for a linear, nonlinear or kinked mean.
 
-use crate::contract::{Linearisation, Loss, Solution, Solved, Start, Weighted};
+use crate::contract::{Linearisation, Loss, Solution, Solved, Start, Statistic, Weighted};
 use crate::input::Field;
 use crate::model::kink::KinkModel;
 use crate::model::Model;
 use crate::report::Record;
 use crate::solve::expectile::{ExpectileFit, ExpectileLoss};
 use crate::solve::kink::choice::KinkChoice;
+use crate::solve::kink::next;
 use crate::solve::kink::search::linearise;
 use crate::solve::nonlinear;
+use crate::solve::score_equation::ScoreEquation;
 use crate::{Error, Result};
 
 pub struct Expectile {
@@ -39,6 +41,34 @@ impl Expectile {
         let lacking = || Error::Input("A model with kinks needs a rule for their number.".into());
         self.kinks.as_ref().ok_or_else(lacking)?.fit(model, rows, self.tau)
     }
+
+    /// The whole result for kinks that minimise the loss.
+    pub fn kinked_fit<'a>(
+        &self,
+        model: &KinkModel<'a>,
+        rows: &Weighted,
+        (solution, details): (Solution, Record),
+        with_inference: bool,
+    ) -> Result<Solved<'a>> {
+        let equation =
+            with_inference.then(|| linearise(model, &self.on(rows), &solution)).transpose()?;
+        let next_kink =
+            equation.as_ref().and_then(|own| self.next_kink(model, rows, &solution, own));
+        Ok(kinked(solution, equation, details).with_statistics(next_kink))
+    }
+
+    /// The scores for one more kink, if the rule for their number asks for them.
+    pub fn next_kink<'a>(
+        &self,
+        model: &KinkModel<'a>,
+        rows: &Weighted,
+        solution: &Solution,
+        equation: &ScoreEquation<'a>,
+    ) -> Option<Statistic<'a>> {
+        self.kinks.as_ref().filter(|rule| rule.tests_next)?;
+        let axis = rows.context.axis(model.covariate, &rows.weights);
+        next::scores(model, &axis, &self.on(rows), solution, equation)
+    }
 }
 
 /// A kinked fit, which names the coefficients that its linearisation cannot tell from the others.
@@ -64,10 +94,7 @@ impl Loss for Expectile {
             Model::Linear(model) => loss.fit_linear(model.offset, &rows.basis(model)?, control)?,
             Model::Nonlinear(model) => nonlinear::fit(&loss, model, control)?,
             Model::Kinked(model) => {
-                let (solution, details) = self.place_kinks(model, rows)?;
-                let equation =
-                    with_inference.then(|| linearise(model, &loss, &solution)).transpose()?;
-                return Ok(kinked(solution, equation, details));
+                return self.kinked_fit(model, rows, self.place_kinks(model, rows)?, with_inference)
             }
         };
         Ok(Solved::new(solution, with_inference.then_some(equation)))

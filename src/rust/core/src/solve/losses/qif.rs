@@ -1,21 +1,34 @@
 //! Expectile scores under a working correlation, by quadratic inference functions.
 
 use super::expectile::{kinked, Expectile};
-use crate::contract::{Loss, Solved, Start, Weighted};
+use crate::contract::{Linearisation, Loss, Solved, Start, Statistic, Weighted};
 use crate::input::Field;
-use crate::solve::qif::{Correlation, Qif};
+use crate::numeric::Vector;
+use crate::report::Record;
+use crate::solve::kink::search::linearise;
+use crate::solve::qif::{Correlation, Qif, QifEquation};
+use crate::solve::score_equation::ScoreEquation;
 use crate::Result;
 
 pub struct WorkingCorrelation {
     /// The fit under independence, which chooses the number of kinks and gives the start.
     independent: Expectile,
     correlation: Correlation,
+    /// The ridge on the weight matrix for each number of kinks. Past its end the subjects are too
+    /// few, and the fit stays that under independence.
+    ridges: Vec<f64>,
 }
 
 impl WorkingCorrelation {
     pub fn read(field: Field) -> Result<Self> {
         let correlation = Correlation::read(field.field("corstr"))?;
-        Ok(Self { independent: Expectile::read(field)?, correlation })
+        let ridges = field.field("ridges").numbers_where(|ridge| (0.0..1e9).contains(&ridge))?;
+        Ok(Self { independent: Expectile::read(field)?, correlation, ridges: ridges.to_vec() })
+    }
+
+    /// The correlation that a fit with this many kinks really has.
+    pub fn correlation_at(&self, kinks: usize) -> Correlation {
+        self.ridges.get(kinks).map_or(Correlation::Independence, |_| self.correlation)
     }
 }
 
@@ -27,8 +40,34 @@ impl Loss for WorkingCorrelation {
         with_inference: bool,
     ) -> Result<Solved<'a>> {
         let qif = Qif::new(rows, self.independent.tau, self.correlation)?;
-        let (start, details) = self.independent.place_kinks(qif.model, rows)?;
-        let (solution, equation) = qif.solve(&start, rows.context.control)?;
-        Ok(kinked(solution, with_inference.then_some(equation), details))
+        let model = qif.model;
+        let (start, details) = self.independent.place_kinks(model, rows)?;
+        let Some(&ridge) = self.ridges.get(model.bends(&start.coefficients).1.len()) else {
+            return self.independent.kinked_fit(model, rows, (start, details), with_inference);
+        };
+        let (solution, equation) = qif.with_ridge(ridge).solve(&start, rows.context.control)?;
+        if !with_inference {
+            return Ok(kinked(solution, None::<QifEquation>, details));
+        }
+        let independent = linearise(model, &self.independent.on(rows), &solution)?;
+        let next_kink = self.independent.next_kink(model, rows, &solution, &independent);
+        let statistics = [summed_moments(&equation), distance(&equation, &independent)];
+        let solved = kinked(solution, Some(equation), details);
+        Ok(solved.with_statistics(statistics).with_statistics(next_kink))
     }
+}
+
+/// The summed moments, with minus their derivative in the coordinates.
+fn summed_moments(qif: &QifEquation) -> Statistic<'static> {
+    let details = Record::default().with("jacobian", qif.jacobian.clone());
+    let on_log_weights = qif.moments_on_log_weights();
+    Statistic { name: "moments", values: qif.sum.clone(), on_log_weights, details }
+}
+
+/// The step from the QIF's coefficients to those under independence.
+fn distance(qif: &QifEquation, independent: &ScoreEquation) -> Statistic<'static> {
+    let own = independent.on_log_weights();
+    let values: Vector = own.cross_with(|_| 1.0);
+    let on_log_weights = own.plus(qif.on_log_weights().scaled(|_| -1.0)).stored();
+    Statistic { name: "distance", values, on_log_weights, details: Record::default() }
 }

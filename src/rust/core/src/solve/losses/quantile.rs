@@ -2,7 +2,6 @@
 
 use crate::contract::{Loss, Solved, Start, Weighted};
 use crate::input::Field;
-use crate::numeric::residuals::{count_tied, negligible_residual};
 use crate::report::Record;
 use crate::solve::quantile::single::QuantileLoss;
 use crate::Result;
@@ -30,11 +29,10 @@ impl Loss for Quantile {
         let basis = start.map_or(rows, |start| start.rows).basis(model)?;
         let loss = QuantileLoss { model, basis, response, weights, tau: self.tau };
         let solution = loss.fit(start.map(|start| start.solution), rows.context.control)?;
-        let tied = with_inference.then(|| {
-            let negligible = negligible_residual(response, &solution.residuals, weights);
-            count_tied(&solution.residuals, 0.0, negligible, weights)
-        });
-        let equation = with_inference.then(|| loss.linearise(&solution));
-        Ok(Solved::new(solution, equation).with_details(Record::default().with("tied", tied)))
+        let (equation, on_fit) = with_inference.then(|| loss.linearise(&solution)).unzip();
+        let details = Record::default()
+            .with("tied", on_fit.as_ref().map(|rows| rows.count))
+            .with("error_ratios", on_fit.map(|rows| rows.error_ratios));
+        Ok(Solved::new(solution, equation).with_details(details))
     }
 }

@@ -11,7 +11,7 @@ use super::check;
 use super::programme::{Level, Programme};
 use super::simplex::{Cost, Simplex, Vertex};
 use crate::numeric::tall::Tall;
-use crate::numeric::{blocks, Matrix, Vector};
+use crate::numeric::{blocks, memory, Vector};
 use crate::{Control, Error, Result};
 
 /// The unknowns are the slopes' coordinates followed by the intercepts.
@@ -317,11 +317,12 @@ impl<'a> Search<'a> {
             .slopes
             .select(&terms.iter().map(|term| term.row).collect::<Vec<usize>>())
             .to_matrix();
-        let rows = Matrix::from_fn(targets.len(), self.at.len(), |i, j| match terms.get(i) {
-            Some(_) if j < slopes => own[(i, j)],
-            Some(term) => f64::from(j - slopes == term.level),
-            None => f64::from(j == (i - terms.len()) / 2),
-        });
+        let rows =
+            memory::matrix_from_fn(targets.len(), self.at.len(), |i, j| match terms.get(i) {
+                Some(_) if j < slopes => own[(i, j)],
+                Some(term) => f64::from(j - slopes == term.level),
+                None => f64::from(j == (i - terms.len()) / 2),
+            });
         Simplex::new(&rows, targets, &costs, linear, self.tie_break.as_ref()).solve(control)
     }
 

@@ -11,6 +11,7 @@ mod programme;
 mod simplex;
 pub mod single;
 pub mod slopes;
+pub mod spread;
 
 use crate::numeric::blocks;
 

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::programme::{sampling_reach, Level, Programme};
 use super::{check_loss, sign_scores};
-use crate::contract::Solution;
+use crate::contract::{Linearisation, Solution};
 use crate::model::Linear;
 use crate::numeric::basis::Basis;
 use crate::numeric::newton::Progress;
@@ -21,6 +21,13 @@ pub struct QuantileLoss<'a, 'w> {
     pub response: &'a [f64],
     pub weights: &'w [f64],
     pub tau: f64,
+}
+
+/// The rows that the fit passes through. They count fully in the density, whatever their errors.
+pub struct OnFit {
+    pub count: usize,
+    /// About how many times larger each standard error would be if they did not count.
+    pub error_ratios: Vec<f64>,
 }
 
 impl<'a> QuantileLoss<'a, '_> {
@@ -54,7 +61,7 @@ impl<'a> QuantileLoss<'a, '_> {
     }
 
     /// Powell's (1991) sandwich: a Gaussian kernel at half the Hall-Sheather bandwidth.
-    pub fn linearise(&self, solution: &Solution) -> ScoreEquation<'a> {
+    pub fn linearise(&self, solution: &Solution) -> (ScoreEquation<'a>, OnFit) {
         let (residuals, weights) = (&solution.residuals, self.weights);
         let negligible = negligible_residual(self.response, residuals, weights);
         let errors = Distribution::new(residuals, weights);
@@ -72,12 +79,22 @@ impl<'a> QuantileLoss<'a, '_> {
         // The floor keeps a direction with no row near the fit finite, and very uncertain.
         let hessian = self.basis.q.gram(|i| weights[i] * (density(i) + 1e-8 / scale));
         let score = sign_scores(self.tau, residuals, 0.0, negligible, weights);
-        ScoreEquation {
+        let equation = ScoreEquation {
             basis: Arc::clone(&self.basis),
             bread: symmetric::pseudo_inverse(&hessian, 0.0),
             weighted_scores: blocks::map(weights.len(), |i| weights[i] * score(i)),
             curvature_ratio: 1.0,
-        }
+        };
+        let is_on_fit = |i: usize| weights[i] > 0.0 && residuals[i].abs() <= negligible;
+        let rows = blocks::filter_map(weights.len(), is_on_fit, |i| i);
+        let own = self.basis.q.select(&rows).gram(|k| weights[rows[k]] * density(rows[k]));
+        let targets = equation.on_coordinates();
+        let without = symmetric::pseudo_inverse(&(hessian - own), 0.0) * &targets;
+        let with = &equation.bread * targets;
+        let ratios =
+            without.column_iter().zip(with.column_iter()).map(|(a, b)| a.norm() / b.norm());
+        let on_fit = OnFit { count: rows.len(), error_ratios: ratios.collect() };
+        (equation, on_fit)
     }
 }
 

@@ -215,7 +215,7 @@ test_that("time differences are read alike under any name, and keep their units"
   )
   d$dist[1:9] <- d$time_units[1:9] <- 100
   for (pair in same) {
-    fit <- er_censmar(pair[[1]], d)
+    fit <- quietly(er_censmar(pair[[1]], d))
     expect_close(coef(fit), coef(lm(pair[[2]], d)))
     expect_close(predict(fit, d[1:3, ]), fitted(lm(pair[[2]], d))[1:3])
   }

@@ -4,22 +4,20 @@
 //! of moments: `sum_jk M_jk W_jk (q_j / s_j) (score_k / s_k)` over a subject's pairs of visits,
 //! where `s` is the scores' spread at a visit. `W_jk` is the weight of the score's row if the
 //! covariates are known at every visit, and otherwise that of the later of the two rows.
-//!
-//! The linearisation holds the spreads fixed, and lets the moments' covariance move in proportion
-//! to a weight, as it does for a case weight. What that leaves out multiplies the summed moments,
-//! whose mean is zero, so it shrinks with the root of the number of subjects.
+
+mod influence;
 
 use std::ops::Range;
 
 use super::expectile::{asymmetry, ExpectileLoss};
-use crate::contract::{Linearisation, Solution, Weighted, Weights};
+use crate::contract::{Solution, Weighted, Weights};
 use crate::input::Field;
 use crate::model::kink::KinkModel;
 use crate::model::panel::Panel;
 use crate::numeric::basis::Basis;
 use crate::numeric::newton::Progress;
 use crate::numeric::tall::Tall;
-use crate::numeric::{blocks, columns_of, dot, symmetric, Matrix, Vector};
+use crate::numeric::{blocks, dot, memory, symmetric, Matrix, Vector};
 use crate::{Control, Error, Result};
 
 /// The iteration stops at a step of this many standard errors.
@@ -37,7 +35,7 @@ impl Correlation {
         field.choice(&[("exchangeable", Self::Exchangeable), ("ar1", Self::Autoregressive)])
     }
 
-    fn blocks(self) -> usize {
+    pub fn blocks(self) -> usize {
         match self {
             Self::Independence => 1,
             Self::Exchangeable => 2,
@@ -55,6 +53,7 @@ pub struct Qif<'a> {
     tau: f64,
     case_weights: &'a [f64],
     correlation: Correlation,
+    ridge: f64,
 }
 
 /// The moments at one point.
@@ -69,6 +68,7 @@ pub struct QifEquation<'a> {
     /// Each subject's moments, and one over its case weight.
     pub moments: Tall<'static>,
     per_weight: Vec<f64>,
+    pub sum: Vector,
     /// Minus the derivative of the summed moments in the coordinates.
     pub jacobian: Matrix,
     weight_matrix: Matrix,
@@ -88,7 +88,15 @@ impl<'a> Qif<'a> {
             tau,
             case_weights: rows.context.case_weights,
             correlation,
+            ridge: 0.0,
         })
+    }
+
+    /// Adds this share to the variance of each block of moments after the first. With few subjects,
+    /// that keeps the weight matrix from trusting combinations whose variance is small by chance.
+    #[must_use]
+    pub fn with_ridge(self, ridge: f64) -> Self {
+        Self { ridge, ..self }
     }
 
     fn loss(&self) -> ExpectileLoss<'_> {
@@ -152,20 +160,15 @@ impl<'a> Qif<'a> {
         let scores = self.loss().scores(&residuals);
         let precision = self.precision(&scores);
 
-        let mut pairs = Vec::new();
+        let (rank, q) = (basis.rank(), basis.q.to_matrix());
+        let mut instruments = memory::matrix(fitted.len(), rank * self.correlation.blocks());
         for rows in subjects {
             self.for_pairs(rows, |block, j, k, w| {
-                pairs.push((block, j, k, weights[w] * precision[j] * precision[k]))
+                let weight = weights[w] * precision[j] * precision[k];
+                (0..rank).for_each(|c| instruments[(k, block * rank + c)] += weight * q[(j, c)]);
             });
         }
-        let (rows, rank) = (fitted.len(), basis.rank());
-        let mut instruments = Matrix::zeros(rows, rank * self.correlation.blocks());
-        for (c, q) in columns_of(&basis.q.to_matrix()).into_iter().enumerate() {
-            pairs.iter().for_each(|&(block, j, k, weight)| {
-                instruments[(k, block * rank + c)] += weight * q[j]
-            });
-        }
-        let moments = Matrix::from_fn(subjects.len(), instruments.ncols(), |s, c| {
+        let moments = memory::matrix_from_fn(subjects.len(), instruments.ncols(), |s, c| {
             subjects[s].clone().map(|k| instruments[(k, c)] * scores[k]).sum()
         });
         let per_weight = blocks::map(subjects.len(), |s| {
@@ -178,8 +181,12 @@ impl<'a> Qif<'a> {
         let (sum, instruments, moments) =
             (moments.row_sum_tr(), Tall::from(instruments), Tall::from(moments));
         let jacobian = instruments.cross_gram(|k| asymmetry(self.tau, residuals[k]), &basis.q);
-        let weight_matrix = invert_moments(&moments.gram(|s| per_weight[s]));
-        let multiplier = &weight_matrix * sum;
+        let mut covariance = moments.gram(|s| per_weight[s]);
+        for first in (rank..sum.len()).step_by(rank) {
+            covariance.view_mut((first, first), (rank, rank)).scale_mut(1.0 + self.ridge);
+        }
+        let weight_matrix = invert_moments(&covariance);
+        let multiplier = &weight_matrix * &sum;
         let bread = symmetric::inverse(&jacobian.tr_mul(&(&weight_matrix * &jacobian)))
             .ok_or_else(|| {
                 Error::unidentified(
@@ -194,6 +201,7 @@ impl<'a> Qif<'a> {
             precision,
             instruments,
             moments,
+            sum,
             per_weight,
             jacobian,
             weight_matrix,
@@ -261,103 +269,4 @@ impl<'a> Qif<'a> {
 /// The inverse of the moments' covariance within its proper rank.
 pub fn invert_moments(covariance: &Matrix) -> Matrix {
     symmetric::pseudo_inverse(covariance, 1e-10 * covariance.amax())
-}
-
-impl QifEquation<'_> {
-    /// The Gauss-Newton step in the coordinates, and its length in standard errors.
-    pub fn step(&self) -> (Vector, f64) {
-        let pull = self.jacobian.tr_mul(&self.multiplier);
-        let step = &self.bread * &pull;
-        let length = step.dot(&pull).max(0.0).sqrt();
-        (step, length)
-    }
-
-    /// Adds to the bread the weight matrix's own dependence on the coefficients (Windmeijer, 2005).
-    fn account_for_weight_matrix(&mut self) {
-        let (q, subjects) = (&self.basis.q, &self.qif.panel.subjects);
-        let slope = |k: usize| asymmetry(self.qif.tau, self.residuals[k]);
-        let (subject_loading, row_loading) =
-            (self.per_subject(&self.multiplier), self.instruments.times(&self.multiplier));
-        let mut subject_of = vec![0; q.nrows()];
-        subjects.iter().enumerate().for_each(|(s, rows)| subject_of[rows.clone()].fill(s));
-        let pulled =
-            q.scaled(|k| row_loading[k] * slope(k)).totals(subjects.len(), |k| subject_of[k]);
-        let correction =
-            self.instruments.cross_gram(|k| slope(k) * subject_loading[subject_of[k]], q)
-                + self.moments.cross_gram(|s| self.per_weight[s], &pulled);
-        let derivative =
-            self.jacobian.tr_mul(&(&self.weight_matrix * (&self.jacobian - correction)));
-        if symmetric::inverse(&(&derivative + derivative.transpose())).is_some() {
-            self.bread = derivative.transpose().try_inverse().unwrap_or_else(|| self.bread.clone());
-        }
-    }
-
-    /// Each subject's moments along a direction, over its case weight.
-    fn per_subject(&self, direction: &Vector) -> Vec<f64> {
-        blocks::product(&self.moments.times(direction), &self.per_weight)
-    }
-
-    /// Each row's gradient along each block of a direction in the moments.
-    fn by_block(&self, direction: &Vector) -> Vec<Vec<f64>> {
-        let along = |block: &[f64]| self.basis.q.times(&Vector::from_column_slice(block));
-        direction.as_slice().chunks(self.basis.rank()).map(along).collect()
-    }
-
-    /// Sums `term(subject, block, covariate row, score row)` over the pairs that use each weight.
-    fn by_weight_row(&self, term: impl Fn(usize, usize, usize, usize) -> f64) -> Vec<f64> {
-        let mut sums = vec![0.0; self.residuals.len()];
-        for (s, rows) in self.qif.panel.subjects.iter().enumerate() {
-            self.qif.for_pairs(rows, |block, j, k, w| {
-                let slope = asymmetry(self.qif.tau, self.residuals[k]);
-                sums[w] += self.precision[j] * self.precision[k] * slope * term(s, block, j, k);
-            });
-        }
-        sums
-    }
-
-    /// The derivative of the summed moments with respect to each row's log weight.
-    pub fn moments_on_log_weights(&self) -> Tall<'_> {
-        let rank = self.basis.rank();
-        let [on_weights] = Tall::by_column(self.residuals.len(), self.moments.ncols(), |moment| {
-            let (own, q) = (moment / rank, self.basis.q.column(moment % rank));
-            [self.by_weight_row(
-                |_, block, j, k| if block == own { q[j] * self.residuals[k] } else { 0.0 },
-            )]
-        });
-        on_weights.scaled(|i| self.qif.weights[i])
-    }
-}
-
-impl Linearisation for QifEquation<'_> {
-    fn basis(&self) -> &Basis<'_> {
-        &self.basis
-    }
-
-    fn leverage(&self, weights: &[f64]) -> Vec<f64> {
-        self.basis.q.hat_values(|i| weights[i] * asymmetry(self.qif.tau, self.residuals[i]))
-    }
-
-    /// Weights move the moments, their Jacobian and, in proportion, their covariance. A loading is
-    /// a product with the multiplier, and an effect one with the target's derivative in the
-    /// moments.
-    fn pull_back(&self, on_coordinates: &Matrix) -> Tall<'_> {
-        let (loading, subject_loading) =
-            (self.by_block(&self.multiplier), self.per_subject(&self.multiplier));
-        let [on_weights] =
-            Tall::by_column(self.residuals.len(), on_coordinates.ncols(), |target| {
-                let direction = &self.bread * on_coordinates.column(target);
-                let on_moments = &self.weight_matrix * (&self.jacobian * &direction);
-                let (effect, subject_effect) =
-                    (self.by_block(&on_moments), self.per_subject(&on_moments));
-                let along = self.basis.q.times(&direction);
-                [self.by_weight_row(|s, block, j, k| {
-                    let (effect, loading) = (effect[block][j], loading[block][j]);
-                    self.residuals[k]
-                        * (effect
-                            - (effect * subject_loading[s] + loading * subject_effect[s]) / 2.0)
-                        + loading * along[k]
-                })]
-            });
-        on_weights.scaled(|i| self.qif.weights[i])
-    }
 }

@@ -1,0 +1,121 @@
+# The checks of a dropout model.
+
+no_dropout_finding <- function(part, fit) {
+  if (fit$counts[["leavers"]] > 0 || part$method == "cc") {
+    return(NULL)
+  }
+  sizes <- tabulate(fit$problem$panel$subject + 1L)
+  if (all(sizes == sizes[1])) {
+    return(remark(
+      "no dropout",
+      "Nobody dropped out, so nothing was corrected: this is the ordinary fit."
+    ))
+  }
+  finding(
+    "no dropout",
+    c(
+      "Nothing was corrected for dropout. Subjects have from %d to %d visits, and each is taken as",
+      "due only at those. If they left early, number the visits, and pass that as `visit` with",
+      "`schedule = \"common\"`. If not, say so with `method = \"cc\"`."
+    ),
+    min(sizes),
+    max(sizes)
+  )
+}
+
+few_leavers_finding <- function(part, fit) {
+  if (part$method == "mnar" && has_unseen(part, fit$problem) && is.null(part$staying$instruments)) {
+    finding(
+      "few leavers",
+      c(
+        "Under %d subjects dropped out, too few to learn how that depends on the unseen response.",
+        "So this is the fit with `method = \"mar\"`. Use `sensitivity()` to try other assumptions."
+      ),
+      fewest_leavers
+    )
+  }
+}
+
+overlap_finding <- function(fit) {
+  share <- max(0, unlist(lapply(fit$models, `[[`, "out_of_reach")))
+  if (share > 0.01) {
+    doubt(
+      "overlap",
+      c(
+        "At %s of the visits at risk there was almost no chance of staying, so no seen row can",
+        "stand for them. Trust the fit only where rows were seen."
+      ),
+      percent(share)
+    )
+  }
+}
+
+instrument_strength <- function(fit) {
+  unlist(lapply(fit$models, `[[`, "strength"))
+}
+
+instrument_finding <- function(fit) {
+  strength <- instrument_strength(fit)
+  if (any(strength < 10)) {
+    doubt(
+      "instruments",
+      c(
+        "The instruments for dropout are weak (F = %.1f, under 10). Add `instruments` that predict",
+        "the response, or use `method = \"mar\"` with `sensitivity()`."
+      ),
+      min(strength)
+    )
+  }
+}
+
+# A J statistic matters if it is over its degrees of freedom by this much for each row seen.
+least_excess_per_row <- 0.001
+
+overidentification_finding <- function(part, fit) {
+  models <- Filter(function(model) !is.null(model$overidentification), dropout_models(fit))
+  test <- Reduce(`+`, lapply(models, `[[`, "overidentification"), c(0, 0, 0))
+  p_value <- stats::pchisq(test[1], test[2], lower.tail = FALSE)
+  if (test[1] - test[2] <= least_excess_per_row * fit$counts[["rows"]] || p_value >= check_level) {
+    return(NULL)
+  }
+  blame <- Reduce(`+`, lapply(models, function(model) model$blame %||% 0))
+  term <- instrument_term(fit, models[[1]]$instruments[likeliest_culprit(blame, part, fit)])
+  doubt(
+    "overidentification",
+    c(
+      "The instruments for dropout disagree (p = %.1g), so the weights may be wrong. It seems that",
+      "%s affects dropout directly: add it, as in `dropout_model = ~%s + %s`."
+    ),
+    max(p_value, 1e-16),
+    code(term),
+    deparse1(fit$call$dropout_model[[2]] %||% quote(.)),
+    term
+  )
+}
+
+# `blame` is how far J would fall if each instrument were a term too. Of those that do about equally
+# well, the one that says least about the response can best be spared.
+likeliest_culprit <- function(blame, part, fit) {
+  own <- part$staying$instruments
+  suspects <- which(blame[seq_along(own)] > max(0, 0.8 * max(blame) - 2))
+  if (length(suspects) < 2) {
+    return(c(suspects, which.max(blame))[1])
+  }
+  seen <- fit$problem$panel$seen
+  design <- do.call(cbind, c(lapply(own, `[`, seen), 1))
+  misfit <- function(k) sum(qr.resid(qr(design[, -k]), fit$problem$response[seen])^2)
+  suspects[which.min(vapply(suspects, misfit, 0))]
+}
+
+# An instrument's column as a term of a dropout model.
+instrument_term <- function(fit, column) {
+  if (column == predicted_response) {
+    return(sprintf("prev(%s)", fit$response_name))
+  }
+  plain <- sub("^prev[(](.*)[)]$", "\\1", column)
+  if (!plain %in% fit$spec$names) {
+    return(column)
+  }
+  term <- attr(fit$spec$terms, "term.labels")[fit$spec$assign[match(plain, fit$spec$names)]]
+  if (plain == column) term else sprintf("prev(%s)", term)
+}

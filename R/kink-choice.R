@@ -1,0 +1,179 @@
+# The number of kinks: as given, by BIC, or by testing for one more.
+
+check_n_kinks <- function(n_kinks) {
+  if (is.character(n_kinks)) {
+    choose_option(n_kinks, "test")
+  } else if (!is.null(n_kinks)) {
+    check_whole(n_kinks, 0, limits$kinks)
+  }
+}
+
+# How a loss is to choose. `n_kinks` and `penalty` are as the user gives them.
+kink_rule <- function(n_kinks, most, penalty, subjects) {
+  how <- if (is.null(n_kinks)) {
+    "bic"
+  } else if (is.character(n_kinks)) {
+    "test"
+  } else {
+    "given"
+  }
+  list(
+    how = how,
+    count = if (how == "given") n_kinks,
+    most = most,
+    penalty = penalty %||% log(max(2, subjects)),
+    is_hasty = FALSE,
+    allows_for_weights = is.null(penalty),
+    tests_next = how != "given"
+  )
+}
+
+# The test of one more kink, from the core's scores on a grid of places, or NULL if it gave none.
+# The p-value is the bound of Hunter (1976) and Worsley (1982) for the largest z value.
+next_kink_test <- function(estimate, problem) {
+  scores <- estimate$next_kink
+  is_usable <- if (!is.null(scores)) diag(scores$covariance) > 0
+  # The scores of an exact fit are rounding.
+  if (!any(is_usable) || is_exact_fit(estimate)) {
+    return(NULL)
+  }
+  z <- abs(z_values(scores))
+  # A z value that a few rows decide is far from normal. A small one does no harm.
+  large <- which(is_usable & z > 2)
+  z[large[is_near_edge(scores$places[large], problem$model$covariate, estimate$weights)]] <- 0
+  z <- z[is_usable]
+  correlation <- stats::cov2cor(scores$covariance[is_usable, is_usable, drop = FALSE])
+  neighbours <- correlation[row(correlation) == col(correlation) + 1]
+  crossings <- exp(-max(z)^2 / 2) / pi * sum(acos(pmin(abs(neighbours), 1)))
+  list(
+    p.value = min(1, 2 * stats::pnorm(-max(z)) + crossings),
+    place = scores$places[which.max(scores$gains)],
+    gain = max(scores$gains)
+  )
+}
+
+# Whether under five rows lie on one side of each place, by their effective number.
+is_near_edge <- function(places, covariate, weights) {
+  if (length(places) == 0) {
+    return(logical())
+  }
+  is_few <- function(rows) !isTRUE(effective_size(weights[rows]) >= 5)
+  # Rows only add up, so the search stops at the first place that has enough.
+  from_edge <- function(places, is_beyond) {
+    enough <- Position(
+      function(place) !is_few(is_beyond(covariate, place)),
+      places,
+      nomatch = length(places) + 1
+    )
+    seq_along(places) < enough
+  }
+  from_edge(places, `<`) | rev(from_edge(rev(places), `>`))
+}
+
+# Gives a loss the number of kinks, from `count` on, at which a test of one more first fails to
+# reject at 5%. The tests are made under independence.
+with_tested_kinks <- function(loss, problem, control, count = 0L) {
+  with_kinks <- function(count) {
+    trial <- list(expectile_loss(loss$tau, replace(loss$kinks, "count", count)))
+    run_core(replace(problem, "losses", list(trial)), control, "fit")$estimates[[1]]
+  }
+  estimate <- with_kinks(count)
+  while (count < loss$kinks$most && needs_another_kink(estimate, problem)) {
+    estimate <- tryCatch(with_kinks(count + 1L), censmiss_identification_error = function(e) NULL)
+    if (is.null(estimate) || !is_well_placed(estimate, problem)) {
+      break
+    }
+    count <- count + 1L
+  }
+  loss$kinks[c("how", "count")] <- list("test", count)
+  loss
+}
+
+needs_another_kink <- function(estimate, problem, level = 0.05) {
+  isTRUE(next_kink_test(estimate, problem)$p.value < level)
+}
+
+# Tests allow for a few rows that are heavy or wild. So they choose if BIC bent a zigzag through
+# such rows, and they go on from where it stopped if those rows raised its price for a clear kink.
+#' @export
+revised.censmiss_expectile <- function(part, found, problem, control) {
+  if (!identical(part$kinks$how, "bic") || !part$kinks$allows_for_weights) {
+    return(NULL)
+  }
+  if (found$n_kinks > 1 && !is_exact_fit(found) && has_thin_segment(found, problem)) {
+    with_tested_kinks(part, problem, control)
+  } else if (found$is_price_raised && needs_another_kink(found, problem, clear_kink[["p.value"]])) {
+    with_tested_kinks(part, problem, control, as.integer(found$n_kinks))
+  }
+}
+
+# Each segment needs rows enough, and the data must fix the places of several kinks. A smooth curve
+# seen at few values would otherwise get a kink at each.
+is_well_placed <- function(estimate, problem) {
+  (estimate$n_kinks == 1 || length(estimate$undetermined) == 0) &&
+    !has_thin_segment(estimate, problem)
+}
+
+has_thin_segment <- function(estimate, problem) {
+  kinks <- utils::tail(estimate$coefficients, estimate$n_kinks)
+  any(is_thin_segment(problem$model$covariate[estimate$weights > 0], kinks))
+}
+
+is_thin_segment <- function(covariate, kinks) {
+  sizes <- diff(c(0, vapply(kinks, function(kink) sum(covariate <= kink), 0), length(covariate)))
+  sizes < max(5, min(0.01 * length(covariate), 50))
+}
+
+how_chosen <- function(fit) {
+  switch(
+    loss_of(fit)$kinks$how,
+    given = "as given",
+    bic = sprintf("chosen by BIC from 0 to %d", max(fit$path$n_kinks)),
+    test = paste0("chosen by tests at 5%", sprintf(" (one more: p = %.2g)", fit$next_kink$p.value))
+  )
+}
+
+# A kink is clear at this p-value, and worth having if it takes away this share of the loss.
+clear_kink <- c(p.value = 0.01, gain = 0.001)
+
+omitted_kink_finding <- function(fit) {
+  test <- fit$next_kink
+  if (is.null(test) || test$p.value > clear_kink[["p.value"]] || test$gain < clear_kink[["gain"]]) {
+    return(NULL)
+  }
+  advice <- if (fit$n_kinks >= loss_of(fit)$kinks$most) {
+    "Raise `max_kinks`, or transform the covariate."
+  } else if (loss_of(fit)$kinks$how == "test") {
+    "They cannot place it well, so the curve may be smooth there: try transforming the covariate."
+  } else {
+    sprintf("Use `n_kinks = \"test\"`, or `n_kinks = %d`.", fit$n_kinks + 1L)
+  }
+  doubt(
+    "omitted kink",
+    "The fit has %s, but the data clearly show another in %s, near %.3g (p = %.1g). %s",
+    count_of(fit$n_kinks, "kink"),
+    code(kink_name(fit)),
+    test$place,
+    max(test$p.value, 1e-16),
+    advice
+  )
+}
+
+bic_chart <- function(fit) {
+  parts <- for_each_tau(fit, function(one, name) {
+    path <- one$path
+    list(
+      marks("line", path$n_kinks, path$bic, group = name),
+      marks("point", path$n_kinks, path$bic, group = name),
+      marks("vertical", one$n_kinks, group = name)
+    )
+  })
+  counts <- 0:max(vapply(solutions_of(fit), function(one) max(one$path$n_kinks), 0))
+  chart(
+    "Choice of the number of kinks",
+    "Number of kinks",
+    "BIC",
+    parts,
+    stats::setNames(counts, counts)
+  )
+}

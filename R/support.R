@@ -1,0 +1,140 @@
+# A variance needs something behind it. One unit is not enough, and nor is rounding.
+
+# A number under this share of the response is rounding.
+rounding_share <- 1e-14
+# So is a standard error under this share of what the residuals would suggest.
+vanishing_share <- 1e-6
+# Residuals under this share of the response are those of an exact fit.
+exact_share <- 1e-9
+
+refuse_one_unit <- function() {
+  abort_input("There is only one cluster or subject, so no standard error can be estimated.")
+}
+
+# One less than the number of units that have any weight in the loss.
+supported_degrees <- function(result, problem) {
+  degrees <- min(vapply(result$estimates, `[[`, 0, "degrees_of_freedom"))
+  if (degrees == 0 && !is.null(problem$sampling$cluster) && problem$rows > 1) {
+    refuse_one_unit()
+  }
+  degrees
+}
+
+# The core's estimates. Each gains the `resolution` of its coefficients, below which they are zero,
+# and a flag for those that are `unsupported`.
+checked_estimates <- function(result, spec, problem) {
+  errors <- sqrt(diag(result$covariance))
+  ends <- cumsum(lengths(lapply(result$estimates, `[[`, "coefficients")))
+  check <- function(estimate, end) {
+    positions <- seq_along(estimate$coefficients)
+    response <- estimate$sizes[1]
+    residual <- estimate$sizes[2]
+    least <- max(vanishing_share * residual, rounding_share * response) /
+      sqrt(length(estimate$weights))
+    has_vanished <- errors[end - length(positions) + positions] < least * estimate$reach
+    is_empty <- if (is_exact_fit(estimate)) hides_noise(estimate, problem) else has_vanished
+    is_empty <- (is_empty & !is.nan(estimate$coefficients)) %in% TRUE
+    estimate$unsupported <- is_empty | positions %in% (estimate$unsupported + 1)
+    # Only a linear coefficient is sure to do as little as its reach says.
+    is_linear <- inherits(spec, "censmiss_linear") & positions <= length(spec$names)
+    estimate$resolution <- is_linear * rounding_share * response * estimate$reach
+    estimate$coefficients <- without_rounding(estimate$coefficients, estimate$resolution)
+    estimate
+  }
+  Map(check, result$estimates, ends)
+}
+
+is_exact_fit <- function(estimate) {
+  !isTRUE(estimate$sizes[2] > exact_share * estimate$sizes[1])
+}
+
+# A fit may be exact only because its rows have one response, as when all of them reach a horizon.
+hides_noise <- function(estimate, problem) {
+  varies <- function(rows) has_more_values(problem$response[rows], 1)
+  !varies(estimate$weights > 1e-9) && varies(has_response(problem))
+}
+
+without_rounding <- function(values, resolution) {
+  replace(values, which(abs(values) < resolution), 0)
+}
+
+# A value for each stacked coefficient. A fit from the first release has none.
+stacked <- function(fit, name, otherwise) {
+  unlist(lapply(solutions_of(fit), function(own) {
+    own[[name]] %||% rep(otherwise, length(own$coefficients))
+  }))
+}
+
+without_variance <- function(covariance, which) {
+  covariance[which, ] <- NA
+  covariance[, which] <- NA
+  covariance
+}
+
+support_finding <- function(fit) {
+  if (any(fit$unsupported)) {
+    finding(
+      "support",
+      c(
+        "No standard error for %s: one %s alone decides it, or nothing varies where it is decided.",
+        "%s"
+      ),
+      code(names(fit$coefficients)[fit$unsupported]),
+      unit_name(fit),
+      support_advice(fit)
+    )
+  }
+}
+
+# A rare reference level takes the standard errors of all the others with it, so it is named.
+support_advice <- function(fit) {
+  columns <- intersect(fit$spec$names, names(fit$coefficients)[fit$unsupported])
+  variables <- if (!is_nonlinear(fit)) variables_behind(fit, setdiff(columns, "(Intercept)"))
+  for (name in vapply(variables, variable_name, "")) {
+    values <- fit$data[[name]]
+    if (
+      is_text(values) || is.logical(values) || (is.numeric(values) && !has_more_values(values, 9))
+    ) {
+      counts <- table(as.character(values))
+      text <- "The rarest value of %s is %s: merge it with another, or leave it out."
+      return(sentence(text, code(name), quoted(names(which.min(counts)))))
+    }
+  }
+  "Look for an extreme value or weight, or a small group."
+}
+
+# Whether a column of a model on the way is zero outside one cluster. A few rows settle that for
+# most.
+is_in_one_cluster <- function(column, sampling) {
+  if (is.null(sampling$cluster) || is.null(column)) {
+    return(FALSE)
+  }
+  has_one <- function(rows) {
+    !has_more_values(sampling$cluster[rows][column[rows] != 0 & sampling$weights[rows] > 0], 1)
+  }
+  has_one(seq.int(1, length(column), by = ceiling(length(column) / 200))) && has_one(TRUE)
+}
+
+unit_name <- function(fit) {
+  if (fit$has_cluster) {
+    "cluster"
+  } else if (is.null(fit$problem$sampling$cluster)) {
+    "row"
+  } else {
+    "subject"
+  }
+}
+
+cluster_finding <- function(fit) {
+  count <- fit$degrees_of_freedom + 1
+  if (!is.null(fit$problem$sampling$cluster) && count < 20) {
+    doubt(
+      "clusters",
+      c(
+        "With only %d clusters or subjects, standard errors are likely too small. Take p-values",
+        "as rough."
+      ),
+      count
+    )
+  }
+}

@@ -1,0 +1,77 @@
+//! Whether the errors' spread changes with the covariates, as a composite fit takes it not to.
+//!
+//! A row's score joins its sign scores at a few levels, in the way that best sees a change of
+//! spread and is blind to a shift. So the fit's own error does not move it, to first order. The
+//! statistics are its products with each column of the mean's gradient, and with each one's square.
+
+use super::composite::{Composite, Point};
+use super::level_weights::unconstrained;
+use crate::contract::Statistic;
+use crate::numeric::tall::Tall;
+use crate::numeric::{add_scaled, blocks, dot};
+use crate::report::Record;
+use crate::Result;
+
+const TAUS: [f64; 5] = [0.1, 0.25, 0.5, 0.75, 0.9];
+/// Only a column along which the spread changes by this share in a standard deviation is reported.
+const LEAST_CHANGE: f64 = 0.05;
+/// A square that varies by less than this, as that of a balanced dummy does, is constant.
+const FLAT: f64 = 1e-8;
+
+/// The score's weight on each level, and its mean's derivative in the log of the spread.
+fn contrast(problem: &Composite, point: &Point) -> (Vec<f64>, f64) {
+    let (on_shift, centre) = (problem.densities(point, &TAUS), point.errors.quantile(0.5));
+    let on_spread =
+        blocks::product(&on_shift, &TAUS.map(|tau| point.errors.quantile(tau) - centre));
+    let (mut weights, for_shift) =
+        (unconstrained(&TAUS, &on_spread), unconstrained(&TAUS, &on_shift));
+    let shared = dot(&weights, &on_shift) / dot(&for_shift, &on_shift);
+    add_scaled(&mut weights, -shared, &for_shift);
+    let slope = dot(&weights, &on_spread);
+    (weights, slope)
+}
+
+/// None if no column shows enough change to matter.
+pub fn statistic(problem: &Composite, point: &Point) -> Result<Option<Statistic<'static>>> {
+    let weights = problem.weights;
+    let (rows, total) = (weights.len(), blocks::sum(weights.len(), |i| weights[i]));
+    let (level_weights, slope) = contrast(problem, point);
+    let scores = problem.scores(point, &TAUS, &level_weights);
+
+    let gradient = problem.model.gradient(&point.parameters, weights)?;
+    let (mut columns, mut suspects) = (vec![], vec![]);
+    for j in 0..gradient.ncols() {
+        let x = gradient.column(j);
+        let mean = dot(weights, &x) / total;
+        let [variance, fourth, linear, square] = blocks::sums(rows, |i| {
+            let (u, share) = (x[i] - mean, weights[i] / total);
+            [u * u, u.powi(4), u * scores[i], u * u * scores[i]].map(|term| share * term)
+        });
+        let shapes =
+            [(1, 0.0, variance, linear), (2, variance, fourth - variance * variance, square)];
+        for (power, its_mean, its_variance, product) in shapes {
+            let change = product / its_variance.sqrt() / slope;
+            let varies =
+                variance > (FLAT * mean).powi(2) && its_variance > FLAT * variance.powi(power);
+            if varies && slope > 0.0 && change.abs() > LEAST_CHANGE {
+                let standard =
+                    |i: usize| ((x[i] - mean).powi(power) - its_mean) / its_variance.sqrt();
+                suspects.push(blocks::map(rows, standard));
+                columns.push(j);
+            }
+        }
+    }
+    if columns.is_empty() {
+        return Ok(None);
+    }
+    // The variances if the errors are independent of the columns, and of each other.
+    let of_score = blocks::sum(rows, |i| weights[i] * scores[i].powi(2)) / total;
+    let null_variance =
+        |u: &Vec<f64>| of_score * blocks::sum(rows, |i| (weights[i] * u[i]).powi(2));
+    let details = Record::default()
+        .with("columns", &columns[..])
+        .with("null_variances", suspects.iter().map(null_variance).collect::<Vec<f64>>());
+    let on_log_weights = Tall::new(rows, suspects).scaled(|i| weights[i] * scores[i]).stored();
+    let values = on_log_weights.cross_with(|_| 1.0);
+    Ok(Some(Statistic { name: "spread", values, on_log_weights, details }))
+}
