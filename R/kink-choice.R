@@ -89,20 +89,21 @@ with_tested_kinks <- function(loss, problem, control, count = 0L) {
   loss
 }
 
-needs_another_kink <- function(estimate, problem, level = 0.05) {
-  isTRUE(next_kink_test(estimate, problem)$p.value < level)
+needs_another_kink <- function(estimate, problem) {
+  isTRUE(next_kink_test(estimate, problem)$p.value < 0.05)
 }
 
 # Tests allow for a few rows that are heavy or wild. So they choose if BIC bent a zigzag through
-# such rows, and they go on from where it stopped if those rows raised its price for a clear kink.
+# such rows, and they go on from where it stopped if those rows raised its price.
 #' @export
 revised.censmiss_expectile <- function(part, found, problem, control) {
   if (!identical(part$kinks$how, "bic") || !part$kinks$allows_for_weights) {
     return(NULL)
   }
-  if (found$n_kinks > 1 && !is_exact_fit(found) && has_thin_segment(found, problem)) {
+  inner <- seq_len(found$n_kinks)[-1]
+  if (length(inner) > 0 && !is_exact_fit(found) && any(thin_segments(found, problem)[inner])) {
     with_tested_kinks(part, problem, control)
-  } else if (found$is_price_raised && needs_another_kink(found, problem, clear_kink[["p.value"]])) {
+  } else if (found$is_price_raised && needs_another_kink(found, problem)) {
     with_tested_kinks(part, problem, control, as.integer(found$n_kinks))
   }
 }
@@ -111,12 +112,12 @@ revised.censmiss_expectile <- function(part, found, problem, control) {
 # seen at few values would otherwise get a kink at each.
 is_well_placed <- function(estimate, problem) {
   (estimate$n_kinks == 1 || length(estimate$undetermined) == 0) &&
-    !has_thin_segment(estimate, problem)
+    !any(thin_segments(estimate, problem))
 }
 
-has_thin_segment <- function(estimate, problem) {
+thin_segments <- function(estimate, problem) {
   kinks <- utils::tail(estimate$coefficients, estimate$n_kinks)
-  any(is_thin_segment(problem$model$covariate[estimate$weights > 0], kinks))
+  is_thin_segment(problem$model$covariate[estimate$weights > 0], kinks)
 }
 
 is_thin_segment <- function(covariate, kinks) {

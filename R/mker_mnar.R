@@ -45,8 +45,7 @@
 #' lower the loss by 0.1%. `n_kinks = "test"` adds kinks while that test rejects at 5%, and stops
 #' at one that the data cannot place. The test takes the largest score statistic on a grid of 19
 #' places, allows for the dropout model, and draws no random numbers. Tests also choose where the
-#' default takes several kinks and leaves a segment with under five rows, or under 1% of them (up to
-#' 50).
+#' default BIC leaves few rows between two kinks: under five, or under both 1% and 50.
 #'
 #' @section Working correlations:
 #' An exchangeable one has two moments for each coefficient, and `"ar1"` three. With under ten
@@ -65,7 +64,7 @@
 #' @param bic_penalty Number or `NULL`: each parameter costs `bic_penalty * log(n) / (2 * n)` in
 #'   log loss, for `n` subjects. 1 is mild. The default is `log(n)`, but where a few rows hold much
 #'   of the weight, it costs at least `log(m) / m - log(r) / r`, for `r` rows of effective
-#'   number `m`. Tests then add any clear kink.
+#'   number `m`. A last kink after others is spared that, and tests go on from where BIC stops.
 #' @param method Text: `"mnar"` fits the dropout model by the generalised method of moments,
 #'   `"mar"` by binary regression on terms known for leavers too, and `"cc"` fits none.
 #' @param corstr Text: the working correlation. Other than `"independence"`, it is used through

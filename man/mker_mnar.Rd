@@ -48,7 +48,7 @@ order within subject.}
 \item{bic_penalty}{Number or \code{NULL}: each parameter costs \code{bic_penalty * log(n) / (2 * n)} in
 log loss, for \code{n} subjects. 1 is mild. The default is \code{log(n)}, but where a few rows hold much
 of the weight, it costs at least \code{log(m) / m - log(r) / r}, for \code{r} rows of effective
-number \code{m}. Tests then add any clear kink.}
+number \code{m}. A last kink after others is spared that, and tests go on from where BIC stops.}
 
 \item{method}{Text: \code{"mnar"} fits the dropout model by the generalised method of moments,
 \code{"mar"} by binary regression on terms known for leavers too, and \code{"cc"} fits none.}
@@ -140,8 +140,7 @@ subjects. So the fit also tests for one more kink, and warns if p < 0.01 and tha
 lower the loss by 0.1\%. \code{n_kinks = "test"} adds kinks while that test rejects at 5\%, and stops
 at one that the data cannot place. The test takes the largest score statistic on a grid of 19
 places, allows for the dropout model, and draws no random numbers. Tests also choose where the
-default takes several kinks and leaves a segment with under five rows, or under 1\% of them (up to
-50).
+default BIC leaves few rows between two kinks: under five, or under both 1\% and 50.
 }
 
 \section{Working correlations}{

@@ -54,7 +54,7 @@ impl KinkChoice {
         let least = if self.allows_for_weights { price_of_weights(data.weights) } else { 0.0 };
         let usual = subjects.ln() / (2.0 * subjects) * self.penalty;
         let price = least.max(usual);
-        let criteria = |losses: Vec<f64>| {
+        let criteria = |losses: Vec<f64>, price: f64| {
             Vector::from_fn(losses.len(), |kinks, _| {
                 let parameters = (data.linear_rank() + 2 * kinks) as f64;
                 (losses[kinks].max(exact) / subjects).ln() + parameters * price
@@ -62,7 +62,7 @@ impl KinkChoice {
         };
         for count in 1..=self.given.unwrap_or(self.most) {
             let may_stop = self.is_hasty && self.given.is_none();
-            if may_stop && criteria(search.losses()).imin() + PATIENCE < count {
+            if may_stop && criteria(search.losses(), price).imin() + PATIENCE < count {
                 break;
             }
             if !search.add_kink()? {
@@ -70,7 +70,10 @@ impl KinkChoice {
                 break;
             }
         }
-        let bic = criteria(search.losses());
+        let [plain, raised] = [usual, price].map(|price| criteria(search.losses(), price));
+        // One more kink, after others that paid the raised price, is no zigzag.
+        let is_one_more = raised.imin() > 0 && plain.imin() == raised.imin() + 1;
+        let bic = if is_one_more { plain } else { raised };
         let count = self.given.unwrap_or_else(|| bic.imin());
         let details = Record::default()
             .with("n_kinks", count)
