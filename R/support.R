@@ -48,10 +48,12 @@ is_exact_fit <- function(estimate) {
   !isTRUE(estimate$sizes[2] > exact_share * estimate$sizes[1])
 }
 
-# A fit may be exact only because its rows have one response, as when all of them reach a horizon.
+# A fit may be exact only because its rows have no more responses than it has coefficients, as when
+# they reach a horizon.
 hides_noise <- function(estimate, problem) {
-  varies <- function(rows) has_more_values(problem$response[rows], 1)
-  !varies(estimate$weights > 1e-9) && varies(has_response(problem))
+  count <- function(rows) length(unique(problem$response[rows]))
+  fitted <- count(estimate$weights > 1e-9)
+  fitted <= length(estimate$coefficients) && fitted < count(has_response(problem))
 }
 
 without_rounding <- function(values, resolution) {

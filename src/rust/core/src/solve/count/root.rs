@@ -107,6 +107,10 @@ impl<'a> Equations<'a> {
                         .likelihood
                         .objective(&root.status.values)
                         .polish(root.point.parameters.clone(), control)?;
+                    // If rounding keeps this from settling, each later round would take as long.
+                    if found.progress.iterations == control.max_iter {
+                        return Ok(Root { progress: Progress { converged, iterations }, ..root });
+                    }
                     self.at(
                         found.at,
                         root.status_start(&root.point.parameters, &coupling),
