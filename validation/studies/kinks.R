@@ -30,20 +30,16 @@ studies$"kinks-selection" <- function() {
   printed <- published("li-selection")
   table <- for_cells(printed[1:5], function(cell) {
     chosen <- simplify2array(for_samples(cell, 1000, function() {
-      fit <- attempt(kinks(cell$tau)(draw_panel(cell)))
-      # Halving the penalty is the same as counting the log loss twice.
-      if (is.null(fit)) {
-        c(NA, NA)
-      } else {
-        c(fit$n_kinks, which.min(fit$path$bic + log(fit$path$loss)) - 1)
-      }
+      d <- draw_panel(cell)
+      count <- function(rule) c(attempt(kinks(cell$tau, rule)(d))$n_kinks, NA)[1]
+      c(count(NULL), count("test"))
     }))
     is_right <- chosen == cell$n_kinks
     data.frame(
       samples = 1000,
       failures = sum(is.na(chosen[1, ])),
       share_of(is_right[1, ], "right"),
-      share_of(is_right[2, ], "half_penalty")
+      share_of(is_right[2, ], "test")
     )
   })
   beside(table, printed)

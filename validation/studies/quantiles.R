@@ -109,3 +109,33 @@ studies$"likelihood-coverage" <- function() {
     }
   )
 }
+
+# Few incomplete rows, or few complete ones, lost completely at random.
+studies$"likelihood-scarce" <- function() {
+  cells <- grid(
+    design = c("normal", "skewed", "rare group"),
+    tau = c(0.5, 0.9),
+    incomplete = c(2, 5, 10, 20, 40, 80, 150, 260)
+  )
+  for_cells(cells, function(cell) {
+    draw <- function() {
+      column <- if (cell$design == "skewed") rlnorm else rnorm
+      d <- data.frame(x = column(300), z = column(300), v = column(300), y = column(300))
+      if (cell$design == "rare group") {
+        d$v <- rbinom(300, 1, 0.08)
+      }
+      d$x[seq_len(cell$incomplete)] <- NA
+      d
+    }
+    truth <- c(if (cell$design == "skewed") qlnorm(cell$tau) else qnorm(cell$tau), 0, 0, 0)
+    errors <- simplify2array(for_samples(cell, 1000, function() {
+      d <- draw()
+      error <- function(method) {
+        coef(attempt(elwqr_mnar(y ~ x + z + v, d, cell$tau, method))) - truth
+      }
+      cbind(error("elw"), error("cc"))
+    }))
+    squared <- apply(errors^2, 1:2, mean, na.rm = TRUE)
+    data.frame(samples = 1000, ratio = mean(squared[, 1] / squared[, 2]))
+  })
+}
