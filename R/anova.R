@@ -15,7 +15,9 @@
 #'
 #' @inheritParams vcov.censmiss
 #' @param ... Further fits.
-#' @return A table of class `anova`, with the degrees of freedom, statistic and p-value.
+#' @return A table of class `anova`, with the degrees of freedom, statistic and p-value. With the
+#'   adjusted or jackknife covariance the p-value allows for that covariance's own noise, by
+#'   Hotelling's distribution. For one coefficient it is that of the summary.
 #' @examples
 #' fit <- elwqr_mnar(y ~ x + z, mnar_sim)
 #' anova(fit)
@@ -37,22 +39,27 @@ anova.censmiss <- function(object, ..., type = NULL) {
   structure(table, heading = paste0(tests$heading, "\n"), class = c("anova", "data.frame"))
 }
 
-# Tests that `contrasts %*% estimates` is zero, leaving out what the fit does not estimate.
-wald_test <- function(contrasts, estimates, covariance) {
-  contrasts <- contrasts[
-    rowSums(contrasts[, is.na(diag(covariance)), drop = FALSE] != 0) == 0,
-    ,
-    drop = FALSE
-  ]
+# The contrasts that use only what the fit estimates.
+estimable <- function(contrasts, inference) {
+  is_lacking <- is.na(diag(inference$covariance))
+  contrasts[rowSums(contrasts[, is_lacking, drop = FALSE] != 0) == 0, , drop = FALSE]
+}
+
+# Tests that the contrasts are zero, beyond what those that are `given` among them account for.
+wald_test <- function(contrasts, inference, given = contrasts[0, , drop = FALSE]) {
+  contrasts <- estimable(contrasts, inference)
+  given <- estimable(given, inference)
   used <- colSums(contrasts != 0) > 0
-  contrasts <- contrasts[, used, drop = FALSE]
-  variance <- contrasts %*% covariance[used, used, drop = FALSE] %*% t(contrasts)
-  if (nrow(contrasts) == 0 || anyNA(variance) || any(diag(variance) <= 0)) {
-    return(c(nrow(contrasts), NA, NA))
+  covariance <- na_to_zero(inference$covariance)
+  size <- nrow(contrasts) - nrow(given)
+  standard <- whitened(contrasts, covariance)
+  if (size <= 0 || nrow(standard) < nrow(contrasts) || anyNA(inference$covariance[used, used])) {
+    return(c(size, NA, NA))
   }
-  z <- drop(contrasts %*% estimates[used]) / sqrt(diag(variance))
-  statistic <- sum(z * qr.coef(qr(stats::cov2cor(variance), tol = 1e-12), z))
-  c(nrow(contrasts), statistic, stats::pchisq(statistic, nrow(contrasts), lower.tail = FALSE))
+  taken <- qr(standard %*% tcrossprod(covariance, whitened(given, covariance)))
+  own <- utils::tail(qr.qty(taken, standard), size)
+  statistic <- sum((own %*% na_to_zero(inference$coefficients))^2)
+  c(size, statistic, wald_p_value(statistic, own, inference))
 }
 
 # The positions of each term's coefficients, without the intercept.
@@ -109,16 +116,10 @@ dropping_contrasts <- function(fit) {
 # Type II tests: what a term adds to the statistic of the interactions that contain it. `stack`
 # turns contrasts of one level's design into those of all the fit's coefficients.
 marginal_tests <- function(fit, type, stack, more = NULL) {
-  covariance <- vcov(fit, type = type)
-  estimates <- stacked_coef(fit)
+  inference <- inference_of(fit, type)
   dropping <- dropping_contrasts(fit)
-  joint <- function(positions) wald_test(stack(dropping(positions)), estimates, covariance)
   test <- function(own, containing = NULL) {
-    given <- joint(containing)
-    both <- joint(c(own, containing))
-    df <- both[1] - given[1]
-    statistic <- if (df > 0) max(both[2] - if (given[1] > 0) given[2] else 0, 0) else NA
-    c(df, statistic, stats::pchisq(statistic, df, lower.tail = FALSE))
+    wald_test(stack(dropping(c(own, containing))), inference, stack(dropping(containing)))
   }
   positions <- term_positions(fit)
   c(Map(test, positions, containing_positions(fit, positions)), lapply(more, test))
@@ -171,8 +172,7 @@ nested_tests <- function(fits, type) {
     }
     wald_test(
       diag(length(added))[added, , drop = FALSE],
-      stacked_coef(pair[[2]]),
-      vcov(pair[[2]], type = type)
+      inference_of(pair[[2]], type)
     )
   }
   models <- sprintf(

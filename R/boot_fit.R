@@ -37,34 +37,19 @@ boot_fit <- function(
   estimates <- stacked_coef(fit)
   replicates <- check_whole(replicates, 2, 1e6)
   run <- if (choose_option(backend) == "threads") run_replicates else run_on_futures
-  job <- list(
-    problem = fit$problem,
-    control = fit$control,
-    scheme = choose_option(scheme),
-    seed = draw_seed(),
-    estimates = length(estimates)
-  )
+  job <- replicate_job(fit, choose_option(scheme), draw_seed())
   found <- run(c(0L, replicates), job)
   draws <- t(without_rounding(found$estimates, stacked(fit, "resolution", 0)))
   colnames(draws) <- names(estimates)
   draws[, is.na(estimates)] <- NA
   worked <- rowSums(!is.finite(draws[, !is.na(estimates), drop = FALSE])) == 0
-  if (sum(worked) < 2) {
-    text <- "Only %d of the %d replicates could be fitted. %s"
-    abort("convergence", sentence(text, sum(worked), replicates, main_cause(found, estimates, job)))
-  }
-  if (mean(!worked) > 0.05) {
-    text <- "%d of the %d replicates failed, so the bootstrap may understate the error. %s"
-    warn(text, sum(!worked), replicates, main_cause(found, estimates, job))
-  }
+  check_failures(worked, main_cause(found, estimates, job), "bootstrap", tolerated = 0.05)
   fit$bootstrap <- list(
     estimates = draws[worked, , drop = FALSE],
     replicates = replicates,
     failed = sum(!worked),
     scheme = job$scheme
   )
-  # The bootstrap needs no density.
-  fit$findings <- fit$findings[finding_field(fit$findings, "check") != "thin density"]
   unmoved <- names(estimates)[is_unsupported(fit) & !stacked(fit, "unsupported", FALSE)]
   if (length(unmoved) > 0) {
     warn(
@@ -76,25 +61,6 @@ boot_fit <- function(
     )
   }
   fit
-}
-
-# The commonest reason why replicates failed, with what to do about it.
-main_cause <- function(found, estimates, job) {
-  unconverged <- "The fit did not converge. Raise `max_iter` in `censmiss_control()`."
-  causes <- vapply(found$failures, function(failure) failure$cause %||% unconverged, "")
-  is_lost <- is.nan(found$estimates) & !is.na(estimates)
-  is_lost <- is_lost[, colSums(!is.nan(found$estimates)) > 0, drop = FALSE]
-  lost <- sentence(
-    "The drawn rows gave no coefficient for %s. %s",
-    code(names(estimates)[rowSums(is_lost) > 0]),
-    if (job$scheme == "resample") {
-      "`scheme = \"exponential\"` leaves no row out."
-    } else {
-      "Leave it out of the model."
-    }
-  )
-  counts <- sort(table(c(causes, rep(lost, sum(colSums(is_lost) > 0)))), decreasing = TRUE)
-  sentence("In %d of them: %s", counts[[1]], names(counts)[1])
 }
 
 # Which stacked coefficients have nothing behind the variance that the fit now uses.
@@ -109,21 +75,6 @@ is_unsupported <- function(fit) {
 
 bootstrap_covariance <- function(fit) {
   without_variance(stats::cov(fit$bootstrap$estimates), is_unsupported(fit))
-}
-
-# Replicates are counted from zero, and `range` excludes its end.
-run_replicates <- function(range, job) {
-  run_core(
-    job$problem,
-    job$control,
-    "bootstrap",
-    from = range[1],
-    to = range[2],
-    seed = job$seed,
-    scheme = job$scheme,
-    estimates = job$estimates,
-    total = diff(range)
-  )
 }
 
 run_on_futures <- function(range, job) {

@@ -60,20 +60,20 @@ curve_chart <- function(fit, along) {
     )$y
     residual <- link$link(observed_response(fit)[seen]) - link$link(fitted(one)[seen])
     partial <- link$inverse(link$link(centre) + residual)
-    kinks <- bends_of(one)$kinks
-    if (length(kinks) > 0 && along %in% all.vars(kink_expression(fit))) {
+    kinks <- if (along %in% all.vars(kink_expression(fit))) bends_of(one)$kinks
+    on_axis <- function(places) {
       scale <- eval(kink_expression(fit), at(grid), environment(fit$formula))
-      kinks <- stats::approx(as.double(scale), grid, kinks, ties = mean)$y
-    } else {
-      kinks <- NULL
+      stats::approx(as.double(scale), grid, places, ties = mean, rule = 2)$y
     }
+    ends <- if (length(kinks) > 0) t(suppressMessages(confint(one, names(kinks))))
     list(
       if (!is_multi(fit)) {
         marks("cloud", x, partial, group = rep_len(groups, nrow(fit$data))[seen])
       },
       marks("band", grid, lower = curve[, "lwr"], upper = curve[, "upr"], group = name),
       marks("line", grid, curve[, "fit"], group = name),
-      marks("vertical", kinks, group = name)
+      if (length(kinks) > 0) marks("vertical", on_axis(kinks), group = name),
+      if (!all(is.na(ends))) marks("span", on_axis(ends[!is.na(ends)]), group = name)
     )
   })
   chart("Fitted curve", along, fit$response_name, parts)

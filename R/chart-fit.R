@@ -22,8 +22,8 @@ for_each_tau <- function(fit, parts) {
 
 coefficient_chart <- function(fit) {
   estimates <- list(
-    list(coefficients = stacked_coef(fit), covariance = vcov(fit)),
-    complete_case_estimates(fit)
+    for_intervals(inference_of(fit), fit, 0.95),
+    interval_estimates(fit, complete_case_problem(fit$problem), 0.95)$inference
   )
   parts <- Map(
     function(found, group, place) {

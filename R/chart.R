@@ -1,7 +1,17 @@
 # A chart is what a plot shows, as one data frame of marks that either renderer can draw.
 
-# In the order in which they are drawn.
-mark_kinds <- c("reference", "horizontal", "vertical", "cloud", "band", "interval", "line", "point")
+# In the order in which they are drawn. A span shades the chart between each pair of its places.
+mark_kinds <- c(
+  "reference",
+  "horizontal",
+  "span",
+  "vertical",
+  "cloud",
+  "band",
+  "interval",
+  "line",
+  "point"
+)
 
 marks <- function(kind, x = NA, y = NA, lower = NA, upper = NA, group = "all", panel = "all") {
   if (length(x) == 0 || length(y) == 0) {

@@ -70,13 +70,26 @@ moves_mean <- function(unseen, time, weights) {
   isTRUE(unseen * (max(time) - mean) > short_follow_up[["errors"]] * error)
 }
 
+# A row at the horizon may stand for this many, or for the second if under ten rows are there.
+most_at_horizon <- c(many = 10, few = 5)
+
 late_horizon_finding <- function(part, fit) {
   rows <- part$horizon$rows
-  if (isTRUE(rows %in% 1:9) && max(fit$models$censoring$inverse_probability) > 5) {
-    finding(
+  if (!isTRUE(rows > 0)) {
+    return(NULL)
+  }
+  inverse <- fit$models$censoring$inverse_probability
+  most <- most_at_horizon[[if (rows < 10) "few" else "many"]]
+  stands_for <- if (max(inverse) > most) mean(inverse[fit$problem$response >= part$horizon$time])
+  if (isTRUE(stands_for > most) && rows < 1000) {
+    doubt(
       "late horizon",
-      "Only %s at the horizon must stand for many, so the estimates are noisy. Try `horizon = %s`.",
+      c(
+        "Only %s at the horizon, each standing for %.0f, so chance imbalances among them move the",
+        "estimates. Try `horizon = %s`."
+      ),
       count_of(rows, "row"),
+      stands_for,
       format(well_followed_time(fit), digits = 3)
     )
   }
@@ -104,20 +117,72 @@ dependent_censoring_finding <- function(part, fit) {
   z <- if (!is.null(found)) {
     z_values(found) * (abs(found$values) > least_imbalance * vapply(suspects, rough_spread, 0))
   }
-  is_off <- is_significant(z %||% numeric(), length(covariates))
+  z <- z %||% numeric()
+  if (fit$has_cluster && !any(is_significant(z, length(covariates)))) {
+    z <- hazard_z_values(part, fit, suspects)
+  }
+  is_off <- is_significant(z, length(covariates))
   if (any(is_off)) {
-    variables <- variables_behind(fit, names(suspects)[is_off][order(-abs(z[is_off]))])
+    columns <- names(suspects)[is_off][order(-abs(z[is_off]))]
+    variables <- variables_behind(fit, columns)
+    horizon <- horizon_for_all(suspects[[columns[1]]], sum(suspects[[columns[1]]] * excess), fit)
     doubt(
       "censoring",
       c(
         "Censoring depends on %s in a way that the censoring model does not allow for (p = %.1g),",
-        "which biases the estimates. Use `censoring = ~%s`.%s"
+        "which biases the estimates. %s`censoring = ~%s`.%s"
       ),
       code(vapply(variables, variable_name, "")),
       max(1e-16, min(1, length(covariates) * 2 * stats::pnorm(-max(abs(z), na.rm = TRUE)))),
+      if (is.null(horizon)) {
+        "Use "
+      } else {
+        sprintf("It limits follow-up, as a date of entry does. Use `horizon = %s` with ", horizon)
+      },
       deparse1(richer_censoring(part$formula, variables, fit)),
       if (is.null(fit$models$status)) "" else " Or else `status_model` is wrong."
     )
+  }
+}
+
+# Balance is a blunt test with few clusters. Under a single curve, a Cox model of
+# the censoring is sharper. It counts only if it moves a coefficient by a standard error.
+hazard_z_values <- function(part, fit, suspects) {
+  if (part$curve != "km" || !is.null(part$strata) || !is.null(part$abandoned)) {
+    return(numeric())
+  }
+  problem <- problem_for(fit, "sandwich")
+  terms <- c(intercept_column(problem$rows), suspects)
+  problem$corrections$censoring[c("curve", "terms")] <- list("cox", terms)
+  found <- tryCatch(refit(fit, "fit", problem = problem), censmiss_error = function(error) NULL)
+  cox <- found$reports$censoring$cox
+  moved <- abs(found$estimates[[1]]$coefficients - fit$coefficients) /
+    standard_errors(fit$covariance)
+  if (!isFALSE(cox$separated) || !any(moved > 1, na.rm = TRUE)) {
+    return(numeric())
+  }
+  t <- (cox$coefficients / standard_errors(cox$covariance))[-1]
+  -stats::qnorm(stats::pt(-abs(t), fit$degrees_of_freedom))
+}
+
+# If `x` decides how long a row can be followed, no model gives the last entrants a chance of being
+# seen late. They are hardly censored for a while, and then all at once. This gives the end of that
+# while as text, or NULL. `excess` is how far the weights move the mean of `x`, away from those
+# rows.
+horizon_for_all <- function(x, excess, fit) {
+  is_used <- fit$problem$sampling$weights > 0
+  lateness <- -sign(excess) * x[is_used]
+  is_late <- lateness >= stats::quantile(lateness, 0.98)
+  time <- fit$problem$response[is_used]
+  is_censored <- fit$problem$corrections$status$values[is_used] %in% 0
+  if (!has_more_values(lateness, most_discrete_values) || sum(is_late & is_censored) < 10) {
+    return(NULL)
+  }
+  curve <- survival::survfit(Surv(time, is_censored) ~ 1, subset = is_late)
+  followed <- curve$time[curve$surv < 0.8][1]
+  last <- max(curve$time)
+  if (min(curve$surv) < 0.2 && last < max(time) && followed - min(time) > last - followed) {
+    format(followed, digits = 3)
   }
 }
 

@@ -115,13 +115,13 @@ mean_weight <- function(fit) {
 }
 
 #' @export
-part_summary.censmiss_censoring <- function(part, fit, covariance) {
+part_summary.censmiss_censoring <- function(part, fit, inference) {
   list(details = sprintf("Mean weight: %.3f.", mean_weight(fit)))
 }
 
 #' @export
 part_diagnosis.censmiss_censoring <- function(part, fit) {
-  list(mean_weight = mean_weight(fit), findings = late_horizon_finding(part, fit))
+  list(mean_weight = mean_weight(fit))
 }
 
 # With fewer censorings than this for each term, a Cox model can tell them apart by chance.
@@ -147,7 +147,9 @@ part_findings.censmiss_censoring <- function(part, fit) {
   # Follow-up that is too short unbalances the weights too, and no censoring model mends that.
   c(
     cox_finding(part, fit),
-    follow_up_finding(part, fit) %||% dependent_censoring_finding(part, fit)
+    follow_up_finding(part, fit) %||%
+      dependent_censoring_finding(part, fit) %||%
+      late_horizon_finding(part, fit)
   )
 }
 

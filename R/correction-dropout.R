@@ -145,7 +145,7 @@ uncorrected.censmiss_dropout <- function(part, problem) {
 }
 
 #' @export
-part_summary.censmiss_dropout <- function(part, fit, covariance) {
+part_summary.censmiss_dropout <- function(part, fit, inference) {
   list(shows_models = TRUE)
 }
 

@@ -15,6 +15,21 @@ likelihood_correction <- function(rows, working_terms, incomplete_columns) {
   new_part("empirical_likelihood", c(rows[names(rows) != "kind"], more), "missing_rows")
 }
 
+# At an outer level the constraints rest on the incomplete rows beyond it. This many must be
+# expected among those that decide any one column, or else the loss is not reweighted.
+fewest_incomplete_beyond <- 2
+
+without_thin_tail <- function(loss, read) {
+  tail <- min(loss$tau, 1 - loss$tau)
+  rows <- which(!read$complete & read$sampling$weights > 0)
+  deciding <- function(column) effective_size((column[rows] - mean(column[rows]))^2)
+  if (tail < 0.25) {
+    fewest <- min(length(rows), vapply(read$always_seen, deciding, 0), na.rm = TRUE)
+    loss$is_reweighted <- if (fewest * tail < fewest_incomplete_beyond) FALSE
+  }
+  loss
+}
+
 #' @export
 part_notes.censmiss_empirical_likelihood <- function(part, problem) {
   c(
@@ -37,7 +52,7 @@ part_results.censmiss_empirical_likelihood <- function(part, estimate, problem) 
 }
 
 #' @export
-part_summary.censmiss_empirical_likelihood <- function(part, fit, covariance) {
+part_summary.censmiss_empirical_likelihood <- function(part, fit, inference) {
   if (part$is_inverse || is.null(fit$el_weights)) {
     return(NULL)
   }

@@ -2,7 +2,7 @@
 
 # One row per unit and one column per coefficient. Its cross-product is the sandwich covariance.
 influence_rows <- function(fit) {
-  influence <- refit(fit, "influence")$influence
+  influence <- refit(fit, "influence", problem = problem_for(fit, "sandwich"))$influence
   influence[, is.na(diag(fit$covariance))] <- NA
   units <- fit$problem$sampling$unit_labels %||% take(row.names(fit$data), fit$kept)
   dimnames(influence) <- list(as.character(units), rownames(fit$covariance))

@@ -94,11 +94,13 @@ elwqr_mnar <- function(
     )
   }
   # 2 and 3. Predict the incomplete columns, and from them find empirical likelihood weights.
+  losses <- lapply(tau, quantile_loss)
   if (is_reweighted) {
     is_incomplete <- unname(vapply(read$mean$columns, anyNA, NA))
     rows <- likelihood_correction(rows, terms("working_model"), is_incomplete)
+    losses <- lapply(losses, without_thin_tail, read)
   }
   # 4. Fit the complete rows under those weights. The paper's covariance is the sandwich.
-  problem <- new_problem(read, list(rows), lapply(tau, quantile_loss), paper = "sandwich")
+  problem <- new_problem(read, list(rows), losses, paper = "sandwich")
   fit_problem(problem, read, method)
 }

@@ -86,6 +86,7 @@ fit_findings <- function(fit) {
       aliasing_finding(one),
       uniqueness_finding(one),
       support_finding(one),
+      few_deciding_finding(one),
       from_parts(c(corrections[differs], list(one$spec, loss_of(one))), part_findings, one)
     )
     lapply(found, c, at = at)

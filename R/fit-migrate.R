@@ -14,7 +14,10 @@ from_format_1 <- function(fit) {
   )
   sampling <- c(
     old[c("weights", "weight_scale", "cluster")],
-    list(unit_labels = fit$unit_labels, divides_by_leverage = old$estimator == "wcqr_miss")
+    list(
+      unit_labels = fit$unit_labels,
+      errors = if (old$estimator == "wcqr_miss") "first composite" else "sandwich"
+    )
   )
   read <- list(
     sampling = sampling,

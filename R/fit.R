@@ -91,7 +91,7 @@ new_solution <- function(estimate, parts, problem, spec) {
   all <- c(
     own,
     shared,
-    estimate[c("converged", "iterations", "unique", "unsupported", "resolution")]
+    estimate[c("converged", "iterations", "unique", "unsupported", "resolution", "noise")]
   )
   all[!duplicated(names(all))]
 }
@@ -108,7 +108,7 @@ named_estimates <- function(coefficients, covariance, names, undetermined = FALS
   list(coefficients = stats::setNames(coefficients, names), covariance = covariance)
 }
 
-# The coefficients at every `tau` in one vector, with their covariance.
+# The coefficients at every `tau` in one vector, with their inference.
 stacked_estimates <- function(result, spec, problem) {
   estimates <- checked_estimates(result, spec, problem)
   names <- lapply(estimates, function(estimate) coefficient_names(spec$names, estimate$n_kinks))
@@ -118,11 +118,24 @@ stacked_estimates <- function(result, spec, problem) {
   is_undetermined <- function(own) {
     seq_along(own$coefficients) %in% (own$undetermined + 1) | own$unsupported
   }
-  named_estimates(
-    unlist(lapply(estimates, `[[`, "coefficients")),
+  coefficients <- lapply(estimates, `[[`, "coefficients")
+  found <- named_estimates(
+    unlist(coefficients),
     result$covariance,
     unlist(names, use.names = FALSE),
     unlist(lapply(estimates, is_undetermined))
+  )
+  position <- rep(seq_along(estimates), lengths(coefficients))
+  new_inference(found, position, lapply(estimates, `[[`, "noise"))
+}
+
+# The fit to a changed problem: its `inference`, ready for intervals, and whether it `converged`.
+interval_estimates <- function(fit, problem, confidence, scores_kinks = TRUE) {
+  critical <- if (scores_kinks && stored_type(fit) == "adjusted") kink_critical(fit, confidence)
+  result <- refit(fit, "fit", kink_critical = critical, problem = problem)
+  list(
+    inference = with_kink_intervals(stacked_estimates(result, fit$spec, problem), result),
+    converged = all(vapply(result$estimates, `[[`, NA, "converged"))
   )
 }
 

@@ -1,19 +1,45 @@
 #' Covariances and confidence intervals
 #'
-#' The default covariance is the cross-product of each unit's influence on the estimates, through
-#' every model fitted on the way. A unit is a row, a subject or a cluster. Tests and intervals use
-#' the normal distribution.
+#' Every covariance comes from each unit's influence on the estimates, through every model fitted on
+#' the way. A unit is a row, a subject or a cluster. [summary()][summary.censmiss], `confint()`,
+#' [tidy()][tidy.censmiss], [predict()][predict.censmiss], [anova()][anova.censmiss] and
+#' [sensitivity()] all use the same one, with the same degrees of freedom.
+#'
+#' @section Types:
+#' * `"adjusted"`, the default, holds in small samples, and tends to the sandwich in large ones.
+#'   Each unit's influence is enlarged by its leverage, which for least squares gives HC3, or CR3
+#'   with clusters. Quantiles and extreme expectiles rest on few rows, so those are helped by a
+#'   model of the errors' spread, whose share falls to nothing as the rows grow many. A composite
+#'   fit allows for its estimated level weights, and tied responses on a quantile count as rounded.
+#'   Tests and intervals use the t distribution. Each contrast has its own degrees of freedom, from
+#'   2 to one less than the number of units, and fewer when a few units or a noisy density decide
+#'   it.
+#' * `"sandwich"` is the plain cross-product of the influence rows, with normal quantiles. Its
+#'   intervals are too short in small samples. It reruns the fit.
+#' * `"jackknife"` refits every step without each unit in turn, on threads, and uses t quantiles. It
+#'   is not reliable for quantiles of independent rows, and warns of that.
+#' * `"bootstrap"` becomes the default after [boot_fit()], with normal quantiles.
+#' * `"paper"` is the source paper's own formula, for comparison only: most of these leave out a
+#'   source of error, and none allows for `weights` or `cluster`. It reruns the fit.
+#'
+#' A fit saved by version 0.1.0 keeps its own numbers, as `"sandwich"`, unless asked for others.
+#'
+#' @section Kinks:
+#' The estimate of a weak kink is far from normal. So its interval holds the places that a score
+#' test does not reject, when the kink is fixed there and the rest are refitted under independence.
+#' A place whose loss is clearly higher is rejected too. The places may form several ranges, or
+#' reach the edge of the data or the next kink. The interval then spans them all, with a message.
 #'
 #' @param object A fit from any of the five estimators.
-#' @param type Text or `NULL`. `"sandwich"` is the default, and `"bootstrap"` becomes it after
-#'   [boot_fit()]. `"paper"` is the source paper's own formula, for comparison only: most of these
-#'   leave out a source of error, and none allows for `weights` or `cluster`. It reruns the fit.
+#' @param type Text or `NULL`: one of the types below.
 #' @param assume Text, for the paper's covariance of `pois_censmar(method = "aipw")`: which models
 #'   are taken to be right.
 #' @param complete `TRUE` or `FALSE`: keep the `NA` rows and columns of aliased coefficients?
 #' @param parm Names or numbers of coefficients. The default is all.
 #' @param level Number: the confidence level.
-#' @param method Text: `"normal"` intervals, or `"percentile"` ones after [boot_fit()].
+#' @param method Text or `NULL`. `"t"` and `"normal"` take those quantiles times the standard error.
+#'   `"score"` is `"t"` with score intervals for kinks, and `"percentile"` needs [boot_fit()]. The
+#'   default is `"score"` or `"t"` for the adjusted and jackknife types, and otherwise `"normal"`.
 #' @param ... For `confint()`, passed to `vcov()`.
 #' @return A matrix. For a fit at several levels, it covers all of them jointly, with names such as
 #'   `tau=0.5:x`. The papers give no covariance between levels, so that part is `NA` for `"paper"`.
@@ -32,24 +58,61 @@ vcov.censmiss <- function(
 ) {
   assume <- choose_option(assume)
   object <- current_fit(object)
-  covariance <- switch(
-    covariance_type(object, type),
-    sandwich = object$covariance,
-    bootstrap = bootstrap_covariance(object),
-    paper = paper_covariance(object, assume)
-  )
+  covariance <- inference_of(object, type, assume)$covariance
   kept <- isTRUE(complete) | !is.na(stacked_coef(object))
   covariance[kept, kept, drop = FALSE]
 }
 
+# The type of the covariance that a fit holds.
+stored_type <- function(fit) {
+  if (fit$problem$sampling$errors == "adjusted") "adjusted" else "sandwich"
+}
+
 covariance_type <- function(fit, type) {
   is_bootstrapped <- !is.null(fit$bootstrap)
-  type <- type %||% if (is_bootstrapped) "bootstrap" else "sandwich"
-  type <- choose_option(type, c("sandwich", "bootstrap", "paper"))
+  type <- type %||% if (is_bootstrapped) "bootstrap" else stored_type(fit)
+  type <- choose_option(type, c("adjusted", "sandwich", "jackknife", "bootstrap", "paper"))
   if (type == "bootstrap" && !is_bootstrapped) {
     abort_input("This fit has no bootstrap. Pass it through `boot_fit()` first.")
   }
   type
+}
+
+# The fit's problem, set to give the adjusted covariance or the sandwich.
+problem_for <- function(fit, type) {
+  problem <- fit$problem
+  if (type != stored_type(fit)) {
+    problem$sampling$errors <- type
+  }
+  problem
+}
+
+# All that tests and intervals need. `found` has the stacked `coefficients` and their `covariance`,
+# and `position` gives the level of each. `noise` has an entry for each level, or else all contrasts
+# have the same `degrees`.
+new_inference <- function(found, position, noise = NULL) {
+  c(found, list(position = position, noise = if (all(lengths(noise) > 0)) noise, degrees = Inf))
+}
+
+inference_of <- function(fit, type = NULL, assume = c("both", "status", "missing"), ...) {
+  type <- covariance_type(fit, type)
+  under <- function(covariance, noise = NULL) {
+    found <- list(coefficients = stacked_coef(fit), covariance = covariance)
+    new_inference(found, tau_position(fit), noise)
+  }
+  rerun <- function(problem) {
+    found <- stacked_estimates(refit(fit, "fit", problem = problem), fit$spec, problem)
+    under(without_variance(found$covariance, is.na(diag(fit$covariance))), found$noise)
+  }
+  inference <- switch(
+    if (type == stored_type(fit)) "stored" else type,
+    stored = under(fit$covariance, lapply(solutions_of(fit), `[[`, "noise")),
+    jackknife = jackknife_inference(fit),
+    bootstrap = under(bootstrap_covariance(fit)),
+    paper = under(paper_covariance(fit, choose_option(assume))),
+    rerun(problem_for(fit, type))
+  )
+  c(inference, type = type)
 }
 
 check_paper_gives_one <- function(fit) {
@@ -65,9 +128,11 @@ check_paper_gives_one <- function(fit) {
 
 paper_covariance <- function(fit, assume) {
   check_paper_gives_one(fit)
-  covariance <- fit$covariance
   position <- tau_position(fit)
-  if (fit$problem$paper != "sandwich") {
+  if (fit$problem$paper == "sandwich") {
+    covariance <- inference_of(fit, "sandwich")$covariance
+  } else {
+    covariance <- fit$covariance
     found <- refit(fit, "paper", assume = assume)$estimates
     for (k in seq_along(found)) {
       covariance[position == k, position == k] <- found[[k]]$covariance
@@ -82,7 +147,7 @@ standard_errors <- function(covariance) {
   sqrt(replace(variance, which(variance < 0), NA))
 }
 
-coefficient_table <- function(coefficients, covariance) {
+coefficient_table <- function(coefficients, covariance, degrees = Inf) {
   errors <- standard_errors(covariance)
   z <- coefficients / errors
   z[is.nan(z)] <- NA
@@ -90,13 +155,38 @@ coefficient_table <- function(coefficients, covariance) {
     Estimate = coefficients,
     "Std. Error" = errors,
     "z value" = z,
-    "Pr(>|z|)" = 2 * stats::pnorm(-abs(z))
+    "Pr(>|z|)" = 2 * stats::pt(-abs(z), degrees)
   )
 }
 
-normal_interval <- function(estimate, error, confidence) {
-  margin <- stats::qnorm((1 + check_number(confidence, 0, 1, "level")) / 2) * error
+inference_table <- function(inference) {
+  coefficient_table(inference$coefficients, inference$covariance, coefficient_degrees(inference))
+}
+
+t_interval <- function(estimate, error, degrees, confidence) {
+  margin <- stats::qt((1 + check_number(confidence, 0, 1, "level")) / 2, pmax(degrees, 1)) * error
   cbind(lower = estimate - margin, upper = estimate + margin)
+}
+
+# The inference, made ready for intervals of one `method`.
+for_intervals <- function(inference, fit, confidence, method = NULL) {
+  confidence <- check_number(confidence, 0, 1, "level")
+  method <- method %||% if (is.null(inference$noise)) "normal" else "score"
+  if (method == "normal") {
+    inference$noise <- NULL
+  } else {
+    inference$degrees <- fit$degrees_of_freedom
+  }
+  if (method == "score") with_score_intervals(inference, fit, confidence) else inference
+}
+
+coefficient_intervals <- function(inference, confidence) {
+  errors <- standard_errors(inference$covariance)
+  ends <- t_interval(inference$coefficients, errors, coefficient_degrees(inference), confidence)
+  for (kink in inference$kinks) {
+    ends[kink$position, ] <- kink$ends
+  }
+  ends
 }
 
 #' @rdname vcov.censmiss
@@ -106,16 +196,18 @@ confint.censmiss <- function(
   parm,
   level = 0.95,
   type = NULL,
-  method = c("normal", "percentile"),
+  method = NULL,
   ...
 ) {
   warn_of_dots(...)
-  method <- choose_option(method)
+  method <- if (!is.null(method)) choose_option(method, c("normal", "percentile", "t", "score"))
   object <- current_fit(object)
   estimates <- stacked_coef(object)
   tails <- (1 + c(-1, 1) * check_number(level, 0, 1)) / 2
-  intervals <- if (method == "normal") {
-    normal_interval(estimates, standard_errors(vcov(object, type = type, ...)), level)
+  intervals <- if (!identical(method, "percentile")) {
+    inference <- for_intervals(inference_of(object, type, ...), object, level, method)
+    lapply(kink_interval_notes(inference), inform, template = "%s")
+    coefficient_intervals(inference, level)
   } else {
     covariance_type(object, "bootstrap")
     draws <- object$bootstrap$estimates

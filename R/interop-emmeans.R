@@ -59,13 +59,23 @@ emm_basis.censmiss <- function(object, trms, xlev, grid, vcov. = NULL, ...) {
     bhat = c(estimates, 1),
     nbasis = non_estimable,
     V = rbind(cbind(covariance, 0), 0),
-    dffun = function(k, dfargs) Inf,
-    dfargs = list(),
+    dffun = function(k, dfargs) dfargs$degrees(k),
+    dfargs = list(degrees = emmeans_degrees(inference_of(object), is.null(vcov.))),
     misc = c(
       if (link != "identity") list(tran = link, inv.lbl = "rate") else list(),
       if (is_multi(object)) list(ylevs = list(tau = object$tau))
     )
   )
+}
+
+# emmeans gives a contrast of the coefficients that are not aliased, and of the remainder.
+emmeans_degrees <- function(inference, is_default) {
+  kept <- !is.na(inference$coefficients)
+  force(is_default)
+  function(k) {
+    contrast <- replace(numeric(length(kept)), kept, k[seq_len(sum(kept))])
+    if (is_default) contrast_degrees(inference, t(contrast)) else Inf
+  }
 }
 
 # nolint end

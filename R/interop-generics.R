@@ -5,7 +5,7 @@
 #'
 #' @inheritParams vcov.censmiss
 #' @param x A fit from any of the five estimators.
-#' @param conf.int `TRUE` or `FALSE`: add normal confidence intervals?
+#' @param conf.int `TRUE` or `FALSE`: add the intervals of [confint()][vcov.censmiss]?
 #' @param conf.level Number: their level.
 #' @param exponentiate `TRUE` or `FALSE`: give the exponentials of estimates and intervals, such as
 #'   rate ratios?
@@ -14,7 +14,8 @@
 #' @param se_fit `TRUE` or `FALSE`: add `.se.fit`?
 #' @param ... Not used.
 #' @return A data frame. `augment()` adds `.fitted` (on the response's scale) and, for the fit's own
-#'   rows, `.resid` and `.weight`.
+#'   rows, `.resid` and `.weight`. In `glance()`, `df.residual` is the fewest degrees of freedom of
+#'   any coefficient, which `mice::pool()` uses for them all.
 #' @examples
 #' fit <- pois_censmar(Surv(y, exact) ~ x2 + x3 + x4 + x5, counts_sim)
 #' tidy(fit, conf.int = TRUE, exponentiate = TRUE)
@@ -30,8 +31,12 @@ tidy.censmiss <- function(
   ...
 ) {
   x <- current_fit(x)
-  found <- list(coefficients = stacked_coef(x), covariance = vcov(x, type = type))
-  table <- interval_table(found, x, if (check_flag(conf.int)) conf.level)
+  inference <- inference_of(x, type)
+  if (check_flag(conf.int)) {
+    inference <- for_intervals(inference, x, conf.level)
+    lapply(kink_interval_notes(inference), inform, template = "%s")
+  }
+  table <- interval_table(inference, x, if (conf.int) conf.level)
   if (check_flag(exponentiate)) {
     scaled <- intersect(c("estimate", "conf.low", "conf.high"), names(table))
     table[scaled] <- exp(table[scaled])
@@ -53,14 +58,10 @@ tidy_table <- function(table) {
 }
 
 # The tidy table of estimates laid out as the fit's own, with intervals unless `confidence` is NULL.
-interval_table <- function(found, fit, confidence) {
-  table <- tidy_table(coefficient_table(found$coefficients, found$covariance))
+interval_table <- function(inference, fit, confidence) {
+  table <- tidy_table(inference_table(inference))
   if (!is.null(confidence)) {
-    table[c("conf.low", "conf.high")] <- normal_interval(
-      table$estimate,
-      table$std.error,
-      confidence
-    )
+    table[c("conf.low", "conf.high")] <- coefficient_intervals(inference, confidence)
   }
   if (!is_multi(fit)) {
     return(table)
@@ -78,6 +79,14 @@ stack_by_tau <- function(fit, table) {
   do.call(rbind, c(unname(Map(with_tau, tables, fit$tau)), make.row.names = FALSE))
 }
 
+# `mice::pool()` takes one number for all the coefficients, under this name.
+least_degrees <- function(fit) {
+  inference <- inference_of(fit)
+  if (!is.null(inference$noise)) {
+    list(df.residual = min(coefficient_degrees(inference), inference$noise[[1]]$most))
+  }
+}
+
 #' @rdname tidy.censmiss
 #' @export
 glance.censmiss <- function(x, ...) {
@@ -90,7 +99,7 @@ glance.censmiss <- function(x, ...) {
       loss = fit$loss,
       converged = fit$converged
     )
-    list2DF(c(shared, as.list(fit$counts[-1]), own))
+    list2DF(c(shared, as.list(fit$counts[-1]), own, least_degrees(fit)))
   })
 }
 

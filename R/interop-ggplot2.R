@@ -50,6 +50,14 @@ ggplot_layer <- function(part, kind) {
       linetype = 3,
       show.legend = FALSE
     ),
+    span = ggplot2::geom_rect(
+      mapping(xmin = "x", xmax = "to", fill = "group"),
+      data.frame(part[c(TRUE, FALSE), ], to = part$x[c(FALSE, TRUE)]),
+      ymin = -Inf,
+      ymax = Inf,
+      alpha = 0.1,
+      show.legend = FALSE
+    ),
     cloud = ggplot2::geom_point(placed, part, size = 1, alpha = 0.3, na.rm = TRUE),
     band = ggplot2::geom_ribbon(
       mapping(x = "x", ymin = "lower", ymax = "upper", fill = "group"),

@@ -41,13 +41,27 @@ resolve_covariance <- function(covariance, fit, ...) {
   if (is.function(covariance)) covariance(fit, ...) else covariance %||% vcov(fit, complete = FALSE)
 }
 
+# The fit's own degrees of freedom go with its own covariance, unless they are all infinite.
+resolve_degrees <- function(degrees, covariance, fit) {
+  if (!is.null(degrees) || !is.null(covariance)) {
+    return(degrees)
+  }
+  inference <- inference_of(current_fit(fit))
+  if (!is.null(inference$noise)) coefficient_degrees(inference)[!is.na(inference$coefficients)]
+}
+
 #' @exportS3Method lmtest::coeftest
-coeftest.censmiss_multi <- function(x, vcov. = NULL, df = NULL, ...) {
-  lmtest::coeftest(as_stacked(x), resolve_covariance(vcov., x, ...), df)
+coeftest.censmiss <- function(x, vcov. = NULL, df = NULL, ..., save = FALSE) {
+  covariance <- resolve_covariance(vcov., x, ...)
+  table <- lmtest::coeftest(as_stacked(x), covariance, resolve_degrees(df, vcov., x))
+  structure(table, nobs = nobs(x), object = if (save) x)
 }
 
 #' @exportS3Method lmtest::coefci
-coefci.censmiss_multi <- function(x, parm = NULL, level = 0.95, vcov. = NULL, df = NULL, ...) {
+coefci.censmiss <- function(x, parm = NULL, level = 0.95, vcov. = NULL, df = NULL, ...) {
+  if (is.null(vcov.) && is.null(df)) {
+    return(confint(x, parm %||% !is.na(stacked_coef(current_fit(x))), level))
+  }
   lmtest::coefci(as_stacked(x), parm, level, resolve_covariance(vcov., x, ...), df)
 }
 

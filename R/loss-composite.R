@@ -56,7 +56,7 @@ part_glance.censmiss_composite <- function(part, fit) {
 }
 
 #' @export
-part_summary.censmiss_composite <- function(part, fit, covariance) {
+part_summary.censmiss_composite <- function(part, fit, inference) {
   levels <- rbind(Weight = round(fit$level_weights, 3), Intercept = zapsmall(fit$intercepts, 4))
   colnames(levels) <- signif(fit$tau, 3)
   list(
@@ -76,6 +76,11 @@ part_findings.censmiss_composite <- function(part, fit) {
 #' @export
 part_diagnosis.censmiss_composite <- function(part, fit) {
   list(findings = spread_finding(fit, 0.05, "may change"))
+}
+
+#' @export
+jackknife_caution.censmiss_composite <- function(part, fit) {
+  unsmooth_caution(fit)
 }
 
 # In a model with no constant, the levels' intercepts can stand in for one.

@@ -74,7 +74,7 @@ paper_lacks.censmiss_count <- function(part, fit) {
 }
 
 #' @export
-part_summary.censmiss_count <- function(part, fit, covariance) {
+part_summary.censmiss_count <- function(part, fit, inference) {
   if (is.finite(fit$size)) {
     text <- "Size: %.4g (standard error %.3g). The variance is mean + mean^2 / size."
     list(details = sprintf(text, fit$size, fit$size * fit$log_size_se))

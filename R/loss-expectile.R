@@ -11,6 +11,11 @@ part_title.censmiss_expectile <- function(part, fit) {
 }
 
 #' @export
+part_findings.censmiss_expectile <- function(part, fit) {
+  thin_tail_finding(part, fit)
+}
+
+#' @export
 settled.censmiss_expectile <- function(part, found) {
   if (!is.null(part$kinks)) {
     part$kinks$count <- as.integer(found$n_kinks)

@@ -51,7 +51,7 @@ part_results.censmiss_qif <- function(part, estimate, problem) {
 }
 
 #' @export
-part_summary.censmiss_qif <- function(part, fit, covariance) {
+part_summary.censmiss_qif <- function(part, fit, inference) {
   test <- fit$fit_test
   ridge <- part$ridges[fit$n_kinks + 1]
   details <- c(
@@ -68,7 +68,7 @@ part_summary.censmiss_qif <- function(part, fit, covariance) {
 #' @export
 part_findings.censmiss_qif <- function(part, fit) {
   if (fit$n_kinks < length(part$ridges)) {
-    return(qif_fit_finding(fit))
+    return(c(NextMethod(), qif_fit_finding(fit)))
   }
   finding(
     "few subjects",

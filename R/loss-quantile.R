@@ -11,7 +11,7 @@ part_title.censmiss_quantile <- function(part, fit) {
 
 #' @export
 part_results.censmiss_quantile <- function(part, estimate, problem) {
-  estimate[c("tied", "error_ratios")]
+  estimate["tied"]
 }
 
 # Empirical likelihood decides at each level whether to reweight.
@@ -29,7 +29,7 @@ is_tied_mass <- function(tied, fit) {
 
 #' @export
 part_findings.censmiss_quantile <- function(part, fit) {
-  tie_finding(fit) %||% thin_density_finding(fit)
+  c(tie_finding(fit), thin_tail_finding(part, fit))
 }
 
 tie_finding <- function(fit) {
@@ -45,26 +45,7 @@ tie_finding <- function(fit) {
   }
 }
 
-# A standard error is in doubt if it would be this many times larger without the rows on the fit,
-# and one row holds this share of its column's variation.
-thin_density <- c(ratio = 2, share = 0.2)
-
-thin_density_finding <- function(fit) {
-  has_extreme_row <- function(column) {
-    values <- fit$problem$model$columns[[column]][fit$final_weights > 0]
-    squares <- (values - mean(values))^2
-    max(squares) > thin_density[["share"]] * sum(squares)
-  }
-  suspects <- which(fit$error_ratios > thin_density[["ratio"]] & !is.na(diag(fit$covariance)))
-  is_thin <- Filter(has_extreme_row, suspects)
-  if (length(is_thin) > 0) {
-    doubt(
-      "thin density",
-      c(
-        "The standard error of %s may be far too small: of the rows that decide it, few lie near",
-        "the fit but those that it passes through. Use `boot_fit()`."
-      ),
-      code(names(fit$coefficients)[is_thin])
-    )
-  }
+#' @export
+jackknife_caution.censmiss_quantile <- function(part, fit) {
+  unsmooth_caution(fit)
 }

@@ -90,19 +90,20 @@ part_glance.censmiss_kinked <- function(part, fit) {
   list(n_kinks = fit$n_kinks)
 }
 
-segment_slopes <- function(fit, covariance) {
+segment_slopes <- function(fit, inference) {
   bends <- bends_of(fit)
   parts <- c(fit$spec$kink, match(names(bends$changes), names(fit$coefficients)))
   sums <- 1 * lower.tri(diag(length(parts)), diag = TRUE)
   slope <- drop(sums %*% fit$coefficients[parts])
-  error <- standard_errors(sums %*% covariance[parts, parts, drop = FALSE] %*% t(sums))
+  error <- standard_errors(sums %*% inference$covariance[parts, parts, drop = FALSE] %*% t(sums))
+  contrasts <- sums %*% diag(length(fit$coefficients))[parts, , drop = FALSE]
   ends <- range(fit$problem$model$covariate[fit$final_weights > 0])
   table <- cbind(
     c(ends[1], bends$kinks),
     c(bends$kinks, ends[2]),
     slope,
     error,
-    normal_interval(slope, error, 0.95)
+    t_interval(slope, error, contrast_degrees(inference, contrasts), 0.95)
   )
   dimnames(table) <- list(
     paste("segment", seq_along(slope)),
@@ -112,15 +113,15 @@ segment_slopes <- function(fit, covariance) {
 }
 
 #' @export
-part_summary.censmiss_kinked <- function(part, fit, covariance) {
-  slopes <- segment_slopes(fit, covariance)
+part_summary.censmiss_kinked <- function(part, fit, inference) {
+  slopes <- segment_slopes(fit, inference)
   kinks <- bends_of(fit)$kinks
   tables <- stats::setNames(
     list(slopes),
     sprintf("Slope of %s in each segment", kink_name(fit))
   )
   if (length(kinks) > 0) {
-    interval <- normal_interval(kinks, standard_errors(covariance)[names(kinks)], 0.95)
+    interval <- coefficient_intervals(inference, 0.95)[names(kinks), , drop = FALSE]
     tables$Kinks <- cbind(Estimate = kinks, "2.5 %" = interval[, 1], "97.5 %" = interval[, 2])
   }
   caution <- if (length(kinks) > 0) {
@@ -131,7 +132,11 @@ part_summary.censmiss_kinked <- function(part, fit, covariance) {
   list(
     slopes = slopes,
     tables = tables,
-    details = sprintf("%s, %s.%s", count_of(length(kinks), "kink"), how_chosen(fit), caution)
+    details = c(
+      sprintf("%s, %s.%s", count_of(length(kinks), "kink"), how_chosen(fit), caution),
+      if (length(inference$kinks) > 0) "The kinks' intervals invert the score test.",
+      kink_interval_notes(inference)
+    )
   )
 }
 

@@ -13,7 +13,7 @@ part_results.default <- function(part, estimate, problem) NULL
 part_glance.default <- function(part, fit) NULL
 
 #' @export
-part_summary.default <- function(part, fit, covariance) NULL
+part_summary.default <- function(part, fit, inference) NULL
 
 #' @export
 part_findings.default <- function(part, fit) NULL
@@ -50,6 +50,9 @@ shift_meaning.default <- function(part) NULL
 
 #' @export
 response_variance.default <- function(part, fit, mean) NULL
+
+#' @export
+jackknife_caution.default <- function(part, fit) NULL
 
 #' @export
 revised.default <- function(part, found, problem, control) NULL

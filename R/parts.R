@@ -35,7 +35,7 @@ part_results <- function(part, estimate, problem) UseMethod("part_results")
 part_glance <- function(part, fit) UseMethod("part_glance")
 
 # Its share of the summary: `tables`, sentences of `details`, and any results by name.
-part_summary <- function(part, fit, covariance) UseMethod("part_summary")
+part_summary <- function(part, fit, inference) UseMethod("part_summary")
 
 # A list of `finding()`s, from the checks that are cheap enough to run whenever a fit is made.
 part_findings <- function(part, fit) UseMethod("part_findings")
@@ -101,6 +101,9 @@ model_at <- function(part, fit, input, gradient, strict) UseMethod("model_at")
 
 # The variance of the response at this mean, if the loss has one.
 response_variance <- function(part, fit, mean) UseMethod("response_variance")
+
+# A sentence on why the jackknife cannot be trusted for it, or NULL.
+jackknife_caution <- function(part, fit) UseMethod("jackknife_caution")
 
 # A loss's `link` names one of these.
 links <- list(

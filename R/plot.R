@@ -132,6 +132,14 @@ draw_marks <- function(part, kind, colour) {
     reference = graphics::lines(part$x, part$y, col = "grey50", lty = 2),
     horizontal = graphics::abline(h = part$y, col = "grey50", lty = 2),
     vertical = graphics::abline(v = part$x, col = colour, lty = 3),
+    span = graphics::rect(
+      part$x[c(TRUE, FALSE)],
+      graphics::par("usr")[3],
+      part$x[c(FALSE, TRUE)],
+      graphics::par("usr")[4],
+      col = faint(0.1),
+      border = NA
+    ),
     cloud = graphics::points(part$x, part$y, pch = 16, cex = 0.6, col = faint(0.3)),
     band = graphics::polygon(
       c(part$x, rev(part$x)),

@@ -39,7 +39,8 @@ predict.censmiss <- function(
     values <- with_row_names(link$inverse(linear$values), data)
     errors <- if (needs_errors) with_row_names(delta_method(linear$gradient, fit), data)
     if (has_interval) {
-      bounds <- link$inverse(normal_interval(linear$values, errors, level))
+      degrees <- contrast_degrees(inference_of(fit), linear$gradient)
+      bounds <- link$inverse(t_interval(linear$values, errors, degrees, level))
       values <- cbind(fit = values, lwr = bounds[, 1], upr = bounds[, 2])
     }
     if (se.fit) list(fit = values, se.fit = errors * link$slope(linear$values)) else values

@@ -20,7 +20,7 @@ new_sampling <- function(weights, cluster, labels, count) {
     weight_scale = scale,
     cluster = if (!is.null(cluster)) cluster$index - 1L,
     unit_labels = labels[cluster$labels],
-    divides_by_leverage = FALSE
+    errors = "adjusted"
   )
 }
 

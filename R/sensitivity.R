@@ -12,8 +12,9 @@
 #'   probability takes the overall share seen (by visit, in a panel), and `"elw"` and `"cc"` in
 #'   [elwqr_mnar()] take a binary regression on the covariates that are always seen.
 #'
-#' Intervals come from the sandwich covariance of the whole procedure at each shift. The number of
-#' kinks stays that of the fit. If nothing went unseen, no shift can matter, and that is a warning.
+#' Intervals are the [adjusted ones][vcov.censmiss], for the whole procedure at each shift. The
+#' number of kinks stays that of the fit. If nothing went unseen, no shift can matter, and that is a
+#' warning.
 #'
 #' @param fit A fit from any of the five estimators.
 #' @param shift Numbers from -20 to 20, in the units given under Details. Zero is always added.
@@ -73,13 +74,12 @@ sensitivity <- function(fit, shift = seq(-1, 1, by = 0.25), level = 0.95, ...) {
   structure(result, class = "censmiss_sensitivity")
 }
 
-shifted_table <- function(fit, shift, confidence) {
-  result <- refit(fit, "fit", problem = shifted_problem(fit$problem, shift))
-  if (!all(vapply(result$estimates, `[[`, NA, "converged"))) {
+shifted_table <- function(fit, shift, confidence, scores_kinks = TRUE) {
+  found <- interval_estimates(fit, shifted_problem(fit$problem, shift), confidence, scores_kinks)
+  if (!found$converged) {
     warn("The fit at a shift of %g did not converge.", shift)
   }
-  found <- stacked_estimates(result, fit$spec, fit$problem)
-  data.frame(shift = shift, interval_table(found, fit, confidence))
+  data.frame(shift = shift, interval_table(found$inference, fit, confidence))
 }
 
 # `shifts` runs outwards from zero. The crossing is bracketed on that grid, and then found by
@@ -93,8 +93,9 @@ tipping_point <- function(fit, j, shifts, tables, confidence) {
     return(shifts[first])
   }
   ends <- (first - 1:0)[order(shifts[first - 1:0])]
+  is_kink <- grepl("^kink[0-9]+$", tables[[1]]$term[j])
   stats::uniroot(
-    function(shift) na_to_zero(clearance(shifted_table(fit, shift, confidence))),
+    function(shift) na_to_zero(clearance(shifted_table(fit, shift, confidence, is_kink))),
     shifts[ends],
     f.lower = clearances[ends[1]],
     f.upper = clearances[ends[2]],

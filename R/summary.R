@@ -7,9 +7,10 @@
 #' @param x A fit, or its summary.
 #' @param digits Whole number: the significant digits to print.
 #' @param ... For `summary()`, passed to [vcov.censmiss()].
-#' @return A list of class `summary.censmiss`, whose `coefficients` is the usual table. For kinks it
-#'   also has the `slopes` of the segments, and for empirical likelihood the `gain`: the
-#'   complete-case variance over the fit's. A fit at several levels gives a list of summaries.
+#' @return A list of class `summary.censmiss`, whose `coefficients` is the usual table, and `df`
+#'   has each one's degrees of freedom. The p-values use those, though the columns are named for z.
+#'   For kinks it also has the `slopes` of the segments, and for empirical likelihood the `gain`:
+#'   the complete-case variance over the fit's. A fit at several levels gives a list of summaries.
 #' @examples
 #' summary(elwqr_mnar(y ~ x + z, mnar_sim))
 #' @export
@@ -21,8 +22,10 @@ summary.censmiss <- function(object, type = NULL, ...) {
       class = "summary.censmiss_multi"
     ))
   }
-  covariance <- vcov(object, type = type, ...)
-  table <- coefficient_table(object$coefficients, covariance)
+  inference <- for_intervals(inference_of(object, type, ...), object, 0.95)
+  table <- inference_table(inference)
+  degrees <- stats::setNames(coefficient_degrees(inference), rownames(table))
+  degrees[is.na(table[, 2])] <- NA
   # That a kink is not at zero is of no interest.
   table[names(bends_of(object)$kinks), 3:4] <- NA
   summary <- list(
@@ -30,11 +33,12 @@ summary.censmiss <- function(object, type = NULL, ...) {
     call = object$call,
     notes = object$notes,
     coefficients = table,
-    covariance_note = covariance_note(object, covariance_type(object, type)),
+    df = degrees,
+    covariance_note = paste(covariance_note(object, inference$type), degrees_note(degrees)),
     models = object$models,
     cautions = finding_texts(object$findings)
   )
-  structure(c(summary, summary_details(object, covariance)), class = "summary.censmiss")
+  structure(c(summary, summary_details(object, inference)), class = "summary.censmiss")
 }
 
 fit_title <- function(fit) {
@@ -52,6 +56,8 @@ covariance_note <- function(fit, type) {
   }
   source <- switch(
     type,
+    adjusted = paste0("adjusted for small samples, through every fitted step", units),
+    jackknife = paste0("jackknife of every step", units),
     sandwich = paste0("sandwich, through every fitted step", units),
     paper = "the paper's formula",
     bootstrap = paste0(
@@ -66,9 +72,17 @@ covariance_note <- function(fit, type) {
   sprintf("Standard errors: %s.", source)
 }
 
+degrees_note <- function(degrees) {
+  if (!any(is.finite(degrees))) {
+    return("Tests and intervals: normal.")
+  }
+  ends <- unique(vapply(range(degrees, na.rm = TRUE), format, "", digits = 2, scientific = FALSE))
+  sprintf("Tests and intervals: t on %s df.", paste(ends, collapse = " to "))
+}
+
 # `tables` are printed by name after the coefficients, and `details` after those.
-summary_details <- function(fit, covariance) {
-  shares <- from_parts(parts_of(fit), part_summary, fit, covariance)
+summary_details <- function(fit, inference) {
+  shares <- from_parts(parts_of(fit), part_summary, fit, inference)
   joined <- function(name) Reduce(c, shares[names(shares) == name])
   sapply(unique(names(shares)), joined, simplify = FALSE)
 }
@@ -94,11 +108,10 @@ print_results <- function(x, digits, ...) {
     print(x$tables[[name]], digits = digits)
   }
   cat("\n")
-  write_lines(c(x$details, x$cautions))
+  write_lines(c(x$details, x$cautions, x$covariance_note))
 }
 
 print_models <- function(x, digits) {
-  write_lines(x$covariance_note)
   for (model in x$models) {
     if (isTRUE(x$shows_models)) {
       cat("\n")

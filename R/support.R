@@ -39,6 +39,11 @@ checked_estimates <- function(result, spec, problem) {
     is_linear <- inherits(spec, "censmiss_linear") & positions <= length(spec$names)
     estimate$resolution <- is_linear * rounding_share * response * estimate$reach
     estimate$coefficients <- without_rounding(estimate$coefficients, estimate$resolution)
+    if (!is.null(estimate$noise)) {
+      estimate$noise$most <- estimate$degrees_of_freedom
+      # No model steadies what the rows of a cluster share.
+      estimate$noise$own <- if (is.null(problem$sampling$cluster)) estimate$noise$own else 1
+    }
     estimate
   }
   Map(check, result$estimates, ends)
@@ -83,14 +88,14 @@ support_finding <- function(fit) {
       ),
       code(names(fit$coefficients)[fit$unsupported]),
       unit_name(fit),
-      support_advice(fit)
+      support_advice(fit, fit$unsupported)
     )
   }
 }
 
 # A rare reference level takes the standard errors of all the others with it, so it is named.
-support_advice <- function(fit) {
-  columns <- intersect(fit$spec$names, names(fit$coefficients)[fit$unsupported])
+support_advice <- function(fit, which) {
+  columns <- intersect(fit$spec$names, names(fit$coefficients)[which])
   variables <- if (!is_nonlinear(fit)) variables_behind(fit, setdiff(columns, "(Intercept)"))
   for (name in vapply(variables, variable_name, "")) {
     values <- fit$data[[name]]
@@ -127,16 +132,60 @@ unit_name <- function(fit) {
   }
 }
 
+# The fewest units at which each type of covariance is known to hold.
+fewest_units <- c(adjusted = 10, sandwich = 20)
+
 cluster_finding <- function(fit) {
   count <- fit$degrees_of_freedom + 1
-  if (!is.null(fit$problem$sampling$cluster) && count < 20) {
+  if (!is.null(fit$problem$sampling$cluster) && count < fewest_units[[stored_type(fit)]]) {
     doubt(
       "clusters",
       c(
-        "With only %d clusters or subjects, standard errors are likely too small. Take p-values",
-        "as rough."
+        "With only %d clusters or subjects, standard errors rest on little and may be too small.",
+        "Take p-values as rough."
       ),
       count
+    )
+  }
+}
+
+# With fewer effective rows than this beyond a level, or in the group that decides a coefficient, no
+# interval can be relied on.
+fewest_rows <- c(beyond = 4, deciding = 2.2)
+
+thin_tail_finding <- function(part, fit) {
+  tail <- min(part$tau, 1 - part$tau)
+  beyond <- if (tail <= 0.25) effective_size(fit$final_weights) * tail
+  if (isTRUE(beyond < fewest_rows[["beyond"]])) {
+    finding(
+      "thin data",
+      c(
+        "Only about %s rows are expected beyond `tau = %g`, too few for any interval to be reliable.",
+        "Choose a level nearer 0.5."
+      ),
+      format(beyond, digits = 2),
+      fit$tau
+    )
+  }
+}
+
+# At an outer level, one of the rows that decide a coefficient should be expected beyond it.
+few_deciding_finding <- function(fit) {
+  if (NROW(fit$noise$shifts) == 0 || fit$degrees_of_freedom < fewest_units[["adjusted"]]) {
+    return(NULL)
+  }
+  deciding <- 1 / rowSums((t(fit$noise$shifts)^2 / diag(fit$noise$design))^2)
+  has_level <- length(fit$tau) == 1 && is.null(fit$problem$sampling$cluster)
+  fewest <- max(fewest_rows[["deciding"]], if (has_level) 1 / min(fit$tau, 1 - fit$tau))
+  thin <- which(deciding < fewest & !is.na(diag(fit$covariance)))
+  if (length(thin) > 0) {
+    doubt(
+      "thin data",
+      "In effect only %s decide %s, too few for any interval to be reliable%s. %s",
+      count_of(max(2, round(max(deciding[thin]))), unit_name(fit)),
+      code(names(fit$coefficients)[thin]),
+      if (fewest > fewest_rows[["deciding"]]) sprintf(" at `tau = %g`", fit$tau) else "",
+      support_advice(fit, thin)
     )
   }
 }

@@ -98,7 +98,5 @@ wcqr_miss <- function(
   rows <- missing_rows_correction(read, propensity, covariates)
   # 2. Minimise the loss over all levels at once.
   loss <- composite_loss(sort(tau), method, shares)
-  # 3. Divide each score by one minus its leverage.
-  read$sampling$divides_by_leverage <- TRUE
   fit_problem(new_problem(read, list(rows), list(loss), paper = "zhao"), read, method)
 }

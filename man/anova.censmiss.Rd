@@ -11,12 +11,12 @@
 
 \item{...}{Further fits.}
 
-\item{type}{Text or \code{NULL}. \code{"sandwich"} is the default, and \code{"bootstrap"} becomes it after
-\code{\link[=boot_fit]{boot_fit()}}. \code{"paper"} is the source paper's own formula, for comparison only: most of these
-leave out a source of error, and none allows for \code{weights} or \code{cluster}. It reruns the fit.}
+\item{type}{Text or \code{NULL}: one of the types below.}
 }
 \value{
-A table of class \code{anova}, with the degrees of freedom, statistic and p-value.
+A table of class \code{anova}, with the degrees of freedom, statistic and p-value. With the
+adjusted or jackknife covariance the p-value allows for that covariance's own noise, by
+Hotelling's distribution. For one coefficient it is that of the summary.
 }
 \description{
 \itemize{

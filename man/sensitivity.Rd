@@ -37,8 +37,9 @@ probability takes the overall share seen (by visit, in a panel), and \code{"elw"
 \code{\link[=elwqr_mnar]{elwqr_mnar()}} take a binary regression on the covariates that are always seen.
 }
 
-Intervals come from the sandwich covariance of the whole procedure at each shift. The number of
-kinks stays that of the fit. If nothing went unseen, no shift can matter, and that is a warning.
+Intervals are the \link[=vcov.censmiss]{adjusted ones}, for the whole procedure at each shift. The
+number of kinks stays that of the fit. If nothing went unseen, no shift can matter, and that is a
+warning.
 }
 \examples{
 fit <- elwqr_mnar(y ~ x + z, mnar_sim)

@@ -15,9 +15,7 @@
 \arguments{
 \item{object}{A fit from any of the five estimators.}
 
-\item{type}{Text or \code{NULL}. \code{"sandwich"} is the default, and \code{"bootstrap"} becomes it after
-\code{\link[=boot_fit]{boot_fit()}}. \code{"paper"} is the source paper's own formula, for comparison only: most of these
-leave out a source of error, and none allows for \code{weights} or \code{cluster}. It reruns the fit.}
+\item{type}{Text or \code{NULL}: one of the types below.}
 
 \item{...}{For \code{summary()}, passed to \code{\link[=vcov.censmiss]{vcov.censmiss()}}.}
 
@@ -26,9 +24,10 @@ leave out a source of error, and none allows for \code{weights} or \code{cluster
 \item{digits}{Whole number: the significant digits to print.}
 }
 \value{
-A list of class \code{summary.censmiss}, whose \code{coefficients} is the usual table. For kinks it
-also has the \code{slopes} of the segments, and for empirical likelihood the \code{gain}: the
-complete-case variance over the fit's. A fit at several levels gives a list of summaries.
+A list of class \code{summary.censmiss}, whose \code{coefficients} is the usual table, and \code{df}
+has each one's degrees of freedom. The p-values use those, though the columns are named for z.
+For kinks it also has the \code{slopes} of the segments, and for empirical likelihood the \code{gain}:
+the complete-case variance over the fit's. A fit at several levels gives a list of summaries.
 }
 \description{
 Reads like the summary of a \code{\link[=glm]{glm()}}, and also says how much was censored, missing or dropped, and

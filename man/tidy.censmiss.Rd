@@ -22,16 +22,14 @@
 \arguments{
 \item{x}{A fit from any of the five estimators.}
 
-\item{conf.int}{\code{TRUE} or \code{FALSE}: add normal confidence intervals?}
+\item{conf.int}{\code{TRUE} or \code{FALSE}: add the intervals of \link[=vcov.censmiss]{confint()}?}
 
 \item{conf.level}{Number: their level.}
 
 \item{exponentiate}{\code{TRUE} or \code{FALSE}: give the exponentials of estimates and intervals, such as
 rate ratios?}
 
-\item{type}{Text or \code{NULL}. \code{"sandwich"} is the default, and \code{"bootstrap"} becomes it after
-\code{\link[=boot_fit]{boot_fit()}}. \code{"paper"} is the source paper's own formula, for comparison only: most of these
-leave out a source of error, and none allows for \code{weights} or \code{cluster}. It reruns the fit.}
+\item{type}{Text or \code{NULL}: one of the types below.}
 
 \item{...}{Not used.}
 
@@ -43,7 +41,8 @@ leave out a source of error, and none allows for \code{weights} or \code{cluster
 }
 \value{
 A data frame. \code{augment()} adds \code{.fitted} (on the response's scale) and, for the fit's own
-rows, \code{.resid} and \code{.weight}.
+rows, \code{.resid} and \code{.weight}. In \code{glance()}, \code{df.residual} is the fewest degrees of freedom of
+any coefficient, which \code{mice::pool()} uses for them all.
 }
 \description{
 \code{tidy()} has a row per coefficient, \code{glance()} a row per fit, and \code{augment()} a row per row of

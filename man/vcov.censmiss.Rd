@@ -13,21 +13,12 @@
   ...
 )
 
-\method{confint}{censmiss}(
-  object,
-  parm,
-  level = 0.95,
-  type = NULL,
-  method = c("normal", "percentile"),
-  ...
-)
+\method{confint}{censmiss}(object, parm, level = 0.95, type = NULL, method = NULL, ...)
 }
 \arguments{
 \item{object}{A fit from any of the five estimators.}
 
-\item{type}{Text or \code{NULL}. \code{"sandwich"} is the default, and \code{"bootstrap"} becomes it after
-\code{\link[=boot_fit]{boot_fit()}}. \code{"paper"} is the source paper's own formula, for comparison only: most of these
-leave out a source of error, and none allows for \code{weights} or \code{cluster}. It reruns the fit.}
+\item{type}{Text or \code{NULL}: one of the types below.}
 
 \item{assume}{Text, for the paper's covariance of \code{pois_censmar(method = "aipw")}: which models
 are taken to be right.}
@@ -40,17 +31,51 @@ are taken to be right.}
 
 \item{level}{Number: the confidence level.}
 
-\item{method}{Text: \code{"normal"} intervals, or \code{"percentile"} ones after \code{\link[=boot_fit]{boot_fit()}}.}
+\item{method}{Text or \code{NULL}. \code{"t"} and \code{"normal"} take those quantiles times the standard error.
+\code{"score"} is \code{"t"} with score intervals for kinks, and \code{"percentile"} needs \code{\link[=boot_fit]{boot_fit()}}. The
+default is \code{"score"} or \code{"t"} for the adjusted and jackknife types, and otherwise \code{"normal"}.}
 }
 \value{
 A matrix. For a fit at several levels, it covers all of them jointly, with names such as
 \code{tau=0.5:x}. The papers give no covariance between levels, so that part is \code{NA} for \code{"paper"}.
 }
 \description{
-The default covariance is the cross-product of each unit's influence on the estimates, through
-every model fitted on the way. A unit is a row, a subject or a cluster. Tests and intervals use
-the normal distribution.
+Every covariance comes from each unit's influence on the estimates, through every model fitted on
+the way. A unit is a row, a subject or a cluster. \link[=summary.censmiss]{summary()}, \code{confint()},
+\link[=tidy.censmiss]{tidy()}, \link[=predict.censmiss]{predict()}, \link[=anova.censmiss]{anova()} and
+\code{\link[=sensitivity]{sensitivity()}} all use the same one, with the same degrees of freedom.
 }
+\section{Types}{
+
+\itemize{
+\item \code{"adjusted"}, the default, holds in small samples, and tends to the sandwich in large ones.
+Each unit's influence is enlarged by its leverage, which for least squares gives HC3, or CR3
+with clusters. Quantiles and extreme expectiles rest on few rows, so those are helped by a
+model of the errors' spread, whose share falls to nothing as the rows grow many. A composite
+fit allows for its estimated level weights, and tied responses on a quantile count as rounded.
+Tests and intervals use the t distribution. Each contrast has its own degrees of freedom, from
+2 to one less than the number of units, and fewer when a few units or a noisy density decide
+it.
+\item \code{"sandwich"} is the plain cross-product of the influence rows, with normal quantiles. Its
+intervals are too short in small samples. It reruns the fit.
+\item \code{"jackknife"} refits every step without each unit in turn, on threads, and uses t quantiles. It
+is not reliable for quantiles of independent rows, and warns of that.
+\item \code{"bootstrap"} becomes the default after \code{\link[=boot_fit]{boot_fit()}}, with normal quantiles.
+\item \code{"paper"} is the source paper's own formula, for comparison only: most of these leave out a
+source of error, and none allows for \code{weights} or \code{cluster}. It reruns the fit.
+}
+
+A fit saved by version 0.1.0 keeps its own numbers, as \code{"sandwich"}, unless asked for others.
+}
+
+\section{Kinks}{
+
+The estimate of a weak kink is far from normal. So its interval holds the places that a score
+test does not reject, when the kink is fixed there and the rest are refitted under independence.
+A place whose loss is clearly higher is rejected too. The places may form several ranges, or
+reach the edge of the data or the next kink. The interval then spans them all, with a message.
+}
+
 \examples{
 fit <- pois_censmar(Surv(y, exact) ~ x2 + x3 + x4 + x5, counts_sim, method = "aipw")
 sqrt(diag(vcov(fit)))

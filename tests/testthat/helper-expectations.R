@@ -14,9 +14,9 @@ errors_of <- function(fit, ...) {
   sqrt(diag(vcov(fit, ...)))
 }
 
-expect_same_fit <- function(actual, expected, tolerance = 1e-6) {
+expect_same_fit <- function(actual, expected, tolerance = 1e-6, type = NULL) {
   expect_close(coef(actual), coef(expected), tolerance, scale = errors_of(expected))
-  expect_close(errors_of(actual), errors_of(expected), tolerance, scale = 0)
+  expect_close(errors_of(actual, type), errors_of(expected, type), tolerance, scale = 0)
 }
 
 expect_refusal <- function(code, pattern, kind = "input") {

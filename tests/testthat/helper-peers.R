@@ -49,11 +49,11 @@ top_coded <- function(d, name, top) {
 }
 
 # On the complete rows. The errors are by the bootstrap, which asks for no density.
-quantile_fit <- function(fit, d) {
+quantile_fit <- function(fit, d, replicates = 100) {
   withr::local_seed(1)
   is_composite <- length(fit$tau) > 1
   peer <- suppressWarnings(quantreg::rq(formula(fit), if (is_composite) 0.5 else fit$tau, d))
-  table <- coef(suppressWarnings(summary(peer, se = "boot", R = 100)))[, 1:2, drop = FALSE]
+  table <- coef(suppressWarnings(summary(peer, se = "boot", R = replicates)))[, 1:2, drop = FALSE]
   if (is_composite) table[-1, , drop = FALSE] else table
 }
 
@@ -81,7 +81,8 @@ estimating_equations <- function(fit, d) {
 # Two fits agree if no estimates are two standard errors apart, and no standard error is over twice
 # the other. This gives the worst of those, on a scale where 1 is the limit.
 disagreement <- function(fit, table) {
-  ours <- errors_of(fit)[rownames(table)]
+  # Only the quantiles' peer has errors other than the plain sandwich.
+  ours <- errors_of(fit, if (!fit$estimator %in% incomplete_estimators) "sandwich")[rownames(table)]
   apart <- abs(coef(fit)[rownames(table)] - table[, 1]) / pmax(ours, table[, 2], na.rm = TRUE)
   max(apart / 2, abs(log2(ours / table[, 2]))[!is.na(table[, 2])])
 }

@@ -82,9 +82,40 @@ test_that("short follow-up is a warning even where the mean weight is near 1", {
   advised <- expect_silent(er_censmar(model, d, horizon = well_followed_time(fit)))
   truth <- c(1 - exp(-well_followed_time(fit)), 0)
   expect_close(coef(advised) - truth, c(0, 0), 3, errors_of(advised))
-  late <- er_censmar(Surv(time, status) ~ sex, survival::lung, horizon = 1000)
-  expect_equal(diagnose(late)$findings$check[1], "late horizon")
+})
+
+test_that("a horizon at which a few rows stand for many is a warning, whose advice works", {
+  late <- expect_caution(
+    er_censmar(Surv(time, status) ~ sex, survival::lung, horizon = 1000),
+    "Only 2 rows at the horizon.*`horizon = 735`"
+  )
+  advised <- expect_silent(update(late, horizon = 735))
+  expect_lt(disagreement(advised, restricted_means(advised, survival::lung)), 1)
   expect_refusal(update(late, censoring = ~ strata(time > 300)), "cannot use the time itself")
+  expect_caution(
+    er_censmar(Surv(dtime, death) ~ size, survival::rotterdam, horizon = 5000),
+    "each standing for 12"
+  )
+})
+
+test_that("a few clusters do not hide censoring that depends on a covariate", {
+  expect_caution(
+    er_censmar(Surv(dtime, death) ~ hormon, survival::rotterdam, horizon = 3650, cluster = ~year),
+    "depends on `hormon`.*~strata\\(hormon\\)"
+  )
+})
+
+test_that("a date of entry gets advice that works at the first attempt", {
+  for (case in list(
+    list(Surv(dtime, death) ~ year, survival::rotterdam),
+    list(Surv(futime, death) ~ sample.yr, survival::flchain)
+  )) {
+    d <- case[[2]]
+    first <- quietly(er_censmar(case[[1]], d, horizon = 3650))
+    advice <- sub(".*Use `(.*)` with `(.*)`.*", "list(\\1, \\2)", finding_texts(first$findings))
+    advised <- expect_silent(do.call(er_censmar, c(case[[1]], quote(d), eval(str2lang(advice)))))
+    expect_lt(disagreement(advised, restricted_means(advised, d)), 1)
+  }
 })
 
 test_that("known statuses that are all alike are a warning", {

@@ -37,7 +37,7 @@ test_that("with nothing censored it is lm() and its HC0 covariance", {
   peer <- lm(mpg ~ wt * factor(am) + offset(hp / 100), mtcars, weights = disp)
   expect_equal(coef(fit), coef(peer), tolerance = 1e-10)
   expect_equal(fitted(fit), fitted(peer), tolerance = 1e-10)
-  expect_equal(vcov(fit), sandwich::vcovHC(peer, "HC0"), tolerance = 1e-8)
+  expect_equal(vcov(fit, "sandwich"), sandwich::vcovHC(peer, "HC0"), tolerance = 1e-8)
 })
 
 test_that("the censoring curve is Kaplan-Meier's, and its Cox model is coxph()'s", {

@@ -31,7 +31,7 @@ for (name in names(fits)) {
 
   test_that(paste(name, "has the base generics"), {
     expect_match(printed(fit), "Coefficients")
-    expect_match(printed(summary(fit)), "Std. Error.*Standard errors: sandwich")
+    expect_match(printed(summary(fit)), "Std. Error.*Standard errors: adjusted.*t on")
     expect_equal(as.vector(coef(fit)), estimates$estimate)
     expect_equal(unname(errors_of(fit)), estimates$std.error)
     expect_equal(unname(confint(fit)), cbind(estimates$conf.low, estimates$conf.high))
@@ -48,7 +48,7 @@ for (name in names(fits)) {
     expect_equal(nrow(glance(fit)), levels)
     expect_equal(augment(fit, d)$.resid, as.vector(residuals(fit)))
     expect_match(printed(diagnose(fit)), "Effective sample size")
-    expect_equal(subset(tidy(sensitivity(fit, 0.1)), shift == 0)$std.error, estimates$std.error)
+    expect_equal(subset(tidy(sensitivity(fit, 0.1)), shift == 0)[-1], estimates, ignore_attr = TRUE)
     expect_equal(colnames(quietly(boot_fit(fit, 5))$bootstrap$estimates), rownames(vcov(fit)))
   })
 
@@ -62,7 +62,7 @@ for (name in names(fits)) {
     slope <- sapply(seq_along(coef(one)), function(j) (shifted(j, 1e-6) - shifted(j, -1e-6)) / 2e-6)
     expect_close(predict(one, row, se.fit = TRUE)$se.fit, sqrt(slope %*% vcov(one) %*% slope))
     link <- predict(one, row, "link", se.fit = TRUE, interval = "confidence", level = 0.9)
-    expect_close(link$fit[, 3] - link$fit[, 1], qnorm(0.95) * link$se.fit)
+    expect_gt(link$fit[, 3] - link$fit[, 1], qnorm(0.95) * link$se.fit)
     expect_equal(
       is.na(predict(one, transform(row[c(1, 1), ], x = c(NA, 1)))),
       c(TRUE, FALSE),
@@ -72,14 +72,15 @@ for (name in names(fits)) {
   })
 
   test_that(paste(name, "works with sandwich, lmtest, car and emmeans"), {
-    expect_equal(sandwich::sandwich(fit), vcov(fit))
+    expect_equal(sandwich::sandwich(fit), vcov(fit, "sandwich"))
     expect_equal(unname(lmtest::coeftest(fit)[, 4]), estimates$p.value)
     hypothesis <- car::linearHypothesis(fit, t(as.numeric(seq_len(nrow(estimates)) == 2)))
     expect_equal(hypothesis$Chisq[2], estimates$statistic[2]^2)
     grid <- summary(suppressMessages(emmeans::ref_grid(fit, at = list(x = c(1, 3)))))
     last <- tail(grid, nrow(grid) / levels)
-    expected <- predict(single_fits(fit)[[levels]], last, "link", se.fit = TRUE)
-    expect_equal(c(last$prediction, last$SE), c(expected$fit, expected$se.fit), ignore_attr = TRUE)
+    expected <- predict(single_fits(fit)[[levels]], last, "link", TRUE, "confidence", 0.9)
+    expect_close(c(last$prediction, last$SE), c(expected$fit[, "fit"], expected$se.fit))
+    expect_close(last$prediction + qt(0.95, last$df) * last$SE, expected$fit[, "upr"])
   })
 
   test_that(paste(name, "draws every plot both ways"), {
@@ -93,7 +94,7 @@ for (name in names(fits)) {
     for (k in seq_along(objects)) {
       drawn <- plot(objects[[k]], kinds[k])
       layers <- ggplot2::ggplot_build(ggplot2::autoplot(objects[[k]], kinds[k]))$data
-      expect_equal(sum(vapply(layers, nrow, 0)), nrow(drawn))
+      expect_equal(sum(vapply(layers, nrow, 0)), nrow(drawn) - sum(drawn$kind == "span") / 2)
     }
   })
 }
@@ -102,6 +103,7 @@ test_that("the fitted curve is drawn with its kinks, and the test with its criti
   withr::local_pdf(NULL)
   drawn <- plot(fits$mker)
   expect_equal(drawn$x[drawn$kind == "vertical"], coef(fits$mker)[["kink1"]])
+  expect_equal(drawn$x[drawn$kind == "span"], as.vector(confint(fits$mker, "kink1")))
   test <- kink_test(fits$mker, 19)
   expect_equal(max(abs(subset(plot(test), kind == "line")$y)), test$statistic[[1]])
   expect_s3_class(ggplot2::autoplot(test), "ggplot")
@@ -113,7 +115,7 @@ test_that("vcovCL() equals the fit's own clustering, past dropped rows", {
   fit <- quietly(pois_censmar(Surv(y, status) ~ x, d))
   expect_equal(
     sandwich::vcovCL(fit, d$id, type = "HC0", cadjust = FALSE),
-    vcov(quietly(update(fit, cluster = ~id)))
+    vcov(quietly(update(fit, cluster = ~id)), "sandwich")
   )
 })
 
@@ -143,6 +145,7 @@ test_that("mice pools fits by Rubin's rules", {
   total <- rowMeans(sapply(each$analyses, errors_of)^2) + 4 / 3 * apply(estimates, 1, var)
   pooled <- summary(mice::pool(each))
   expect_close(c(pooled$estimate, pooled$std.error), c(rowMeans(estimates), sqrt(total)))
+  expect_equal(mice::pool(each)$pooled$dfcom, rep(min(summary(each$analyses[[1]])$df), 3))
 })
 
 test_that("emmeans gives rates, and knows what is not estimable", {
@@ -182,7 +185,7 @@ test_that("sandwich's other covariances are right, or refused", {
   panel <- mker_mnar(r ~ x + z, d, ~x, ~id, ~visit, n_kinks = 1)
   expect_equal(
     sandwich::vcovCL(panel, d$site, cadjust = FALSE),
-    vcov(update(panel, cluster = ~site))
+    vcov(update(panel, cluster = ~site), "sandwich")
   )
   # Local data must not be mistaken for global data of the same name.
   reversed <- function(mtcars) er_censmar(mpg ~ wt, mtcars)

@@ -17,8 +17,11 @@ for_estimators(
     }
     large <- on_threads(2)
     expect_close(coef(large), coef(small), scale = errors_of(small))
-    # The composite's errors allow for leverage, which copies dilute.
+    # The composite's windows narrow with the number of rows, copied or not.
     if (case$name != "wcqr_miss") {
+      expect_close(errors_of(large, "sandwich"), errors_of(small, "sandwich"), scale = 0)
+    }
+    if (case$name %in% censored_estimators) {
       expect_close(errors_of(large), errors_of(small), scale = 0)
     }
     for (name in names(small$models)) {
@@ -43,7 +46,11 @@ test_that("mker_mnar: 54,000 copied rows give the fit of the 360", {
       cluster = cluster
     ))
   }
-  expect_same_fit(fit(many_copies(shared_data()), ~origin), fit(shared_data(), ~id))
+  expect_same_fit(
+    fit(many_copies(shared_data()), ~origin),
+    fit(shared_data(), ~id),
+    type = "sandwich"
+  )
 })
 
 test_that("a visit that only the last few subjects have gets its true influence", {

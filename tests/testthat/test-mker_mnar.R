@@ -75,8 +75,8 @@ test_that("a kink's covariance is the Gauss-Newton sandwich by subject", {
   slope <- abs(0.4 - (residual < 0))
   influence <- rowsum(gradient * slope * residual, d$id) %*%
     solve(crossprod(gradient, gradient * slope))
-  expect_close(vcov(fit), crossprod(influence), scale = 1e-4)
-  expect_close(vcov(fit, type = "paper"), vcov(fit), scale = 1e-4)
+  expect_close(vcov(fit, "sandwich"), crossprod(influence), scale = 1e-4)
+  expect_close(vcov(fit, type = "paper"), vcov(fit, "sandwich"), scale = 1e-4)
   expect_close(
     summary(fit)$slopes[2, 3:4],
     c(sum(coef(fit)[c(2, 4)]), sqrt(sum(vcov(fit)[c(2, 4), c(2, 4)])))

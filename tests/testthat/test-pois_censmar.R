@@ -49,7 +49,7 @@ test_that("with nothing censored it is glm() or glm.nb()", {
   peer <- glm(y ~ x4 + factor(x3) + offset(log(days)), poisson, d, epsilon = 1e-14)
   fit <- pois_censmar(formula(peer), d)
   expect_equal(coef(fit), coef(peer), tolerance = 1e-8)
-  expect_equal(vcov(fit), sandwich::sandwich(peer), tolerance = 1e-6)
+  expect_equal(vcov(fit, "sandwich"), sandwich::sandwich(peer), tolerance = 1e-6)
   expect_equal(vcov(fit, type = "paper"), vcov(peer), tolerance = 1e-6)
   expect_equal(residuals(fit, "pearson"), residuals(peer, "pearson"), tolerance = 1e-6)
   expect_match(printed(summary(fit)), "clearly overdispersed")

@@ -37,7 +37,8 @@ test_that("the QIF's covariance is that of its equations, through the dropout mo
     for (corstr in c("exchangeable", "ar1")) {
       fit <- quietly(panel_fit(case$d, 0, corstr = corstr, tau = 0.4, method = case$method))
       rows <- plain_qif_rows(case$d, coef(fit), case$weights_at, 0.4, corstr)
-      expect_close(vcov(fit), crossprod(rows), 1e-5, scale = tcrossprod(errors_of(fit)))
+      plain <- vcov(fit, "sandwich")
+      expect_close(plain, crossprod(rows), 1e-5, scale = sqrt(tcrossprod(diag(plain))))
     }
   }
 })
@@ -67,7 +68,7 @@ test_that("the QIF ends on kinks too, and gains precision", {
   for (corstr in c("exchangeable", "ar1")) {
     fit <- panel_fit(corstr = corstr)
     expect_true(fit$converged)
-    expect_lt(sum(errors_of(fit)), sum(errors_of(independent)))
-    expect_close(errors_of(fit, type = "paper"), errors_of(fit), 0.3, scale = 0)
+    expect_lt(sum(errors_of(fit, "sandwich")), sum(errors_of(independent, "sandwich")))
+    expect_close(errors_of(fit, type = "paper"), errors_of(fit, "sandwich"), 0.3, scale = 0)
   }
 })

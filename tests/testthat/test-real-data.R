@@ -87,7 +87,7 @@ analysis(
 # Panels and kinks.
 analysis(mker_mnar(distance ~ age * Sex, nlme::Orthodont, ~age, ~Subject, ~age))
 analysis(mker_mnar(protein ~ Time + Diet, nlme::Milk, ~Time, ~Cow, ~Time), "omitted kink")
-analysis(mker_mnar(weight ~ Time + Diet, nlme::BodyWeight, ~Time, ~Rat, ~Time), "clusters")
+analysis(mker_mnar(weight ~ Time + Diet, nlme::BodyWeight, ~Time, ~Rat, ~Time))
 analysis(mker_mnar(height ~ age, nlme::Oxboys, ~age, ~Subject, ~Occasion), "omitted kink")
 analysis(
   mker_mnar(log(weight) ~ Time + Diet, ChickWeight, ~Time, ~Chick, ~Time),
@@ -98,7 +98,7 @@ analysis(
   c("omitted kink", "few leavers")
 )
 analysis(mker_mnar(size ~ Time + treat, MASS::Sitka, ~Time, ~tree, ~Time), "omitted kink")
-analysis(mker_mnar(uptake ~ conc + Type * Treatment, CO2, ~conc, ~Plant, ~conc), "clusters")
+analysis(mker_mnar(uptake ~ conc + Type * Treatment, CO2, ~conc, ~Plant, ~conc))
 analysis(
   mker_mnar(
     log(bili) ~ day + age,
@@ -140,11 +140,11 @@ analysis(wcqr_miss(log(bw) ~ sws + gt, mice::mammalsleep))
 # Single quantiles.
 analysis(elwqr_mnar(Temp ~ Ozone + Wind, airquality))
 analysis(elwqr_mnar(Temp ~ Solar.R + Wind, airquality))
-analysis(elwqr_mnar(chl ~ bmi + age, mice::nhanes), "thin density")
+analysis(elwqr_mnar(chl ~ bmi + age, mice::nhanes))
 analysis(elwqr_mnar(albumin ~ log(copper) + age + sex, pbc))
 analysis(elwqr_mnar(bili ~ platelet + age, pbc))
 analysis(elwqr_mnar(age ~ meal.cal + factor(ph.ecog), survival::lung), explained_by = "support")
-analysis(elwqr_mnar(Wr.Hnd ~ Pulse * Sex + Age, MASS::survey), explained_by = "thin density")
+analysis(elwqr_mnar(Wr.Hnd ~ Pulse * Sex + Age, MASS::survey))
 analysis(elwqr_mnar(glu ~ skin + age + type, MASS::Pima.tr2))
 analysis(elwqr_mnar(wgt ~ tv + age, mice::boys), explained_by = "constraints")
 analysis(elwqr_mnar(hgb ~ creat + sex + age, survival::mgus2))

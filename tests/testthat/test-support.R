@@ -107,16 +107,33 @@ test_that("rounding is zero, and has no p-value", {
   expect_true(all(is.na(table$p.value)))
 })
 
-test_that("a density that rests on the rows of the fit is a warning, and the bootstrap mends it", {
-  fit <- expect_caution(
-    elwqr_mnar(Wr.Hnd ~ Pulse * Sex + Age, MASS::survey),
-    "standard error of `Age` may be far too small"
-  )
+test_that("a quantile's error for a column with an extreme row is about the bootstrap's", {
+  fit <- quietly(elwqr_mnar(Wr.Hnd ~ Pulse * Sex + Age, MASS::survey))
+  peer <- quantile_fit(fit, MASS::survey, replicates = 2000)
+  expect_close(errors_of(fit), peer[, 2], 0.3, scale = 0)
+  expect_lt(errors_of(fit, "sandwich")[["Age"]], peer["Age", 2] / 2)
+})
+
+test_that("too few rows beyond a level, or behind a coefficient, are a warning", {
   withr::local_seed(1)
-  peer <- quantile_fit(fit, MASS::survey)
-  boot <- boot_fit(fit, 200)
-  expect_close(errors_of(boot), peer[, 2], 0.3, scale = 0)
-  expect_length(warnings_of(boot), 0)
+  d <- data.frame(x = rnorm(30), y = rnorm(30))
+  for (estimator in list(elwqr_mnar, er_censmar)) {
+    expect_caution(estimator(y ~ 1, d, 0.9), "Only about 3 rows are expected beyond `tau = 0.9`")
+    expect_length(warnings_of(estimator(y ~ x, d, 0.5)), 0)
+  }
+  # Two equal counts have no spread of their own, so the plain p-value is under 1e-10.
+  d <- data.frame(g = rep(c("common", "rare"), c(200, 2)), y = c(rpois(200, 3), 5, 5))
+  fit <- expect_caution(pois_censmar(y ~ g, d), "only 2 rows decide `grare`.*rarest value of `g`")
+  expect_equal(summary(fit)$df[["grare"]], 2)
+  expect_lt(tidy(fit, type = "sandwich")$p.value[2], 1e-10)
+})
+
+test_that("a cluster that nearly fixes a coefficient alone is a warning", {
+  withr::local_seed(1)
+  d <- data.frame(site = rep(1:30, each = 10), y = rnorm(300))
+  d <- transform(d, treated = site <= 2, w = ifelse(site == 2, 0.02, 1))
+  fit <- expect_caution(er_censmar(y ~ treated, d, weights = w, cluster = ~site), "2 clusters")
+  expect_equal(summary(fit)$df[[2]], 2)
 })
 
 test_that("the kink test looks beyond a mass of tied values", {

@@ -44,10 +44,8 @@ test_that("the covariance accounts for either estimated propensity", {
       ))
     }
     fit <- fit_with(NULL)
-    # The variance divides each score by 1 - leverage, so its derivative is that of this sum.
     peer <- lm(y ~ x3, d, weights = weights(fit))
-    rows <- residuals(peer) /
-      (1 - hatvalues(peer)) *
+    rows <- residuals(peer) *
       model.matrix(peer) %*% summary(peer)$cov.unscaled
     moved <- function(i, step) drop(weights(fit_with(exp(step * (1:150 == i))))[complete] %*% rows)
     for (i in c(which(complete)[1:2], which(!complete)[1:2])) {
@@ -61,7 +59,7 @@ test_that("the covariance accounts for either estimated propensity", {
   }
 })
 
-test_that("the composite's covariance equals plain R, with weights, clusters and a propensity", {
+test_that("the first release's composite covariance equals plain R, with weights, clusters and a propensity", {
   d <- transform(linear_sample(errors = "chisq4"), w = 1 + sin(1:300) / 2, site = 1:60)
   complete <- !is.na(d$x3)
   for (method in c("loss", "average")) {
@@ -85,7 +83,12 @@ test_that("the composite's covariance equals plain R, with weights, clusters and
         is_estimated = level_weights == "optimal"
       )
       rows <- plain_through_propensity(rows, cbind(1, d$x1, d$y), complete, d$w)
-      expect_close(vcov(fit), crossprod(rowsum(rows, d$site)), scale = tcrossprod(errors_of(fit)))
+      fit$problem$sampling$errors <- "first composite"
+      expect_close(
+        refit(fit, "fit")$covariance,
+        crossprod(rowsum(rows, d$site)),
+        scale = tcrossprod(errors_of(fit))
+      )
     }
   }
 })

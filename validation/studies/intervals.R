@@ -171,13 +171,13 @@ interval_outcomes <- function(found) {
   estimate <- coef(fit)
   truth <- replace(0 * estimate, names(found$truth), found$truth)
   covers <- function(ends) ends[, 1] <= truth & truth <= ends[, 2]
-  ends <- confint(fit)
+  ends <- suppressMessages(confint(fit))
   cbind(
     error = estimate - truth,
     covers = covers(ends),
     sandwich = covers(confint(fit, type = "sandwich")),
     width = ends[, 2] - ends[, 1],
-    is_thin = "thin data" %in% vapply(fit$findings, `[[`, "", "check")
+    is_thin = any(c("thin data", "overlap") %in% vapply(fit$findings, `[[`, "", "check"))
   )
 }
 

@@ -29,8 +29,11 @@ pub fn run<'a>(
     control: &Control,
 ) -> Result<Record> {
     match request.field("task").text()? {
-        "fit" => Problem::read(problem, caller)?.fit(false, control),
-        "influence" => Problem::read(problem, caller)?.fit(true, control),
+        "fit" => {
+            let kink_critical = request.field("kink_critical").optional(Field::number)?;
+            Problem::read(problem, caller)?.fit(false, kink_critical, control)
+        }
+        "influence" => Problem::read(problem, caller)?.fit(true, None, control),
         "balance" => {
             let columns = Tall::borrow(problem.rows, &problem.field("balanced").columns()?);
             Problem::read(problem, caller)?.balance(&columns, control)
@@ -57,7 +60,11 @@ fn assumption(request: Field) -> Result<Assumption> {
 }
 
 fn bootstrap(problem: &Problem, request: Field, control: &Control) -> Result<Record> {
-    let schemes = [("resample", Scheme::Resample), ("exponential", Scheme::Exponential)];
+    let schemes = [
+        ("resample", Scheme::Resample),
+        ("exponential", Scheme::Exponential),
+        ("jackknife", Scheme::Jackknife),
+    ];
     let scheme = request.field("scheme").choice(&schemes)?;
     let bootstrap = Bootstrap { sampling: problem.sampling, scheme, seed: seed(request)? };
     let replicates = request.field("from").count()?..request.field("to").count()?;

@@ -61,12 +61,24 @@ impl<'a> Data<'a> {
     }
 }
 
+/// Which covariance a fit is to have.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Errors {
+    /// The plain large-sample one.
+    Sandwich,
+    /// The same, put right for small samples.
+    Adjusted,
+    /// That of a composite or least squares fit which the first release saved.
+    FirstComposite,
+}
+
 /// One run of a fit, under one set of case weights.
 pub struct Context<'a> {
     pub data: &'a Data<'a>,
     pub case_weights: &'a [f64],
     /// False when only the estimates are wanted, as in a bootstrap replicate.
     pub with_inference: bool,
+    pub errors: Errors,
     pub control: &'a Control,
     axis: OnceLock<Arc<Axis>>,
 }
@@ -78,7 +90,19 @@ impl<'a> Context<'a> {
         with_inference: bool,
         control: &'a Control,
     ) -> Self {
-        Self { data, case_weights, with_inference, control, axis: OnceLock::new() }
+        Self {
+            data,
+            case_weights,
+            with_inference,
+            errors: Errors::Sandwich,
+            control,
+            axis: OnceLock::new(),
+        }
+    }
+
+    #[must_use]
+    pub fn with_errors(self, errors: Errors) -> Self {
+        Self { errors, ..self }
     }
 
     /// Counts a finished piece of this fit, unless the fit is itself a piece of a larger job.

@@ -32,6 +32,12 @@ pub trait Corrected: Send + Sync {
 
     fn converged(&self) -> bool;
 
+    /// Each row's leverage in any moments that the weights were made to meet. Meeting them takes up
+    /// that share of the row's own influence.
+    fn leverage(&self) -> Option<Vec<f64>> {
+        None
+    }
+
     /// The answer to a sensitivity analysis that shifts lost rows' errors. A correction that
     /// shifts something else has already done so in its weights.
     fn lost_rows(&self) -> Option<LostRows<'_>> {

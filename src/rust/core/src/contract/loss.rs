@@ -26,6 +26,11 @@ pub trait Loss: Sync {
     fn takes_negative_weights(&self, _model: &Model) -> bool {
         false
     }
+
+    /// The level of the expectile scores by which the places of its kinks are tested.
+    fn kink_level(&self) -> Option<f64> {
+        None
+    }
 }
 
 /// The rows under one set of weights, with what the losses at several levels can share.
@@ -80,10 +85,33 @@ pub struct Solved<'a> {
     pub linearisation: Option<Box<dyn Linearisation + 'a>>,
     /// What else the loss found, for the caller.
     pub details: Record,
-    /// Variance that comes from random draws, and not from the sample.
-    pub simulation_variance: Option<Matrix>,
+    /// Variance that no influence row shows, such as that of random draws.
+    pub added_variance: Option<Matrix>,
+    pub steadying: Option<Steadying>,
+    pub noise: Noise,
     /// For the checks of the loss's assumptions.
     pub statistics: Vec<Statistic<'a>>,
+}
+
+/// A steadier estimate of the scores' variances than their own squares.
+pub struct Steadying {
+    pub scores: Vec<f64>,
+    pub variances: Vec<f64>,
+    /// Whether the first coordinate is a constant that these scores do not move.
+    pub spares_constant: bool,
+}
+
+/// What makes the estimate of a variance noisy, and so lowers its degrees of freedom.
+#[derive(Clone, Copy)]
+pub struct Noise {
+    /// How far it follows the rows' own scores, and their spread. One is all the way.
+    pub own: f64,
+    /// One over the degrees of freedom of what all rows share, such as a density.
+    pub pooled: f64,
+}
+
+impl Noise {
+    pub const PLAIN: Self = Self { own: 1.0, pooled: 0.0 };
 }
 
 /// Values whose mean is zero if an assumption holds. The caller gets them with their covariance.
@@ -108,7 +136,9 @@ impl<'a> Solved<'a> {
             solution,
             linearisation: linearisation.map(|found| Box::new(found) as Box<dyn Linearisation>),
             details: Record::default(),
-            simulation_variance: None,
+            added_variance: None,
+            steadying: None,
+            noise: Noise::PLAIN,
             statistics: Vec::new(),
         }
     }
@@ -138,8 +168,14 @@ pub trait Linearisation: Send + Sync {
         self.basis().on_coordinates()
     }
 
+    /// Each row's weight in the loss's curvature, up to a common factor.
+    fn curvatures(&self, weights: &[f64]) -> Vec<f64>;
+
     /// The share of each row's own residual that the fit takes up.
-    fn leverage(&self, weights: &[f64]) -> Vec<f64>;
+    fn leverage(&self, weights: &[f64]) -> Vec<f64> {
+        let curvatures = self.curvatures(weights);
+        self.basis().q.hat_values(|i| curvatures[i])
+    }
 
     /// Any models that were solved together with the loss, as a correction would report them.
     fn report(&self, _covariance: Covariance) -> Result<Record> {

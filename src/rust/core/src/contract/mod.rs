@@ -11,6 +11,8 @@ mod correction;
 pub mod derivatives;
 mod loss;
 
-pub use context::{Context, Data, Weights};
+pub use context::{Context, Data, Errors, Weights};
 pub use correction::{Corrected, Correction, Covariance, LostRows};
-pub use loss::{Linearisation, Loss, Solution, Solved, Start, Statistic, Weighted};
+pub use loss::{
+    Linearisation, Loss, Noise, Solution, Solved, Start, Statistic, Steadying, Weighted,
+};

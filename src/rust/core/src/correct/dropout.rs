@@ -171,6 +171,10 @@ impl Corrected for DropoutWeights<'_> {
         self.models.blocks.iter().all(|block| block.fit.progress.converged)
     }
 
+    fn leverage(&self) -> Option<Vec<f64>> {
+        self.models.leverage()
+    }
+
     fn lost_rows(&self) -> Option<LostRows<'_>> {
         let inverse = self.for_shift.as_deref().unwrap_or(self);
         let probability = &inverse.models.probability;

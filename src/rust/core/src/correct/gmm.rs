@@ -281,6 +281,18 @@ impl GmmFit {
         (influence, on_residuals.scaled(move |i| -weights[i] * loading(i)))
     }
 
+    /// Each row's share of the moments' covariance.
+    pub fn leverage(&self) -> Vec<f64> {
+        let BinaryProblem { basis: instruments, weights, .. } = &*self.problem.at_risk;
+        let weight_matrix = &self.second.weight_matrix;
+        let root = weight_matrix * symmetric::inverse_root(weight_matrix);
+        let mut leverage = instruments.q.times_matrix(&root).squared_row_norms();
+        blocks::update(&mut leverage, |i, own| {
+            *own *= weights[i] * self.problem.variance(Some(&self.first), i)
+        });
+        leverage
+    }
+
     /// The textbook covariance of the coordinates, `(G' W G)^-1`.
     pub fn classical_covariance(&self) -> Matrix {
         let Stage { at, weight_matrix, .. } = &self.second;

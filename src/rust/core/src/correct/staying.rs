@@ -54,6 +54,7 @@ pub struct MomentFindings {
     pub strength: Option<f64>,
     pub tempered: bool,
     pub out_of_reach: f64,
+    pub leverage: Vec<f64>,
 }
 
 impl StayingProblem {
@@ -121,5 +122,6 @@ fn findings_of(fit: &GmmFit, instruments: &Tall) -> Result<MomentFindings> {
         strength: fit.instrument_strength()?,
         tempered: fit.is_tempered(),
         out_of_reach: fit.out_of_reach,
+        leverage: fit.leverage(),
     })
 }

@@ -153,6 +153,16 @@ impl<'a> VisitModels<'a> {
         Ok(Self { panel, blocks, by_visit, probability })
     }
 
+    /// Each row's leverage in its block's moments, if there are any.
+    pub fn leverage(&self) -> Option<Vec<f64>> {
+        let mut whole = None;
+        for block in &self.blocks {
+            let own = block.fit.moments.as_ref()?.leverage.clone();
+            block.spread(own, whole.get_or_insert_with(|| vec![0.0; self.panel.rows()]));
+        }
+        whole
+    }
+
     /// Each block with its place among the coordinates of all blocks.
     pub fn placed_blocks(&self) -> impl Iterator<Item = (&Block, Range<usize>)> {
         self.blocks.iter().scan(0, |end, block| {

@@ -41,12 +41,19 @@ impl<'a> Problem<'a> {
         })
     }
 
-    /// The whole fit. With `keeps_rows` it also has each unit's influence.
-    pub fn fit(&self, keeps_rows: bool, control: &Control) -> Result<Record> {
+    /// The whole fit. With `keeps_rows` it also has each unit's influence, and with a critical
+    /// value the score intervals of its kinks.
+    pub fn fit(
+        &self,
+        keeps_rows: bool,
+        kink_critical: Option<f64>,
+        control: &Control,
+    ) -> Result<Record> {
         // A single covariance can be summed as its rows are formed.
         let stores_rows = keeps_rows || self.losses.len() > 1;
-        let inference = Inference { sampling: self.sampling, stores_rows };
-        let context = Context::new(&self.data, self.sampling.weights, true, control);
+        let inference = Inference { sampling: self.sampling, stores_rows, kink_critical };
+        let context = Context::new(&self.data, self.sampling.weights, true, control)
+            .with_errors(self.sampling.errors);
         let estimates = self.estimates(&context, Some(inference))?;
         estimates.report(&self.sampling, keeps_rows, control)
     }
@@ -119,13 +126,13 @@ fn estimate<'a>(
     let context = rows.context;
     let solved = loss.solve(rows, start, context.with_inference)?;
     let Some((link, lost)) = chain.lost_rows()? else {
-        return Estimate::new(solved, rows, chain, inference);
+        return Estimate::new(loss, solved, rows, chain, inference);
     };
     let shifted = Arc::new(Shifted::new(chain, link, lost, &solved, rows, inference)?);
     let start = Start { solution: &solved.solution, rows };
     let (rows, chain) = (Weighted::new(context, shifted.weights()), chain.restarted(shifted));
     let solved = loss.solve(&rows, Some(&start), context.with_inference)?;
-    Estimate::new(solved, &rows, &chain, inference)
+    Estimate::new(loss, solved, &rows, &chain, inference)
 }
 
 /// The same under empirical likelihood, whose weights come from a first fit to `rows`. `chains`

@@ -1,7 +1,9 @@
 //! What is kept of each loss's solution once its parts are gone, and the joint covariance.
 
-use crate::contract::{Solution, Solved, Weighted};
+use crate::contract::{Errors, Loss, Noise, Solution, Solved, Weighted};
+use crate::infer::adjusted::{self, Adjusted};
 use crate::infer::chain::Chain;
+use crate::infer::kinks::{Profile, ScoreTest};
 use crate::infer::sampling::Sampling;
 use crate::infer::support;
 use crate::numeric::tall::Tall;
@@ -13,6 +15,8 @@ use crate::{Control, Error, Result};
 pub struct Inference<'a> {
     pub sampling: Sampling<'a>,
     pub stores_rows: bool,
+    /// The critical value of the score intervals for kinks, if those are wanted.
+    pub kink_critical: Option<f64>,
 }
 
 enum Influence {
@@ -25,7 +29,7 @@ pub struct Estimate {
     solution: Solution,
     pub details: Record,
     influence: Option<Influence>,
-    simulation_variance: Option<Matrix>,
+    added_variance: Option<Matrix>,
 }
 
 pub struct Estimates {
@@ -37,6 +41,7 @@ pub struct Estimates {
 impl Estimate {
     /// `solved` was found for `rows`, whose weights `chain` gave out.
     pub fn new(
+        kind: &dyn Loss,
         solved: Solved,
         rows: &Weighted,
         chain: &Chain,
@@ -44,38 +49,79 @@ impl Estimate {
     ) -> Result<Self> {
         let (control, weights) = (rows.context.control, &*rows.weights);
         control.checkpoint()?;
-        let Solved { mut solution, linearisation, details, simulation_variance, statistics } =
-            solved;
+        let Solved {
+            mut solution,
+            linearisation,
+            details,
+            added_variance,
+            steadying,
+            noise,
+            statistics,
+        } = solved;
         solution.progress = solution.progress.provided(chain.converged());
         let residuals = std::mem::take(&mut solution.residuals);
-        let mut found = Self { solution, details, influence: None, simulation_variance };
-        let Some((loss, Inference { sampling, stores_rows })) = linearisation.zip(inference) else {
-            return Ok(found);
-        };
+        let mut found = Self { solution, details, influence: None, added_variance };
+        let Some((loss, inference)) = linearisation.zip(inference) else { return Ok(found) };
         let sizes = support::sizes(rows.context.data.response, &residuals, weights);
         drop(residuals);
 
-        let on_log_weights = sampling.adjusted(loss.on_log_weights(), &*loss, weights);
-        let by_unit = sampling.by_unit(chain.pull_back(on_log_weights));
-        found.influence = Some(if stores_rows {
-            Influence::ByUnit(by_unit.stored())
+        let (sampling, coefficients) = (&inference.sampling, found.solution.coefficients.clone());
+        let kinks =
+            kind.kink_level().map_or(Vec::new(), |tau| Profile::all(rows, tau, &coefficients));
+        let mut variances = None;
+        if sampling.errors == Errors::Adjusted {
+            let own = adjusted::influence(
+                &*loss,
+                steadying,
+                chain,
+                (sampling, inference.stores_rows),
+                control,
+            )?;
+            variances = Some(own.covariance.diagonal());
+            found = found.with_adjusted(own, noise, &kinks)?;
         } else {
-            Influence::Covariance(sampling.covariance(&by_unit, control)?)
-        });
-        drop(by_unit);
+            let on_log_weights = sampling.as_released(loss.on_log_weights(), &*loss, weights);
+            let by_unit = sampling.by_unit(chain.pull_back(on_log_weights));
+            found.influence = Some(match inference.stores_rows {
+                true => Influence::ByUnit(by_unit.stored()),
+                false => Influence::Covariance(sampling.covariance(&by_unit, control)?),
+            });
+        }
 
-        let covariance = |on: Tall| chain.covariance(chain.end(), on, &sampling, control);
+        let covariance = |on: Tall| chain.covariance(chain.end(), on, sampling, control);
+        if let Some(critical) = inference.kink_critical {
+            let plain = covariance(loss.on_log_weights())?.diagonal();
+            let ratios = variances.as_ref().unwrap_or(&plain).component_div(&plain);
+            let test = ScoreTest { covariance: &covariance, units: sampling.units, critical };
+            let intervals =
+                kinks.iter().map(|kink| kink.interval(&test.widened(ratios[kink.position])));
+            found.details =
+                found.details.with("kink_intervals", intervals.collect::<Result<Vec<Record>>>()?);
+        }
         for statistic in statistics {
             found.details = found.details.and(statistic.report(&covariance)?);
         }
         found.details = found
             .details
-            .and(support::report(&*loss, weights, &sampling))
+            .and(support::report(&*loss, weights, sampling))
             .and(sizes)
             .with("degrees_of_freedom", sampling.degrees_of_freedom(weights))
             .with("reports", loss.report(&covariance)?)
             .with("weights", weights.to_vec());
         Ok(found)
+    }
+
+    fn with_adjusted(mut self, own: Adjusted, noise: Noise, kinks: &[Profile]) -> Result<Self> {
+        for kink in kinks {
+            let added = kink.added_variance(own.covariance[(kink.position, kink.position)])?;
+            self.added_variance = self.added_variance.into_iter().chain(added).reduce(|a, b| a + b);
+        }
+        self.influence =
+            Some(own.by_unit.map_or(Influence::Covariance(own.covariance), Influence::ByUnit));
+        self.details = self
+            .details
+            .with("noise", own.weighty.with("own", noise.own).with("pooled", noise.pooled));
+        Ok(self)
     }
 
     fn is_finite(&self) -> bool {
@@ -116,12 +162,14 @@ impl Estimates {
         let mut covariance = summed.map_or_else(|| sampling.covariance(&rows, control), Ok)?;
         let mut first = 0;
         for own in &self.by_loss {
-            if let Some(added) = &own.simulation_variance {
+            if let Some(added) = &own.added_variance {
                 let mut block = covariance.view_mut((first, first), added.shape());
                 block += added;
             }
             first += own.solution.coefficients.len();
         }
+        // A variance of nothing can be rounded to less.
+        covariance.set_diagonal(&covariance.map_diagonal(|own| if own < 0.0 { 0.0 } else { own }));
         Ok((covariance, rows))
     }
 

@@ -49,7 +49,7 @@ impl Corrected for Shifted<'_> {
         let through_fit =
             self.first.linearisation.as_deref().zip(self.inference).map(|(fit, own)| {
                 let on_coordinates = fit.basis().q.cross_gram(|_| -1.0, &on.on_residuals);
-                own.sampling.adjusted(fit.pull_back(&on_coordinates), fit, &self.chain.weights())
+                own.sampling.as_released(fit.pull_back(&on_coordinates), fit, &self.chain.weights())
             });
         // A log inverse probability is a log weight going out of its link less that going in.
         let on_link = self.lost.inverse.pull_back(on.on_log_inverse.clone());
@@ -66,5 +66,9 @@ impl Corrected for Shifted<'_> {
 
     fn converged(&self) -> bool {
         self.chain.converged()
+    }
+
+    fn leverage(&self) -> Option<Vec<f64>> {
+        self.chain.leverage()
     }
 }

@@ -1,4 +1,4 @@
-//! Refits under random case weights. Replicate `r` always uses stream `r`, so results do not
+//! Refits under other case weights. Replicate `r` always uses stream `r`, so results do not
 //! depend on how replicates are shared among threads or machines.
 
 use std::ops::Range;
@@ -7,7 +7,6 @@ use rayon::prelude::*;
 
 use super::sampling::{Sampling, Scheme};
 use crate::numeric::memory;
-use crate::numeric::random::Stream;
 use crate::report::Record;
 use crate::{Control, Error, Result};
 
@@ -30,8 +29,11 @@ impl Bootstrap<'_> {
         let sampled = self.sampling.sampled_units();
         let replicate = |(column, replicate): (&mut [f64], usize)| {
             control.checkpoint()?;
-            let stream = Stream::new(self.seed, replicate);
-            let outcome = refit(&self.sampling.replicate_weights(&sampled, self.scheme, stream));
+            let outcome = refit(&self.sampling.replicate_weights(
+                &sampled,
+                self.scheme,
+                (self.seed, replicate),
+            ));
             control.advance();
             let cause = match outcome {
                 Err(Error::Interrupted) => return Err(Error::Interrupted),

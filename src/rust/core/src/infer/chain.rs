@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::sampling::Sampling;
 use crate::contract::{Context, Corrected, Correction, LostRows, Weights};
 use crate::numeric::tall::Tall;
-use crate::numeric::{Matrix, Vector};
+use crate::numeric::{blocks, Matrix, Vector};
 use crate::report::Record;
 use crate::{Control, Error, Result};
 
@@ -51,6 +51,12 @@ impl<'a> Chain<'a> {
 
     pub fn converged(&self) -> bool {
         self.links.iter().all(|link| link.converged())
+    }
+
+    /// Each row's leverage in the links together, if any has one.
+    pub fn leverage(&self) -> Option<Vec<f64>> {
+        let add = |a: Vec<f64>, b: Vec<f64>| blocks::map(a.len(), |i| a[i] + b[i]);
+        self.links.iter().filter_map(|link| link.leverage()).reduce(add)
     }
 
     /// From the derivative with respect to the last log weights to each row's influence.

@@ -3,7 +3,7 @@
 //! A row's influence is the derivative of an estimate with respect to its log case weight. Summed
 //! within units, the influence rows' cross-product is the covariance.
 
-use crate::contract::Linearisation;
+use crate::contract::{Errors, Linearisation};
 use crate::input::Field;
 use crate::numeric::random::Stream;
 use crate::numeric::tall::Tall;
@@ -19,7 +19,7 @@ pub struct Sampling<'a> {
     /// Each row's cluster or subject, counted from zero. None makes every row its own unit.
     cluster: Option<&'a [usize]>,
     pub units: usize,
-    divides_by_leverage: bool,
+    pub errors: Errors,
 }
 
 /// How a replicate's case weights are drawn.
@@ -29,6 +29,8 @@ pub enum Scheme {
     Resample,
     /// Each unit gets a standard exponential weight (Rubin, 1981), so none is ever left out.
     Exponential,
+    /// Each replicate leaves out one unit, in order. Nothing is drawn.
+    Jackknife,
 }
 
 impl<'a> Sampling<'a> {
@@ -40,8 +42,12 @@ impl<'a> Sampling<'a> {
         let cluster = field.field("cluster").optional(Field::groups)?;
         let units =
             cluster.and_then(|cluster| cluster.iter().max()).map_or(weights.len(), |last| last + 1);
-        let divides_by_leverage = field.field("divides_by_leverage").flag()?;
-        Ok(Self { weights, cluster, units, divides_by_leverage })
+        let errors = field.field("errors").choice(&[
+            ("sandwich", Errors::Sandwich),
+            ("adjusted", Errors::Adjusted),
+            ("first composite", Errors::FirstComposite),
+        ])?;
+        Ok(Self { weights, cluster, units, errors })
     }
 
     pub fn unit_of(&self, row: usize) -> usize {
@@ -56,6 +62,30 @@ impl<'a> Sampling<'a> {
         sums
     }
 
+    /// The largest of each unit's values, none of which is negative.
+    pub fn largest(&self, values: Vec<f64>) -> Vec<f64> {
+        let Some(cluster) = self.cluster else { return values };
+        let mut largest = vec![0.0; self.units];
+        cluster
+            .iter()
+            .zip(values)
+            .for_each(|(&unit, value)| largest[unit] = value.max(largest[unit]));
+        largest
+    }
+
+    /// The rows in order of cluster, and the position at which each cluster starts or all end.
+    pub fn rows_by_cluster(&self) -> Option<(Vec<usize>, Vec<usize>)> {
+        let (cluster, mut starts) = (self.cluster?, vec![0; self.units + 1]);
+        cluster.iter().for_each(|&unit| starts[unit + 1] += 1);
+        (0..self.units).for_each(|unit| starts[unit + 1] += starts[unit]);
+        let (mut order, mut next) = (vec![0; cluster.len()], starts.clone());
+        for (row, &unit) in cluster.iter().enumerate() {
+            order[next[unit]] = row;
+            next[unit] += 1;
+        }
+        Some((order, starts))
+    }
+
     /// The units that have weight. The others are not in the sample.
     pub fn sampled_units(&self) -> Vec<usize> {
         let totals = self.sums(|row| self.weights[row]);
@@ -68,15 +98,15 @@ impl<'a> Sampling<'a> {
         totals.iter().filter(|&&total| total > 0.0).count().saturating_sub(1)
     }
 
-    /// Where a pull-back starts. Dividing by one minus the leverage makes up for the pull that a
-    /// row has on its own residual (MacKinnon and White, 1985).
-    pub fn adjusted<'t>(
+    /// Where a plain pull-back starts. The first release divided a composite fit's scores by one
+    /// minus their leverage.
+    pub fn as_released<'t>(
         &self,
         rows: Tall<'t>,
         loss: &dyn Linearisation,
         weights: &[f64],
     ) -> Tall<'t> {
-        if !self.divides_by_leverage {
+        if self.errors != Errors::FirstComposite {
             return rows;
         }
         let mut factors = loss.leverage(weights);
@@ -104,13 +134,14 @@ impl<'a> Sampling<'a> {
         &self,
         sampled: &[usize],
         scheme: Scheme,
-        mut stream: Stream,
+        (seed, replicate): (u64, usize),
     ) -> Vec<f64> {
-        let mut factors = vec![0.0; self.units];
-        for &unit in sampled {
+        let (mut factors, mut stream) = (vec![0.0; self.units], Stream::new(seed, replicate));
+        for (position, &unit) in sampled.iter().enumerate() {
             match scheme {
                 Scheme::Resample => factors[sampled[stream.index(sampled.len())]] += 1.0,
                 Scheme::Exponential => factors[unit] = -stream.uniform().ln(),
+                Scheme::Jackknife => factors[unit] = f64::from(position != replicate),
             }
         }
         self.weights

@@ -1,6 +1,7 @@
 //! Small symmetric matrices that may be singular.
 
 use super::{Matrix, Vector};
+use crate::{Control, Error, Result};
 
 /// The inverse, if every eigenvalue is safely above `floor`.
 pub fn inverse_above(matrix: &Matrix, floor: f64) -> Option<Matrix> {
@@ -27,6 +28,24 @@ pub fn inverse_root(matrix: &Matrix) -> Matrix {
     inverse(matrix).and_then(Matrix::cholesky).map(|factor| factor.unpack()).unwrap_or_else(|| {
         Spectrum::of(matrix).map(|value| if value > floor { value.sqrt().recip() } else { 0.0 })
     })
+}
+
+/// The symmetric root of a positive definite matrix's inverse, by the product form of the
+/// iteration of Denman and Beavers (1976). It needs no eigenvectors, which are slow for many
+/// columns.
+pub fn inverse_square_root(mut matrix: Matrix, control: &Control) -> Result<Matrix> {
+    let identity = Matrix::identity(matrix.nrows(), matrix.nrows());
+    let mut root = identity.clone();
+    for _ in 0..100 {
+        control.checkpoint()?;
+        if (&matrix - &identity).amax() < 1e-13 {
+            break;
+        }
+        let inverse = matrix.clone().cholesky().ok_or_else(Error::overflow)?.inverse();
+        root = root * (&identity + &inverse) / 2.0;
+        matrix = (&identity + (matrix + inverse) / 2.0) / 2.0;
+    }
+    Ok(root)
 }
 
 /// Eigenvalues, and eigenvectors in columns.

@@ -1,5 +1,6 @@
 //! The distribution of weighted values.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use super::blocks::{self, sum};
@@ -67,6 +68,52 @@ impl Distribution {
         (lower + upper) / 2.0
     }
 
+    /// The positions of the entries that equal the one at `index` but for rounding, and the share
+    /// of the weight up to their middle.
+    fn run_at(&self, index: usize, negligible: f64) -> (Range<usize>, f64) {
+        let value = self.entries[index].0 - self.lowered_by;
+        let run = self.between(value - negligible, value + negligible);
+        let middle = (self.weight_before(run.start) + self.weight_before(run.end)) / 2.0;
+        (run, middle / self.total)
+    }
+
+    fn weight_before(&self, index: usize) -> f64 {
+        index.checked_sub(1).map_or(0.0, |last| self.cumulative[last])
+    }
+
+    /// A quantile that is linear between the middles of the distinct values' weights (Parzen,
+    /// 2004).
+    pub fn smooth_quantile(&self, share: f64, negligible: f64) -> f64 {
+        let index = self.cumulative.partition_point(|&below| below < share * self.total);
+        let index = index.min(self.entries.len() - 1);
+        let ((run, middle), value) = (self.run_at(index, negligible), self.entries[index].0);
+        let other = if share < middle { run.start.checked_sub(1) } else { Some(run.end) };
+        let rise = other.filter(|&other| other < self.entries.len()).map_or(0.0, |other| {
+            (self.entries[other].0 - value) * (share - middle)
+                / (self.run_at(other, negligible).1 - middle)
+        });
+        value + if rise.is_finite() { rise } else { 0.0 } - self.lowered_by
+    }
+
+    /// The positions of the entries from one value to another.
+    fn between(&self, from: f64, to: f64) -> Range<usize> {
+        self.entries.partition_point(|entry| entry.0 < from + self.lowered_by)
+            ..self.entries.partition_point(|entry| entry.0 <= to + self.lowered_by)
+    }
+
+    pub fn share_between(&self, from: f64, to: f64) -> f64 {
+        let run = self.between(from, to);
+        (self.weight_before(run.end) - self.weight_before(run.start)) / self.total
+    }
+
+    /// The mean distance from `at` to the nearest other value on each side that has one.
+    pub fn gap_around(&self, at: f64) -> f64 {
+        let run = self.between(at, at);
+        let nearest = self.entries[..run.start].last().into_iter().chain(self.entries.get(run.end));
+        let gaps: Vec<f64> = nearest.map(|entry| (entry.0 - self.lowered_by - at).abs()).collect();
+        gaps.iter().sum::<f64>() / gaps.len().max(1) as f64
+    }
+
     pub fn standard_deviation(&self) -> f64 {
         let centre = self.mean(&self.entries, |value| value);
         self.mean(&self.entries, |value| (value - centre).powi(2)).sqrt()
@@ -91,9 +138,7 @@ impl Distribution {
     }
 
     fn within(&self, at: f64, distance: f64) -> &[(f64, f64)] {
-        let at = at + self.lowered_by;
-        let from = self.entries.partition_point(|entry| entry.0 < at - distance);
-        &self.entries[from..self.entries.partition_point(|entry| entry.0 <= at + distance)]
+        &self.entries[self.between(at - distance, at + distance)]
     }
 
     pub fn count_within(&self, at: f64, distance: f64) -> usize {
@@ -104,6 +149,25 @@ impl Distribution {
     pub fn density(&self, at: f64, bandwidth: f64) -> f64 {
         let kernel = |value: f64| normal::density((value - (at + self.lowered_by)) / bandwidth);
         self.mean(self.within(at, 8.0 * bandwidth), kernel) / bandwidth
+    }
+
+    /// The sum of `function` times the square of each value's share of the weight. Values within
+    /// `width` of each other are taken at their mean, so it must be smooth on that scale.
+    pub fn squared_share_sum(&self, width: f64, function: impl Fn(f64) -> f64) -> f64 {
+        let (mut rest, mut sum) = (&self.entries[..], 0.0);
+        while let Some(first) = rest.first() {
+            let length = rest.iter().skip(1).take_while(|entry| entry.0 - first.0 <= width).count();
+            let run;
+            (run, rest) = rest.split_at(length + 1);
+            let (squares, moment) = run.iter().fold((0.0, 0.0), |(squares, moment), entry| {
+                let square = (entry.1 / self.total).powi(2);
+                (squares + square, moment + square * (entry.0 - first.0))
+            });
+            if squares > 0.0 {
+                sum += squares * function(first.0 + moment / squares - self.lowered_by);
+            }
+        }
+        sum
     }
 
     /// The largest share of the weight that one value has.

@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use super::score_equation::ScoreEquation;
+use super::score_equation::{Curvature, ScoreEquation};
 use crate::contract::Solution;
 use crate::numeric::basis::Basis;
 use crate::numeric::newton::{self, Local};
@@ -72,7 +72,7 @@ impl ExpectileLoss<'_> {
             basis,
             bread,
             weighted_scores,
-            curvature_ratio: (1.0 - self.tau) / self.tau,
+            curvature: Curvature::BySide((1.0 - self.tau) / self.tau),
         }
     }
 

@@ -3,9 +3,11 @@
 
 pub mod count;
 pub mod expectile;
+mod expectile_tails;
 pub mod kink;
 pub mod losses;
 pub mod nonlinear;
 pub mod qif;
 pub mod quantile;
 pub mod score_equation;
+pub mod thin_side;

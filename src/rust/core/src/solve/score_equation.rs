@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::contract::Linearisation;
 use crate::numeric::basis::Basis;
 use crate::numeric::tall::Tall;
-use crate::numeric::Matrix;
+use crate::numeric::{blocks, Matrix};
 
 /// The root of `sum weighted_score * q = 0`.
 pub struct ScoreEquation<'a> {
@@ -13,8 +13,13 @@ pub struct ScoreEquation<'a> {
     /// The inverse of minus the equation's derivative in the coordinates.
     pub bread: Matrix,
     pub weighted_scores: Vec<f64>,
-    /// The loss's curvature below the fit, over that above it.
-    pub curvature_ratio: f64,
+    pub curvature: Curvature,
+}
+
+pub enum Curvature {
+    /// A row's weight, times this if it lies below the fit.
+    BySide(f64),
+    ByRow(Vec<f64>),
 }
 
 impl Linearisation for ScoreEquation<'_> {
@@ -27,10 +32,13 @@ impl Linearisation for ScoreEquation<'_> {
         self.basis.q.times_matrix(&direction).scaled(|i| self.weighted_scores[i])
     }
 
-    fn leverage(&self, weights: &[f64]) -> Vec<f64> {
+    fn curvatures(&self, weights: &[f64]) -> Vec<f64> {
         let is_below = |i: usize| weights[i] * self.weighted_scores[i] < 0.0;
-        self.basis
-            .q
-            .hat_values(|i| weights[i] * if is_below(i) { self.curvature_ratio } else { 1.0 })
+        match self.curvature {
+            Curvature::BySide(ratio) => {
+                blocks::map(weights.len(), |i| weights[i] * if is_below(i) { ratio } else { 1.0 })
+            }
+            Curvature::ByRow(ref curvatures) => curvatures.clone(),
+        }
     }
 }

@@ -151,7 +151,8 @@ fn any_correction_meets_any_smooth_loss_and_corrections_chain() {
         ),
     ] {
         let problem = read(sample.problem(model, corrections, loss));
-        let Some((_, Value::Matrix(influence))) = problem.fit(true, &control).unwrap().0.pop()
+        let Some((_, Value::Matrix(influence))) =
+            problem.fit(true, None, &control).unwrap().0.pop()
         else {
             panic!("The influence rows come last.");
         };
@@ -167,8 +168,11 @@ fn negative_weights_are_refused_by_a_loss_that_cannot_take_them() {
         let status = ("status", sample.status(completion, "logit", 0.0));
         let corrections = list([status, ("censoring", sample.censoring("km"))]);
         let loss = list([("kind", text("quantile")), ("tau", numbers(&[0.5]))]);
-        read(sample.problem(sample.linear("linear"), corrections, loss))
-            .fit(false, &Control::default())
+        read(sample.problem(sample.linear("linear"), corrections, loss)).fit(
+            false,
+            None,
+            &Control::default(),
+        )
     };
     assert!(fit("imputation").is_ok());
     assert!(matches!(fit("aipw"), Err(Error::Input(text)) if text.contains("negative weight")));

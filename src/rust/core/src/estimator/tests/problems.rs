@@ -154,7 +154,7 @@ impl Sample {
             ("seen", Node::Flags(self.seen.clone())),
             ("covariates_outlast_dropout", flag(true)),
         ]);
-        let sampling = [("weights", numbers(&self.weights)), ("divides_by_leverage", flag(false))];
+        let sampling = [("weights", numbers(&self.weights)), ("errors", text("sandwich"))];
         root(list([
             ("rows", Node::Indices(vec![ROWS])),
             ("sampling", list(sampling)),

@@ -77,10 +77,14 @@ impl<'a> Tall<'a> {
 
     /// Whether the first column is held as it stands, and is all ones.
     pub fn starts_with_ones(&self) -> bool {
+        self.held_column(0).is_some_and(|first| first.iter().all(|&x| x == 1.0))
+    }
+
+    /// A column of the first group, if it is held as it stands.
+    fn held_column(&self, index: usize) -> Option<&[f64]> {
         let group =
             self.groups.first().filter(|group| self.mix.is_none() && group.factors.is_empty());
-        let first = group.and_then(|group| group.columns.first()?.held(0..self.rows));
-        first.is_some_and(|first| first.iter().all(|&x| x == 1.0))
+        group?.columns.get(index)?.held(0..self.rows)
     }
 
     fn part_count(&self) -> usize {

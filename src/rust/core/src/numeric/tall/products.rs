@@ -59,6 +59,9 @@ impl Tall<'_> {
     }
 
     pub fn column(&self, index: usize) -> Vec<f64> {
+        if let Some(held) = self.held_column(index) {
+            return blocks::map(self.rows, |i| held[i]);
+        }
         self.times(&Vector::from_fn(self.ncols(), |j, _| f64::from(j == index)))
     }
 

@@ -82,6 +82,16 @@ impl Tall<'_> {
         Matrix::from_vec(rows.len(), self.ncols(), entries)
     }
 
+    /// The entries on any rows.
+    pub fn rows_at(&self, rows: &[usize]) -> Matrix {
+        let first = rows.first().copied().unwrap_or(0);
+        if rows.iter().copied().eq(first..first + rows.len()) {
+            self.rows(first..first + rows.len())
+        } else {
+            self.select(rows).to_matrix()
+        }
+    }
+
     pub fn to_matrix(&self) -> Matrix {
         self.by_block(self.ncols(), |rows, columns| self.write(rows, columns))
     }

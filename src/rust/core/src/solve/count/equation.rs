@@ -7,7 +7,7 @@ use crate::correct::status::OnStatusModels;
 use crate::model::count::{CountModel, Family};
 use crate::numeric::basis::Basis;
 use crate::numeric::tall::Tall;
-use crate::numeric::Matrix;
+use crate::numeric::{blocks, Matrix};
 use crate::report::Record;
 use crate::Result;
 
@@ -56,11 +56,11 @@ impl Linearisation for CountEquation<'_> {
         self.through_parameters(&on_coordinates.clone().resize_vertically(size, 0.0))
     }
 
-    fn leverage(&self, weights: &[f64]) -> Vec<f64> {
+    fn curvatures(&self, weights: &[f64]) -> Vec<f64> {
         let Root { point, status, .. } = &self.root;
-        self.basis()
-            .q
-            .hat_values(|i| (point.rows.row(i).given(status.values[i]) * -weights[i]).hessian[0])
+        blocks::map(weights.len(), |i| {
+            (point.rows.row(i).given(status.values[i]) * -weights[i]).hessian[0]
+        })
     }
 
     fn report(&self, covariance: Covariance) -> Result<Record> {

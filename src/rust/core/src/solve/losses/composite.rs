@@ -1,15 +1,15 @@
 //! Check losses at several levels with common slopes (Zhao, Zhang, Wu and Wang, 2022).
 
-use crate::contract::{Loss, Solved, Start, Weighted};
+use crate::contract::{Errors, Linearisation, Loss, Noise, Solved, Start, Weighted};
 use crate::input::Field;
 use crate::model::Model;
-use crate::numeric::{blocks, dot, weighted, Vector};
+use crate::numeric::{blocks, dot, weighted, Matrix, Vector};
 use crate::report::Record;
 use crate::solve::expectile::ExpectileLoss;
 use crate::solve::nonlinear;
 use crate::solve::quantile::composite::{Composite, Point};
-use crate::solve::quantile::slopes::CompositeEquation;
-use crate::solve::quantile::{level_weights, spread};
+use crate::solve::quantile::composite_equation::{CompositeEquation, Levels};
+use crate::solve::quantile::{level_weights, spread, weight_noise};
 use crate::{Control, Error, Result};
 
 /// The least squares start of a nonlinear model need only be this near its own minimum.
@@ -69,13 +69,64 @@ impl<'a> CompositeLoss<'a> {
         Ok(shares)
     }
 
+    /// For an average: each level's share and its own fit, if it has a share.
+    fn single_fits(
+        &self,
+        problem: &Composite,
+        start: &Point,
+        shares: &[f64],
+    ) -> Result<Vec<(f64, Point)>> {
+        let used = self.taus.iter().zip(shares).filter(|level| self.is_average && *level.1 != 0.0);
+        used.map(|(&tau, &share)| Ok((share, problem.minimise(start, &[tau], &[1.0])?))).collect()
+    }
+
+    /// The losses whose minima the fit is the mean of, each with its share.
+    fn losses<'p>(
+        &'p self,
+        point: &'p Point,
+        singles: &'p [(f64, Point)],
+        shares: &'p [f64],
+    ) -> Vec<(f64, Levels<'p>)> {
+        if !self.is_average {
+            return vec![(1.0, Levels { point, taus: self.taus, shares })];
+        }
+        let taus = self.taus.chunks(1).zip(shares).filter(|level| *level.1 != 0.0);
+        let loss = |((share, point), (taus, _)): (&'p (f64, Point), (&'p [f64], _))| {
+            (*share, Levels { point, taus, shares: &[1.0] })
+        };
+        singles.iter().zip(taus).map(loss).collect()
+    }
+
+    fn variance_of_weights(
+        &self,
+        problem: &Composite,
+        (point, densities): (&Point, &[f64]),
+        equation: &CompositeEquation,
+    ) -> Option<Matrix> {
+        let LevelWeights::Estimated(rule) = self.level_weights else { return None };
+        let changes = weight_noise::changes(problem, point, (self.taus, densities), |own| {
+            rule(self.taus, own)
+        });
+        let sums = equation.basis().q.cross_gram(|_| 1.0, &problem.level_scores(point, self.taus));
+        let steps = equation.steps(&(sums * changes));
+        let variance = &steps * steps.transpose() / steps.ncols() as f64;
+        Some(variance).filter(|own| own.iter().all(|x| x.is_finite()))
+    }
+
     /// The share by which estimated level weights make the densities seem too high.
-    fn optimism(&self, problem: &Composite, point: &Point, shares: &[f64]) -> f64 {
-        let used: Vec<f64> =
-            (0..shares.len()).filter(|&k| shares[k] != 0.0).map(|k| self.taus[k]).collect();
+    fn optimism(
+        &self,
+        problem: &Composite,
+        point: &Point,
+        shares: &[f64],
+        densities: &[f64],
+    ) -> f64 {
+        let used = (0..shares.len()).filter(|&k| shares[k] != 0.0);
+        let (taus, densities): (Vec<f64>, Vec<f64>) =
+            used.map(|k| (self.taus[k], densities[k])).unzip();
         match self.level_weights {
             LevelWeights::Given(_) => 0.0,
-            LevelWeights::Estimated(_) => problem.optimism(point, &used),
+            LevelWeights::Estimated(_) => problem.optimism(point, &taus, &densities),
         }
     }
 
@@ -103,23 +154,35 @@ impl Loss for CompositeLoss<'_> {
         let problem = Composite::new(&data.model, data.response, &rows.weights, control)?;
         let mut start = problem.start(first_guess(&problem, control)?)?;
         let shares = self.shares(&problem, &mut start)?;
+        let singles = self.single_fits(&problem, &start, &shares)?;
         let point = if self.is_average {
-            problem.average(&start, taus, &shares)?
+            problem.average(&start, &singles)?
         } else {
             problem.minimise(&start, taus, &shares)?
         };
         drop(start);
 
-        let mut densities = problem.densities(&point, taus);
-        let optimism = if with_inference { self.optimism(&problem, &point, &shares) } else { 0.0 };
-        densities.iter_mut().for_each(|density| *density *= 1.0 - optimism);
+        let raw = problem.densities(&point, taus);
+        let optimism =
+            if with_inference { self.optimism(&problem, &point, &shares, &raw) } else { 0.0 };
+        let densities: Vec<f64> = raw.iter().map(|density| density * (1.0 - optimism)).collect();
         let score_weights = self.score_weights(&shares, &densities)?;
         let slopes = problem.slopes(&point.parameters)?;
+        let (mut noise, mut steadying, mut added_variance) = (Noise::PLAIN, None, None);
         let equation = with_inference.then(|| {
-            let median =
-                problem.scores(&point, &[0.5], &[1.0 / problem.densities(&point, &[0.5])[0]]);
-            let scores = problem.scores(&point, taus, &score_weights);
-            CompositeEquation::new(slopes.clone(), median, scores, problem.weights)
+            if rows.context.errors == Errors::FirstComposite {
+                let levels = Levels { point: &point, taus, shares: &score_weights };
+                return CompositeEquation::with_equal_spread(&problem, slopes.clone(), &levels);
+            }
+            let (losses, equation) = (self.losses(&point, &singles, &shares), slopes.clone());
+            let (equation, own, steadied) =
+                CompositeEquation::new(&problem, equation, &point, &losses);
+            if rows.context.errors == Errors::Adjusted {
+                steadying = steadied;
+                (noise, added_variance) =
+                    (own, self.variance_of_weights(&problem, (&point, &raw), &equation));
+            }
+            equation
         });
 
         let spread = with_inference.then(|| spread::statistic(&problem, &point));
@@ -129,7 +192,7 @@ impl Loss for CompositeLoss<'_> {
         let details =
             details(&problem, &point, taus, variance_factor).with("level_weights", shares);
         let solved = Solved::new(problem.solution(point, &slopes, loss), equation);
-        Ok(solved.with_details(details).with_statistics(spread))
+        Ok(Solved { details, noise, steadying, added_variance, ..solved }.with_statistics(spread))
     }
 }
 

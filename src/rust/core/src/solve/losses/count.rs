@@ -137,9 +137,9 @@ impl Loss for Count<'_> {
             .with("size", model.size(&point.parameters))
             .with("sizes", with_inference.then(|| vec![1.0, relative_residual(&root)]))
             .with("overdispersion", vec![overdispersion.0, overdispersion.1]);
-        let simulation_variance =
+        let added_variance =
             imputed.map(|imputed| model.basis.coefficient_covariance(&imputed.between));
         let equation = with_inference.then(|| CountEquation::new(root)).transpose()?;
-        Ok(Solved { details, simulation_variance, ..Solved::new(solution, equation) })
+        Ok(Solved { details, added_variance, ..Solved::new(solution, equation) })
     }
 }

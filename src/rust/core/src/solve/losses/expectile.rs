@@ -1,6 +1,6 @@
 //! The expectile loss, for a linear, nonlinear or kinked mean.
 
-use crate::contract::{Linearisation, Loss, Solution, Solved, Start, Statistic, Weighted};
+use crate::contract::{Loss, Solution, Solved, Start, Statistic, Weighted};
 use crate::input::Field;
 use crate::model::kink::KinkModel;
 use crate::model::Model;
@@ -54,7 +54,8 @@ impl Expectile {
             with_inference.then(|| linearise(model, &self.on(rows), &solution)).transpose()?;
         let next_kink =
             equation.as_ref().and_then(|own| self.next_kink(model, rows, &solution, own));
-        Ok(kinked(solution, equation, details).with_statistics(next_kink))
+        let solved = self.on(rows).solved(solution, equation, rows.context.errors);
+        Ok(kinked(solved, details).with_statistics(next_kink))
     }
 
     /// The scores for one more kink, if the rule for their number asks for them.
@@ -72,14 +73,9 @@ impl Expectile {
 }
 
 /// A kinked fit, which names the coefficients that its linearisation cannot tell from the others.
-pub fn kinked<'a>(
-    solution: Solution,
-    equation: Option<impl Linearisation + 'a>,
-    details: Record,
-) -> Solved<'a> {
-    let undetermined = equation.as_ref().map(|equation| equation.basis().aliased());
-    Solved::new(solution, equation)
-        .with_details(details.with("undetermined", undetermined.as_deref()))
+pub fn kinked(solved: Solved, details: Record) -> Solved {
+    let undetermined = solved.linearisation.as_ref().map(|equation| equation.basis().aliased());
+    solved.with_details(details.with("undetermined", undetermined.as_deref()))
 }
 
 impl Loss for Expectile {
@@ -97,11 +93,15 @@ impl Loss for Expectile {
                 return self.kinked_fit(model, rows, self.place_kinks(model, rows)?, with_inference)
             }
         };
-        Ok(Solved::new(solution, with_inference.then_some(equation)))
+        Ok(loss.solved(solution, with_inference.then_some(equation), rows.context.errors))
     }
 
     /// The search for kinks takes the loss to be a sum of squares.
     fn takes_negative_weights(&self, model: &Model) -> bool {
         !matches!(model, Model::Kinked(_))
+    }
+
+    fn kink_level(&self) -> Option<f64> {
+        Some(self.tau)
     }
 }

@@ -1,7 +1,7 @@
 //! Expectile scores under a working correlation, by quadratic inference functions.
 
 use super::expectile::{kinked, Expectile};
-use crate::contract::{Linearisation, Loss, Solved, Start, Statistic, Weighted};
+use crate::contract::{Errors, Linearisation, Loss, Solved, Start, Statistic, Weighted};
 use crate::input::Field;
 use crate::numeric::Vector;
 use crate::report::Record;
@@ -45,15 +45,22 @@ impl Loss for WorkingCorrelation {
         let Some(&ridge) = self.ridges.get(model.bends(&start.coefficients).1.len()) else {
             return self.independent.kinked_fit(model, rows, (start, details), with_inference);
         };
-        let (solution, equation) = qif.with_ridge(ridge).solve(&start, rows.context.control)?;
+        let (solution, mut equation) = qif.with_ridge(ridge).solve(&start, rows.context.control)?;
         if !with_inference {
-            return Ok(kinked(solution, None::<QifEquation>, details));
+            return Ok(kinked(Solved::new(solution, None::<QifEquation>), details));
         }
         let independent = linearise(model, &self.independent.on(rows), &solution)?;
         let next_kink = self.independent.next_kink(model, rows, &solution, &independent);
         let statistics = [summed_moments(&equation), distance(&equation, &independent)];
-        let solved = kinked(solution, Some(equation), details);
+        if rows.context.errors == Errors::Adjusted {
+            equation.leave_out_of_weight_matrix();
+        }
+        let solved = kinked(Solved::new(solution, Some(equation)), details);
         Ok(solved.with_statistics(statistics).with_statistics(next_kink))
+    }
+
+    fn kink_level(&self) -> Option<f64> {
+        self.independent.kink_level()
     }
 }
 

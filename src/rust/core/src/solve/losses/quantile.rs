@@ -1,9 +1,9 @@
 //! The check loss at one level, for a linear mean.
 
-use crate::contract::{Loss, Solved, Start, Weighted};
+use crate::contract::{Errors, Loss, Solved, Start, Weighted};
 use crate::input::Field;
-use crate::report::Record;
 use crate::solve::quantile::single::QuantileLoss;
+use crate::solve::score_equation::ScoreEquation;
 use crate::Result;
 
 pub struct Quantile {
@@ -26,13 +26,14 @@ impl Loss for Quantile {
         let (response, weights) = (rows.context.data.response, &*rows.weights);
         let model = rows.context.data.model.linear("A quantile loss")?;
         // Any basis of the same rows will do, so a start's is used again.
-        let basis = start.map_or(rows, |start| start.rows).basis(model)?;
+        let basis_rows = start.map_or(rows, |start| start.rows);
+        let basis = basis_rows.basis(model)?;
         let loss = QuantileLoss { model, basis, response, weights, tau: self.tau };
         let solution = loss.fit(start.map(|start| start.solution), rows.context.control)?;
-        let (equation, on_fit) = with_inference.then(|| loss.linearise(&solution)).unzip();
-        let details = Record::default()
-            .with("tied", on_fit.as_ref().map(|rows| rows.count))
-            .with("error_ratios", on_fit.map(|rows| rows.error_ratios));
-        Ok(Solved::new(solution, equation).with_details(details))
+        Ok(match (with_inference, rows.context.errors) {
+            (false, _) => Solved::new(solution, None::<ScoreEquation>),
+            (true, Errors::Adjusted) => loss.with_windows(solution, &basis_rows.weights),
+            (true, _) => loss.with_kernel(solution),
+        })
     }
 }

@@ -11,6 +11,13 @@ use crate::numeric::tall::Tall;
 use crate::numeric::{blocks, symmetric, Matrix, Vector};
 use crate::solve::expectile::asymmetry;
 
+/// A subject's leverage in the weight matrix counts as at most this.
+const MOST_LEVERAGE: f64 = 0.5;
+/// Leaving a subject out would give a power of one. But the loss's leverage and the term for the
+/// weight matrix already count most of that, and this much more made intervals cover in
+/// simulations.
+const LEVERAGE_POWER: f64 = 0.25;
+
 impl QifEquation<'_> {
     /// The Gauss-Newton step in the coordinates, and its length in standard errors.
     pub fn step(&self) -> (Vector, f64) {
@@ -43,6 +50,18 @@ impl QifEquation<'_> {
             self.jacobian.tr_mul(&(&self.weight_matrix * (&self.jacobian - correction)));
         if symmetric::inverse(&(&derivative + derivative.transpose())).is_some() {
             self.bread = derivative.transpose().try_inverse().unwrap_or_else(|| self.bread.clone());
+        }
+    }
+
+    /// A subject with large moments swells their covariance, and so hides its own influence. This
+    /// makes up for that.
+    pub fn leave_out_of_weight_matrix(&mut self) {
+        let root = symmetric::inverse_root(&self.weight_matrix);
+        let lengths = self.moments.times_matrix(&(&self.weight_matrix * root)).squared_row_norms();
+        self.left_out = vec![1.0; self.residuals.len()];
+        for (s, rows) in self.qif.panel.subjects.iter().enumerate() {
+            let leverage = (lengths[s] * self.per_weight[s]).min(MOST_LEVERAGE);
+            self.left_out[rows.clone()].fill((1.0 - leverage).powf(-LEVERAGE_POWER));
         }
     }
 
@@ -101,8 +120,9 @@ impl Linearisation for QifEquation<'_> {
         &self.basis
     }
 
-    fn leverage(&self, weights: &[f64]) -> Vec<f64> {
-        self.basis.q.hat_values(|i| weights[i] * asymmetry(self.qif.tau, self.residuals[i]))
+    /// Those under independence stand in.
+    fn curvatures(&self, weights: &[f64]) -> Vec<f64> {
+        blocks::map(weights.len(), |i| weights[i] * asymmetry(self.qif.tau, self.residuals[i]))
     }
 
     /// Weights move the moments, their Jacobian and, in proportion, their covariance. A loading is
@@ -128,6 +148,6 @@ impl Linearisation for QifEquation<'_> {
                         + loading * along[k]
                 })]
             });
-        on_weights.scaled(|i| self.qif.weights[i])
+        on_weights.scaled(|i| self.qif.weights[i] * self.left_out.get(i).unwrap_or(&1.0))
     }
 }

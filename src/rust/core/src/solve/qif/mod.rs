@@ -75,6 +75,8 @@ pub struct QifEquation<'a> {
     /// The weight matrix times the summed moments.
     multiplier: Vector,
     bread: Matrix,
+    /// What multiplies each row's influence in the adjusted covariance. Otherwise it is empty.
+    left_out: Vec<f64>,
 }
 
 impl<'a> Qif<'a> {
@@ -207,6 +209,7 @@ impl<'a> Qif<'a> {
             weight_matrix,
             multiplier,
             bread,
+            left_out: Vec::new(),
         })
     }
 

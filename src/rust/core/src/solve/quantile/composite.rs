@@ -126,19 +126,18 @@ impl<'a, 'w> Composite<'a, 'w> {
         Ok(point)
     }
 
-    /// The weighted mean of a separate fit at each level. The weights sum to one.
-    pub fn average(&self, start: &Point, taus: &[f64], level_weights: &[f64]) -> Result<Point> {
+    /// The weighted mean of some fits. The weights sum to one.
+    pub fn average(&self, start: &Point, fits: &[(f64, Point)]) -> Result<Point> {
         let (mut mean, mut progress, mut unique) = (&start.parameters * 0.0, Progress::EXACT, true);
-        for (&tau, &weight) in taus.iter().zip(level_weights).filter(|(_, &weight)| weight != 0.0) {
-            let fit = self.minimise(start, &[tau], &[1.0])?;
-            mean.axpy(weight, &fit.parameters, 1.0);
+        for (weight, fit) in fits {
+            mean.axpy(*weight, &fit.parameters, 1.0);
             (progress, unique) = (progress.and(fit.progress), unique && fit.unique);
         }
         Ok(self.centre(Point { progress, unique, ..self.point(mean)? })?.0)
     }
 
     /// Silverman's rule.
-    fn bandwidth(&self, point: &Point) -> f64 {
+    pub fn bandwidth(&self, point: &Point) -> f64 {
         let negligible = self.negligible(point);
         0.9 * point.errors.robust_scale(negligible)
             * (point.errors.distinct(negligible) as f64).powf(-0.2)
@@ -147,19 +146,14 @@ impl<'a, 'w> Composite<'a, 'w> {
     /// The share of `g' C^-1 g`, over these levels, that is the estimated densities' own noise.
     /// Weights chosen to maximise that form favour the levels whose density came out too high, so
     /// the slope of their loss is overstated by this share (Stein, 1981).
-    pub fn optimism(&self, point: &Point, taus: &[f64]) -> f64 {
-        let (densities, bandwidth) = (self.densities(point, taus), self.bandwidth(point));
+    pub fn optimism(&self, point: &Point, taus: &[f64], densities: &[f64]) -> f64 {
+        let bandwidth = self.bandwidth(point);
         let places: Vec<f64> = taus.iter().map(|&tau| point.errors.quantile(tau)).collect();
-        let total = blocks::sum(self.weights.len(), |i| self.weights[i]);
-        let noise = blocks::sum(self.weights.len(), |i| {
-            if self.weights[i] == 0.0 {
-                return 0.0;
-            }
+        let noise = point.errors.squared_share_sum(1e-3 * bandwidth, |residual| {
             let deviation = |k: usize| {
-                normal::density((point.residuals[i] - places[k]) / bandwidth) / bandwidth
-                    - densities[k]
+                normal::density((residual - places[k]) / bandwidth) / bandwidth - densities[k]
             };
-            (self.weights[i] / total).powi(2) * level_weights::information(taus, deviation)
+            level_weights::information(taus, deviation)
         });
         (noise / level_weights::information(taus, |k| densities[k])).min(0.5)
     }

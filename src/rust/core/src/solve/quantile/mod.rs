@@ -5,6 +5,9 @@
 
 mod band;
 pub mod composite;
+pub mod composite_equation;
+mod density;
+mod equation;
 pub mod level_weights;
 mod optimum;
 mod programme;
@@ -12,6 +15,7 @@ mod simplex;
 pub mod single;
 pub mod slopes;
 pub mod spread;
+pub mod weight_noise;
 
 use crate::numeric::blocks;
 
@@ -33,15 +37,31 @@ pub fn sign_scores<'a>(
     negligible: f64,
     weights: &[f64],
 ) -> impl Fn(usize) -> f64 + Send + Sync + 'a {
-    let is_tied = move |i: usize| (residuals[i] - centre).abs() <= negligible;
-    let score = move |i: usize| tau - f64::from(residuals[i] < centre);
     let [tied, others] = blocks::sums(weights.len(), |i| {
-        if is_tied(i) {
+        if (residuals[i] - centre).abs() <= negligible {
             [weights[i], 0.0]
         } else {
-            [0.0, weights[i] * score(i)]
+            [0.0, weights[i] * (tau - f64::from(residuals[i] < centre))]
         }
     });
+    let score = sign_score(tau, (centre, negligible), tied, others);
+    move |i| score(residuals[i])
+}
+
+/// The same as a function of the residual, from the weight of the `tied` rows and the weighted
+/// scores of the `others`.
+fn sign_score(
+    tau: f64,
+    (centre, negligible): (f64, f64),
+    tied: f64,
+    others: f64,
+) -> impl Fn(f64) -> f64 {
     let balance = if tied > 0.0 { (-others / tied).clamp(tau - 1.0, tau) } else { 0.0 };
-    move |i| if is_tied(i) { balance } else { score(i) }
+    move |residual| {
+        if (residual - centre).abs() <= negligible {
+            balance
+        } else {
+            tau - f64::from(residual < centre)
+        }
+    }
 }

@@ -2,16 +2,13 @@
 
 use std::sync::Arc;
 
+use super::check_loss;
 use super::programme::{sampling_reach, Level, Programme};
-use super::{check_loss, sign_scores};
-use crate::contract::{Linearisation, Solution};
+use crate::contract::Solution;
 use crate::model::Linear;
+use crate::numeric::add_scaled;
 use crate::numeric::basis::Basis;
 use crate::numeric::newton::Progress;
-use crate::numeric::residuals::negligible_residual;
-use crate::numeric::weighted::Distribution;
-use crate::numeric::{add_scaled, blocks, normal, symmetric};
-use crate::solve::score_equation::ScoreEquation;
 use crate::{Control, Result};
 
 pub struct QuantileLoss<'a, 'w> {
@@ -23,14 +20,7 @@ pub struct QuantileLoss<'a, 'w> {
     pub tau: f64,
 }
 
-/// The rows that the fit passes through. They count fully in the density, whatever their errors.
-pub struct OnFit {
-    pub count: usize,
-    /// About how many times larger each standard error would be if they did not count.
-    pub error_ratios: Vec<f64>,
-}
-
-impl<'a> QuantileLoss<'a, '_> {
+impl QuantileLoss<'_, '_> {
     /// `near` is a fit to the same rows under similar weights, if there is one.
     pub fn fit(&self, near: Option<&Solution>, control: &Control) -> Result<Solution> {
         let mut residuals = near.map_or_else(
@@ -59,54 +49,6 @@ impl<'a> QuantileLoss<'a, '_> {
             unique: optimum.unique,
         })
     }
-
-    /// Powell's (1991) sandwich: a Gaussian kernel at half the Hall-Sheather bandwidth.
-    pub fn linearise(&self, solution: &Solution) -> (ScoreEquation<'a>, OnFit) {
-        let (residuals, weights) = (&solution.residuals, self.weights);
-        let negligible = negligible_residual(self.response, residuals, weights);
-        let errors = Distribution::new(residuals, weights);
-        let scale = errors.robust_scale(negligible);
-        let bandwidth = 0.5 * scale * hall_sheather(self.tau, errors.distinct(negligible));
-        let density = |i: usize| {
-            let distance = residuals[i] / bandwidth;
-            // Beyond this the kernel is lost in the rounding of the floor.
-            if distance.abs() < 12.0 {
-                normal::density(distance) / bandwidth
-            } else {
-                0.0
-            }
-        };
-        // The floor keeps a direction with no row near the fit finite, and very uncertain.
-        let hessian = self.basis.q.gram(|i| weights[i] * (density(i) + 1e-8 / scale));
-        let score = sign_scores(self.tau, residuals, 0.0, negligible, weights);
-        let equation = ScoreEquation {
-            basis: Arc::clone(&self.basis),
-            bread: symmetric::pseudo_inverse(&hessian, 0.0),
-            weighted_scores: blocks::map(weights.len(), |i| weights[i] * score(i)),
-            curvature_ratio: 1.0,
-        };
-        let is_on_fit = |i: usize| weights[i] > 0.0 && residuals[i].abs() <= negligible;
-        let rows = blocks::filter_map(weights.len(), is_on_fit, |i| i);
-        let own = self.basis.q.select(&rows).gram(|k| weights[rows[k]] * density(rows[k]));
-        let targets = equation.on_coordinates();
-        let without = symmetric::pseudo_inverse(&(hessian - own), 0.0) * &targets;
-        let with = &equation.bread * targets;
-        let ratios =
-            without.column_iter().zip(with.column_iter()).map(|(a, b)| a.norm() / b.norm());
-        let on_fit = OnFit { count: rows.len(), error_ratios: ratios.collect() };
-        (equation, on_fit)
-    }
-}
-
-/// The bandwidth of Hall and Sheather (1988), as a distance between standard normal quantiles.
-fn hall_sheather(tau: f64, size: usize) -> f64 {
-    let z = normal::quantile(tau);
-    let shape = 1.5 * normal::density(z).powi(2) / (2.0 * z * z + 1.0);
-    let mut width = (normal::quantile(0.975).powi(2) * shape / size as f64).cbrt();
-    while width >= tau.min(1.0 - tau) {
-        width /= 2.0;
-    }
-    normal::quantile(tau + width) - normal::quantile(tau - width)
 }
 
 #[cfg(test)]
@@ -115,6 +57,7 @@ mod tests {
     use proptest::test_runner::{Config, RngAlgorithm, TestRng, TestRunner};
 
     use super::*;
+    use crate::numeric::blocks;
 
     /// Some optimal line passes through two of the points, so trying every pair is exact.
     #[test]

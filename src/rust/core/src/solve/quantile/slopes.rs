@@ -5,10 +5,9 @@
 
 use std::sync::Arc;
 
-use crate::contract::Linearisation;
 use crate::numeric::basis::Basis;
 use crate::numeric::tall::Tall;
-use crate::numeric::{blocks, Matrix, Vector};
+use crate::numeric::{Matrix, Vector};
 use crate::Result;
 
 #[derive(Clone)]
@@ -48,59 +47,12 @@ impl<'a> Slopes<'a> {
     }
 
     /// The value of the first coordinate's column.
-    fn constant(&self) -> f64 {
+    pub fn constant(&self) -> f64 {
         self.basis.transform[(0, 0)]
     }
 
     /// The change in the parameters that raises every row's mean by `amount`.
     pub fn lift(&self, amount: f64) -> Vector {
         self.transform.column(0) * (amount / self.constant())
-    }
-}
-
-/// The linearisation of a composite fit whose errors do not depend on the covariates.
-pub struct CompositeEquation<'a> {
-    slopes: Slopes<'a>,
-    /// The weighted scores that move the constant and the slopes, in units of the response.
-    median_scores: Vec<f64>,
-    scores: Vec<f64>,
-}
-
-impl<'a> CompositeEquation<'a> {
-    pub fn new(
-        slopes: Slopes<'a>,
-        mut median_scores: Vec<f64>,
-        mut scores: Vec<f64>,
-        weights: &[f64],
-    ) -> Self {
-        for scores in [&mut median_scores, &mut scores] {
-            blocks::update(scores, |i, score| *score *= weights[i]);
-        }
-        Self { slopes, median_scores, scores }
-    }
-}
-
-impl Linearisation for CompositeEquation<'_> {
-    fn basis(&self) -> &Basis<'_> {
-        &self.slopes.basis
-    }
-
-    fn on_coordinates(&self) -> Matrix {
-        self.slopes.transform.transpose()
-    }
-
-    fn leverage(&self, weights: &[f64]) -> Vec<f64> {
-        let (lengths, total) = (self.basis().row_lengths(), self.basis().total);
-        blocks::map(weights.len(), |i| weights[i] * lengths[i].powi(2) / total)
-    }
-
-    fn pull_back(&self, on_coordinates: &Matrix) -> Tall<'_> {
-        let Basis { q, total, .. } = self.basis();
-        let mut on_slopes = on_coordinates / *total;
-        let on_constant = on_slopes.rows(0, 1) * self.slopes.constant();
-        on_slopes.row_mut(0).fill(0.0);
-        let through_median =
-            Tall::borrow(q.nrows(), &[&self.median_scores]).times_matrix(&on_constant);
-        q.times_matrix(&on_slopes).scaled(|i| self.scores[i]).plus(through_median)
     }
 }

@@ -1,0 +1,95 @@
+# The degrees of freedom of a variance, for any contrast of the coefficients.
+#
+# A variance is a sum over units, so it is as noisy as a chi-squared variable on few degrees of
+# freedom when a few units hold most of it (Satterthwaite, 1946). Each solution keeps its `noise`:
+# the `dominant` rows of influence, and the `shifts` of the units whose covariates alone give them
+# much of the `design` covariance. The second see a small group whose scores are small by chance.
+
+# A unit with a large score widens the interval in just the samples in which it moves the estimate.
+# So the units' unevenness counts for less than the half that would suit an independent variance.
+unevenness_share <- 0.4
+
+# One over the degrees of freedom that the design allows. `shares` has a row for each hypothesis of
+# `size` contrasts, with each unit's part in it.
+design_noise <- function(shares, size = 1) {
+  plain <- 2 * rowSums(shares^2) / (size * (size + 1))
+  # The fit takes up part of a small group's own variation.
+  plain / (1 - pmin(plain, 1) / 2)
+}
+
+degrees_from_shares <- function(shares, design_shares, size, noise) {
+  # The units that were not kept are taken as alike, and normal.
+  rest <- pmax(size - rowSums(shares), 0)
+  fourths <- rowSums(shares^2) + (1 + 2 / size) * rest^2 / noise$units
+  uneven <- 2 * unevenness_share * (fourths - size / (noise$most + 1)) / (size * (size + 1))
+  inverse <- noise$own * pmax(uneven, design_noise(design_shares, size)) + noise$pooled
+  pmin(pmax(1 / inverse, 2), noise$most, na.rm = TRUE)
+}
+
+# For each contrast in a row, each unit's share of its variance.
+unit_shares <- function(contrasts, rows, covariance) {
+  tcrossprod(contrasts, rows)^2 / rowSums((contrasts %*% covariance) * contrasts)
+}
+
+# The least that `degrees(contrasts, covariance, noise)` gives at any level. The levels keep
+# different units, so a contrast between levels takes that of its weakest part.
+least_over_levels <- function(inference, contrasts, degrees) {
+  covariance <- na_to_zero(inference$covariance)
+  at_level <- function(noise, k) {
+    own <- inference$position == k
+    degrees(contrasts[, own, drop = FALSE], covariance[own, own, drop = FALSE], noise)
+  }
+  do.call(pmin, Map(at_level, inference$noise, seq_along(inference$noise)))
+}
+
+# For each contrast in a row. An inference with no `noise` has the same for all.
+contrast_degrees <- function(inference, contrasts) {
+  if (is.null(inference$noise)) {
+    return(rep(inference$degrees, nrow(contrasts)))
+  }
+  degrees <- function(contrasts, covariance, noise) {
+    shares <- unit_shares(contrasts, noise$dominant, covariance)
+    degrees_from_shares(shares, unit_shares(contrasts, noise$shifts, noise$design), 1, noise)
+  }
+  # Blocks of rows keep the shares small in memory.
+  blocks <- split(seq_len(nrow(contrasts)), seq_len(nrow(contrasts)) %/% 2000)
+  of_block <- function(rows) least_over_levels(inference, contrasts[rows, , drop = FALSE], degrees)
+  as.double(unlist(lapply(blocks, of_block), use.names = FALSE))
+}
+
+coefficient_degrees <- function(inference) {
+  contrast_degrees(inference, diag(length(inference$coefficients)))
+}
+
+# Combinations of the contrasts that are uncorrelated, and have variance one.
+whitened <- function(contrasts, covariance) {
+  variance <- contrasts %*% tcrossprod(covariance, contrasts)
+  is_used <- diag(variance) > 0
+  if (!any(is_used)) {
+    return(contrasts[0, , drop = FALSE])
+  }
+  spectrum <- eigen(stats::cov2cor(variance[is_used, is_used, drop = FALSE]), symmetric = TRUE)
+  kept <- spectrum$values > 1e-12 * spectrum$values[1]
+  scaled <- (contrasts / sqrt(pmax(diag(variance), 0)))[is_used, , drop = FALSE]
+  crossprod(spectrum$vectors[, kept, drop = FALSE], scaled) / sqrt(spectrum$values[kept])
+}
+
+# The p-value of a Wald statistic for these contrasts. Their covariance is matched to a Wishart
+# matrix, which makes the statistic Hotelling's (Tipton and Pustejovsky, 2015).
+wald_p_value <- function(statistic, contrasts, inference) {
+  size <- nrow(contrasts)
+  degrees <- function(contrasts, covariance, noise) {
+    shares <- function(rows, covariance) {
+      t(colSums(tcrossprod(whitened(contrasts, covariance), rows)^2))
+    }
+    rank <- nrow(whitened(contrasts, covariance))
+    own <- shares(noise$dominant, covariance)
+    degrees_from_shares(own, shares(noise$shifts, noise$design), rank, noise)
+  }
+  if (is.null(inference$noise)) {
+    return(stats::pchisq(statistic, size, lower.tail = FALSE))
+  }
+  joint <- least_over_levels(inference, contrasts, degrees)
+  left <- max(joint - size + 1, min(joint, 2))
+  stats::pf(statistic * left / (size * (left + size - 1)), size, left, lower.tail = FALSE)
+}

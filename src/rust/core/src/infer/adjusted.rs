@@ -1,0 +1,144 @@
+//! The influence rows behind the adjusted covariance, and what its degrees of freedom need.
+
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+use super::chain::Chain;
+use super::leverage::{LeftOut, Leverage};
+use super::sampling::Sampling;
+use crate::contract::{Linearisation, Steadying};
+use crate::numeric::blocks::{self, reduce, BLOCK};
+use crate::numeric::tall::Tall;
+use crate::numeric::{memory, symmetric, Matrix, Vector};
+use crate::report::Record;
+use crate::{Control, Result};
+
+/// Past this many of the largest units, the rest can move no t quantile by a hundredth.
+const DOMINANT_UNITS: usize = 200;
+/// Keeps a direction in which no score varies from being stretched without bound.
+const LEAST_VARIANCE: f64 = 1e-6;
+
+/// A unit's leverage in a correction's moments counts as at most this.
+const MOST_IN_MOMENTS: f64 = 0.5;
+
+/// What is kept of some units, in whitened coordinates.
+struct Gathered {
+    covariance: Matrix,
+    /// The largest rows of influence, each with its squared length.
+    dominant: Vec<(f64, Vector)>,
+    shifts: Vec<Vector>,
+}
+
+impl Gathered {
+    fn of(units: LeftOut, sampling: &Sampling, control: &Control) -> Result<Self> {
+        let rows = Tall::from(&units.influence);
+        let mut sizes: Vec<(f64, usize)> = rows.squared_row_norms().into_iter().zip(0..).collect();
+        keep_largest(&mut sizes);
+        let row = |(size, k): (f64, usize)| (size, units.influence.row(k).transpose());
+        Ok(Self {
+            covariance: sampling.covariance(&rows, control)?,
+            dominant: sizes.into_iter().map(row).collect(),
+            shifts: units.shifts,
+        })
+    }
+
+    fn and(mut self, other: Self) -> Self {
+        self.covariance += other.covariance;
+        self.dominant.extend(other.dominant);
+        keep_largest(&mut self.dominant);
+        self.shifts.extend(other.shifts);
+        self
+    }
+}
+
+fn keep_largest<T>(entries: &mut Vec<(f64, T)>) {
+    if entries.len() > DOMINANT_UNITS {
+        entries.select_nth_unstable_by(DOMINANT_UNITS, |a, b| b.0.total_cmp(&a.0));
+        entries.truncate(DOMINANT_UNITS);
+    }
+}
+
+pub struct Adjusted {
+    pub covariance: Matrix,
+    /// Each unit's influence on the coefficients, if it is to be stored.
+    pub by_unit: Option<Tall<'static>>,
+    /// The units that weigh most:
+    /// * `dominant`: the largest rows of influence, of `units` in all.
+    /// * `shifts`: the units' shares of `design`, the covariance that the covariates alone imply.
+    pub weighty: Record,
+}
+
+pub fn influence(
+    loss: &dyn Linearisation,
+    steadying: Option<Steadying>,
+    chain: &Chain,
+    (sampling, stores_rows): (&Sampling, bool),
+    control: &Control,
+) -> Result<Adjusted> {
+    let leverage = Leverage::new(loss, &chain.weights(), sampling);
+    let mut by_unit = sampling.by_unit(chain.pull_back(loss.pull_back(&leverage.on_coordinates)));
+    // As in HC2: the rows are residuals from a projection on those moments.
+    if let Some(in_moments) = chain.leverage() {
+        let mut factors = sampling.largest(in_moments);
+        blocks::update(&mut factors, |_, own| {
+            *own = (1.0 - own.min(MOST_IN_MOMENTS)).sqrt().recip()
+        });
+        by_unit = by_unit.scaled(move |unit| factors[unit]);
+    }
+    let to_coefficients = &leverage.from_whitened * loss.on_coordinates();
+    let stretched = match steadying {
+        Some(steadying) => stretch(&leverage, &steadying, control)? * &to_coefficients,
+        None => to_coefficients.clone(),
+    };
+
+    let left_out = |units: Range<usize>| leverage.left_out(&by_unit, units, control);
+    let gather = |units: Range<usize>| Gathered::of(left_out(units)?, sampling, control);
+    let found = reduce(0..sampling.units, &gather, &|a, b| Ok(a?.and(b?)))?;
+    let stored = || {
+        let mut entries = memory::zeros(sampling.units * stretched.ncols());
+        let parts = blocks::split_rows(&mut entries, sampling.units, BLOCK);
+        parts.into_par_iter().enumerate().try_for_each(|(block, columns)| {
+            let own = left_out(block * BLOCK..sampling.units.min((block + 1) * BLOCK))?.influence;
+            let own = Tall::from(&own).times_matrix(&stretched).rows(0..own.nrows());
+            columns
+                .into_iter()
+                .zip(own.as_slice().chunks(own.nrows()))
+                .for_each(|(to, from)| to.copy_from_slice(from));
+            Ok(())
+        })?;
+        Ok(Matrix::from_vec(sampling.units, stretched.ncols(), entries).into())
+    };
+    let covariance = stretched.tr_mul(&(found.covariance * &stretched));
+
+    let stacked = |rows: Vec<Vector>, mix: &Matrix| {
+        let rows = Matrix::from_fn(rows.len(), mix.nrows(), |k, j| rows[k][j]);
+        Tall::from(rows).times_matrix(mix).to_matrix()
+    };
+    let dominant = found.dominant.into_iter().map(|entry| entry.1).collect();
+    let weighty = Record::default()
+        .with("dominant", stacked(dominant, &stretched))
+        .with("units", sampling.units)
+        .with("shifts", stacked(found.shifts, &to_coefficients))
+        .with("design", to_coefficients.tr_mul(&to_coefficients));
+    let covariance = (&covariance + covariance.transpose()) / 2.0;
+    Ok(Adjusted { covariance, by_unit: stores_rows.then(stored).transpose()?, weighty })
+}
+
+/// The least change of the whitened coordinates that takes the rows' own variance to the steadied
+/// one. Applied to whole units, it leaves what clusters and corrections add in proportion.
+fn stretch(leverage: &Leverage, steadying: &Steadying, control: &Control) -> Result<Matrix> {
+    let (rows, factors) = (&leverage.whitened, leverage.row_factors());
+    let mut own = rows.gram(|i| (factors[i] * steadying.scores[i]).powi(2));
+    let mut wanted = rows.gram(|i| steadying.variances[i]);
+    if steadying.spares_constant {
+        let constant = leverage.on_coordinates.row(0).normalize();
+        let (along, size) = (constant.tr_mul(&constant), wanted.amax());
+        let across = Matrix::identity(own.nrows(), own.nrows()) - &along;
+        [own, wanted] = [own, wanted].map(|own| &across * own * &across + &along * size);
+    }
+    let root = symmetric::inverse_root(&wanted);
+    let floor = Matrix::from_diagonal_element(own.nrows(), own.nrows(), LEAST_VARIANCE);
+    let ratio = root.tr_mul(&(own * &root)) + floor;
+    Ok(&root * symmetric::inverse_square_root(ratio, control)? * root.tr_mul(&wanted))
+}

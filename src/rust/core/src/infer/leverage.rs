@@ -1,0 +1,160 @@
+//! What leaving out one unit would do to the estimates, without a refit.
+//!
+//! A unit pulls the fit towards itself, so its scores are smaller than its errors. In coordinates
+//! where the loss's curvature is the identity, let `L` be the unit's own part of that curvature.
+//! Its influence is then multiplied by `(I - L)^-1`. For least squares that is exact, and gives
+//! the covariances HC3 (MacKinnon and White, 1985) and CR3 (Bell and McCaffrey, 2002).
+
+use std::ops::Range;
+
+use super::sampling::Sampling;
+use crate::contract::Linearisation;
+use crate::numeric::tall::Tall;
+use crate::numeric::{blocks, column, symmetric, Matrix, Vector};
+use crate::{Control, Result};
+
+/// Keeps a direction that one unit fixes alone, and which so has no variance, from swamping the
+/// others. It moves a leverage of 0.9 by a billionth.
+const DAMPING: f64 = 1e-11;
+/// Under this total leverage a few terms of the series for `(I - L)^-1` reach rounding.
+const SMALL_LEVERAGE: f64 = 0.02;
+/// A unit with less leverage than this is not one of a few that decide an estimate.
+const NOTABLE_LEVERAGE: f64 = 0.02;
+
+pub struct Leverage<'a> {
+    /// The loss's basis in whitened coordinates.
+    pub whitened: Tall<'a>,
+    /// The root of each row's curvature.
+    roots: Vec<f64>,
+    /// The derivative of the whitened coordinates with respect to the loss's own, and back.
+    pub on_coordinates: Matrix,
+    pub from_whitened: Matrix,
+    /// The rows in order of cluster, and where each cluster's start. None if rows are the units.
+    clusters: Option<(Vec<usize>, Vec<usize>)>,
+}
+
+/// Some units, with a row each.
+pub struct LeftOut {
+    pub influence: Matrix,
+    /// For those of notable leverage: how a shift of all the unit's responses moves the estimates.
+    pub shifts: Vec<Vector>,
+}
+
+/// `1 / (1 - leverage)`, or zero for a leverage of one.
+fn inflation(leverage: f64) -> f64 {
+    (1.0 - leverage) / ((1.0 - leverage).powi(2) + DAMPING)
+}
+
+impl<'a> Leverage<'a> {
+    pub fn new(loss: &'a dyn Linearisation, weights: &[f64], sampling: &Sampling) -> Self {
+        let (q, mut roots) = (&loss.basis().q, loss.curvatures(weights));
+        let curvature = q.gram(|i| roots[i].abs());
+        blocks::update(&mut roots, |_, root| *root = root.abs().sqrt());
+        let root = symmetric::inverse_root(&curvature);
+        Self {
+            whitened: q.times_matrix(&root),
+            roots,
+            on_coordinates: curvature * &root,
+            from_whitened: root.transpose(),
+            clusters: sampling.rows_by_cluster(),
+        }
+    }
+
+    /// What each row's score is multiplied by when it is left out alone.
+    pub fn row_factors(&self) -> Vec<f64> {
+        let mut factors = self.whitened.squared_row_norms();
+        blocks::update(&mut factors, |i, factor| {
+            let leverage = *factor * self.roots[i].powi(2);
+            *factor = 1.0 + leverage * inflation(leverage);
+        });
+        factors
+    }
+
+    /// `by_unit` is the influence on the whitened coordinates.
+    pub fn left_out(
+        &self,
+        by_unit: &Tall,
+        units: Range<usize>,
+        control: &Control,
+    ) -> Result<LeftOut> {
+        let mut found = LeftOut { influence: by_unit.rows(units.clone()), shifts: Vec::new() };
+        let Some((order, starts)) = &self.clusters else {
+            self.leave_out_rows(units, &mut found);
+            return Ok(found);
+        };
+        let (first, rows) = (starts[units.start], &order[starts[units.start]..starts[units.end]]);
+        // A column for each row, so that a cluster's entries lie together.
+        let mut entries = self.whitened.rows_at(rows).transpose();
+        entries.column_iter_mut().zip(rows).for_each(|(mut own, &row)| own *= self.roots[row]);
+        let size = entries.nrows();
+        let [mut influence, mut shift, mut term, mut next] = [(); 4].map(|()| Vector::zeros(size));
+        for (k, unit) in units.enumerate() {
+            let own = entries.columns_range(starts[unit] - first..starts[unit + 1] - first);
+            let leverage = own.norm_squared();
+            influence.tr_copy_from(&found.influence.row(k));
+            if leverage < SMALL_LEVERAGE {
+                term.copy_from(&influence);
+                let mut bound = leverage;
+                while bound > 1e-13 {
+                    next.fill(0.0);
+                    own.column_iter().for_each(|row| next.axpy(row.dot(&term), &row, 1.0));
+                    std::mem::swap(&mut term, &mut next);
+                    influence += &term;
+                    bound *= leverage;
+                }
+            } else {
+                control.checkpoint()?;
+                influence += own_pull(own.into_owned(), &influence);
+                let used = own.column_iter().filter(|row| row.amax() > 0.0).count();
+                shift.copy_from(&(own.column_sum() / (used as f64).sqrt()));
+                if shift.norm_squared() > NOTABLE_LEVERAGE {
+                    found.shifts.push(shift.clone());
+                }
+            }
+            found.influence.row_mut(k).tr_copy_from(&influence);
+        }
+        Ok(found)
+    }
+
+    fn leave_out_rows(&self, rows: Range<usize>, found: &mut LeftOut) {
+        let (entries, roots) = (self.whitened.rows(rows.clone()), &self.roots[rows]);
+        let (mut squares, mut pulls) = (vec![0.0; roots.len()], vec![0.0; roots.len()]);
+        for j in 0..entries.ncols() {
+            let pairs = column(&entries, j).iter().zip(column(&found.influence, j));
+            for ((square, pull), (entry, influence)) in
+                squares.iter_mut().zip(&mut pulls).zip(pairs)
+            {
+                *square += entry * entry;
+                *pull += entry * influence;
+            }
+        }
+        for (i, &root) in roots.iter().enumerate() {
+            let leverage = squares[i] * root * root;
+            pulls[i] *= root * root * inflation(leverage);
+            if leverage > NOTABLE_LEVERAGE {
+                found.shifts.push(entries.row(i).transpose() * root);
+            }
+        }
+        for (j, own) in found.influence.as_mut_slice().chunks_mut(roots.len()).enumerate() {
+            let terms = column(&entries, j).iter().zip(&pulls);
+            own.iter_mut().zip(terms).for_each(|(own, (entry, pull))| *own += entry * pull);
+        }
+    }
+}
+
+/// `(I - L)^-1 L u` for `L = Z Z'`, worked out on whichever side of `Z` is the smaller.
+fn own_pull(entries: Matrix, influence: &Vector) -> Vector {
+    let inflated = |block: Matrix, values: Vector| {
+        let identity = Matrix::identity(block.nrows(), block.nrows());
+        let rest = &identity - block;
+        let damped = (&rest * &rest + identity * DAMPING).cholesky();
+        damped.map_or_else(|| &values * 0.0, |damped| damped.solve(&(rest * &values)))
+    };
+    let along = entries.tr_mul(influence);
+    if entries.ncols() < entries.nrows() {
+        &entries * inflated(entries.tr_mul(&entries), along)
+    } else {
+        let block = Tall::from(entries.transpose()).gram(|_| 1.0);
+        inflated(block, &entries * along)
+    }
+}
