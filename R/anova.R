@@ -36,7 +36,13 @@ anova.censmiss <- function(object, ..., type = NULL) {
   }
   table <- as.data.frame(do.call(rbind, tests$rows) %||% matrix(0, 0, 3))
   names(table) <- c("Df", "Chisq", "Pr(>Chisq)")
-  structure(table, heading = paste0(tests$heading, "\n"), class = c("anova", "data.frame"))
+  is_hotelling <- covariance_type(object, type) %in% c("adjusted", "jackknife")
+  note <- "\nP-values allow for the covariance's degrees of freedom (Hotelling's distribution)"
+  structure(
+    table,
+    heading = paste0(tests$heading, if (is_hotelling) note, "\n"),
+    class = c("anova", "data.frame")
+  )
 }
 
 # The contrasts that use only what the fit estimates.

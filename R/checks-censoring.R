@@ -85,7 +85,7 @@ late_horizon_finding <- function(part, fit) {
     doubt(
       "late horizon",
       c(
-        "Only %s at the horizon, each standing for %.0f, so chance imbalances among them move the",
+        "With only %s at the horizon, and a weight of %.0f there, chance imbalances move the",
         "estimates. Try `horizon = %s`."
       ),
       count_of(rows, "row"),

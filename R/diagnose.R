@@ -13,6 +13,7 @@
 #' | `separation`, `status separation`, `censoring model` | a model has no finite estimate |
 #' | `one status`, `unseen group` | the known statuses are all alike, or none is known in a group |
 #' | `follow-up` | the mean weight, in any stratum, is under 0.9 or costs two standard errors |
+#' | `late horizon` | each row there stands for over ten, or for over five if they are under ten |
 #' | `censoring` | the weights move a covariate's mean by over 0.01 standard deviations (\*) |
 #' | `overdispersion` | 5% of counts are censored, their excess variance is over 5%, and p < 0.01 |
 #' | `no dropout`, `few leavers` | a panel has no leavers though its subjects differ, or under ten |
@@ -26,9 +27,13 @@
 #' | `constraints` | empirical likelihood moves a coefficient by 1.5 standard errors (\*) |
 #' | `no constant` | three quarters of the rows lie on one side of a composite fit |
 #' | `ties` | clearly over 5% of rows, and three for each column, lie exactly on a quantile fit |
-#' | `thin density` | a column has an extreme row, and the rows on the fit halve its error |
-#' | `clusters` | under 20 clusters or subjects have any weight |
+#' | `thin data` | under four rows are expected beyond an outer level, or two decide a coefficient |
+#' | `clusters` | under ten clusters or subjects have any weight |
 #' | `support` | one row, subject or cluster alone decides a coefficient, so it has no error |
+#'
+#' For `thin data`, rows count by their effective number. At a level of 0.25 or less, or 0.75 or
+#' more, it also warns if the rows that decide a coefficient would put under 0.6 rows beyond the
+#' level.
 #'
 #' Those marked (\*) must also be significant at 0.5%, shared out among the columns. The validation
 #' vignette gives their false alarms and their power. `diagnose()` adds these:
@@ -36,7 +41,6 @@
 #' | **Check** | **A finding when** |
 #' |---|---|
 #' | `spread`, `overdispersion` | as above, but at 5%, or however few counts are censored |
-#' | `late horizon` | under ten rows reach the horizon, and a censoring weight is over 5 |
 #' | `balance` | a standardised difference is over `0.1 + 3 / sqrt(effective size)` |
 #' | `calibration` | a Hosmer-Lemeshow test has p < 0.001, and a group is off by over 0.05 |
 #' | `influence` | one unit moves a coefficient by over 0.8 standard errors |

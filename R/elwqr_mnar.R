@@ -22,10 +22,13 @@
 #' incomplete rows, few complete ones or an extreme level. If the rows' leverage in the constraints
 #' is over 0.2 in the mean or 0.75 in any one, or no weights can meet them, the fit is that of
 #' `"cc"` (for `"elw_mar"`, of `"ipw"`), and says so.
+#' At a level under 0.25 or over 0.75 the same holds if, of the incomplete rows that decide any one
+#' column, under two are expected beyond it.
 #'
-#' Standard errors use a Gaussian kernel estimate of the errors' density, at half the
-#' Hall-Sheather bandwidth. They assume a continuous response; for a heavily tied one, use
-#' [boot_fit()].
+#' Standard errors need the errors' density at the level. The [default ones][vcov.censmiss] take it
+#' from a window about the fit, with help from a model of the errors' spread, and take tied
+#' responses as rounded. The plain sandwich uses a Gaussian kernel at half the Hall-Sheather
+#' bandwidth.
 #'
 #' @inheritParams er_censmar
 #' @param formula Formula as for [lm()], with `NA` in the covariates where they are missing.

@@ -18,7 +18,8 @@
 #'   intervals are too short in small samples. It reruns the fit.
 #' * `"jackknife"` refits every step without each unit in turn, on threads, and uses t quantiles. It
 #'   is not reliable for quantiles of independent rows, and warns of that.
-#' * `"bootstrap"` becomes the default after [boot_fit()], with normal quantiles.
+#' * `"bootstrap"` becomes the default after [boot_fit()], with normal quantiles. [sensitivity()]
+#'   alone does not use it.
 #' * `"paper"` is the source paper's own formula, for comparison only: most of these leave out a
 #'   source of error, and none allows for `weights` or `cluster`. It reruns the fit.
 #'

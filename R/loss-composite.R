@@ -137,8 +137,8 @@ spread_finding <- function(fit, level, verb) {
     doubt(
       "spread",
       c(
-        "The errors' spread %s with %s%s. Then the levels have different slopes, and the standard",
-        "errors are not reliable. Use `method = \"ls\"`, or single levels with `elwqr_mnar()`;",
+        "The errors' spread %s with %s%s. Then the levels have different slopes, and this fit is",
+        "a blend of them. Use `method = \"ls\"`, or single levels with `elwqr_mnar()`;",
         "a log response may even the spread out."
       ),
       verb,

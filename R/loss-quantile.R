@@ -37,8 +37,8 @@ tie_finding <- function(fit) {
     finding(
       "ties",
       c(
-        "%d rows lie exactly on the fit. Standard errors assume a continuous response, and are not",
-        "reliable here. Choose a `tau` away from the ties, or fit the mean with `er_censmar()`."
+        "%d rows lie exactly on the fit. The quantile then moves only in steps, so standard errors",
+        "are rough. Choose a `tau` away from the ties, or fit the mean with `er_censmar()`."
       ),
       fit$tied
     )

@@ -27,9 +27,11 @@
 #'   [plot.censmiss()], [tidy.censmiss()], [correction_models()], [boot_fit()], [diagnose()] and
 #'   [sensitivity()].
 #'
-#'   Fits also work with `sandwich::estfun()` (a subject's or cluster's influence is on its first
-#'   row), `sandwich::vcovCL()`,
+#'   Fits also work with `sandwich::estfun()` (the plain sandwich's rows; a subject's or cluster's
+#'   influence is on its first row), `sandwich::vcovCL()`,
 #'   `lmtest::coeftest()`, `car::linearHypothesis()`, `emmeans::emmeans()` and `mice::pool()`.
+#'   car's tests use the fit's covariance but the chi-squared distribution, so in small samples
+#'   prefer [anova()][anova.censmiss].
 #' @examples
 #' fit <- wcqr_miss(Ozone ~ Solar.R + Wind, airquality)
 #' head(cbind(fitted(fit), residuals(fit), weights(fit)))

@@ -1,7 +1,7 @@
 #' Plots of fits, tests and diagnoses
 #'
 #' `plot()` draws with base graphics, and `ggplot2::autoplot()` gives the same picture as a ggplot.
-#' Bands and intervals are pointwise, at 95%.
+#' Bands and intervals are pointwise, at 95%. A kink's interval is shaded.
 #'
 #' | **`which`** | **Shows** |
 #' |---|---|

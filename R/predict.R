@@ -7,7 +7,8 @@
 #' @param object A fit from any of the five estimators.
 #' @param newdata Data frame, or `NULL` for the data of the fit.
 #' @param type Text: the scale, which matters only for counts, whose link is the logarithm.
-#' @param se.fit `TRUE` or `FALSE`: add standard errors, by the delta method?
+#' @param se.fit `TRUE` or `FALSE`: add standard errors? They are by the delta method or, for a
+#'   curved mean after [boot_fit()], from the replicates' own predictions.
 #' @param interval Text: add confidence intervals? For counts they are formed on the link scale.
 #' @param level Number: the confidence level.
 #' @param ... Not used.
@@ -37,7 +38,7 @@ predict.censmiss <- function(
   at_one_tau <- function(fit) {
     linear <- linear_predictor(fit, data, gradient = needs_errors, strict = !is.null(newdata))
     values <- with_row_names(link$inverse(linear$values), data)
-    errors <- if (needs_errors) with_row_names(delta_method(linear$gradient, fit), data)
+    errors <- if (needs_errors) with_row_names(prediction_errors(linear$gradient, fit, data), data)
     if (has_interval) {
       degrees <- contrast_degrees(inference_of(fit), linear$gradient)
       bounds <- link$inverse(t_interval(linear$values, errors, degrees, level))
@@ -72,6 +73,26 @@ read_newdata <- function(fit, newdata) {
     Map(in_fitted_units, plain_columns(newdata, needed), fit$data[needed]),
     .row_names_info(newdata, 0L)
   )
+}
+
+# A bootstrap's coefficients can lie so far apart that a curved mean is not linear across them. Each
+# replicate then makes its own prediction.
+prediction_errors <- function(gradient, fit, data) {
+  errors <- delta_method(gradient, fit)
+  is_curved <- has_kinks(fit) || is_nonlinear(fit)
+  if (is.null(fit$bootstrap) || !is_curved || stored_type(fit) != "adjusted") {
+    return(errors)
+  }
+  draws <- fit$bootstrap$estimates
+  own <- linear_predictor(fit, data)$values
+  sums <- squares <- 0
+  for (k in seq_len(nrow(draws))) {
+    fit$coefficients[] <- draws[k, ]
+    change <- linear_predictor(fit, data)$values - own
+    sums <- sums + change
+    squares <- squares + change^2
+  }
+  replace(sqrt(pmax(squares - sums^2 / nrow(draws), 0) / (nrow(draws) - 1)), is.na(errors), NA)
 }
 
 # Aliased coefficients, and kinks whose place is not fixed, count as known. What depends on any

@@ -8,9 +8,10 @@
 #' @param digits Whole number: the significant digits to print.
 #' @param ... For `summary()`, passed to [vcov.censmiss()].
 #' @return A list of class `summary.censmiss`, whose `coefficients` is the usual table, and `df`
-#'   has each one's degrees of freedom. The p-values use those, though the columns are named for z.
-#'   For kinks it also has the `slopes` of the segments, and for empirical likelihood the `gain`:
-#'   the complete-case variance over the fit's. A fit at several levels gives a list of summaries.
+#'   has each one's degrees of freedom. The p-values use those, though the stored columns are named
+#'   for z. For kinks it also has the `slopes` of the segments, and for empirical likelihood the
+#'   `gain`: the complete-case variance over the fit's. A fit at several levels gives a list of
+#'   summaries.
 #' @examples
 #' summary(elwqr_mnar(y ~ x + z, mnar_sim))
 #' @export
@@ -73,11 +74,10 @@ covariance_note <- function(fit, type) {
 }
 
 degrees_note <- function(degrees) {
-  if (!any(is.finite(degrees))) {
-    return("Tests and intervals: normal.")
-  }
-  ends <- unique(vapply(range(degrees, na.rm = TRUE), format, "", digits = 2, scientific = FALSE))
-  sprintf("Tests and intervals: t on %s df.", paste(ends, collapse = " to "))
+  sprintf(
+    "Tests and intervals: %s.",
+    if (any(is.finite(degrees))) "t on the df shown" else "normal"
+  )
 }
 
 # `tables` are printed by name after the coefficients, and `details` after those.
@@ -102,7 +102,17 @@ print_heading <- function(title, call, notes) {
 
 print_results <- function(x, digits, ...) {
   cat("\nCoefficients:\n")
-  stats::printCoefmat(x$coefficients, digits = digits, na.print = "", ...)
+  table <- x$coefficients
+  if (any(is.finite(x$df))) {
+    table <- cbind(
+      table[, 1:2, drop = FALSE],
+      df = round(x$df),
+      "t value" = table[, 3],
+      "Pr(>|t|)" = table[, 4]
+    )
+  }
+  statistic <- ncol(table) - 1
+  stats::printCoefmat(table, digits = digits, na.print = "", cs.ind = 1:2, tst.ind = statistic, ...)
   for (name in names(x$tables)) {
     cat("\n", name, ":\n", sep = "")
     print(x$tables[[name]], digits = digits)

@@ -41,8 +41,6 @@ checked_estimates <- function(result, spec, problem) {
     estimate$coefficients <- without_rounding(estimate$coefficients, estimate$resolution)
     if (!is.null(estimate$noise)) {
       estimate$noise$most <- estimate$degrees_of_freedom
-      # No model steadies what the rows of a cluster share.
-      estimate$noise$own <- if (is.null(problem$sampling$cluster)) estimate$noise$own else 1
     }
     estimate
   }
@@ -151,7 +149,7 @@ cluster_finding <- function(fit) {
 
 # With fewer effective rows than this beyond a level, or in the group that decides a coefficient, no
 # interval can be relied on.
-fewest_rows <- c(beyond = 4, deciding = 2.2)
+fewest_rows <- c(beyond = 4, deciding = 2.2, "deciding beyond" = 0.6)
 
 thin_tail_finding <- function(part, fit) {
   tail <- min(part$tau, 1 - part$tau)
@@ -169,14 +167,18 @@ thin_tail_finding <- function(part, fit) {
   }
 }
 
-# At an outer level, one of the rows that decide a coefficient should be expected beyond it.
+# At an outer level, the rows that decide a coefficient should more likely than not reach beyond it.
 few_deciding_finding <- function(fit) {
-  if (NROW(fit$noise$shifts) == 0 || fit$degrees_of_freedom < fewest_units[["adjusted"]]) {
+  if (is.null(fit$noise) || fit$degrees_of_freedom < fewest_units[["adjusted"]]) {
     return(NULL)
   }
   deciding <- 1 / rowSums((t(fit$noise$shifts)^2 / diag(fit$noise$design))^2)
-  has_level <- length(fit$tau) == 1 && is.null(fit$problem$sampling$cluster)
-  fewest <- max(fewest_rows[["deciding"]], if (has_level) 1 / min(fit$tau, 1 - fit$tau))
+  tail <- if (length(fit$tau) == 1) min(fit$tau, 1 - fit$tau) else 0.5
+  fewest <- fewest_rows[["deciding"]]
+  if (tail <= 0.25 && is.null(fit$problem$sampling$cluster)) {
+    deciding <- pmin(deciding, fit$noise$deciding %||% Inf)
+    fewest <- fewest_rows[["deciding beyond"]] / tail
+  }
   thin <- which(deciding < fewest & !is.na(diag(fit$covariance)))
   if (length(thin) > 0) {
     doubt(
@@ -185,7 +187,11 @@ few_deciding_finding <- function(fit) {
       count_of(max(2, round(max(deciding[thin]))), unit_name(fit)),
       code(names(fit$coefficients)[thin]),
       if (fewest > fewest_rows[["deciding"]]) sprintf(" at `tau = %g`", fit$tau) else "",
-      support_advice(fit, thin)
+      if (fewest > fewest_rows[["deciding"]]) {
+        "Choose a level nearer 0.5."
+      } else {
+        support_advice(fit, thin)
+      }
     )
   }
 }

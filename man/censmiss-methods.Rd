@@ -79,7 +79,9 @@ update(fit, . ~ . + Temp)
 \code{\link[=plot.censmiss]{plot.censmiss()}}, \code{\link[=tidy.censmiss]{tidy.censmiss()}}, \code{\link[=correction_models]{correction_models()}}, \code{\link[=boot_fit]{boot_fit()}}, \code{\link[=diagnose]{diagnose()}} and
 \code{\link[=sensitivity]{sensitivity()}}.
 
-Fits also work with \code{sandwich::estfun()} (a subject's or cluster's influence is on its first
-row), \code{sandwich::vcovCL()},
+Fits also work with \code{sandwich::estfun()} (the plain sandwich's rows; a subject's or cluster's
+influence is on its first row), \code{sandwich::vcovCL()},
 \code{lmtest::coeftest()}, \code{car::linearHypothesis()}, \code{emmeans::emmeans()} and \code{mice::pool()}.
+car's tests use the fit's covariance but the chi-squared distribution, so in small samples
+prefer \link[=anova.censmiss]{anova()}.
 }

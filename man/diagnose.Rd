@@ -38,6 +38,7 @@ repeat that.\tabular{ll}{
    \code{separation}, \verb{status separation}, \verb{censoring model} \tab a model has no finite estimate \cr
    \verb{one status}, \verb{unseen group} \tab the known statuses are all alike, or none is known in a group \cr
    \code{follow-up} \tab the mean weight, in any stratum, is under 0.9 or costs two standard errors \cr
+   \verb{late horizon} \tab each row there stands for over ten, or for over five if they are under ten \cr
    \code{censoring} \tab the weights move a covariate's mean by over 0.01 standard deviations (\*) \cr
    \code{overdispersion} \tab 5\% of counts are censored, their excess variance is over 5\%, and p < 0.01 \cr
    \verb{no dropout}, \verb{few leavers} \tab a panel has no leavers though its subjects differ, or under ten \cr
@@ -51,17 +52,20 @@ repeat that.\tabular{ll}{
    \code{constraints} \tab empirical likelihood moves a coefficient by 1.5 standard errors (\*) \cr
    \verb{no constant} \tab three quarters of the rows lie on one side of a composite fit \cr
    \code{ties} \tab clearly over 5\% of rows, and three for each column, lie exactly on a quantile fit \cr
-   \verb{thin density} \tab a column has an extreme row, and the rows on the fit halve its error \cr
-   \code{clusters} \tab under 20 clusters or subjects have any weight \cr
+   \verb{thin data} \tab under four rows are expected beyond an outer level, or two decide a coefficient \cr
+   \code{clusters} \tab under ten clusters or subjects have any weight \cr
    \code{support} \tab one row, subject or cluster alone decides a coefficient, so it has no error \cr
 }
 
+
+For \verb{thin data}, rows count by their effective number. At a level of 0.25 or less, or 0.75 or
+more, it also warns if the rows that decide a coefficient would put under 0.6 rows beyond the
+level.
 
 Those marked (\*) must also be significant at 0.5\%, shared out among the columns. The validation
 vignette gives their false alarms and their power. \code{diagnose()} adds these:\tabular{ll}{
    \strong{Check} \tab \strong{A finding when} \cr
    \code{spread}, \code{overdispersion} \tab as above, but at 5\%, or however few counts are censored \cr
-   \verb{late horizon} \tab under ten rows reach the horizon, and a censoring weight is over 5 \cr
    \code{balance} \tab a standardised difference is over \verb{0.1 + 3 / sqrt(effective size)} \cr
    \code{calibration} \tab a Hosmer-Lemeshow test has p < 0.001, and a group is off by over 0.05 \cr
    \code{influence} \tab one unit moves a coefficient by over 0.8 standard errors \cr

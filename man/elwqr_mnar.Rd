@@ -74,10 +74,13 @@ Empirical likelihood costs precision if its constraints rest on few rows, as wit
 incomplete rows, few complete ones or an extreme level. If the rows' leverage in the constraints
 is over 0.2 in the mean or 0.75 in any one, or no weights can meet them, the fit is that of
 \code{"cc"} (for \code{"elw_mar"}, of \code{"ipw"}), and says so.
+At a level under 0.25 or over 0.75 the same holds if, of the incomplete rows that decide any one
+column, under two are expected beyond it.
 
-Standard errors use a Gaussian kernel estimate of the errors' density, at half the
-Hall-Sheather bandwidth. They assume a continuous response; for a heavily tied one, use
-\code{\link[=boot_fit]{boot_fit()}}.
+Standard errors need the errors' density at the level. The \link[=vcov.censmiss]{default ones} take it
+from a window about the fit, with help from a model of the errors' spread, and take tied
+responses as rounded. The plain sandwich uses a Gaussian kernel at half the Hall-Sheather
+bandwidth.
 }
 
 \examples{

@@ -30,7 +30,7 @@ covariate, or else the first. Other covariates are at their median or commonest 
 }
 \description{
 \code{plot()} draws with base graphics, and \code{ggplot2::autoplot()} gives the same picture as a ggplot.
-Bands and intervals are pointwise, at 95\%.
+Bands and intervals are pointwise, at 95\%. A kink's interval is shaded.
 }
 \details{
 \tabular{ll}{

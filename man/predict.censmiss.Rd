@@ -21,7 +21,8 @@
 
 \item{type}{Text: the scale, which matters only for counts, whose link is the logarithm.}
 
-\item{se.fit}{\code{TRUE} or \code{FALSE}: add standard errors, by the delta method?}
+\item{se.fit}{\code{TRUE} or \code{FALSE}: add standard errors? They are by the delta method or, for a
+curved mean after \code{\link[=boot_fit]{boot_fit()}}, from the replicates' own predictions.}
 
 \item{interval}{Text: add confidence intervals? For counts they are formed on the link scale.}
 

@@ -60,7 +60,8 @@ it.
 intervals are too short in small samples. It reruns the fit.
 \item \code{"jackknife"} refits every step without each unit in turn, on threads, and uses t quantiles. It
 is not reliable for quantiles of independent rows, and warns of that.
-\item \code{"bootstrap"} becomes the default after \code{\link[=boot_fit]{boot_fit()}}, with normal quantiles.
+\item \code{"bootstrap"} becomes the default after \code{\link[=boot_fit]{boot_fit()}}, with normal quantiles. \code{\link[=sensitivity]{sensitivity()}}
+alone does not use it.
 \item \code{"paper"} is the source paper's own formula, for comparison only: most of these leave out a
 source of error, and none allows for \code{weights} or \code{cluster}. It reruns the fit.
 }

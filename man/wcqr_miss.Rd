@@ -81,17 +81,15 @@ is fixed by giving the errors median zero.\tabular{lll}{
 }
 
 
-Standard errors account for the estimated probabilities, and divide each row's score by one
-minus its leverage. With estimated level weights they also allow for those weights' favouring the
-levels whose density came out too high. Where a handful of rows with extreme leverage carry a
-nonlinear fit, intervals cover better with \code{level_weights = "equal"}.
+\link[=vcov.censmiss]{Standard errors} account for the estimated probabilities and level weights, and
+hold where the errors' spread changes with the covariates.
 }
 \section{Assumptions}{
 
 \itemize{
-\item The errors have the same distribution at all values of the covariates. The standard errors
-rely on this too, so the fit warns if the spread changes with a covariate. Then fit single
-levels with \code{\link[=elwqr_mnar]{elwqr_mnar()}}.
+\item The errors have the same distribution at all values of the covariates. Otherwise the levels
+have different slopes, and the fit is a blend of those. So it warns if the spread changes with
+a covariate. Then fit single levels with \code{\link[=elwqr_mnar]{elwqr_mnar()}}.
 \item Whether a row is complete depends only on the terms of \code{missing_model}. If it depends on the
 response, name the response there: that is the case in which weighting matters.
 }

@@ -38,20 +38,23 @@ grid <- function(...) {
   rev(expand.grid(rev(list(...)), stringsAsFactors = FALSE))
 }
 
-# One row per method and coefficient. A failed fit counts against coverage.
-simulate_fits <- function(cell, samples, draw, fits, with_paper = character()) {
+# One row per method and coefficient, for errors and intervals of one `type`. A failed fit counts
+# against coverage.
+simulate_fits <- function(cell, samples, draw, fits, with_paper = character(), type = "sandwich") {
   results <- for_samples(cell, samples, function() {
     d <- draw()
     truth <- attr(d, "truth")
     lapply(setNames(nm = names(fits)), function(method) {
       fit <- attempt(fits[[method]](d))
-      errors <- function(type) censmiss:::standard_errors(vcov(fit, type))
       if (is.null(fit)) {
-        return(cbind(error = truth * NA, se = NA, paper = NA))
+        return(cbind(error = truth * NA, se = NA, covers = NA, paper = NA))
       }
+      errors <- function(type) censmiss:::standard_errors(vcov(fit, type))
+      ends <- confint(fit, type = type)
       cbind(
         error = coef(fit) - truth,
-        se = errors("sandwich"),
+        se = errors(type),
+        covers = ends[, 1] <= truth & truth <= ends[, 2],
         paper = if (method %in% with_paper) errors("paper") else NA
       )
     })
@@ -62,7 +65,7 @@ simulate_fits <- function(cell, samples, draw, fits, with_paper = character()) {
     mean_of <- function(values) colMeans(values, na.rm = TRUE)
     covered <- function(se) colSums(abs(error) <= qnorm(0.975) * se, na.rm = TRUE) / samples
     sd <- apply(error, 2, sd, na.rm = TRUE)
-    coverage <- covered(part("se"))
+    coverage <- colSums(part("covers"), na.rm = TRUE) / samples
     data.frame(
       method,
       term = colnames(error),

@@ -87,14 +87,14 @@ test_that("short follow-up is a warning even where the mean weight is near 1", {
 test_that("a horizon at which a few rows stand for many is a warning, whose advice works", {
   late <- expect_caution(
     er_censmar(Surv(time, status) ~ sex, survival::lung, horizon = 1000),
-    "Only 2 rows at the horizon.*`horizon = 735`"
+    "only 2 rows at the horizon.*`horizon = 735`"
   )
   advised <- expect_silent(update(late, horizon = 735))
   expect_lt(disagreement(advised, restricted_means(advised, survival::lung)), 1)
   expect_refusal(update(late, censoring = ~ strata(time > 300)), "cannot use the time itself")
   expect_caution(
     er_censmar(Surv(dtime, death) ~ size, survival::rotterdam, horizon = 5000),
-    "each standing for 12"
+    "a weight of 12 there"
   )
 })
 

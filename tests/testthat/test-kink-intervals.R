@@ -79,3 +79,20 @@ test_that("a loose kink widens the slopes' errors, and a firm one leaves them at
   expect_close(ratio(bent_line(5000, 5)), 1, 1e-3)
   expect_gt(median(sapply(1:9, function(seed) ratio(bent_line(200, 0.6, seed)))), 1.1)
 })
+
+test_that("a loose kink leaves predictions far from it about as precise as refits show", {
+  cases <- list(
+    list(mker_mnar, GAG ~ Age, MASS::GAGurine, ~Age, n_kinks = 2),
+    list(mker_mnar, weight ~ Time, ChickWeight, ~Time, ~Chick, ~Time, n_kinks = 1, method = "cc")
+  )
+  at <- data.frame(Age = 12, Time = 20)
+  for (case in cases) {
+    withr::local_seed(1)
+    fit <- quietly(do.call(case[[1]], case[-1]))
+    boot <- quietly(boot_fit(fit, 200))
+    replicate_at <- function(estimates) predict(replace(fit, "coefficients", list(estimates)), at)
+    spread <- sd(apply(boot$bootstrap$estimates, 1, replicate_at))
+    expect_close(predict(boot, at, se.fit = TRUE)$se.fit, spread)
+    expect_close(predict(fit, at, se.fit = TRUE)$se.fit, spread, 0.5, scale = 0)
+  }
+})

@@ -63,6 +63,7 @@ test_that("a median of rounded values has at least the error of the rounding", {
   fit <- expect_caution(elwqr_mnar(y ~ g, d), "rows lie exactly on the fit")
   # Each group's median is off by a uniform error of width one.
   expect_close(errors_of(fit), sqrt(1:2 / 12), 0.01, scale = 0)
+  expect_close(errors_of(quietly(wcqr_miss(y ~ g, d))), sqrt(1:2 / 12), 0.02, scale = 0)
 })
 
 test_that("empirical likelihood leaves out a tail in which a rare group has no incomplete rows", {

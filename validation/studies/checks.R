@@ -24,6 +24,32 @@ checked_panel <- function(n, mean_of, leaves = NULL) {
   d
 }
 
+# These four give their data, so that the best possible test can be run on them too.
+spread_data <- function(n, strength) {
+  d <- data.frame(x = runif(n, -1, 1), z = rnorm(n))
+  d$y <- d$x + d$z + (1 + strength * d$x) * (rchisq(n, 4) - qchisq(0.5, 4)) / 2
+  transform(d, true_z = z, z = replace(z, runif(n) < 0.2, NA))
+}
+
+other_visits <- function(d) rep(colSums(matrix(d$x, 4)), each = 4) - d$x
+
+# The covariate's other visits predict the response.
+correlation_data <- function(n, strength) {
+  checked_panel(n, function(d) d$x + d$z + strength * other_visits(d))
+}
+
+kink_data <- function(n, strength) {
+  checked_panel(n, function(d) d$x + d$z + strength * pmax(d$x, 0))
+}
+
+# Whether `x` is seen does not depend on the response, so complete cases stay right.
+constraint_data <- function(n, strength) {
+  d <- data.frame(x = rnorm(n), z = rnorm(n))
+  d$y <- d$x + d$z + rnorm(n)
+  d$x[runif(n) < plogis(0.5 * d$z + strength * d$z * d$x)] <- NA
+  d
+}
+
 check_designs <- list(
   "censoring, one curve" = list(
     check = "censoring",
@@ -41,22 +67,14 @@ check_designs <- list(
     check = "spread",
     term = c(x = 1),
     strengths = c(0.1, 0.2, 0.4),
-    fit = function(n, strength) {
-      d <- data.frame(x = runif(n, -1, 1), z = rnorm(n))
-      d$y <- d$x + d$z + (1 + strength * d$x) * (rchisq(n, 4) - qchisq(0.5, 4)) / 2
-      d$z[runif(n) < 0.2] <- NA
-      wcqr_miss(y ~ x + z, d)
-    }
+    fit = function(n, strength) wcqr_miss(y ~ x + z, spread_data(n, strength))
   ),
   "working correlation" = list(
     check = "working correlation",
     term = c(x = 1),
     strengths = c(0.025, 0.05, 0.1),
     fit = function(n, strength) {
-      # The covariate's other visits predict the response.
-      others <- function(d) rep(colSums(matrix(d$x, 4)), each = 4) - d$x
-      d <- checked_panel(n, function(d) d$x + d$z + strength * others(d))
-      kinks(n_kinks = 0, corstr = "exchangeable")(d)
+      kinks(n_kinks = 0, corstr = "exchangeable")(correlation_data(n, strength))
     }
   ),
   "dropout instruments" = list(
@@ -74,21 +92,13 @@ check_designs <- list(
     check = "omitted kink",
     term = c(x = 1),
     strengths = c(0.1, 0.2, 0.4),
-    fit = function(n, strength) {
-      kinks()(checked_panel(n, function(d) d$x + d$z + strength * pmax(d$x, 0)))
-    }
+    fit = function(n, strength) kinks()(kink_data(n, strength))
   ),
   "likelihood constraints" = list(
     check = "constraints",
     term = c(z = 1),
     strengths = c(0.25, 0.5, 1),
-    fit = function(n, strength) {
-      # Whether `x` is seen does not depend on the response, so complete cases stay right.
-      d <- data.frame(x = rnorm(n), z = rnorm(n))
-      d$y <- d$x + d$z + rnorm(n)
-      d$x[runif(n) < plogis(0.5 * d$z + strength * d$z * d$x)] <- NA
-      elwqr_mnar(y ~ x + z, d)
-    }
+    fit = function(n, strength) elwqr_mnar(y ~ x + z, constraint_data(n, strength))
   ),
   "overdispersion" = list(
     check = "overdispersion",

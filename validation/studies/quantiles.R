@@ -3,6 +3,11 @@
 curve_model <- y ~ exp(b1 * x1 + b2 * x2 + b3 * x3)
 curve_start <- c(b1 = 0.5, b2 = 1, b3 = 1)
 
+# These two papers print only the estimates' errors.
+without_intervals <- function(table) {
+  table[!grepl("^se$|_se$|coverage", names(table))]
+}
+
 # Tables 1 to 4 of Zhao, Zhang, Wu and Wang (2022), which print the RMSE times 10,000. Its level
 # weights use the true density, and ours an estimate. Only OWCQ1 is rerun with all three
 # propensities.
@@ -20,7 +25,7 @@ studies$"composite-paper" <- function() {
   table <- for_cells(unique(printed[1:3]), function(cell) {
     simulate_fits(cell, 1000, function() sim_wcqr(cell$n, "paper", cell$errors, cell$rate), fits)
   })
-  beside(table, printed)
+  beside(without_intervals(table), printed)
 }
 
 studies$"composite-coverage" <- function() {
@@ -54,7 +59,8 @@ studies$"composite-coverage" <- function() {
       1000,
       function() sim_wcqr(500, cell$design, cell$errors, cell$rate),
       fits,
-      "optimal"
+      "optimal",
+      type = "adjusted"
     )
   })
 }
@@ -73,7 +79,7 @@ studies$"likelihood-paper" <- function() {
     table <- simulate_fits(cell, 1000, function() sim_elwqr(cell$n, cell$tau), fits)
     transform(table, term = sub("true_", "", term))
   })
-  beside(table, printed)
+  beside(without_intervals(table), printed)
 }
 
 # In the paper's design `cc` and `elw` are right. In the other, missingness depends on the response,
@@ -104,7 +110,8 @@ studies$"likelihood-coverage" <- function() {
         cell,
         1000,
         draw,
-        fits[if (cell$design == "response") c(1, 3, 4) else c(1, 2, 5)]
+        fits[if (cell$design == "response") c(1, 3, 4) else c(1, 2, 5)],
+        type = "adjusted"
       )
     }
   )

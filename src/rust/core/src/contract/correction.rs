@@ -32,8 +32,8 @@ pub trait Corrected: Send + Sync {
 
     fn converged(&self) -> bool;
 
-    /// Each row's leverage in any moments that the weights were made to meet. Meeting them takes up
-    /// that share of the row's own influence.
+    /// Each row's leverage in any moments that its models were fitted to, where single rows can
+    /// weigh heavily. The fit takes up that share of the row's own influence.
     fn leverage(&self) -> Option<Vec<f64>> {
         None
     }

@@ -97,6 +97,9 @@ pub struct Solved<'a> {
 pub struct Steadying {
     pub scores: Vec<f64>,
     pub variances: Vec<f64>,
+    /// The variances by the model alone, up to a factor. They tell how many rows decide an
+    /// estimate.
+    pub modelled: Option<Vec<f64>>,
     /// Whether the first coordinate is a constant that these scores do not move.
     pub spares_constant: bool,
 }

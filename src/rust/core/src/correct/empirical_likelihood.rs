@@ -160,10 +160,6 @@ impl Corrected for Reweighted<'_> {
         self.rows.converged() && self.likelihood.progress.converged
     }
 
-    fn leverage(&self) -> Option<Vec<f64>> {
-        Some(self.likelihood.leverage())
-    }
-
     fn lost_rows(&self) -> Option<LostRows<'_>> {
         self.rows.lost_rows()
     }

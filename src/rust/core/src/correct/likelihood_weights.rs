@@ -114,12 +114,6 @@ impl<'a> LikelihoodWeights<'a> {
         Statistic { name: "surplus", values, on_log_weights, details }
     }
 
-    /// Each row's leverage in the constraints.
-    pub fn leverage(&self) -> Vec<f64> {
-        let (lengths, total) = (self.constraints.row_lengths(), self.constraints.total);
-        blocks::map(lengths.len(), |i| self.case_weights[i] * lengths[i].powi(2) / total)
-    }
-
     /// The influence that flows through the log factors.
     ///
     /// To first order the weights regress the target on the constraints. The fitted model has

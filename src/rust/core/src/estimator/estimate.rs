@@ -1,6 +1,6 @@
 //! What is kept of each loss's solution once its parts are gone, and the joint covariance.
 
-use crate::contract::{Errors, Loss, Noise, Solution, Solved, Weighted};
+use crate::contract::{Errors, Loss, Solution, Solved, Weighted};
 use crate::infer::adjusted::{self, Adjusted};
 use crate::infer::chain::Chain;
 use crate::infer::kinks::{Profile, ScoreTest};
@@ -72,13 +72,13 @@ impl Estimate {
         if sampling.errors == Errors::Adjusted {
             let own = adjusted::influence(
                 &*loss,
-                steadying,
+                (steadying, noise),
                 chain,
                 (sampling, inference.stores_rows),
                 control,
             )?;
             variances = Some(own.covariance.diagonal());
-            found = found.with_adjusted(own, noise, &kinks)?;
+            found = found.with_adjusted(own, &kinks)?;
         } else {
             let on_log_weights = sampling.as_released(loss.on_log_weights(), &*loss, weights);
             let by_unit = sampling.by_unit(chain.pull_back(on_log_weights));
@@ -111,16 +111,14 @@ impl Estimate {
         Ok(found)
     }
 
-    fn with_adjusted(mut self, own: Adjusted, noise: Noise, kinks: &[Profile]) -> Result<Self> {
+    fn with_adjusted(mut self, own: Adjusted, kinks: &[Profile]) -> Result<Self> {
         for kink in kinks {
             let added = kink.added_variance(own.covariance[(kink.position, kink.position)])?;
             self.added_variance = self.added_variance.into_iter().chain(added).reduce(|a, b| a + b);
         }
         self.influence =
             Some(own.by_unit.map_or(Influence::Covariance(own.covariance), Influence::ByUnit));
-        self.details = self
-            .details
-            .with("noise", own.weighty.with("own", noise.own).with("pooled", noise.pooled));
+        self.details = self.details.with("noise", own.weighty);
         Ok(self)
     }
 

@@ -7,17 +7,16 @@ use rayon::prelude::*;
 use super::chain::Chain;
 use super::leverage::{LeftOut, Leverage};
 use super::sampling::Sampling;
-use crate::contract::{Linearisation, Steadying};
+use super::steadied::Steadied;
+use crate::contract::{Linearisation, Noise, Steadying};
 use crate::numeric::blocks::{self, reduce, BLOCK};
 use crate::numeric::tall::Tall;
-use crate::numeric::{memory, symmetric, Matrix, Vector};
+use crate::numeric::{memory, Matrix, Vector};
 use crate::report::Record;
 use crate::{Control, Result};
 
 /// Past this many of the largest units, the rest can move no t quantile by a hundredth.
 const DOMINANT_UNITS: usize = 200;
-/// Keeps a direction in which no score varies from being stretched without bound.
-const LEAST_VARIANCE: f64 = 1e-6;
 
 /// A unit's leverage in a correction's moments counts as at most this.
 const MOST_IN_MOMENTS: f64 = 0.5;
@@ -66,12 +65,13 @@ pub struct Adjusted {
     /// The units that weigh most:
     /// * `dominant`: the largest rows of influence, of `units` in all.
     /// * `shifts`: the units' shares of `design`, the covariance that the covariates alone imply.
+    /// * `own` and `pooled`: the [`Noise`]. `deciding`: as [`Steadied`] has it.
     pub weighty: Record,
 }
 
 pub fn influence(
     loss: &dyn Linearisation,
-    steadying: Option<Steadying>,
+    (steadying, noise): (Option<Steadying>, Noise),
     chain: &Chain,
     (sampling, stores_rows): (&Sampling, bool),
     control: &Control,
@@ -87,10 +87,10 @@ pub fn influence(
         by_unit = by_unit.scaled(move |unit| factors[unit]);
     }
     let to_coefficients = &leverage.from_whitened * loss.on_coordinates();
-    let stretched = match steadying {
-        Some(steadying) => stretch(&leverage, &steadying, control)? * &to_coefficients,
-        None => to_coefficients.clone(),
-    };
+    let steadied = steadying.map(|own| Steadied::new(&leverage, &own, &to_coefficients, control));
+    let steadied = steadied.transpose()?;
+    let stretched =
+        steadied.as_ref().map_or(to_coefficients.clone(), |own| &own.stretch * &to_coefficients);
 
     let left_out = |units: Range<usize>| leverage.left_out(&by_unit, units, control);
     let gather = |units: Range<usize>| Gathered::of(left_out(units)?, sampling, control);
@@ -109,6 +109,9 @@ pub fn influence(
         })?;
         Ok(Matrix::from_vec(sampling.units, stretched.ncols(), entries).into())
     };
+    // No model steadies what the rows of a cluster share.
+    let shared = steadied.as_ref().map_or(0.0, |own| 1.0 - own.variance / found.covariance.trace());
+    let own = noise.own + (1.0 - noise.own).max(0.0) * shared.max(0.0);
     let covariance = stretched.tr_mul(&(found.covariance * &stretched));
 
     let stacked = |rows: Vec<Vector>, mix: &Matrix| {
@@ -119,26 +122,11 @@ pub fn influence(
     let weighty = Record::default()
         .with("dominant", stacked(dominant, &stretched))
         .with("units", sampling.units)
+        .with("own", own)
+        .with("pooled", noise.pooled)
+        .with("deciding", steadied.and_then(|own| own.deciding))
         .with("shifts", stacked(found.shifts, &to_coefficients))
         .with("design", to_coefficients.tr_mul(&to_coefficients));
     let covariance = (&covariance + covariance.transpose()) / 2.0;
     Ok(Adjusted { covariance, by_unit: stores_rows.then(stored).transpose()?, weighty })
-}
-
-/// The least change of the whitened coordinates that takes the rows' own variance to the steadied
-/// one. Applied to whole units, it leaves what clusters and corrections add in proportion.
-fn stretch(leverage: &Leverage, steadying: &Steadying, control: &Control) -> Result<Matrix> {
-    let (rows, factors) = (&leverage.whitened, leverage.row_factors());
-    let mut own = rows.gram(|i| (factors[i] * steadying.scores[i]).powi(2));
-    let mut wanted = rows.gram(|i| steadying.variances[i]);
-    if steadying.spares_constant {
-        let constant = leverage.on_coordinates.row(0).normalize();
-        let (along, size) = (constant.tr_mul(&constant), wanted.amax());
-        let across = Matrix::identity(own.nrows(), own.nrows()) - &along;
-        [own, wanted] = [own, wanted].map(|own| &across * own * &across + &along * size);
-    }
-    let root = symmetric::inverse_root(&wanted);
-    let floor = Matrix::from_diagonal_element(own.nrows(), own.nrows(), LEAST_VARIANCE);
-    let ratio = root.tr_mul(&(own * &root)) + floor;
-    Ok(&root * symmetric::inverse_square_root(ratio, control)? * root.tr_mul(&wanted))
 }

@@ -8,4 +8,5 @@ pub mod kinks;
 mod leverage;
 pub mod paper;
 pub mod sampling;
+mod steadied;
 pub mod support;

@@ -43,9 +43,11 @@ impl ExpectileLoss<'_> {
         let left_out = |i: usize| residuals[i] / (1.0 - leverage[i].clamp(0.0, MOST_LEVERAGE));
         let spreads = rows.spreads(|i| Some(left_out(i).abs()));
         let square = |i: usize| (weights[i] * slope(i) * left_out(i)).powi(2);
+        // Wide rows have more say in the scores' size, since they have more in the coefficients.
         let [squares, fourths, total] = blocks::sums(count, |i| {
-            let standardised = square(i) / spreads.relative[i].powi(2);
-            [standardised, standardised.powi(2), weights[i].powi(2)]
+            let spread = spreads.relative[i];
+            let part = square(i) / spread.powf(1.5);
+            [part, part * part, weights[i].powi(2) * spread.sqrt()]
         });
         let modelled = |i: usize| (weights[i] * spreads.relative[i]).powi(2) * squares / total;
         let variances = blocks::map(count, |i| blend(i, modelled(i), square(i)));
@@ -63,6 +65,7 @@ impl ExpectileLoss<'_> {
         let steadying = Some(Steadying {
             scores: plain.weighted_scores.clone(),
             variances,
+            modelled: Some(blocks::map(count, modelled)),
             spares_constant: false,
         });
         drop(shares);

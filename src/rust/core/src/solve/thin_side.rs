@@ -36,6 +36,10 @@ impl<'r> Rows<'r> {
         self.basis.row_lengths()
     }
 
+    pub fn mean_leverage(&self) -> f64 {
+        self.basis.rank() as f64 / self.size
+    }
+
     /// The model's share for each row, if it is worth `worth` rows for each coefficient and only
     /// the share `scarce` of all rows tell what is wanted.
     pub fn model_shares(&self, worth: f64, scarce: f64) -> impl Fn(usize) -> f64 + Sync + '_ {

@@ -38,19 +38,19 @@ impl Profile<'_> {
         };
         let fits = places.iter().map(at).collect::<Result<Vec<(f64, Vector)>>>()?;
         let least = fits.iter().map(|fit| fit.0).fold(f64::INFINITY, f64::min);
-        let (mut total, mut squares) = (0.0, Matrix::zeros(own.len(), own.len()));
+        let (mut total, mut spread, mut in_step) = (0.0, 0.0, Vector::zeros(own.len()));
+        let mut squares = Matrix::zeros(own.len(), own.len());
         for (k, (loss, moved)) in fits.iter().enumerate() {
             let width = places[(k + 1).min(places.len() - 1)] - places[k.saturating_sub(1)];
             let weight = width * (-(loss - least) / (2.0 * curvature * variance)).exp();
             total += weight;
             squares.ger(weight, moved, moved, 1.0);
+            in_step.axpy(weight * (places[k] - estimate), moved, 1.0);
+            spread += weight * (places[k] - estimate).powi(2);
         }
-        squares /= total;
         // The linearisation has counted this much of what moves in step with the kink.
-        let (in_step, spread) =
-            (squares.column(self.position).into_owned(), squares[(self.position, self.position)]);
-        squares.ger(-variance.min(spread) / (spread * spread), &in_step, &in_step, 1.0);
-        Ok(Some(squares * share).filter(|added| added.iter().all(|x| x.is_finite())))
+        squares.ger(-(variance * total).min(spread) / (spread * spread), &in_step, &in_step, 1.0);
+        Ok(Some(squares * (share / total)).filter(|added| added.iter().all(|x| x.is_finite())))
     }
 
     /// The coefficients with the kink at its estimate, and the loss's curvature in the kink.
@@ -63,13 +63,14 @@ impl Profile<'_> {
         Ok((self.moved(self.estimate(), &fit.solution.coefficients), change * change * length))
     }
 
-    /// The model's coefficients, from those of a fit at `place`. The other kinks count from their
-    /// estimates, and aliased coefficients as zero.
+    /// The model's coefficients, from those of a fit at `place`. Aliased ones count as zero. A kink
+    /// counts from its estimate, by how far it would have to move the estimated change in slope to
+    /// give the same line beyond it. So the delta method holds for predictions there.
     fn moved(&self, place: f64, of_fit: &[f64]) -> Vector {
         let (changes, before) = (self.model.bends(self.coefficients).0, self.position - self.kink);
-        let mut moved = Vector::from_column_slice(of_fit).insert_row(self.position, 0.0);
+        let step = -of_fit[self.position - changes.len()] * (place - self.estimate());
+        let mut moved = Vector::from_column_slice(of_fit).insert_row(self.position, step);
         changes.iter().enumerate().for_each(|(kink, change)| moved[before + kink] /= -change);
-        moved[self.position] = place;
         moved.map(|value| if value.is_finite() { value } else { 0.0 })
     }
 }

@@ -175,12 +175,11 @@ impl Loss for CompositeLoss<'_> {
                 return CompositeEquation::with_equal_spread(&problem, slopes.clone(), &levels);
             }
             let (losses, equation) = (self.losses(&point, &singles, &shares), slopes.clone());
-            let (equation, own, steadied) =
-                CompositeEquation::new(&problem, equation, &point, &losses);
+            let (equation, own) = CompositeEquation::new(&problem, equation, &point, &losses);
             if rows.context.errors == Errors::Adjusted {
-                steadying = steadied;
-                (noise, added_variance) =
-                    (own, self.variance_of_weights(&problem, (&point, &raw), &equation));
+                let of_weights = self.variance_of_weights(&problem, (&point, &raw), &equation);
+                added_variance = own.rounding.into_iter().chain(of_weights).reduce(|a, b| a + b);
+                (noise, steadying) = (own.noise, own.steadying);
             }
             equation
         });

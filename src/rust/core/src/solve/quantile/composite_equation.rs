@@ -18,6 +18,10 @@ use crate::solve::thin_side::{tapered, Rows};
 
 /// A typical score counts as this many rows for each coefficient.
 const MODEL_WORTH: f64 = 10.0;
+/// A fit with many coefficients draws the residuals together, and so overstates their density. The
+/// variance is divided by this power of one less the mean leverage: between those of HC2 and HC3.
+const OVERFIT_POWER: f64 = 1.5;
+const MOST_MEAN_LEVERAGE: f64 = 0.75;
 
 pub struct CompositeEquation<'a> {
     slopes: Slopes<'a>,
@@ -31,6 +35,14 @@ pub struct CompositeEquation<'a> {
     curvatures: Option<Vec<f64>>,
     /// As a [`Term`] has it.
     bread: Matrix,
+}
+
+/// What the adjusted covariance needs beside the equation.
+pub struct Adjustment {
+    pub noise: Noise,
+    pub steadying: Option<Steadying>,
+    /// The coefficients' covariance from tied responses.
+    pub rounding: Option<Matrix>,
 }
 
 /// The levels of one loss, at its minimum.
@@ -77,7 +89,7 @@ impl<'a> CompositeEquation<'a> {
         slopes: Slopes<'a>,
         point: &Point,
         losses: &[(f64, Levels)],
-    ) -> (Self, Noise, Option<Steadying>) {
+    ) -> (Self, Adjustment) {
         let (basis, weights) = (&*slopes.basis, problem.weights);
         let at_fit = densities_at(problem, basis, point);
         let (mut on_slopes, mut curvatures, mut rows_near) =
@@ -102,8 +114,13 @@ impl<'a> CompositeEquation<'a> {
             blocks::product(&problem.scores(point, &[0.5], &[1.0 / total]), weights);
         let own = at_fit.rows.own_share(MODEL_WORTH, 1.0) + at_fit.spreads.noise(1.0);
         let noise = Noise { own, pooled: 2.0 * rows_near.max(at_fit.rows.size.recip()) };
+        let slope = blocks::sum(curvatures.len(), |i| curvatures[i]);
+        blocks::update(&mut scores, |_, score| *score *= slope);
         let steadying = steadying(&at_fit.rows, weights, scores);
         let median_centre = near.row(0).transpose() / total;
+        let transform = &slopes.transform;
+        let rounding =
+            at_fit.rounding(basis.rank()).map(|own| transform * transform.transpose() * own);
         drop(at_fit);
         (
             Self {
@@ -114,8 +131,7 @@ impl<'a> CompositeEquation<'a> {
                 curvatures: Some(curvatures),
                 bread,
             },
-            noise,
-            steadying,
+            Adjustment { noise, steadying, rounding },
         )
     }
 
@@ -136,11 +152,12 @@ fn steadying(rows: &Rows, weights: &[f64], scores: Vec<f64>) -> Option<Steadying
         let shares = rows.model_shares(MODEL_WORTH, 1.0);
         let [total, squares] =
             blocks::sums(weights.len(), |i| [weights[i].powi(2), scores[i].powi(2)]);
+        let overfit = (1.0 - rows.mean_leverage().min(MOST_MEAN_LEVERAGE)).powf(-OVERFIT_POWER);
         let variances = blocks::map(weights.len(), |i| {
             let (own, typical) = (scores[i].powi(2), weights[i].powi(2) * squares / total);
-            own + tapered(shares(i)) * (typical - own).max(0.0)
+            (own + tapered(shares(i)) * (typical - own).max(0.0)) * overfit
         });
-        Steadying { scores, variances, spares_constant: true }
+        Steadying { scores, variances, modelled: None, spares_constant: true }
     })
 }
 

@@ -167,9 +167,10 @@ impl<'r> Densities<'r> {
         }
     }
 
-    /// The mean distance from the fit to the nearest values on each side, or zero if there are
-    /// none.
-    pub fn gap(&self) -> f64 {
-        self.standardised.gap_around(0.0)
+    /// Tied responses are taken as rounded, and the fit can lie only on their lattice. This is the
+    /// variance that each coordinate has from that, or None if there are no ties.
+    pub fn rounding(&self, rank: usize) -> Option<f64> {
+        let step = (self.forced < 1.0).then(|| self.standardised.gap_around(0.0))?;
+        Some((1.0 - self.forced) * step * step / 12.0 / rank as f64)
     }
 }

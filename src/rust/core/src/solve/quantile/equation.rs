@@ -79,18 +79,20 @@ impl<'a> QuantileLoss<'a, '_> {
                 let share = tapered(shares(i));
                 weights[i].powi(2) * (share * modelled + (1.0 - share) * square(i))
             });
-            Steadying { scores: scores.clone(), variances, spares_constant: false }
+            Steadying {
+                scores: scores.clone(),
+                variances,
+                modelled: Some(blocks::product(weights, weights)),
+                spares_constant: false,
+            }
         });
         let noise = Noise {
             own: rows.own_share(MODEL_WORTH, variance)
                 + densities.spreads.noise(left_out / variance),
             pooled: 2.0 / (window.share * rows.size),
         };
-        // Tied responses are taken as rounded, and the fit can lie only on their lattice.
-        let rounding = has_ties.then(|| {
-            let variance = (1.0 - forced) * densities.gap().powi(2) / 12.0 / rank as f64;
-            self.basis.coefficient_covariance(&Matrix::from_diagonal_element(rank, rank, variance))
-        });
+        let transform = &self.basis.transform;
+        let rounding = densities.rounding(rank).map(|own| transform * transform.transpose() * own);
 
         let details = Record::default().with("tied", densities.on_fit);
         let hessian = self.basis.q.gram(|i| curvatures[i]);
