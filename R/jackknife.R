@@ -35,8 +35,8 @@ jackknife_inference <- function(fit) {
 unsmooth_caution <- function(fit) {
   if (is.null(fit$problem$sampling$cluster)) {
     paste(
-      "The jackknife of single rows is not reliable for quantiles, in a sample of any size. Use the",
-      "default, or `boot_fit()`."
+      "The jackknife of single rows is not reliable for quantiles, in a sample of any size. Use",
+      "the default, or `boot_fit()`."
     )
   }
 }

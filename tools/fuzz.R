@@ -185,7 +185,9 @@ data_case <- function() {
         )
       }
       if (runif(1) < 0.05) {
-        list(sensitivity(fit, 0.5), boot_fit(fit, 3), vcov(fit, "paper"))
+        list(confint(fit), anova(fit), predict(fit, interval = "confidence"), glance(fit))
+        list(summary(fit, "sandwich"), sensitivity(fit, 0.5), summary(fit, "jackknife"))
+        list(boot_fit(fit, 3), vcov(fit, "paper"))
       }
       values <- c(coef(fit), vcov(fit))
       if (any(is.nan(values) | is.infinite(values))) {

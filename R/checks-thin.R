@@ -1,0 +1,67 @@
+# The checks that a sample is not too thin for any interval.
+
+# The fewest units at which each type of covariance is known to hold.
+fewest_units <- c(adjusted = 10, sandwich = 20)
+
+cluster_finding <- function(fit) {
+  count <- fit$degrees_of_freedom + 1
+  if (!is.null(fit$problem$sampling$cluster) && count < fewest_units[[stored_type(fit)]]) {
+    doubt(
+      "clusters",
+      c(
+        "With only %d clusters or subjects, standard errors rest on little and may be too small.",
+        "Take p-values as rough."
+      ),
+      count
+    )
+  }
+}
+
+# With fewer effective rows than this beyond a level, or in the group that decides a coefficient, no
+# interval can be relied on.
+fewest_rows <- c(beyond = 4, deciding = 2.2, "deciding beyond" = 0.6)
+
+thin_tail_finding <- function(part, fit) {
+  tail <- min(part$tau, 1 - part$tau)
+  beyond <- if (tail <= 0.25) effective_size(fit$final_weights) * tail
+  if (isTRUE(beyond < fewest_rows[["beyond"]])) {
+    finding(
+      "thin data",
+      c(
+        "Only about %s rows are expected beyond `tau = %g`, too few for any interval to be",
+        "reliable. Choose a level nearer 0.5."
+      ),
+      format(beyond, digits = 2),
+      fit$tau
+    )
+  }
+}
+
+# At an outer level, the rows that decide a coefficient should more likely than not reach beyond it.
+few_deciding_finding <- function(fit) {
+  if (is.null(fit$noise) || fit$degrees_of_freedom < fewest_units[["adjusted"]]) {
+    return(NULL)
+  }
+  deciding <- 1 / rowSums((t(fit$noise$shifts)^2 / diag(fit$noise$design))^2)
+  tail <- if (length(fit$tau) == 1) min(fit$tau, 1 - fit$tau) else 0.5
+  fewest <- fewest_rows[["deciding"]]
+  if (tail <= 0.25 && is.null(fit$problem$sampling$cluster)) {
+    deciding <- pmin(deciding, fit$noise$deciding %||% Inf)
+    fewest <- fewest_rows[["deciding beyond"]] / tail
+  }
+  thin <- which(deciding < fewest & !is.na(diag(fit$covariance)))
+  if (length(thin) > 0) {
+    doubt(
+      "thin data",
+      "In effect only %s decide %s, too few for any interval to be reliable%s. %s",
+      count_of(max(2, round(max(deciding[thin]))), unit_name(fit)),
+      code(names(fit$coefficients)[thin]),
+      if (fewest > fewest_rows[["deciding"]]) sprintf(" at `tau = %g`", fit$tau) else "",
+      if (fewest > fewest_rows[["deciding"]]) {
+        "Choose a level nearer 0.5."
+      } else {
+        support_advice(fit, thin)
+      }
+    )
+  }
+}
