@@ -80,9 +80,11 @@ pub fn influence(
     let mut by_unit = sampling.by_unit(chain.pull_back(loss.pull_back(&leverage.on_coordinates)));
     // As in HC2: the rows are residuals from a projection on those moments.
     if let Some(in_moments) = chain.leverage() {
+        // A steadied variance rests less on a unit's own row, and so loses less.
+        let share = noise.own.min(1.0).sqrt();
         let mut factors = sampling.largest(in_moments);
         blocks::update(&mut factors, |_, own| {
-            *own = (1.0 - own.min(MOST_IN_MOMENTS)).sqrt().recip()
+            *own = (1.0 - share * own.min(MOST_IN_MOMENTS)).sqrt().recip()
         });
         by_unit = by_unit.scaled(move |unit| factors[unit]);
     }
