@@ -59,7 +59,7 @@ test_that("the covariance accounts for either estimated propensity", {
   }
 })
 
-test_that("the first release's composite covariance equals plain R, with clusters and a propensity", {
+test_that("format 1's composite covariance equals plain R, with clusters and a propensity", {
   d <- transform(linear_sample(errors = "chisq4"), w = 1 + sin(1:300) / 2, site = 1:60)
   complete <- !is.na(d$x3)
   for (method in c("loss", "average")) {
