@@ -5,7 +5,7 @@ template:
 
 reference:
   - title: Estimators
-    contents: [er_censmar, pois_censmar, mker_mnar, wcqr_miss, elwqr_mnar, censmiss_control, censmiss-input]
+    contents: [er_censmar, pois_censmar, mker_mnar, wcqr_miss, elwqr_mnar, censmiss_control, censmiss-input, censmiss-survey]
   - title: Working with a fit
     contents:
       - censmiss-methods

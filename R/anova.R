@@ -36,7 +36,9 @@ anova.censmiss <- function(object, ..., type = NULL) {
   }
   table <- as.data.frame(do.call(rbind, tests$rows) %||% matrix(0, 0, 3))
   names(table) <- c("Df", "Chisq", "Pr(>Chisq)")
-  is_hotelling <- covariance_type(object, type) %in% c("adjusted", "jackknife")
+  is_hotelling <- covariance_type(object, type) %in%
+    c("adjusted", "jackknife") ||
+    is_survey(object$problem)
   note <- "\nP-values allow for the covariance's degrees of freedom (Hotelling's distribution)"
   structure(
     table,

@@ -11,8 +11,7 @@
 #'
 #' @param fit A fit from any of the five estimators.
 #' @param replicates Whole number: how many times to refit.
-#' @param backend Text: `"threads"` uses the fit's own [censmiss_control()]. `"future"` spreads the
-#'   replicates over the current `future::plan()`, whose workers need censmiss installed.
+#' @param backend Text: as in [censmiss_control()]. The default is the fit's own.
 #' @param scheme Text: `"resample"` draws units with replacement. `"exponential"` gives each unit a
 #'   random positive weight, so that a rare level is never lost.
 #' @param ... Must be empty.
@@ -34,15 +33,17 @@ boot_fit <- function(
 ) {
   check_no_dots(...)
   fit <- current_fit(fit)
+  refuse_survey(fit, "`boot_fit()`")
   estimates <- stacked_coef(fit)
   replicates <- check_whole(replicates, 2, 1e6)
-  run <- if (choose_option(backend) == "threads") run_replicates else run_on_futures
-  job <- replicate_job(fit, choose_option(scheme), draw_seed())
+  run <- replicate_runner(if (missing(backend)) fit$control$backend else choose_option(backend))
+  scheme <- choose_option(scheme)
+  job <- replicate_job(fit$problem, fit$control, length(estimates), scheme, draw_seed())
   found <- run(c(0L, replicates), job)
   draws <- t(without_rounding(found$estimates, stacked(fit, "resolution", 0)))
   colnames(draws) <- names(estimates)
   draws[, is.na(estimates)] <- NA
-  worked <- rowSums(!is.finite(draws[, !is.na(estimates), drop = FALSE])) == 0
+  worked <- has_all_estimates(draws, estimates)
   check_failures(worked, main_cause(found, estimates, job), "bootstrap", tolerated = 0.05)
   fit$bootstrap <- list(
     estimates = draws[worked, , drop = FALSE],
@@ -75,27 +76,4 @@ is_unsupported <- function(fit) {
 
 bootstrap_covariance <- function(fit) {
   without_variance(stats::cov(fit$bootstrap$estimates), is_unsupported(fit))
-}
-
-run_on_futures <- function(range, job) {
-  need_package("future.apply", "`backend = \"future\"`")
-  bar <- progress_bar(job$control, range[2])
-  on.exit(bar$close())
-  job$control$progress <- FALSE
-  job$control$threads <- job$control$threads %||% 1L
-  # A few rounds let the bar move, and send the data only a few times.
-  workers <- min(future::nbrOfWorkers(), 100)
-  ends <- unique(as.integer(round(seq(0, range[2], length.out = 4 * workers + 1))))
-  ranges <- Map(c, ends[-length(ends)], ends[-1])
-  run_round <- function(ranges) {
-    # The workers draw nothing from R's generator, so it must not depend on them either.
-    parts <- future.apply::future_lapply(ranges, run_replicates, job, future.seed = NULL)
-    bar$tick(max(unlist(ranges)))
-    parts
-  }
-  parts <- do.call(c, lapply(unname(split(ranges, (seq_along(ranges) - 1) %/% workers)), run_round))
-  list(
-    estimates = do.call(cbind, lapply(parts, `[[`, "estimates")),
-    failures = do.call(c, lapply(parts, `[[`, "failures"))
-  )
 }

@@ -115,7 +115,8 @@ dependent_censoring_finding <- function(part, fit) {
     censmiss_identification_error = function(error) NULL
   )
   z <- if (!is.null(found)) {
-    z_values(found) * (abs(found$values) > least_imbalance * vapply(suspects, rough_spread, 0))
+    z_values(found, problem) *
+      (abs(found$values) > least_imbalance * vapply(suspects, rough_spread, 0))
   }
   z <- z %||% numeric()
   if (fit$has_cluster && !any(is_significant(z, length(covariates)))) {
@@ -162,7 +163,7 @@ hazard_z_values <- function(part, fit, suspects) {
     return(numeric())
   }
   t <- (cox$coefficients / standard_errors(cox$covariance))[-1]
-  -stats::qnorm(stats::pt(-abs(t), fit$degrees_of_freedom))
+  abs(normal_equivalents(t, fit$degrees_of_freedom))
 }
 
 # If `x` decides how long a row can be followed, no model gives the last entrants a chance of being

@@ -5,14 +5,19 @@ fewest_units <- c(adjusted = 10, sandwich = 20)
 
 cluster_finding <- function(fit) {
   count <- fit$degrees_of_freedom + 1
-  if (!is.null(fit$problem$sampling$cluster) && count < fewest_units[[stored_type(fit)]]) {
+  is_grouped <- !is.null(fit$problem$sampling$cluster) || is_survey(fit$problem)
+  if (is_grouped && count < fewest_units[[stored_type(fit)]]) {
     doubt(
       "clusters",
       c(
-        "With only %d clusters or subjects, standard errors rest on little and may be too small.",
+        "With only %s, standard errors rest on little and may be too small.",
         "Take p-values as rough."
       ),
-      count
+      if (is_survey(fit$problem)) {
+        paste(count_of(count - 1, "degree"), "of freedom in the design")
+      } else {
+        paste(count, "clusters or subjects")
+      }
     )
   }
 }

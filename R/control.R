@@ -10,6 +10,8 @@
 #'   spread of the data.
 #' @param progress `TRUE`, `FALSE` or `NULL`: show a progress bar for work that lasts over two
 #'   seconds? `NULL` shows it in interactive use only.
+#' @param backend Text: where refits run, for replicate weights, the jackknife and [boot_fit()].
+#'   `"future"` spreads them over the current `future::plan()`, whose workers need censmiss.
 #' @param ... Must be empty.
 #' @return A list of class `censmiss_control`, for the `control` argument of any estimator.
 #' @examples
@@ -20,6 +22,7 @@ censmiss_control <- function(
   max_iter = 1000,
   tolerance = 1e-10,
   progress = NULL,
+  backend = c("threads", "future"),
   ...
 ) {
   check_no_dots(...)
@@ -27,7 +30,8 @@ censmiss_control <- function(
     threads = if (!is.null(threads)) check_whole(threads, 1, 1024),
     max_iter = check_whole(max_iter, 1),
     tolerance = check_number(tolerance, 0, 1),
-    progress = if (!is.null(progress)) check_flag(progress)
+    progress = if (!is.null(progress)) check_flag(progress),
+    backend = choose_option(backend)
   )
   structure(settings, class = "censmiss_control")
 }

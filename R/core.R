@@ -15,16 +15,18 @@ run_core <- function(problem, control, task, ..., total = NA, coefficient_names 
   kept <- new.env(parent = emptyenv())
   bar <- progress_bar(control, total)
   on.exit(bar$close())
-  callback <- model_callback(problem$model, problem$rows)
+  mean <- model_callback(problem$model, problem$rows)
+  covariance <- covariance_callback(problem$sampling$survey, problem$rows)
   tick <- function(finished) {
     # Even a sleep of no length looks for Ctrl-C and at the time limits.
     Sys.sleep(0)
     bar$tick(finished)
   }
   outcome <- suspendInterrupts(core_run(
-    problem,
+    without_design(problem),
     request,
-    guarded(callback, kept),
+    guarded(mean, kept),
+    guarded(covariance, kept),
     guarded(tick, kept)
   ))
 
@@ -41,6 +43,14 @@ run_core <- function(problem, control, task, ..., total = NA, coefficient_names 
   check_start_is_to_blame(problem, control, culprits)
   at_fault <- if (length(culprits) > 0) sprintf(" At fault: %s.", code(culprits))
   abort(outcome$failure, paste0(outcome$message, at_fault))
+}
+
+# The core need only know that there is a design.
+without_design <- function(problem) {
+  if (is_survey(problem)) {
+    problem$sampling$survey <- TRUE
+  }
+  problem
 }
 
 # A model's `values` and `gradient` on `count` rows, at these coefficients.

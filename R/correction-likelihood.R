@@ -89,7 +89,7 @@ least_move <- 1.5
 
 # The constraints hold if `missing_model` is right. Complete cases need no such model.
 constraint_finding <- function(fit) {
-  test <- chi_squared(fit$constraints$values, fit$constraints$covariance)
+  test <- chi_squared(fit$constraints, fit$problem)
   moved <- abs(fit$coefficients - fit$constraints$first_coefficients) /
     standard_errors(fit$covariance)
   if (isTRUE(test[["p.value"]] < check_level) && any(moved > least_move, na.rm = TRUE)) {

@@ -86,10 +86,18 @@ wald_p_value <- function(statistic, contrasts, inference) {
     own <- shares(noise$dominant, covariance)
     degrees_from_shares(own, shares(noise$shifts, noise$design), rank, noise)
   }
-  if (is.null(inference$noise)) {
+  joint <- if (is.null(inference$noise)) {
+    inference$degrees
+  } else {
+    least_over_levels(inference, contrasts, degrees)
+  }
+  hotelling_p_value(statistic, size, joint)
+}
+
+hotelling_p_value <- function(statistic, size, degrees) {
+  if (is.infinite(degrees)) {
     return(stats::pchisq(statistic, size, lower.tail = FALSE))
   }
-  joint <- least_over_levels(inference, contrasts, degrees)
-  left <- max(joint - size + 1, min(joint, 2))
+  left <- max(degrees - size + 1, min(degrees, 2))
   stats::pf(statistic * left / (size * (left + size - 1)), size, left, lower.tail = FALSE)
 }

@@ -1,16 +1,25 @@
 # The tables of `diagnose()` that every correction shares, and the checks on them.
 
-# One row per unit and one column per coefficient. Its cross-product is the sandwich covariance.
+# One row per unit and one column per coefficient. Its cross-product is the sandwich covariance,
+# unless the fit has a survey design. Its units are then the subjects, or else the rows.
 influence_rows <- function(fit) {
-  influence <- refit(fit, "influence", problem = problem_for(fit, "sandwich"))$influence
+  problem <- problem_for(fit, "sandwich")
+  names <- take(row.names(fit$data), fit$kept)
+  if (is_survey(problem)) {
+    subject <- problem$panel$subject
+    labels <- if (!is.null(subject)) sprintf("subject of row %s", names[!duplicated(subject)])
+    problem$sampling[c("survey", "cluster", "unit_labels")] <- list(NULL, subject, labels)
+  }
+  influence <- refit(fit, "influence", problem = problem)$influence
   influence[, is.na(diag(fit$covariance))] <- NA
-  units <- fit$problem$sampling$unit_labels %||% take(row.names(fit$data), fit$kept)
+  units <- problem$sampling$unit_labels %||% names
   dimnames(influence) <- list(as.character(units), rownames(fit$covariance))
   influence
 }
 
-influential_units <- function(influence) {
-  change <- sweep(influence, 2, sqrt(colSums(influence^2)), `/`)
+influential_units <- function(influence, fit) {
+  of_design <- if (is_survey(fit$problem)) diag(fit$covariance) else 0
+  change <- sweep(influence, 2, sqrt(pmax(colSums(influence^2), of_design)), `/`)
   change[is.na(change)] <- 0
   term <- max.col(abs(change), ties.method = "first")
   largest <- change[cbind(seq_along(term), term)]
@@ -63,6 +72,14 @@ calibration_table <- function(fit) {
       ),
       group
     )
+    # The rows of a survey's unit may go missing together.
+    if (is_survey(fit$problem)) {
+      errors <- matrix(0, length(case_weights), nrow(sums))
+      errors[cbind(rows, number_values(group)$index)] <- weight *
+        (outcomes[[name]][rows] - predicted)
+      of_design <- suppressWarnings(design_covariance(errors, fit$problem$sampling$survey))
+      sums[, 5] <- pmax(sums[, 5], diag(of_design))
+    }
     data.frame(
       model = name,
       rows = sums[, 1],

@@ -28,7 +28,9 @@
 #' | `no constant` | three quarters of the rows lie on one side of a composite fit |
 #' | `ties` | clearly over 5% of rows, and three for each column, lie exactly on a quantile fit |
 #' | `thin data` | under four rows are expected beyond an outer level, or two decide a coefficient |
-#' | `clusters` | under ten clusters or subjects have any weight |
+#' | `clusters` | under ten clusters or subjects have any weight, or a design has under 9 df |
+#' | `replicates` | any of a [design's][censmiss-survey] replicates fails |
+#' | `replicated quantiles`, `tied replicates` | they meet ties, or leave out under 20 rows each |
 #' | `support` | one row, subject or cluster alone decides a coefficient, so it has no error |
 #'
 #' For `thin data`, rows count by their effective number. At a level of 0.25 or less, or 0.75 or
@@ -78,7 +80,7 @@ diagnose <- function(fit) {
     smallest_probabilities = smallest_probabilities(first),
     balance = balance_table(first),
     calibration = calibration_table(first),
-    influential = influential_units(influence)
+    influential = influential_units(influence, fit)
   )
   findings <- c(
     Filter(function(found) found$signal != "message", fit$findings),

@@ -21,7 +21,8 @@
 #' @param formula Formula: `Surv(time, status) ~ terms`, with `NA` for an unknown status. A plain
 #'   response is uncensored. The right side is that of [lm()] or, if `start` is given or it is a
 #'   [selfStart] model, that of [nls()].
-#' @param data Data frame. See [censmiss-input] for what is accepted.
+#' @param data Data frame, or a [survey design][censmiss-survey]. See [censmiss-input] for what is
+#'   accepted.
 #' @param tau Numbers strictly between 0 and 1: the levels. Several give a `censmiss_multi`.
 #' @param start Named numbers, or `NULL`: starting values, which make the formula nonlinear.
 #' @param method Text: how the status is completed. `"imputation"` keeps a seen status and gives

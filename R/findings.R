@@ -25,17 +25,23 @@ is_significant <- function(z, count = length(z), level = check_level) {
   (2 * stats::pnorm(-abs(z)) < level / count) %in% TRUE
 }
 
-# The z values of one of the core's statistics.
-z_values <- function(statistic) {
-  statistic$values / sqrt(diag(statistic$covariance))
+# The z values that are as significant as these t values.
+normal_equivalents <- function(t, degrees) {
+  if (is.infinite(degrees)) t else -sign(t) * stats::qnorm(stats::pt(-abs(t), degrees))
 }
 
-# The test that `values` have mean zero, but for what the columns of `free` can take up.
-chi_squared <- function(values, covariance, free = NULL) {
+# The z values of one of the core's statistics for a problem.
+z_values <- function(statistic, problem, variances = diag(statistic$covariance)) {
+  normal_equivalents(statistic$values / sqrt(variances), design_degrees(problem))
+}
+
+# The test that a statistic has mean zero, but for what the columns of `free` can take up.
+chi_squared <- function(statistic, problem, free = NULL) {
+  values <- statistic$values
   if (length(values) == 0) {
     return(c(statistic = 0, df = 0, p.value = NA))
   }
-  spectrum <- eigen(covariance, symmetric = TRUE)
+  spectrum <- eigen(statistic$covariance, symmetric = TRUE)
   kept <- spectrum$values > 1e-10 * spectrum$values[1]
   whiten <- function(x) {
     crossprod(spectrum$vectors[, kept, drop = FALSE], x) / sqrt(spectrum$values[kept])
@@ -46,7 +52,7 @@ chi_squared <- function(values, covariance, free = NULL) {
   c(
     statistic = statistic,
     df = df,
-    p.value = if (df > 0) stats::pchisq(statistic, df, lower.tail = FALSE) else NA
+    p.value = if (df > 0) hotelling_p_value(statistic, df, design_degrees(problem)) else NA
   )
 }
 
@@ -97,7 +103,8 @@ fit_findings <- function(fit) {
     concentration_finding(fits[[1]]),
     separation_finding(fit),
     from_parts(corrections[!differs], part_findings, fits[[1]]),
-    cluster_finding(fit)
+    cluster_finding(fit),
+    replicate_findings(fit)
   )
 }
 

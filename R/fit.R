@@ -34,7 +34,9 @@ fit_problem <- function(problem, read, method) {
       problem <- revision
       result <- run(problem)
     }
-    new_fit(settled_problem(problem, result), result, read, method)
+    problem <- settled_problem(problem, result)
+    result <- with_refitted_replicates(result, problem, read$mean$spec, read$input$control)
+    new_fit(problem, result, read, method)
   })
   signal_findings(fit$findings)
   fit
@@ -54,12 +56,17 @@ new_fit <- function(problem, result, read, method) {
     formula = shield_local_data(input$formula, input$data_name, input$caller),
     tau = levels_of(problem),
     method = method,
-    notes = c(from_parts(c(corrections, problem$losses[1]), part_notes, problem), read$rows$notes),
+    notes = c(
+      from_parts(c(corrections, problem$losses[1]), part_notes, problem),
+      read$rows$notes,
+      survey_note(problem)
+    ),
     counts = from_parts(corrections, correction_counts, problem),
     response_name = read$response$name,
     models = stats::setNames(models, as.character(names(models))),
     covariance = stacked_estimates(result, spec, problem)$covariance,
     degrees_of_freedom = supported_degrees(result, problem),
+    replicates = result$replicates,
     spec = spec,
     data = read$mean$data,
     kept = kept,
@@ -100,6 +107,16 @@ refit <- function(fit, task, ..., problem = fit$problem) {
   run_core(problem, fit$control, task, ..., coefficient_names = fit$spec$names)
 }
 
+# The core's result for a changed problem, with a covariance of the same kind as the fit's own.
+refit_with_errors <- function(fit, problem, ...) {
+  result <- refit(fit, "fit", ..., problem = problem)
+  result <- with_refitted_replicates(result, problem, fit$spec, fit$control)
+  if (isTRUE(result$replicates$failed > fit$replicates$failed)) {
+    signal_findings(failed_replicates_finding(result$replicates))
+  }
+  result
+}
+
 # Aliased coefficients, and those in `undetermined`, have no variance.
 named_estimates <- function(coefficients, covariance, names, undetermined = FALSE) {
   coefficients[is.nan(coefficients)] <- NA
@@ -126,13 +143,13 @@ stacked_estimates <- function(result, spec, problem) {
     unlist(lapply(estimates, is_undetermined))
   )
   position <- rep(seq_along(estimates), lengths(coefficients))
-  new_inference(found, position, lapply(estimates, `[[`, "noise"))
+  new_inference(found, position, lapply(estimates, `[[`, "noise"), design_degrees(problem))
 }
 
 # The fit to a changed problem: its `inference`, ready for intervals, and whether it `converged`.
 interval_estimates <- function(fit, problem, confidence, scores_kinks = TRUE) {
   critical <- if (scores_kinks && stored_type(fit) == "adjusted") kink_critical(fit, confidence)
-  result <- refit(fit, "fit", kink_critical = critical, problem = problem)
+  result <- refit_with_errors(fit, problem, kink_critical = critical)
   list(
     inference = with_kink_intervals(stacked_estimates(result, fit$spec, problem), result),
     converged = all(vapply(result$estimates, `[[`, NA, "converged"))
@@ -140,6 +157,6 @@ interval_estimates <- function(fit, problem, confidence, scores_kinks = TRUE) {
 }
 
 complete_case_estimates <- function(fit) {
-  result <- refit(fit, "fit", problem = complete_case_problem(fit$problem))
+  result <- refit_with_errors(fit, complete_case_problem(fit$problem))
   stacked_estimates(result, fit$spec, fit$problem)
 }

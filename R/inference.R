@@ -23,6 +23,8 @@
 #' * `"paper"` is the source paper's own formula, for comparison only: most of these leave out a
 #'   source of error, and none allows for `weights` or `cluster`. It reruns the fit.
 #'
+#' A [survey design][censmiss-survey] has covariances and degrees of freedom of its own.
+#'
 #' A fit saved by version 0.1.0 keeps its own numbers, as `"sandwich"`, unless asked for others.
 #'
 #' @section Kinks:
@@ -90,16 +92,21 @@ problem_for <- function(fit, type) {
 
 # All that tests and intervals need. `found` has the stacked `coefficients` and their `covariance`,
 # and `position` gives the level of each. `noise` has an entry for each level, or else all contrasts
-# have the same `degrees`.
-new_inference <- function(found, position, noise = NULL) {
-  c(found, list(position = position, noise = if (all(lengths(noise) > 0)) noise, degrees = Inf))
+# have the same `degrees`, as in a survey.
+new_inference <- function(found, position, noise = NULL, degrees = Inf) {
+  noise <- if (all(lengths(noise) > 0) && is.infinite(degrees)) noise
+  c(found, list(position = position, noise = noise, degrees = degrees))
+}
+
+uses_t <- function(inference) {
+  !is.null(inference$noise) || is.finite(inference$degrees)
 }
 
 inference_of <- function(fit, type = NULL, assume = c("both", "status", "missing"), ...) {
   type <- covariance_type(fit, type)
   under <- function(covariance, noise = NULL) {
     found <- list(coefficients = stacked_coef(fit), covariance = covariance)
-    new_inference(found, tau_position(fit), noise)
+    new_inference(found, tau_position(fit), noise, design_degrees(fit$problem))
   }
   rerun <- function(problem) {
     found <- stacked_estimates(refit(fit, "fit", problem = problem), fit$spec, problem)
@@ -118,6 +125,7 @@ inference_of <- function(fit, type = NULL, assume = c("both", "status", "missing
 
 check_paper_gives_one <- function(fit) {
   lacking <- c(
+    "a survey design"[is_survey(fit$problem)],
     "clusters"[fit$has_cluster],
     "sampling weights"[any(!fit$problem$sampling$weights %in% 0:1)],
     from_parts(parts_of(fit), paper_lacks, fit)
@@ -172,9 +180,9 @@ t_interval <- function(estimate, error, degrees, confidence) {
 # The inference, made ready for intervals of one `method`.
 for_intervals <- function(inference, fit, confidence, method = NULL) {
   confidence <- check_number(confidence, 0, 1, "level")
-  method <- method %||% if (is.null(inference$noise)) "normal" else "score"
+  method <- method %||% if (uses_t(inference)) "score" else "normal"
   if (method == "normal") {
-    inference$noise <- NULL
+    inference[c("noise", "degrees")] <- list(NULL, Inf)
   } else {
     inference$degrees <- fit$degrees_of_freedom
   }

@@ -96,6 +96,9 @@ take_rows <- function(data, rows) {
 }
 
 check_data <- function(data, name = "data") {
+  if (is_survey_design(data)) {
+    data <- data$variables
+  }
   if (is.matrix(data)) {
     data <- as.data.frame(data)
   }
@@ -175,6 +178,7 @@ check_weights <- function(weights, data) {
 
 # `others` holds the call's other formulas. The result's `data` is cut to the subset.
 read_input <- function(common, others = list(), start = NULL) {
+  design <- if (is_survey_design(common$data)) bare_design(common$data)
   data <- check_data(common$data)
   formula <- common$formula
   parameters <- model_parameters(formula, start, data)
@@ -200,11 +204,15 @@ read_input <- function(common, others = list(), start = NULL) {
     given = data
   )
   input <- c(input, common[c("control", "call", "data_name", "caller")])
+  if (is.null(design)) {
+    input$weights <- if (!is.null(weights)) take(check_weights(weights, whole), rows)
+  } else {
+    input <- with_design(input, design, weights, common$cluster)
+  }
   if (nrow(input$data) == 0 && (is.data.frame(data) || length(whole) > 0)) {
     abort_input("There are no rows%s.", if (nrow(whole) > 0) " in the `subset`" else " in `data`")
   }
-  input$weights <- if (!is.null(weights)) take(check_weights(weights, whole), rows)
-  input$cluster <- read_labels(common$cluster, input)
+  input$cluster <- input$cluster %||% read_labels(common$cluster, input)
   input
 }
 

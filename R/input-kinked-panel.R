@@ -36,14 +36,21 @@ read_panel <- function(input, kink, id, visit, schedule) {
 panel_sampling <- function(input, id, schedule) {
   units <- input$cluster %||% id
   cluster <- by_scheduled_row(units$index, schedule)
-  if (!is.null(input$cluster) && any(cluster != cluster[previous_rows(schedule)], na.rm = TRUE)) {
+  if (!is.null(input$survey)) {
+    check_subjects_in_units(input, schedule)
+  } else if (!is.null(input$cluster) && changes_within_subjects(cluster, schedule)) {
     abort_input(
       "Each subject must lie within one cluster, but %s changes within some.",
       code(input$cluster$name)
     )
   }
   weights <- by_scheduled_row(input$weights, schedule)
-  new_sampling(weights, cluster, units$labels, length(schedule$seen))
+  survey <- survey_on_rows(input$survey, by_scheduled_row(seq_len(nrow(input$data)), schedule))
+  new_sampling(weights, cluster, units$labels, length(schedule$seen), survey)
+}
+
+changes_within_subjects <- function(values, schedule) {
+  any(values != values[previous_rows(schedule)], na.rm = TRUE)
 }
 
 seen_subjects <- function(read) {

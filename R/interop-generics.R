@@ -82,7 +82,7 @@ stack_by_tau <- function(fit, table) {
 # `mice::pool()` takes one number for all the coefficients, under this name.
 least_degrees <- function(fit) {
   inference <- inference_of(fit)
-  if (!is.null(inference$noise)) {
+  if (uses_t(inference)) {
     list(df.residual = min(coefficient_degrees(inference), inference$noise[[1]]$most))
   }
 }

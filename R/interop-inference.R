@@ -5,6 +5,7 @@
 #' @exportS3Method sandwich::estfun
 estfun.censmiss <- function(x, ...) {
   x <- current_fit(x)
+  refuse_survey(x, "`estfun()`, and what is built on it,", "`vcov()` has the design's covariance.")
   influence <- influence_rows(x)[, !is.na(diag(x$covariance)), drop = FALSE]
   # Each unit goes on its first row, so that clusters can be given by row.
   units <- (x$problem$sampling$cluster %||% (seq_len(x$problem$rows) - 1L)) + 1L
@@ -47,7 +48,7 @@ resolve_degrees <- function(degrees, covariance, fit) {
     return(degrees)
   }
   inference <- inference_of(current_fit(fit))
-  if (!is.null(inference$noise)) coefficient_degrees(inference)[!is.na(inference$coefficients)]
+  if (uses_t(inference)) coefficient_degrees(inference)[!is.na(inference$coefficients)]
 }
 
 #' @exportS3Method lmtest::coeftest

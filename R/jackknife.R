@@ -1,12 +1,19 @@
 # The jackknife: every step is refitted without each row, subject or cluster in turn.
 
 jackknife_inference <- function(fit) {
+  refuse_survey(fit, "`type = \"jackknife\"`")
   estimates <- stacked_coef(fit)
   sampling <- fit$problem$sampling
   units <- length(unique((sampling$cluster %||% seq_along(sampling$weights))[sampling$weights > 0]))
-  lapply(jackknife_caution(loss_of(fit), fit), warn, template = "%s")
-  job <- replicate_job(fit, "jackknife", seed = 0L)
-  found <- run_replicates(c(0L, units), job)
+  # Leaving out one row moves a quantile to one of two values, whose spread says little.
+  if (!is_smooth(loss_of(fit)) && is.null(sampling$cluster)) {
+    warn(c(
+      "The jackknife of single rows is not reliable for quantiles, in a sample of any size. Use",
+      "the default, or `boot_fit()`."
+    ))
+  }
+  job <- replicate_job(fit$problem, fit$control, length(estimates), "jackknife")
+  found <- replicate_runner(fit$control$backend)(c(0L, units), job)
   draws <- t(found$estimates)
   worked <- rowSums(!is.nan(draws)) > 0
   check_failures(worked, main_cause(found, estimates, job), "jackknife", tolerated = 0)
@@ -29,14 +36,4 @@ jackknife_inference <- function(fit) {
   is_empty <- is_lost | is.na(diag(fit$covariance))
   found <- named_estimates(estimates, crossprod(influence), names(estimates), is_empty)
   new_inference(found, position, Map(noise, solutions_of(fit), seq_len(max(position))))
-}
-
-# Leaving out one row moves a quantile to one of two values, whose spread says little.
-unsmooth_caution <- function(fit) {
-  if (is.null(fit$problem$sampling$cluster)) {
-    paste(
-      "The jackknife of single rows is not reliable for quantiles, in a sample of any size. Use",
-      "the default, or `boot_fit()`."
-    )
-  }
 }

@@ -37,7 +37,7 @@ next_kink_test <- function(estimate, problem) {
   if (!any(is_usable) || is_exact_fit(estimate)) {
     return(NULL)
   }
-  z <- abs(z_values(scores))
+  z <- abs(z_values(scores, problem))
   # A z value that a few rows decide is far from normal. A small one does no harm.
   large <- which(is_usable & z > 2)
   z[large[is_near_edge(scores$places[large], problem$model$covariate, estimate$weights)]] <- 0

@@ -38,6 +38,7 @@ kink_test <- function(fit, replicates = 999, type = c("joint", "paper"), trim = 
       )
     )
   }
+  refuse_survey(fit, "`kink_test()`", "`n_kinks = \"test\"` does, and its summary has the p-value.")
   found <- refit(
     fit,
     "kink_test",

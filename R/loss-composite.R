@@ -79,8 +79,8 @@ part_diagnosis.censmiss_composite <- function(part, fit) {
 }
 
 #' @export
-jackknife_caution.censmiss_composite <- function(part, fit) {
-  unsmooth_caution(fit)
+is_smooth.censmiss_composite <- function(part) {
+  FALSE
 }
 
 # In a model with no constant, the levels' intercepts can stand in for one.
@@ -130,7 +130,11 @@ spread_finding <- function(fit, level, verb) {
   }
   # In a small group, the sandwich alone can be far too small. The larger of the two variances makes
   # the test slow to reject, so a column and its square count as one.
-  z <- fit$spread$values / sqrt(pmax(diag(fit$spread$covariance), fit$spread$null_variances))
+  z <- z_values(
+    fit$spread,
+    fit$problem,
+    pmax(diag(fit$spread$covariance), fit$spread$null_variances)
+  )
   is_off <- is_significant(z, sum(fit$spec$names != "(Intercept)"), level)
   if (any(is_off)) {
     columns <- fit$spec$names[unique(fit$spread$columns[is_off]) + 1]

@@ -44,8 +44,8 @@ part_results.censmiss_qif <- function(part, estimate, problem) {
   if (!is.null(estimate$moments)) {
     moments <- estimate$moments
     list(
-      fit_test = chi_squared(moments$values, moments$covariance, moments$jacobian),
-      distance = list(values = estimate$distance$values, z = z_values(estimate$distance))
+      fit_test = chi_squared(moments, problem, moments$jacobian),
+      distance = list(values = estimate$distance$values, z = z_values(estimate$distance, problem))
     )
   }
 }

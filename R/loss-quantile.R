@@ -46,6 +46,6 @@ tie_finding <- function(fit) {
 }
 
 #' @export
-jackknife_caution.censmiss_quantile <- function(part, fit) {
-  unsmooth_caution(fit)
+is_smooth.censmiss_quantile <- function(part) {
+  FALSE
 }

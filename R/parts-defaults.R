@@ -52,7 +52,7 @@ shift_meaning.default <- function(part) NULL
 response_variance.default <- function(part, fit, mean) NULL
 
 #' @export
-jackknife_caution.default <- function(part, fit) NULL
+is_smooth.default <- function(part) TRUE
 
 #' @export
 revised.default <- function(part, found, problem, control) NULL

@@ -102,8 +102,8 @@ model_at <- function(part, fit, input, gradient, strict) UseMethod("model_at")
 # The variance of the response at this mean, if the loss has one.
 response_variance <- function(part, fit, mean) UseMethod("response_variance")
 
-# A sentence on why the jackknife cannot be trusted for it, or NULL.
-jackknife_caution <- function(part, fit) UseMethod("jackknife_caution")
+# Whether its solution moves smoothly with the weights, as a jackknife of small units needs.
+is_smooth <- function(part) UseMethod("is_smooth")
 
 # A loss's `link` names one of these.
 links <- list(

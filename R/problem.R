@@ -2,7 +2,8 @@
 # corrections and losses. A fit keeps its problem, so it can be run again without its data.
 
 # `cluster` is whole numbers or NULL, and `labels` names them. Weights are scaled to a mean of one.
-new_sampling <- function(weights, cluster, labels, count) {
+# `survey` is from `survey_on_rows()`.
+new_sampling <- function(weights, cluster, labels, count, survey = NULL) {
   scale <- 1
   if (!is.null(weights)) {
     if (!any(weights > 0)) {
@@ -15,12 +16,16 @@ new_sampling <- function(weights, cluster, labels, count) {
   if (length(cluster$labels) == 1 && count > 1) {
     refuse_one_unit()
   }
+  if (!is.null(survey) && length(cluster$labels) == count) {
+    cluster <- labels <- NULL
+  }
   list(
     weights = if (is.null(weights)) rep(1, count) else weights / scale,
     weight_scale = scale,
     cluster = if (!is.null(cluster)) cluster$index - 1L,
     unit_labels = labels[cluster$labels],
-    errors = "adjusted"
+    errors = "adjusted",
+    survey = survey
   )
 }
 
@@ -29,7 +34,8 @@ sampling_on_rows <- function(input, rows) {
     take(input$weights, rows$kept),
     take(input$cluster$index, rows$kept),
     input$cluster$labels,
-    rows$count
+    rows$count,
+    survey_on_rows(input$survey, rows$kept)
   )
 }
 

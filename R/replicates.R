@@ -1,4 +1,4 @@
-# Refits under other case weights, as the bootstrap and the jackknife make them.
+# Refits under other case weights, as the bootstrap, the jackknife and a survey make them.
 
 # Replicates are counted from zero, and `range` excludes its end.
 run_replicates <- function(range, job) {
@@ -15,9 +15,42 @@ run_replicates <- function(range, job) {
   )
 }
 
-replicate_job <- function(fit, scheme, seed) {
-  size <- length(stacked_coef(fit))
-  list(problem = fit$problem, control = fit$control, scheme = scheme, seed = seed, estimates = size)
+# `size` is the number of coefficients. `scheme` names how the weights are drawn, or is a matrix of
+# the factors by which each replicate multiplies them.
+replicate_job <- function(problem, control, size, scheme, seed = 0L) {
+  list(problem = problem, control = control, scheme = scheme, seed = seed, estimates = size)
+}
+
+replicate_runner <- function(backend) {
+  if (identical(backend, "future")) run_on_futures else run_replicates
+}
+
+run_on_futures <- function(range, job) {
+  need_package("future.apply", "`backend = \"future\"`")
+  bar <- progress_bar(job$control, range[2])
+  on.exit(bar$close())
+  job$control$progress <- FALSE
+  job$control$threads <- job$control$threads %||% 1L
+  # A few rounds let the bar move, and send the data only a few times.
+  workers <- min(future::nbrOfWorkers(), 100)
+  ends <- unique(as.integer(round(seq(0, range[2], length.out = 4 * workers + 1))))
+  ranges <- Map(c, ends[-length(ends)], ends[-1])
+  run_round <- function(ranges) {
+    # The workers draw nothing from R's generator, so it must not depend on them either.
+    parts <- future.apply::future_lapply(ranges, run_replicates, job, future.seed = NULL)
+    bar$tick(max(unlist(ranges)))
+    parts
+  }
+  parts <- do.call(c, lapply(unname(split(ranges, (seq_along(ranges) - 1) %/% workers)), run_round))
+  list(
+    estimates = do.call(cbind, lapply(parts, `[[`, "estimates")),
+    failures = do.call(c, lapply(parts, `[[`, "failures"))
+  )
+}
+
+# `draws` has a row for each replicate.
+has_all_estimates <- function(draws, estimates) {
+  rowSums(!is.finite(draws[, !is.na(estimates), drop = FALSE])) == 0
 }
 
 check_failures <- function(worked, cause, name, tolerated) {
@@ -40,7 +73,7 @@ main_cause <- function(found, estimates, job) {
   lost <- sentence(
     "The drawn rows gave no coefficient for %s. %s",
     code(names(estimates)[rowSums(is_lost) > 0]),
-    if (job$scheme == "resample") {
+    if (identical(job$scheme, "resample")) {
       "`scheme = \"exponential\"` leaves no row out."
     } else {
       "Leave it out of the model."

@@ -32,6 +32,7 @@ side_model <- function(report, columns, title, sampling, keep = TRUE, terms = na
     )
     model$coefficients <- estimates$coefficients[keep]
     model$covariance <- estimates$covariance[keep, keep, drop = FALSE]
+    model$degrees <- sampling$survey$degrees
     model$terms <- terms
     model$separated <- report$separated
     model$is_exact <- report$is_exact
@@ -72,7 +73,11 @@ vcov.censmiss_model <- function(object, ...) {
 
 #' @export
 tidy.censmiss_model <- function(x, ...) {
-  tidy_table(coefficient_table(x$coefficients, x$covariance))
+  tidy_table(model_table(x))
+}
+
+model_table <- function(model) {
+  coefficient_table(model$coefficients, model$covariance, model$degrees %||% Inf)
 }
 
 #' @export
@@ -80,7 +85,7 @@ print.censmiss_model <- function(x, digits = max(3, getOption("digits") - 3), ..
   write_lines(describe_model(x))
   if (length(x$coefficients) > 0) {
     stats::printCoefmat(
-      coefficient_table(x$coefficients, x$covariance),
+      model_table(x),
       digits = digits,
       signif.stars = FALSE
     )

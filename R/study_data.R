@@ -20,7 +20,15 @@
 #' first systolic blood pressure (`sbp`) and a `bmi`, with `id`, `age` and `sex`. `drinks` is the
 #' usual number of drinks on a drinking day, and is `NA` for those who were not asked (children and
 #' non-drinkers among them), refused or did not know. `drinks_raw` keeps the code 999 for "don't
-#' know", which the paper counts as drinks. The files are `DEMO_H.xpt`, `BPX_H.xpt`, `BMX_H.xpt` and
+#' know", which the paper counts as drinks. `drinks_all` is `drinks`, but zero for those who were
+#' skipped as non-drinkers: they had under 12 drinks in their life, or none in the past year.
+#'
+#' `weight` is the examination weight, and `psu` numbers the units within each `stratum`. These rows
+#' have all 30 units. So that none is lost, build the [design][censmiss-survey] on all of them, with
+#' `nest = TRUE`, and only then take a subset. The weights do not make up for the examined people
+#' who lack a pressure or a BMI.
+#'
+#' The files are `DEMO_H.xpt`, `BPX_H.xpt`, `BMX_H.xpt` and
 #' `ALQ_H.xpt`, and reading them needs the package foreign. They are for statistical analysis only.
 #'
 #' @param name Text: the study.
@@ -104,10 +112,10 @@ read_nghs <- function(dir) {
 read_nhanes <- function(dir) {
   need_package("foreign", "Reading NHANES")
   wanted <- list(
-    DEMO_H = c("RIDAGEYR", "RIAGENDR"),
+    DEMO_H = c("RIDAGEYR", "RIAGENDR", "WTMEC2YR", "SDMVSTRA", "SDMVPSU"),
     BPX_H = "BPXSY1",
     BMX_H = "BMXBMI",
-    ALQ_H = "ALQ130"
+    ALQ_H = c("ALQ110", "ALQ120Q", "ALQ130")
   )
   # An XPT file does not say how many rows it has, and one that is cut off reads without complaint.
   # But the rows are in order, so a whole file has the last participant, even if it is reissued.
@@ -125,13 +133,18 @@ read_nhanes <- function(dir) {
     Map(read_table, names(wanted), wanted)
   )
   raw <- raw[!is.na(raw$BPXSY1) & !is.na(raw$BMXBMI), ]
+  drinks <- replace(raw$ALQ130, raw$ALQ130 %in% c(777, 999), NA)
   data.frame(
     id = raw$SEQN,
     sbp = raw$BPXSY1,
-    drinks = replace(raw$ALQ130, raw$ALQ130 %in% c(777, 999), NA),
+    drinks = drinks,
     bmi = raw$BMXBMI,
     age = raw$RIDAGEYR,
     sex = factor(raw$RIAGENDR, 1:2, c("male", "female")),
-    drinks_raw = raw$ALQ130
+    drinks_raw = raw$ALQ130,
+    weight = raw$WTMEC2YR,
+    stratum = raw$SDMVSTRA,
+    psu = raw$SDMVPSU,
+    drinks_all = replace(drinks, is.na(drinks) & (raw$ALQ110 %in% 2 | raw$ALQ120Q %in% 0), 0)
   )
 }

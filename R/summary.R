@@ -52,6 +52,9 @@ title_at_tau <- function(title, fit) {
 }
 
 covariance_note <- function(fit, type) {
+  if (is_survey(fit$problem)) {
+    return(design_note(if (type == "adjusted") fit$replicates))
+  }
   units <- if (unit_name(fit) != "row") {
     paste(", by", count_of(fit$degrees_of_freedom + 1, unit_name(fit)))
   }
@@ -71,6 +74,14 @@ covariance_note <- function(fit, type) {
     )
   )
   sprintf("Standard errors: %s.", source)
+}
+
+design_note <- function(replicates) {
+  if (!isTRUE(replicates$is_used)) {
+    return("Standard errors: by the survey design, linearised through every fitted step.")
+  }
+  text <- "Standard errors: every step refitted under the design's %d replicates (%d failed)."
+  sprintf(text, replicates$count, replicates$failed)
 }
 
 degrees_note <- function(degrees) {

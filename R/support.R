@@ -12,12 +12,13 @@ refuse_one_unit <- function() {
 }
 
 # One less than the number of units that have any weight in the loss.
+# A survey has its own.
 supported_degrees <- function(result, problem) {
   degrees <- min(vapply(result$estimates, `[[`, 0, "degrees_of_freedom"))
   if (degrees == 0 && !is.null(problem$sampling$cluster) && problem$rows > 1) {
     refuse_one_unit()
   }
-  degrees
+  problem$sampling$survey$degrees %||% degrees
 }
 
 # The core's estimates. Each gains the `resolution` of its coefficients, below which they are zero,
@@ -121,10 +122,12 @@ is_in_one_cluster <- function(column, sampling) {
 }
 
 unit_name <- function(fit) {
-  if (fit$has_cluster) {
-    "cluster"
-  } else if (is.null(fit$problem$sampling$cluster)) {
+  if (is.null(fit$problem$sampling$cluster)) {
     "row"
+  } else if (is_survey(fit$problem)) {
+    "sampling unit"
+  } else if (fit$has_cluster) {
+    "cluster"
   } else {
     "subject"
   }

@@ -17,8 +17,7 @@ boot_fit(
 
 \item{replicates}{Whole number: how many times to refit.}
 
-\item{backend}{Text: \code{"threads"} uses the fit's own \code{\link[=censmiss_control]{censmiss_control()}}. \code{"future"} spreads the
-replicates over the current \code{future::plan()}, whose workers need censmiss installed.}
+\item{backend}{Text: as in \code{\link[=censmiss_control]{censmiss_control()}}. The default is the fit's own.}
 
 \item{scheme}{Text: \code{"resample"} draws units with replacement. \code{"exponential"} gives each unit a
 random positive weight, so that a rare level is never lost.}

@@ -9,6 +9,7 @@ censmiss_control(
   max_iter = 1000,
   tolerance = 1e-10,
   progress = NULL,
+  backend = c("threads", "future"),
   ...
 )
 }
@@ -23,6 +24,9 @@ spread of the data.}
 
 \item{progress}{\code{TRUE}, \code{FALSE} or \code{NULL}: show a progress bar for work that lasts over two
 seconds? \code{NULL} shows it in interactive use only.}
+
+\item{backend}{Text: where refits run, for replicate weights, the jackknife and \code{\link[=boot_fit]{boot_fit()}}.
+\code{"future"} spreads them over the current \code{future::plan()}, whose workers need censmiss.}
 
 \item{...}{Must be empty.}
 }

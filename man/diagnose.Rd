@@ -53,7 +53,9 @@ repeat that.\tabular{ll}{
    \verb{no constant} \tab three quarters of the rows lie on one side of a composite fit \cr
    \code{ties} \tab clearly over 5\% of rows, and three for each column, lie exactly on a quantile fit \cr
    \verb{thin data} \tab under four rows are expected beyond an outer level, or two decide a coefficient \cr
-   \code{clusters} \tab under ten clusters or subjects have any weight \cr
+   \code{clusters} \tab under ten clusters or subjects have any weight, or a design has under 9 df \cr
+   \code{replicates} \tab any of a \link[=censmiss-survey]{design's} replicates fails \cr
+   \verb{replicated quantiles}, \verb{tied replicates} \tab they meet ties, or leave out under 20 rows each \cr
    \code{support} \tab one row, subject or cluster alone decides a coefficient, so it has no error \cr
 }
 

@@ -22,7 +22,8 @@ elwqr_mnar(
 \arguments{
 \item{formula}{Formula as for \code{\link[=lm]{lm()}}, with \code{NA} in the covariates where they are missing.}
 
-\item{data}{Data frame. See \link{censmiss-input} for what is accepted.}
+\item{data}{Data frame, or a \link[=censmiss-survey]{survey design}. See \link{censmiss-input} for what is
+accepted.}
 
 \item{tau}{Numbers strictly between 0 and 1: the levels. Several give a \code{censmiss_multi}.}
 

@@ -28,7 +28,8 @@ er_censmar(
 response is uncensored. The right side is that of \code{\link[=lm]{lm()}} or, if \code{start} is given or it is a
 \link{selfStart} model, that of \code{\link[=nls]{nls()}}.}
 
-\item{data}{Data frame. See \link{censmiss-input} for what is accepted.}
+\item{data}{Data frame, or a \link[=censmiss-survey]{survey design}. See \link{censmiss-input} for what is
+accepted.}
 
 \item{tau}{Numbers strictly between 0 and 1: the levels. Several give a \code{censmiss_multi}.}
 

@@ -31,7 +31,8 @@ mker_mnar(
 \arguments{
 \item{formula}{Formula as for \code{\link[=lm]{lm()}}. It must have the kink covariate as a term.}
 
-\item{data}{Data frame. See \link{censmiss-input} for what is accepted.}
+\item{data}{Data frame, or a \link[=censmiss-survey]{survey design}. See \link{censmiss-input} for what is
+accepted.}
 
 \item{kink}{One-sided formula or column name: the covariate whose slope changes.}
 

@@ -24,7 +24,8 @@ pois_censmar(
 \item{formula}{Formula: \code{Surv(count, exact) ~ terms}, with \code{NA} for an unknown status. A plain
 response is uncensored. Offsets work as in \code{\link[=glm]{glm()}}.}
 
-\item{data}{Data frame. See \link{censmiss-input} for what is accepted.}
+\item{data}{Data frame, or a \link[=censmiss-survey]{survey design}. See \link{censmiss-input} for what is
+accepted.}
 
 \item{method}{Text: \code{"rc"} (regression calibration) gives an unknown status its modelled
 probability. \code{"mi"} averages fits to drawn statuses. \code{"aipw"} is right if either

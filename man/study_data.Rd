@@ -43,7 +43,15 @@ The 7104 people in the National Health and Nutrition Examination Survey 2013-201
 first systolic blood pressure (\code{sbp}) and a \code{bmi}, with \code{id}, \code{age} and \code{sex}. \code{drinks} is the
 usual number of drinks on a drinking day, and is \code{NA} for those who were not asked (children and
 non-drinkers among them), refused or did not know. \code{drinks_raw} keeps the code 999 for "don't
-know", which the paper counts as drinks. The files are \code{DEMO_H.xpt}, \code{BPX_H.xpt}, \code{BMX_H.xpt} and
+know", which the paper counts as drinks. \code{drinks_all} is \code{drinks}, but zero for those who were
+skipped as non-drinkers: they had under 12 drinks in their life, or none in the past year.
+
+\code{weight} is the examination weight, and \code{psu} numbers the units within each \code{stratum}. These rows
+have all 30 units. So that none is lost, build the \link[=censmiss-survey]{design} on all of them, with
+\code{nest = TRUE}, and only then take a subset. The weights do not make up for the examined people
+who lack a pressure or a BMI.
+
+The files are \code{DEMO_H.xpt}, \code{BPX_H.xpt}, \code{BMX_H.xpt} and
 \code{ALQ_H.xpt}, and reading them needs the package foreign. They are for statistical analysis only.
 }
 

@@ -66,6 +66,8 @@ alone does not use it.
 source of error, and none allows for \code{weights} or \code{cluster}. It reruns the fit.
 }
 
+A \link[=censmiss-survey]{survey design} has covariances and degrees of freedom of its own.
+
 A fit saved by version 0.1.0 keeps its own numbers, as \code{"sandwich"}, unless asked for others.
 }
 

@@ -26,7 +26,8 @@ wcqr_miss(
 \item{formula}{Formula, with \code{NA} in the covariates where they are missing. The right side is
 that of \code{\link[=lm]{lm()}} or, if \code{start} is given or it is a \link{selfStart} model, that of \code{\link[=nls]{nls()}}.}
 
-\item{data}{Data frame. See \link{censmiss-input} for what is accepted.}
+\item{data}{Data frame, or a \link[=censmiss-survey]{survey design}. See \link{censmiss-input} for what is
+accepted.}
 
 \item{tau}{Numbers strictly between 0 and 1: the levels, which together make one fit.}
 

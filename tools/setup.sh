@@ -11,7 +11,7 @@ case $1 in
   test)
     packages="$packages testthat withr AER car clubSandwich data.table emmeans estimability foreign
       future future.apply geepack ggplot2 haven lmtest MASS mice nlme quantreg readr
-      sandwich segmented tibble VGAM" ;;
+      sandwich segmented survey tibble VGAM" ;;
   lint) packages="$packages lintr roxygen2 jsonlite" ;;
   docs) packages="$packages knitr rmarkdown" commands="pandoc qpdf xz" ;;
   bench) packages="$packages quantreg conquer segmented VGAM" ;;

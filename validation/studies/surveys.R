@@ -108,7 +108,11 @@ run_survey <- function(cell, samples = 1000) {
   truth <- coef(attempt(own$fit(population)))
   rows_of <- split(seq_len(nrow(population)), population$id)
   outcomes <- for_samples(cell, samples, function() {
-    drawn <- draw_people(people, cell$size)
+    # A unit in which nobody is drawn would not be in the design, so such a sample is drawn again.
+    drawn <- NULL
+    while (length(unique(drawn$unit)) < 2 * population_shape[["strata"]]) {
+      drawn <- draw_people(people, cell$size)
+    }
     d <- population[unlist(rows_of[drawn$id], use.names = FALSE), ]
     d$weight <- drawn$weight[match(d$id, drawn$id)]
     d <- own$hide(d)

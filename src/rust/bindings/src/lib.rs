@@ -13,10 +13,11 @@ use censmiss_core::input::Field;
 use censmiss_core::model::operation::{BINARY, UNARY};
 use extendr_api::prelude::*;
 
-/// Runs one task. `callback` and `tick` are R functions that catch their own conditions.
+/// Runs one task. `mean`, `covariance` and `tick` are R functions that catch their own conditions.
 #[extendr]
-fn core_run(problem: Robj, request: Robj, callback: Robj, tick: Robj) -> Robj {
+fn core_run(problem: Robj, request: Robj, mean: Robj, covariance: Robj, tick: Robj) -> Robj {
     memory::forget_shortage();
+    let callbacks = supervise::Callbacks { mean, covariance };
     let outcome = supervise::catching_panics(|| {
         let request = input::node(&request);
         let request = Field::root(&request)?;
@@ -24,11 +25,11 @@ fn core_run(problem: Robj, request: Robj, callback: Robj, tick: Robj) -> Robj {
         memory::guarded(request.rows, threads, || {
             let problem = input::node(&problem);
             let problem = Field::root(&problem)?;
-            let record = supervise::run(threads, &control, &callback, &tick, |caller| {
+            let record = supervise::run(threads, &control, &callbacks, &tick, |caller| {
                 task::run(
                     problem,
                     request,
-                    &|parameters, rows| caller.call(parameters, rows),
+                    &|question, numbers, length| caller.call(question, numbers, length),
                     &control,
                 )
             });

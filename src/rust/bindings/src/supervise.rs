@@ -6,23 +6,34 @@ use std::sync::mpsc::{channel, Receiver, RecvTimeoutError, Sender};
 use std::time::{Duration, Instant};
 
 use censmiss_core::numeric::memory::Shortage;
-use censmiss_core::{Control, Error, Result};
+use censmiss_core::{Control, Error, Question, Result};
 use extendr_api::{Operators, Pairlist, Robj};
 
 const POLL: Duration = Duration::from_millis(50);
 
-/// Parameters for the R callback, and where to send its values.
-type Call = (Vec<f64>, Sender<Option<Vec<f64>>>);
+/// A question for R with its numbers, and where to send the answer.
+type Call = (Question, Vec<f64>, Sender<Option<Vec<f64>>>);
 
-/// A worker's line to the R callback.
+/// The R functions that answer the core's questions.
+pub struct Callbacks {
+    pub mean: Robj,
+    pub covariance: Robj,
+}
+
+/// A worker's line to the R callbacks.
 pub struct Caller(Sender<Call>);
 
 impl Caller {
     /// If the callback fails, R has kept the condition and the whole job ends.
-    pub fn call(&self, parameters: &[f64], rows: usize) -> Result<Vec<f64>> {
+    pub fn call(&self, question: Question, numbers: &[f64], length: usize) -> Result<Vec<f64>> {
         let (reply, answer) = channel();
-        self.0.send((parameters.to_vec(), reply)).map_err(|_| Error::Interrupted)?;
-        answer.recv().ok().flatten().filter(|values| values.len() == rows).ok_or(Error::Interrupted)
+        self.0.send((question, numbers.to_vec(), reply)).map_err(|_| Error::Interrupted)?;
+        answer
+            .recv()
+            .ok()
+            .flatten()
+            .filter(|values| values.len() == length)
+            .ok_or(Error::Interrupted)
     }
 }
 
@@ -43,7 +54,7 @@ pub fn catching_panics<T>(job: impl FnOnce() -> Result<T>) -> Result<T> {
 pub fn run<T: Send>(
     threads: usize,
     control: &Control,
-    callback: &Robj,
+    callbacks: &Callbacks,
     tick: &Robj,
     job: impl FnOnce(&Caller) -> Result<T> + Send,
 ) -> Result<T> {
@@ -53,7 +64,7 @@ pub fn run<T: Send>(
         pool.in_place_scope(|scope| {
             // The job's end drops the sender, which ends the service below.
             scope.spawn(|_| outcome = catching_panics(|| job(&Caller(sender))));
-            serve(calls, control, callback, tick);
+            serve(calls, control, callbacks, tick);
         });
     };
     rayon::ThreadPoolBuilder::new()
@@ -65,14 +76,18 @@ pub fn run<T: Send>(
     control.checkpoint().and(outcome)
 }
 
-fn serve(calls: Receiver<Call>, control: &Control, callback: &Robj, tick: &Robj) {
+fn serve(calls: Receiver<Call>, control: &Control, callbacks: &Callbacks, tick: &Robj) {
     let mut polled = Instant::now();
     loop {
         match calls.recv_timeout(POLL) {
             Err(RecvTimeoutError::Disconnected) => return,
             Err(RecvTimeoutError::Timeout) => {}
-            Ok((parameters, reply)) => {
-                let values = control.checkpoint().ok().and_then(|()| call(callback, parameters));
+            Ok((question, numbers, reply)) => {
+                let callback = match question {
+                    Question::Mean => &callbacks.mean,
+                    Question::Covariance => &callbacks.covariance,
+                };
+                let values = control.checkpoint().ok().and_then(|()| call(callback, numbers));
                 if values.is_none() {
                     control.stop();
                 }

@@ -9,11 +9,11 @@ use censmiss_core::infer::sampling::Scheme;
 use censmiss_core::input::Field;
 use censmiss_core::model::count::is_count;
 use censmiss_core::model::count_row::RowLikelihood;
-use censmiss_core::model::{Caller, Model};
+use censmiss_core::model::Model;
 use censmiss_core::numeric::count_tail::CountLaw;
 use censmiss_core::numeric::tall::Tall;
 use censmiss_core::report::Record;
-use censmiss_core::{Control, Result};
+use censmiss_core::{Caller, Control, Result};
 
 /// The control, and the number of threads (zero for all).
 pub fn settings(request: Field) -> Result<(Control, usize)> {
@@ -65,9 +65,13 @@ fn bootstrap(problem: &Problem, request: Field, control: &Control) -> Result<Rec
         ("exponential", Scheme::Exponential),
         ("jackknife", Scheme::Jackknife),
     ];
-    let scheme = request.field("scheme").choice(&schemes)?;
-    let bootstrap = Bootstrap { sampling: problem.sampling, scheme, seed: seed(request)? };
     let replicates = request.field("from").count()?..request.field("to").count()?;
+    let (scheme, size) = (request.field("scheme"), replicates.end * problem.sampling.weights.len());
+    let scheme = match scheme.numbers_where(|factor| factor.is_finite() && factor >= 0.0) {
+        Ok(factors) => Scheme::Given(factors.get(..size).ok_or_else(|| scheme.invalid())?),
+        Err(_) => scheme.choice(&schemes)?,
+    };
+    let bootstrap = Bootstrap { sampling: problem.sampling, scheme, seed: seed(request)? };
     let refit = |weights: &[f64]| problem.refit(weights, control);
     bootstrap.run(replicates, request.field("estimates").count()?, control, refit)
 }

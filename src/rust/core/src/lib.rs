@@ -16,6 +16,7 @@
 
 #![forbid(unsafe_code)]
 
+mod caller;
 pub mod contract;
 mod control;
 pub mod correct;
@@ -28,5 +29,6 @@ pub mod numeric;
 pub mod report;
 pub mod solve;
 
+pub use caller::{Caller, Question};
 pub use control::Control;
 pub use error::{Error, Result};

@@ -6,8 +6,8 @@ use std::sync::{Arc, OnceLock};
 use crate::input::Field;
 use crate::model::axis::Axis;
 use crate::model::panel::Panel;
-use crate::model::{Caller, Model};
-use crate::{Control, Error, Result};
+use crate::model::Model;
+use crate::{Caller, Control, Error, Result};
 
 /// A weight for each row. Copies share the values, so each part can own the weights that it needs.
 #[derive(Clone)]

@@ -7,12 +7,12 @@ use super::side_model;
 use super::visit_models::{has_dropout, Block, DropoutModel, VisitModels};
 use crate::contract::{Context, Corrected, Correction, Covariance, Loss, LostRows, Weights};
 use crate::input::Field;
-use crate::model::{Caller, Model};
+use crate::model::Model;
 use crate::numeric::link::Link;
 use crate::numeric::tall::Tall;
 use crate::numeric::{blocks, Matrix};
 use crate::report::Record;
-use crate::Result;
+use crate::{Caller, Result};
 
 pub struct Dropout<'a> {
     /// None leaves dropout uncorrected.

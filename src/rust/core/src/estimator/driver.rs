@@ -11,10 +11,9 @@ use crate::correct::empirical_likelihood::{EmpiricalLikelihood, FirstStep};
 use crate::infer::chain::Chain;
 use crate::infer::sampling::Sampling;
 use crate::input::Field;
-use crate::model::Caller;
 use crate::numeric::tall::Tall;
 use crate::report::Record;
-use crate::{Control, Error, Result};
+use crate::{Caller, Control, Error, Result};
 
 pub struct Problem<'a> {
     pub sampling: Sampling<'a>,
@@ -33,7 +32,7 @@ impl<'a> Problem<'a> {
         let links = corrections.each(|field| registry::correction(field, problem, caller))?;
         let likelihood = |field| EmpiricalLikelihood::read(field, losses, &data);
         Ok(Self {
-            sampling: Sampling::read(problem.field("sampling"))?,
+            sampling: Sampling::read(problem.field("sampling"), caller)?,
             corrections: links.into_iter().flatten().collect(),
             empirical_likelihood: corrections.field("empirical_likelihood").optional(likelihood)?,
             losses: losses.each(|field| registry::loss(field, problem))?,

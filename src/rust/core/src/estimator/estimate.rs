@@ -92,7 +92,7 @@ impl Estimate {
         if let Some(critical) = inference.kink_critical {
             let plain = covariance(loss.on_log_weights())?.diagonal();
             let ratios = variances.as_ref().unwrap_or(&plain).component_div(&plain);
-            let test = ScoreTest { covariance: &covariance, units: sampling.units, critical };
+            let test = ScoreTest { covariance: &covariance, sampling: *sampling, critical };
             let intervals =
                 kinks.iter().map(|kink| kink.interval(&test.widened(ratios[kink.position])));
             found.details =
@@ -150,7 +150,8 @@ impl Estimates {
         sampling: &Sampling,
         control: &Control,
     ) -> Result<(Matrix, Tall<'static>)> {
-        let (mut summed, mut rows) = (None, Tall::borrow(sampling.units, &[]));
+        let count = if sampling.is_survey() { sampling.weights.len() } else { sampling.units };
+        let (mut summed, mut rows) = (None, Tall::borrow(count, &[]));
         for influence in self.by_loss.iter_mut().filter_map(|own| own.influence.take()) {
             match influence {
                 Influence::Covariance(covariance) => summed = Some(covariance),

@@ -5,14 +5,13 @@ use crate::contract::{Context, Corrected, Data, Weighted};
 use crate::infer::kink_test::{perturbed_terms, Process};
 use crate::infer::sampling::Sampling;
 use crate::input::Field;
-use crate::model::Caller;
 use crate::numeric::random::Stream;
 use crate::numeric::symmetric::Spectrum;
 use crate::numeric::weighted::Distribution;
 use crate::numeric::{blocks, Matrix};
 use crate::report::Record;
 use crate::solve::expectile::ExpectileLoss;
-use crate::{Control, Error, Result};
+use crate::{Caller, Control, Error, Result};
 
 pub struct KinkTest {
     pub tau: f64,
@@ -51,7 +50,7 @@ impl KinkTest {
         control: &Control,
     ) -> Result<Record> {
         let (data, sampling) =
-            (Data::read(problem, caller)?, Sampling::read(problem.field("sampling"))?);
+            (Data::read(problem, caller)?, Sampling::read(problem.field("sampling"), caller)?);
         let (model, dropout) =
             (data.model.kinked("The test")?, registry::dropout(problem, caller)?);
         let context = Context::new(&data, sampling.weights, true, control);

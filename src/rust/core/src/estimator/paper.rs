@@ -7,7 +7,6 @@ use crate::correct::censoring::Censoring;
 use crate::infer::chain::Chain;
 use crate::infer::paper::{self, Assumption};
 use crate::input::Field;
-use crate::model::Caller;
 use crate::numeric::basis::Basis;
 use crate::numeric::Matrix;
 use crate::report::Record;
@@ -15,7 +14,7 @@ use crate::solve::losses::count::Count;
 use crate::solve::losses::expectile::Expectile;
 use crate::solve::losses::qif::WorkingCorrelation;
 use crate::solve::qif::{Correlation, Qif};
-use crate::{Control, Result};
+use crate::{Caller, Control, Result};
 
 /// The covariance under each loss. The papers give none between losses.
 pub fn covariances<'a>(

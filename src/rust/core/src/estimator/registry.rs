@@ -5,13 +5,12 @@ use crate::correct::censoring::Censoring;
 use crate::correct::dropout::Dropout;
 use crate::correct::missing_rows::MissingRows;
 use crate::input::Field;
-use crate::model::Caller;
 use crate::solve::losses::composite::CompositeLoss;
 use crate::solve::losses::count::Count;
 use crate::solve::losses::expectile::Expectile;
 use crate::solve::losses::qif::WorkingCorrelation;
 use crate::solve::losses::quantile::Quantile;
-use crate::Result;
+use crate::{Caller, Result};
 
 /// None for a correction that is no link of the chain.
 pub fn correction<'a>(

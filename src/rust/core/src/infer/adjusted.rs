@@ -30,13 +30,13 @@ struct Gathered {
 }
 
 impl Gathered {
-    fn of(units: LeftOut, sampling: &Sampling, control: &Control) -> Result<Self> {
+    fn of(units: LeftOut, control: &Control) -> Result<Self> {
         let rows = Tall::from(&units.influence);
         let mut sizes: Vec<(f64, usize)> = rows.squared_row_norms().into_iter().zip(0..).collect();
         keep_largest(&mut sizes);
         let row = |(size, k): (f64, usize)| (size, units.influence.row(k).transpose());
         Ok(Self {
-            covariance: sampling.covariance(&rows, control)?,
+            covariance: rows.cross_product(control)?,
             dominant: sizes.into_iter().map(row).collect(),
             shifts: units.shifts,
         })
@@ -86,6 +86,9 @@ pub fn influence(
         blocks::update(&mut factors, |_, own| {
             *own = (1.0 - share * own.min(MOST_IN_MOMENTS)).sqrt().recip()
         });
+        if sampling.is_survey() {
+            factors = blocks::map(by_unit.nrows(), |row| factors[sampling.unit_of(row)]);
+        }
         by_unit = by_unit.scaled(move |unit| factors[unit]);
     }
     let to_coefficients = &leverage.from_whitened * loss.on_coordinates();
@@ -94,10 +97,21 @@ pub fn influence(
     let stretched =
         steadied.as_ref().map_or(to_coefficients.clone(), |own| &own.stretch * &to_coefficients);
 
+    // A survey's covariance is its design's own, with no unit left out.
+    let of_survey = sampling.is_survey().then(|| by_unit.clone());
+    if of_survey.is_some() {
+        by_unit = sampling.totals(by_unit.zeroed());
+    }
     let left_out = |units: Range<usize>| leverage.left_out(&by_unit, units, control);
-    let gather = |units: Range<usize>| Gathered::of(left_out(units)?, sampling, control);
-    let found = reduce(0..sampling.units, &gather, &|a, b| Ok(a?.and(b?)))?;
+    let gather = |units: Range<usize>| Gathered::of(left_out(units)?, control);
+    let mut found = reduce(0..sampling.units, &gather, &|a, b| Ok(a?.and(b?)))?;
+    if let Some(rows) = &of_survey {
+        found.covariance = sampling.covariance(rows, control)?;
+    }
     let stored = || {
+        if let Some(rows) = &of_survey {
+            return Ok(rows.times_matrix(&stretched).stored());
+        }
         let mut entries = memory::zeros(sampling.units * stretched.ncols());
         let parts = blocks::split_rows(&mut entries, sampling.units, BLOCK);
         parts.into_par_iter().enumerate().try_for_each(|(block, columns)| {

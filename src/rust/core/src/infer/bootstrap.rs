@@ -12,7 +12,7 @@ use crate::{Control, Error, Result};
 
 pub struct Bootstrap<'a> {
     pub sampling: Sampling<'a>,
-    pub scheme: Scheme,
+    pub scheme: Scheme<'a>,
     pub seed: u64,
 }
 

@@ -31,6 +31,8 @@ pub struct Leverage<'a> {
     pub from_whitened: Matrix,
     /// The rows in order of cluster, and where each cluster's start. None if rows are the units.
     clusters: Option<(Vec<usize>, Vec<usize>)>,
+    /// False for a survey, whose covariance takes the rows as they are.
+    inflates: bool,
 }
 
 /// Some units, with a row each.
@@ -57,11 +59,15 @@ impl<'a> Leverage<'a> {
             on_coordinates: curvature * &root,
             from_whitened: root.transpose(),
             clusters: sampling.rows_by_cluster(),
+            inflates: !sampling.is_survey(),
         }
     }
 
     /// What each row's score is multiplied by when it is left out alone.
     pub fn row_factors(&self) -> Vec<f64> {
+        if !self.inflates {
+            return vec![1.0; self.roots.len()];
+        }
         let mut factors = self.whitened.squared_row_norms();
         blocks::update(&mut factors, |i, factor| {
             let leverage = *factor * self.roots[i].powi(2);

@@ -1,40 +1,45 @@
 //! How the rows were sampled, and so what their influence says of an estimate's variance.
 //!
 //! A row's influence is the derivative of an estimate with respect to its log case weight. Summed
-//! within units, the influence rows' cross-product is the covariance.
+//! within units, the influence rows' cross-product is the covariance. A survey's strata, stages and
+//! calibration are the caller's to allow for, so it gets the rows themselves.
 
 use crate::contract::{Errors, Linearisation};
 use crate::input::Field;
 use crate::numeric::random::Stream;
 use crate::numeric::tall::Tall;
 use crate::numeric::{blocks, Matrix};
-use crate::{Control, Result};
+use crate::{Caller, Control, Question, Result};
 
 /// A row's leverage counts as at most this, so that dividing by the rest stays finite.
 const MOST_LEVERAGE: f64 = 0.99;
 
-#[derive(Debug, Clone, Copy)]
+#[derive(Clone, Copy)]
 pub struct Sampling<'a> {
     pub weights: &'a [f64],
     /// Each row's cluster or subject, counted from zero. None makes every row its own unit.
     cluster: Option<&'a [usize]>,
     pub units: usize,
     pub errors: Errors,
+    /// The caller, if the rows are from a survey design.
+    survey: Option<Caller<'a>>,
 }
 
 /// How a replicate's case weights are drawn.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Scheme {
+#[derive(Debug, Clone, Copy)]
+pub enum Scheme<'a> {
     /// Units are drawn with replacement.
     Resample,
     /// Each unit gets a standard exponential weight (Rubin, 1981), so none is ever left out.
     Exponential,
     /// Each replicate leaves out one unit, in order. Nothing is drawn.
     Jackknife,
+    /// A survey's own: a factor for each row, one replicate after another.
+    Given(&'a [f64]),
 }
 
 impl<'a> Sampling<'a> {
-    pub fn read(field: Field<'a>) -> Result<Self> {
+    pub fn read(field: Field<'a>, caller: Caller<'a>) -> Result<Self> {
         let weights = field.field("weights").column_where(|w| w.is_finite() && w >= 0.0)?;
         if weights.is_empty() {
             return Err(field.invalid());
@@ -47,7 +52,12 @@ impl<'a> Sampling<'a> {
             ("adjusted", Errors::Adjusted),
             ("first composite", Errors::FirstComposite),
         ])?;
-        Ok(Self { weights, cluster, units, errors })
+        let survey = field.field("survey").is_present().then_some(caller);
+        Ok(Self { weights, cluster, units, errors, survey })
+    }
+
+    pub fn is_survey(&self) -> bool {
+        self.survey.is_some()
     }
 
     pub fn unit_of(&self, row: usize) -> usize {
@@ -116,17 +126,42 @@ impl<'a> Sampling<'a> {
         rows.scaled(move |i| factors[i])
     }
 
-    /// One row per unit, from the influence of each row.
-    pub fn by_unit<'t>(&self, by_row: Tall<'t>) -> Tall<'t> {
+    /// The sum over each unit's rows.
+    pub fn totals<'t>(&self, by_row: Tall<'t>) -> Tall<'t> {
         match self.cluster {
             Some(cluster) => by_row.totals(self.units, |row| cluster[row]),
             None => by_row,
         }
     }
 
+    /// What [`Self::covariance`] takes: a row for each unit or, in a survey, each row.
+    pub fn by_unit<'t>(&self, by_row: Tall<'t>) -> Tall<'t> {
+        if self.is_survey() {
+            by_row
+        } else {
+            self.totals(by_row)
+        }
+    }
+
     /// Every covariance that comes from influence rows is made here.
     pub fn covariance(&self, by_unit: &Tall, control: &Control) -> Result<Matrix> {
-        by_unit.cross_product(control)
+        let size = by_unit.ncols();
+        let Some(caller) = self.survey.filter(|_| size > 0) else {
+            return by_unit.cross_product(control);
+        };
+        let entries = caller(Question::Covariance, by_unit.to_matrix().as_slice(), size * size)?;
+        Ok(Matrix::from_vec(size, size, entries))
+    }
+
+    /// The variance of a `sum` whose terms need not have mean zero, from what [`Self::covariance`]
+    /// gave for them. A survey's is centred already.
+    pub fn variance_of_sum(&self, uncentred: f64, sum: f64) -> f64 {
+        let units = self.units as f64;
+        if self.is_survey() {
+            uncentred
+        } else {
+            (uncentred - sum * sum / units).max(0.0) * units / (units - 1.0)
+        }
     }
 
     /// The case weights of one replicate. `sampled` is [`Self::sampled_units`].
@@ -136,12 +171,16 @@ impl<'a> Sampling<'a> {
         scheme: Scheme,
         (seed, replicate): (u64, usize),
     ) -> Vec<f64> {
+        let rows = self.weights.len();
+        if let Scheme::Given(factors) = scheme {
+            return blocks::product(self.weights, &factors[replicate * rows..][..rows]);
+        }
         let (mut factors, mut stream) = (vec![0.0; self.units], Stream::new(seed, replicate));
         for (position, &unit) in sampled.iter().enumerate() {
             match scheme {
                 Scheme::Resample => factors[sampled[stream.index(sampled.len())]] += 1.0,
                 Scheme::Exponential => factors[unit] = -stream.uniform().ln(),
-                Scheme::Jackknife => factors[unit] = f64::from(position != replicate),
+                _ => factors[unit] = f64::from(position != replicate),
             }
         }
         self.weights

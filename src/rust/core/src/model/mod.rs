@@ -19,7 +19,7 @@ pub use self::linear::Linear;
 use crate::input::Field;
 use crate::numeric::tall::Tall;
 use crate::numeric::{blocks, Matrix, Vector};
-use crate::{Error, Result};
+use crate::{Caller, Error, Question, Result};
 
 pub struct Nonlinear<'a> {
     pub function: Box<dyn MeanFunction + 'a>,
@@ -48,9 +48,6 @@ pub enum Model<'a> {
     Kinked(KinkModel<'a>),
 }
 
-/// Asks the caller for the mean of this many rows, at these parameters.
-pub type Caller<'a> = &'a (dyn Fn(&[f64], usize) -> Result<Vec<f64>> + Sync);
-
 impl<'a> Model<'a> {
     pub fn read(field: Field<'a>, caller: Caller<'a>) -> Result<Self> {
         let nonlinear = |function: Box<dyn MeanFunction + 'a>, start: &[f64]| {
@@ -65,7 +62,9 @@ impl<'a> Model<'a> {
                 nonlinear(Box::new(expression), start()?)
             }
             "callback" => {
-                let callback = Callback(move |parameters: &[f64]| caller(parameters, field.rows));
+                let callback = Callback(move |parameters: &[f64]| {
+                    caller(Question::Mean, parameters, field.rows)
+                });
                 nonlinear(Box::new(callback), start()?)
             }
             _ => return Err(field.invalid()),

@@ -3,7 +3,7 @@
 use crate::input::{Field, Node};
 use crate::numeric::link::Link;
 use crate::numeric::random::Stream;
-use crate::{Error, Result};
+use crate::{Error, Question, Result};
 
 pub type Tree = Node<'static>;
 
@@ -40,7 +40,7 @@ pub fn root(tree: Tree) -> Field<'static> {
     Field::root(Box::leak(Box::new(tree))).unwrap()
 }
 
-pub fn no_caller(_: &[f64], _: usize) -> Result<Vec<f64>> {
+pub fn no_caller(_: Question, _: &[f64], _: usize) -> Result<Vec<f64>> {
     Err(Error::Interrupted)
 }
 

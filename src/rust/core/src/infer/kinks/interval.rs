@@ -7,6 +7,7 @@
 use rayon::prelude::*;
 
 use super::{in_order, Profile};
+use crate::infer::sampling::Sampling;
 use crate::numeric::tall::Tall;
 use crate::numeric::{blocks, Matrix};
 use crate::report::Record;
@@ -23,7 +24,7 @@ const MOST_RATIO: f64 = 4.0;
 
 pub struct ScoreTest<'t> {
     pub covariance: &'t (dyn Fn(Tall) -> Result<Matrix> + Sync),
-    pub units: usize,
+    pub sampling: Sampling<'t>,
     /// A place is rejected when its t value is over this.
     pub critical: f64,
 }
@@ -40,8 +41,8 @@ impl ScoreTest<'_> {
     /// The sum of these weighted terms, over its standard error.
     fn t_value(&self, terms: &[f64]) -> Result<f64> {
         let squares = (self.covariance)(Tall::borrow(terms.len(), &[terms]))?[(0, 0)];
-        let (sum, units) = (blocks::sum(terms.len(), |i| terms[i]), self.units as f64);
-        Ok(sum / ((squares - sum * sum / units).max(0.0) * units / (units - 1.0)).sqrt())
+        let sum = blocks::sum(terms.len(), |i| terms[i]);
+        Ok(sum / self.sampling.variance_of_sum(squares, sum).sqrt())
     }
 }
 
