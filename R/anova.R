@@ -166,11 +166,19 @@ nested_tests <- function(fits, type) {
     pair <- list(one, other)[order(c(nrow(one$covariance), nrow(other$covariance)))]
     added <- !rownames(pair[[2]]$covariance) %in% rownames(pair[[1]]$covariance)
     facts <- function(fit) {
-      list(fit$estimator, fit$tau, fit$n_kinks, fit$problem$response, fit$problem$model$offset)
+      loss <- if (!is_preset(fit)) loss_of(fit)[c("kind", "link", "variance")]
+      list(
+        fit$estimator,
+        fit$tau,
+        fit$n_kinks,
+        fit$problem$response,
+        fit$problem$model$offset,
+        loss
+      )
     }
     if (!identical(facts(one), facts(other))) {
       abort_input(
-        "Nested fits must share their estimator, `tau`, number of kinks, offset, response and rows."
+        "Nested fits must share their estimator, loss, `tau`, number of kinks, offset, response and rows."
       )
     }
     if (!any(added) || sum(!added) != nrow(pair[[1]]$covariance)) {

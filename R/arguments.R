@@ -11,13 +11,14 @@ limits <- list(
   scheduled_rows = 1e8
 )
 
-check_limit <- function(amount, limit, what) {
+check_limit <- function(amount, limit, what, advice = NULL) {
   if (amount > limits[[limit]]) {
     abort_input(
-      "Too many %s: %s, where the limit is %s. See `?\"censmiss-input\"`.",
+      "Too many %s: %s, where the limit is %s.%s See `?\"censmiss-input\"`.",
       what,
       format(amount, digits = 3),
-      format(limits[[limit]])
+      format(limits[[limit]]),
+      if (is.null(advice)) "" else sprintf(" %s.", advice)
     )
   }
 }

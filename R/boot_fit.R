@@ -9,7 +9,7 @@
 #' backend. A replicate that fails, does not converge or loses a coefficient is counted and left
 #' out, with a warning that gives the commonest cause if over 5% are.
 #'
-#' @param fit A fit from any of the five estimators.
+#' @param fit A fit from [censmiss()] or one of the five estimators.
 #' @param replicates Whole number: how many times to refit.
 #' @param backend Text: as in [censmiss_control()]. The default is the fit's own.
 #' @param scheme Text: `"resample"` draws units with replacement. `"exponential"` gives each unit a

@@ -58,8 +58,11 @@ curve_chart <- function(fit, along) {
       rule = 2,
       method = if (grid[1] < grid[301]) "linear" else "constant"
     )$y
-    residual <- link$link(observed_response(fit)[seen]) - link$link(fitted(one)[seen])
-    partial <- link$inverse(link$link(centre) + residual)
+    # A response may lie outside the range of the means, and then has no place on the link scale.
+    partial <- suppressWarnings({
+      residual <- link$link(observed_response(fit)[seen]) - link$link(fitted(one)[seen])
+      link$inverse(link$link(centre) + residual)
+    })
     kinks <- if (along %in% all.vars(kink_expression(fit))) bends_of(one)$kinks
     on_axis <- function(places) {
       scale <- eval(kink_expression(fit), at(grid), environment(fit$formula))

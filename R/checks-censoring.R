@@ -37,7 +37,7 @@ follow_up_finding <- function(part, fit) {
     share <- sum(weights) / sum(take(everyone, rows))
     # Only under a product-limit curve is the shortfall free of noise.
     is_short <- isTRUE(share < short_follow_up[["mean_weight"]]) ||
-      (part$curve == "km" && moves_mean(1 - share, take(fit$problem$response, rows), weights))
+      (part$curve == "km" && moves_mean(1 - share, take(times_of(fit$problem), rows), weights))
     if (is_short) {
       doubt(
         "follow-up",
@@ -80,7 +80,7 @@ late_horizon_finding <- function(part, fit) {
   }
   inverse <- fit$models$censoring$inverse_probability
   most <- most_at_horizon[[if (rows < 10) "few" else "many"]]
-  stands_for <- if (max(inverse) > most) mean(inverse[fit$problem$response >= part$horizon$time])
+  stands_for <- if (max(inverse) > most) mean(inverse[times_of(fit$problem) >= part$horizon$time])
   if (isTRUE(stands_for > most) && rows < 1000) {
     doubt(
       "late horizon",
@@ -174,7 +174,7 @@ horizon_for_all <- function(x, excess, fit) {
   is_used <- fit$problem$sampling$weights > 0
   lateness <- -sign(excess) * x[is_used]
   is_late <- lateness >= stats::quantile(lateness, 0.98)
-  time <- fit$problem$response[is_used]
+  time <- times_of(fit$problem)[is_used]
   is_censored <- fit$problem$corrections$status$values[is_used] %in% 0
   if (!has_more_values(lateness, most_discrete_values) || sum(is_late & is_censored) < 10) {
     return(NULL)
@@ -199,7 +199,7 @@ well_followed <- c(survival = 0.2, rows = 0.05)
 
 well_followed_time <- function(fit) {
   curve <- fit$models$censoring$curve
-  time <- fit$problem$response[fit$problem$sampling$weights > 0]
+  time <- times_of(fit$problem)[fit$problem$sampling$weights > 0]
   last <- ceiling((1 - well_followed[["rows"]]) * length(time))
   min(sort(time, partial = last)[last], curve$time[curve$survival < well_followed[["survival"]]])
 }
@@ -207,8 +207,8 @@ well_followed_time <- function(fit) {
 while_well_followed <- function(fit) {
   problem <- fit$problem
   horizon <- well_followed_time(fit)
-  beyond <- problem$response >= horizon
-  problem$response[beyond] <- horizon
+  beyond <- times_of(problem) >= horizon
+  problem$corrections$censoring$time <- pmin(times_of(problem), horizon)
   problem$corrections$status$values[beyond] <- 1
   problem$corrections$status$modelled[beyond] <- FALSE
   problem

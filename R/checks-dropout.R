@@ -1,15 +1,18 @@
 # The checks of a dropout model.
 
 no_dropout_finding <- function(part, fit) {
-  if (fit$counts[["leavers"]] > 0 || part$method == "cc") {
+  if (
+    fit$counts[["leavers"]] > 0 ||
+      part$method == "cc" ||
+      !is.null(part$gaps) ||
+      isTRUE(part$has_until)
+  ) {
     return(NULL)
   }
   sizes <- tabulate(fit$problem$panel$subject + 1L)
   if (all(sizes == sizes[1])) {
-    return(remark(
-      "no dropout",
-      "Nobody dropped out, so nothing was corrected: this is the ordinary fit."
-    ))
+    text <- "Nobody dropped out, so nothing was corrected: this is the ordinary fit."
+    return(if (is.null(fit$models$missing)) remark("no dropout", text))
   }
   finding(
     "no dropout",
@@ -88,7 +91,7 @@ overidentification_finding <- function(part, fit) {
     ),
     max(p_value, 1e-16),
     code(term),
-    deparse1(fit$call$dropout_model[[2]] %||% quote(.)),
+    deparse1(part$formula %||% fit$call$dropout_model[[2]] %||% quote(.)),
     term
   )
 }

@@ -25,7 +25,7 @@ exact_status_finding <- function(part, fit) {
     return(NULL)
   }
   is_used <- part$modelled & !is.na(part$values) & fit$problem$sampling$weights > 0
-  sides <- split(fit$problem$response[is_used], part$values[is_used])
+  sides <- split(times_of(fit$problem)[is_used], part$values[is_used])
   is_given_away <- length(sides) == 1 ||
     max(sides[[1]]) < min(sides[[2]]) ||
     max(sides[[2]]) < min(sides[[1]])

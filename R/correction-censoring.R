@@ -10,17 +10,16 @@ check_censoring <- function(censoring, bandwidth) {
   censoring
 }
 
-# `frames` are those of a formula in `censoring`. `horizon` has its `time` and the number of `rows`
-# that reach it.
-censoring_correction <- function(read, status, censoring, frames, bandwidth, horizon) {
+# `frames` are those of a formula in `censoring`. `read` is from `cut_at_horizon()`.
+censoring_correction <- function(read, status, censoring, frames, bandwidth) {
   fields <- if (identical(censoring, "kernel")) {
-    kernel_curve(read$response$values[read$sampling$weights > 0], bandwidth)
+    kernel_curve(read$response$values[is_usable(read)], bandwidth)
   } else if (is.null(frames)) {
     list(curve = "km")
   } else {
     c(modelled_curve(read, status, frames), list(formula = censoring[[2]]))
   }
-  new_part("censoring", c(fields, list(horizon = horizon)))
+  new_part("censoring", c(fields, list(horizon = read$horizon)))
 }
 
 kernel_curve <- function(time, bandwidth) {
@@ -32,7 +31,10 @@ kernel_curve <- function(time, bandwidth) {
 modelled_curve <- function(read, status, frames) {
   terms <- side_columns(frames$frame, read$mean$columns, read$rows)
   strata <- if (length(frames$strata) > 0) {
-    cross_classify(lapply(frames$strata, take, read$rows$kept), read$rows$count)
+    # An incomplete row has no weight, and may lack its stratum.
+    rows <- read$rows$kept %||% seq_len(read$rows$count)
+    rows[!read$complete] <- rows[read$complete][1]
+    cross_classify(lapply(frames$strata, take, rows), read$rows$count)
   }
   is_censored <- anyNA(status$values) || any(status$values == 0)
   list(
@@ -47,10 +49,33 @@ modelled_curve <- function(read, status, frames) {
 part_notes.censmiss_censoring <- function(part, problem) {
   if (!is.null(part$horizon$time)) {
     sentence(
-      "%s reach the horizon of %s and count as events there.",
+      "%s reach the horizon of %s%s.",
       count_of(part$horizon$rows, "row"),
-      format(part$horizon$time, digits = 4)
+      format(part$horizon$time, digits = 4),
+      if (is.null(part$target)) " and count as events there" else ""
     )
+  }
+}
+
+#' @export
+part_assumption.censmiss_censoring <- function(part, fit) {
+  if (any(fit$models$censoring$inverse_probability > 1)) {
+    terms <- if (!is.null(part$formula)) Filter(Negate(is.numeric), summands(part$formula)$parts)
+    is_used <- part$curve == "cox" | vapply(terms, is_call_to, NA, "strata")
+    depends_only_on("censoring", vapply(terms[is_used], deparse1, ""))
+  }
+}
+
+# A loss that has a horizon of its own estimates what it would without one.
+#' @export
+part_target.censmiss_censoring <- function(part, target, loss) {
+  horizon <- format(part$horizon$time, digits = 4)
+  if (is.null(part$horizon$time)) {
+    target
+  } else if (!is.null(loss$horizon)) {
+    sprintf("%s, where that is under %s", target, horizon)
+  } else {
+    paste(part$target %||% paste(target, "up to"), horizon)
   }
 }
 
@@ -134,7 +159,7 @@ revised.censmiss_censoring <- function(part, found, problem, control) {
     return(NULL)
   }
   terms <- length(part$terms) - 1
-  censored <- sum(problem$corrections$status$values[problem$sampling$weights > 0] %in% 0)
+  censored <- sum(problem$corrections$status$values[entering_rows(problem)] %in% 0)
   if (censored < chance_separation_rows * terms) {
     part$curve <- "km"
     part$abandoned <- c(terms = terms, censored = censored)
@@ -171,7 +196,7 @@ censoring_chart <- function(fit) {
   curves <- split(fit$models$censoring$curve, fit$models$censoring$curve$stratum)
   chart(
     "Censoring curve",
-    fit$response_name,
+    fit$problem$corrections$censoring$time_name %||% fit$response_name,
     "Probability of being uncensored",
     c(Map(steps, curves, names(curves)), list(marks("horizontal", y = 0)))
   )

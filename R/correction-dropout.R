@@ -23,11 +23,34 @@ settled.censmiss_dropout <- function(part, found) {
 correction_counts.censmiss_dropout <- function(part, problem) {
   panel <- problem$panel
   last_rows <- cumsum(tabulate(panel$subject + 1L))
+  last_rows <- last_rows[problem$corrections$missing_rows$complete[last_rows] %||% TRUE]
+  stays <- panel$stays %||% panel$seen
   c(
     rows = sum(panel$seen),
     subjects = length(last_rows),
     visits = length(panel$labels),
-    leavers = sum(!panel$seen[last_rows])
+    leavers = sum(!stays[last_rows]),
+    gaps = if (has_gaps(problem)) sum(stays & !panel$seen)
+  )
+}
+
+# Whether any visit was missed before the last one seen. This takes a problem, or data as read.
+has_gaps <- function(problem) {
+  !is.null(problem$panel$stays)
+}
+
+#' @export
+paper_lacks.censmiss_dropout <- function(part, fit) {
+  if (has_gaps(fit$problem)) "`gaps = \"keep\"`"
+}
+
+#' @export
+part_assumption.censmiss_dropout <- function(part, fit) {
+  c(
+    if (length(dropout_models(fit)) > 0) {
+      depends_only_on("dropout", c("the visit", names(part$staying$terms)))
+    },
+    if (!is.null(fit$models$gaps)) depends_only_on("a gap", names(part$gaps$propensity$terms))
   )
 }
 
@@ -43,6 +66,9 @@ part_notes.censmiss_dropout <- function(part, problem) {
       counts[["leavers"]],
       percent(counts[["leavers"]] / counts[["subjects"]])
     ),
+    if (has_gaps(problem)) {
+      sentence("%s missed before the last one seen.", count_of(counts[["gaps"]], "visit"))
+    },
     if (is.null(part$staying) && counts[["leavers"]] > 0) "Dropout is not corrected for."
   )
 }
@@ -53,7 +79,20 @@ fitted_models.censmiss_dropout <- function(part, reports, problem) {
   labels <- problem$panel$labels
   models <- lapply(blocks, block_model, part$staying, labels, problem$sampling)
   suffix <- vapply(blocks, function(block) paste0("_", labels[block$visits[1] + 1]), "")
-  stats::setNames(models, paste0("dropout", if (length(models) > 1) suffix)[seq_along(models)])
+  names(models) <- paste0("dropout", if (length(models) > 1) suffix)[seq_along(models)]
+  propensity <- part$gaps$propensity
+  gaps <- binary_model(
+    reports$gaps$missing_rows$binary,
+    propensity$terms,
+    "Gap model",
+    "a visit that is not skipped",
+    propensity$link,
+    problem$sampling
+  )
+  if (!is.null(gaps)) {
+    gaps$probability[propensity$certain] <- 1
+  }
+  c(models, list(gaps = gaps))
 }
 
 predicted_response <- "the predicted response"
@@ -103,7 +142,16 @@ used_rows.censmiss_dropout <- function(part, problem) {
 
 #' @export
 seen_probability.censmiss_dropout <- function(part, fit) {
-  if (length(dropout_models(fit)) > 0) part$probability
+  if (is_weighted_panel(fit)) part$probability * (fit$models$gaps$probability %||% 1)
+}
+
+is_weighted_panel <- function(fit) {
+  length(dropout_models(fit)) > 0 || !is.null(fit$models$gaps)
+}
+
+#' @export
+modelled_outcomes.censmiss_dropout <- function(part) {
+  if (!is.null(part$gaps)) stats::setNames(modelled_outcomes(part$gaps), "gaps")
 }
 
 # Everyone at the first visit, against those still seen at the last.
@@ -113,13 +161,15 @@ balance_weights.censmiss_dropout <- function(part, fit) {
   starts <- which(!duplicated(problem$panel$subject))
   ends <- which(!duplicated(problem$panel$subject, fromLast = TRUE))
   response <- stats::setNames(list(problem$response), fit$response_name)
-  variables <- c(problem$model$columns, if (all(problem$panel$seen[starts])) response)
   everyone <- problem$sampling$weights[starts]
+  is_seen <- problem$panel$seen[starts] | everyone == 0
+  is_known <- all(is_seen) || !has_gaps(problem) || problem$panel$covariates_outlast_dropout
+  variables <- c(if (is_known) problem$model$columns, if (all(is_seen)) response)
   list(
     variables = lapply(variables, `[`, starts),
     everyone = everyone,
     before = everyone * problem$panel$seen[ends],
-    after = if (length(dropout_models(fit)) > 0) fit$final_weights[ends]
+    after = if (is_weighted_panel(fit)) fit$final_weights[ends]
   )
 }
 
@@ -129,13 +179,18 @@ shifted.censmiss_dropout <- function(part, shift) {
 }
 
 #' @export
-shift_meaning.censmiss_dropout <- function(part) {
-  lost_rows_meaning
+shift_meaning.censmiss_dropout <- function(part, fit) {
+  lost_rows_meaning(fit)
+}
+
+#' @export
+shift_effect.censmiss_dropout <- function(part, fit, estimate) {
+  lost_rows_effect(fit, estimate)
 }
 
 #' @export
 has_unseen.censmiss_dropout <- function(part, problem) {
-  any(!problem$panel$seen & problem$sampling$weights > 0)
+  any(!(problem$panel$stays %||% problem$panel$seen) & problem$sampling$weights > 0)
 }
 
 #' @export
@@ -179,7 +234,7 @@ retention_chart <- function(fit) {
   shown <- function(kind) {
     rbind(
       marks(kind, visits, sums[, 2] / sums[, 1], group = "Seen"),
-      if (length(dropout_models(fit)) > 0) {
+      if (is_weighted_panel(fit)) {
         marks(kind, visits, sums[, 3] / sums[, 1], group = "Seen, weighted")
       }
     )

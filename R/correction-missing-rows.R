@@ -23,17 +23,19 @@ missing_rows_correction <- function(
 
 #' @export
 correction_counts.censmiss_missing_rows <- function(part, problem) {
-  c(rows = length(part$complete), incomplete = sum(!part$complete))
+  complete <- part$complete[part$propensity$fitted %||% TRUE]
+  c(rows = length(complete), incomplete = sum(!complete))
 }
 
 #' @export
 part_notes.censmiss_missing_rows <- function(part, problem) {
-  rows <- count_of(length(part$complete), "row")
-  incomplete <- sum(!part$complete)
+  counts <- correction_counts(part, problem)
+  rows <- count_of(counts[["rows"]], propensity_unit(part$propensity))
+  incomplete <- counts[["incomplete"]]
   if (incomplete == 0) {
     return(sentence("%s, all complete.", rows))
   }
-  share <- sprintf("%.2f%%", 100 * incomplete / length(part$complete))
+  share <- sprintf("%.2f%%", 100 * incomplete / counts[["rows"]])
   c(
     sentence("%s, of which %d (%s) lack %s.", rows, incomplete, share, code(part$incomplete_names)),
     if (part$propensity$kind == "none") "Incomplete rows are left out."
@@ -68,7 +70,7 @@ balance_weights.censmiss_missing_rows <- function(part, fit) {
 
 #' @export
 modelled_outcomes.censmiss_missing_rows <- function(part) {
-  list(missing = part$complete)
+  list(missing = replace(part$complete, !(part$propensity$fitted %||% TRUE), NA))
 }
 
 #' @export
@@ -80,11 +82,59 @@ shifted.censmiss_missing_rows <- function(part, shift) {
   replace(part, "shift", shift)
 }
 
-lost_rows_meaning <- "Lost rows' errors, in standard deviations"
+lost_rows_meaning <- function(fit) {
+  if (isTRUE(loss_of(fit)$is_binary)) {
+    "Lost rows' log odds"
+  } else {
+    "Lost rows' errors, in standard deviations"
+  }
+}
+
+# The mean by which the weights of a shifted `estimate` raise the lost rows' responses.
+lost_rows_effect <- function(fit, estimate) {
+  residuals <- take(unname(residuals(fit)), fit$kept)
+  gain <- estimate$weights - fit$final_weights / fit$problem$sampling$weight_scale
+  sum(gain * residuals, na.rm = TRUE) / (estimate$lost_weight %||% 1)
+}
 
 #' @export
-shift_meaning.censmiss_missing_rows <- function(part) {
-  lost_rows_meaning
+shift_meaning.censmiss_missing_rows <- function(part, fit) {
+  lost_rows_meaning(fit)
+}
+
+#' @export
+shift_effect.censmiss_missing_rows <- function(part, fit, estimate) {
+  lost_rows_effect(fit, estimate)
+}
+
+#' @export
+part_assumption.censmiss_missing_rows <- function(part, fit) {
+  if (!is.null(fit$models$missing)) {
+    subject <- sprintf("whether a %s is complete", propensity_unit(part$propensity))
+    depends_only_on(subject, names(part$propensity$terms))
+  }
+}
+
+#' @export
+absorbed.censmiss_missing_rows <- function(part, fit) {
+  factors <- ifelse(part$complete, 1 / (seen_probability(part, fit) %||% 1), 0)
+  fit$problem$sampling$weights <- fit$problem$sampling$weights * factors
+  fit$problem$corrections[[part$kind]] <- NULL
+  fit
+}
+
+# A default model that tells a few rows apart by chance would give the rest no weight of theirs.
+#' @export
+revised.censmiss_missing_rows <- function(part, found, problem, control) {
+  if (!isTRUE(part$may_simplify) || !isTRUE(found$missing_rows$binary$is_exact)) {
+    return(NULL)
+  }
+  counts <- correction_counts(part, problem)
+  sizes <- c(counts[["incomplete"]], counts[["rows"]] - counts[["incomplete"]])
+  if (min(sizes) < chance_separation_rows * (length(part$propensity$terms) - 1)) {
+    part$propensity$terms <- part$propensity$terms[1]
+    part
+  }
 }
 
 #' @export

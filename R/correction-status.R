@@ -23,16 +23,22 @@ status_correction <- function(read, method, link, word, settled, value) {
     is_seen = !is.na(status),
     is_left_out = method == "cc",
     word = word,
-    covariates = read$mean$columns,
+    covariates = lapply(read$mean$columns, na_to_zero),
     counts = status_counts(status),
     event = read$response$event
   )
   new_part("status", fields)
 }
 
+# Rows that reach the horizon are events there. `uncut` is the response before it was cut.
+timed_status <- function(read, uncut, method, link) {
+  status_correction(replace(read, "response", list(uncut)), method, link, "Event", read$beyond, 1)
+}
+
 check_statuses <- function(status, read) {
-  if (min(read$sampling$weights) == 0) {
-    status <- status[read$sampling$weights > 0]
+  usable <- is_usable(read)
+  if (!all(usable)) {
+    status <- status[usable]
   }
   if (tally(status)$ones == 0) {
     abort_input(
@@ -43,7 +49,7 @@ check_statuses <- function(status, read) {
       }
     )
   }
-  check_size(read$mean, read$sampling$weights > 0)
+  check_size(read$mean, usable)
 }
 
 status_counts <- function(status) {
@@ -91,7 +97,7 @@ part_notes.censmiss_status <- function(part, problem) {
 fitted_models.censmiss_status <- function(part, reports, problem) {
   found <- reports$status
   offset <- " with the count's log hazard as offset"[isTRUE(problem$losses[[1]]$hazard_offset)]
-  list(
+  models <- list(
     status = binary_model(
       found$status_model,
       part$status_terms,
@@ -109,11 +115,27 @@ fitted_models.censmiss_status <- function(part, reports, problem) {
       problem$sampling
     )
   )
+  stats::setNames(models, status_model_names(part))
+}
+
+# In `censmiss()`, the name "missing" is that of the model for complete rows.
+status_model_names <- function(part) {
+  c("status", part$missing_name %||% "missing")
+}
+
+#' @export
+part_assumption.censmiss_status <- function(part, fit) {
+  if (has_unseen(part, fit$problem)) {
+    depends_only_on("whether a status is known", names(part$status_terms))
+  } else if (part$is_left_out && !all(part$is_seen)) {
+    depends_only_on("whether a status is known", NULL)
+  }
 }
 
 #' @export
 seen_probability.censmiss_status <- function(part, fit) {
-  if (!is.null(fit$models$missing)) replace(fit$models$missing$probability, !part$modelled, 1)
+  model <- fit$models[[status_model_names(part)[2]]]
+  if (!is.null(model)) replace(model$probability, !part$modelled, 1)
 }
 
 #' @export
@@ -130,7 +152,8 @@ balance_weights.censmiss_status <- function(part, fit) {
 
 #' @export
 modelled_outcomes.censmiss_status <- function(part) {
-  lapply(list(status = part$values, missing = !is.na(part$values)), replace, !part$modelled, NA)
+  outcomes <- stats::setNames(list(part$values, !is.na(part$values)), status_model_names(part))
+  lapply(outcomes, replace, !part$modelled, NA)
 }
 
 #' @export
@@ -152,8 +175,21 @@ shifted.censmiss_status <- function(part, shift) {
 }
 
 #' @export
-shift_meaning.censmiss_status <- function(part) {
+shift_meaning.censmiss_status <- function(part, fit) {
   "Log odds of status 1 where unknown"
+}
+
+#' @export
+shift_effect.censmiss_status <- function(part, fit, estimate) {
+  probability_gain(part, fit$models$status, fit)
+}
+
+# How far a shifted part raises the mean probability of its unknown values.
+probability_gain <- function(part, model, fit) {
+  rows <- which(is.na(part$values) & (part$among %||% TRUE))
+  probability <- model$probability[rows] %||% rep(NA_real_, length(rows))
+  gain <- stats::plogis(stats::qlogis(probability) + part$shift) - probability
+  stats::weighted.mean(gain, fit$problem$sampling$weights[rows])
 }
 
 #' @export

@@ -33,7 +33,8 @@ influential_units <- function(influence, fit) {
 
 balance_table <- function(fit) {
   # The last correction's weights are those of the loss.
-  parts <- balance_weights(rev(fit$problem$corrections)[[1]], fit)
+  last <- rev(fit$problem$corrections)[[1]]
+  parts <- balance_weights(last, as_seen_by(last, fit))
   variables <- Filter(function(x) any(x != x[1]), parts$variables %||% list())
   difference <- function(x, weight) {
     if (is.null(weight)) {
@@ -51,8 +52,12 @@ balance_table <- function(fit) {
 }
 
 calibration_table <- function(fit) {
+  of_part <- function(part) calibration_of(modelled_outcomes(part), as_seen_by(part, fit))
+  do.call(rbind, lapply(unname(fit$problem$corrections), of_part))
+}
+
+calibration_of <- function(outcomes, fit) {
   case_weights <- fit$problem$sampling$weights
-  outcomes <- from_parts(fit$problem$corrections, modelled_outcomes)
   of_model <- function(name) {
     model <- fit$models[[name]]
     if (length(model$coefficients) == 0) {

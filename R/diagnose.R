@@ -47,8 +47,8 @@
 #' | `calibration` | a Hosmer-Lemeshow test has p < 0.001, and a group is off by over 0.05 |
 #' | `influence` | one unit moves a coefficient by over 0.8 standard errors |
 #'
-#' @param fit A fit from any of the five estimators. Of several levels, the first is used for the
-#'   weights.
+#' @param fit A fit from [censmiss()] or one of the five estimators. Of several levels, the first is
+#'   used for the weights.
 #' @return A list of class `censmiss_diagnosis`, with `print()` and [plot()][plot.censmiss] methods:
 #' * `findings`: a data frame of each `check` that failed, and its `text`, which says what to do.
 #' * `rows` and `effective_size`: the rows in the loss, and Kish's effective number of them.
@@ -70,7 +70,7 @@ diagnose <- function(fit) {
   first <- single_fits(fit)[[1]]
   weight <- weights(first)
   influence <- influence_rows(fit)
-  own <- lapply(parts_of(first), part_diagnosis, first)
+  own <- lapply(parts_of(first), function(part) part_diagnosis(part, as_seen_by(part, first)))
   diagnosis <- list(
     title = fit_title(fit),
     rows = sum(weight != 0),
@@ -83,14 +83,14 @@ diagnose <- function(fit) {
     influential = influential_units(influence, fit)
   )
   findings <- c(
-    Filter(function(found) found$signal != "message", fit$findings),
     do.call(c, lapply(own, `[[`, "findings")),
     balance_finding(diagnosis$balance, attr(diagnosis$balance, "effective_size")),
     calibration_finding(diagnosis$calibration),
     influence_finding(diagnosis$influential, nrow(influence))
   )
   diagnosis <- c(diagnosis, do.call(c, lapply(own, function(part) part[names(part) != "findings"])))
-  findings <- distinct_findings(findings)
+  warned <- Filter(function(found) found$signal != "message", fit$findings)
+  findings <- distinct_findings(c(warned, in_own_words(findings, fit)))
   diagnosis$findings <- data.frame(
     check = finding_field(findings, "check"),
     text = finding_field(findings, "text")

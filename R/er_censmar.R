@@ -95,17 +95,14 @@ er_censmar <- function(
   input <- read_input(arguments, others, start)
   frames <- censoring_frames(censoring, input)
   needed <- c(frames$frame$variables, frames$strata)
-  read <- read_censored(input, start, method, status_model, missing_model, needed)
+  choice <- list(method = method, status_model = status_model, missing_model = missing_model)
+  uncut <- read_censored(input, start, choice, needed)
 
   # 1 and 2. Model the status, and complete it. Rows that reach the horizon are events there.
-  beyond <- reaching_horizon(read$response$values, horizon)
-  status <- status_correction(read, method, link, "Event", settled = beyond, value = 1)
-  if (length(beyond) > 0) {
-    read$response$values[beyond] <- horizon
-  }
+  read <- cut_at_horizon(uncut, horizon)
+  status <- timed_status(read, uncut$response, method, link)
   # 3. Weight each row by its completed status over the censoring survival.
-  horizon <- list(time = horizon, rows = length(beyond))
-  censoring <- censoring_correction(read, status, censoring, frames, bandwidth, horizon)
+  censoring <- censoring_correction(read, status, censoring, frames, bandwidth)
   # 4. Minimise the weighted loss at each level.
   problem <- new_problem(read, list(status, censoring), lapply(tau, expectile_loss), paper = "hou")
   fit_problem(problem, read, method)

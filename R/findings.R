@@ -97,15 +97,16 @@ fit_findings <- function(fit) {
     )
     lapply(found, c, at = at)
   }
-  c(
+  findings <- c(
     do.call(c, Map(of_solution, fits, seq_along(fits))),
     probability_finding(fits[[1]]),
     concentration_finding(fits[[1]]),
     separation_finding(fit),
-    from_parts(corrections[!differs], part_findings, fits[[1]]),
+    ask_parts(fits[[1]], part_findings, parts = corrections[!differs]),
     cluster_finding(fit),
     replicate_findings(fit)
   )
+  in_own_words(findings, fit)
 }
 
 convergence_finding <- function(fit) {
@@ -153,7 +154,7 @@ probability_finding <- function(fit) {
   if (is.null(probability) || min(probability) >= 0.01) {
     return(NULL)
   }
-  is_used <- fit$problem$sampling$weights > 0 & has_response(fit$problem)
+  is_used <- fit$problem$sampling$weights > 0 & (fit$problem$panel$seen %||% TRUE)
   is_small <- probability < 0.01 & is_used
   weight <- abs(fit$final_weights)
   if (max(sum(is_small) / sum(is_used), sum(weight[is_small]) / sum(weight)) > 0.02) {
@@ -192,7 +193,7 @@ concentration_finding <- function(fit) {
 # A model that tells the seen rows from the lost without error gives every seen row the weight 1.
 separation_finding <- function(fit) {
   is_exact <- vapply(fit$models, function(model) isTRUE(model$is_exact), NA)
-  exact <- setdiff(names(which(is_exact)), c("status", "censoring"))
+  exact <- setdiff(names(which(is_exact)), c("status", "cause", "censoring"))
   if (length(exact) > 0) {
     doubt(
       "separation",

@@ -12,11 +12,21 @@ portable_call <- function(call, estimator, frame) {
     if (inherits(value, "formula") && !is.character(call[[name]])) {
       attributes(value) <- NULL
       call[[name]] <- value
+    } else if (name %in% c("loss", "correction")) {
+      call[name] <- list(choice_call(value))
     } else if (length(all.vars(call[[name]])) > 0 && length(value) <= limits$levels) {
       call[name] <- list(value)
     }
   }
   call
+}
+
+choice_call <- function(value) {
+  if (is.object(value) || is.null(value)) {
+    value$call
+  } else {
+    as.call(c(quote(list), lapply(value, choice_call)))
+  }
 }
 
 # Functions such as `sandwich::vcovCL()` look up the call's data from the formula's environment.

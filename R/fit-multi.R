@@ -6,7 +6,7 @@ tau_labels <- function(tau) {
 
 with_solutions <- function(fit, solutions) {
   if (length(solutions) == 1) {
-    return(structure(c(solutions[[1]], fit), class = c(fit$estimator, "censmiss")))
+    return(structure(c(solutions[[1]], fit), class = unique(c(fit$estimator, "censmiss"))))
   }
   overall <- list(
     solutions = solutions,

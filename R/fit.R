@@ -28,6 +28,7 @@ fit_problem <- function(problem, read, method) {
     run <- function(problem) {
       run_core(problem, read$input$control, "fit", coefficient_names = read$mean$spec$names)
     }
+    problem$losses <- lapply(problem$losses, prepared, problem, read$input$control)
     result <- run(problem)
     revision <- revised_problem(problem, result, read$input$control)
     if (!is.null(revision)) {
@@ -61,7 +62,7 @@ new_fit <- function(problem, result, read, method) {
       read$rows$notes,
       survey_note(problem)
     ),
-    counts = from_parts(corrections, correction_counts, problem),
+    counts = fit_counts(problem),
     response_name = read$response$name,
     models = stats::setNames(models, as.character(names(models))),
     covariance = stacked_estimates(result, spec, problem)$covariance,
@@ -83,8 +84,15 @@ new_fit <- function(problem, result, read, method) {
     fit,
     Map(solution, checked_estimates(result, spec, problem), problem$losses)
   )
+  fit$notes <- c(if (!is_preset(fit)) explanation(fit), fit$notes)
   fit$findings <- fit_findings(fit)
   fit
+}
+
+# Where corrections count the same thing, the last has it.
+fit_counts <- function(problem) {
+  counts <- from_parts(problem$corrections, correction_counts, problem)
+  rev(counts)[unique(names(counts))]
 }
 
 new_solution <- function(estimate, parts, problem, spec) {
@@ -146,13 +154,15 @@ stacked_estimates <- function(result, spec, problem) {
   new_inference(found, position, lapply(estimates, `[[`, "noise"), design_degrees(problem))
 }
 
-# The fit to a changed problem: its `inference`, ready for intervals, and whether it `converged`.
+# The fit to a changed problem: its `inference`, ready for intervals, whether it `converged`, and
+# the core's `estimates`.
 interval_estimates <- function(fit, problem, confidence, scores_kinks = TRUE) {
   critical <- if (scores_kinks && stored_type(fit) == "adjusted") kink_critical(fit, confidence)
   result <- refit_with_errors(fit, problem, kink_critical = critical)
   list(
     inference = with_kink_intervals(stacked_estimates(result, fit$spec, problem), result),
-    converged = all(vapply(result$estimates, `[[`, NA, "converged"))
+    converged = all(vapply(result$estimates, `[[`, NA, "converged")),
+    estimates = result$estimates
   )
 }
 

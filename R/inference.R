@@ -33,7 +33,7 @@
 #' A place whose loss is clearly higher is rejected too. The places may form several ranges, or
 #' reach the edge of the data or the next kink. The interval then spans them all, with a message.
 #'
-#' @param object A fit from any of the five estimators.
+#' @param object A fit from [censmiss()] or one of the five estimators.
 #' @param type Text or `NULL`: one of the types below.
 #' @param assume Text, for the paper's covariance of `pois_censmar(method = "aipw")`: which models
 #'   are taken to be right.
@@ -125,6 +125,7 @@ inference_of <- function(fit, type = NULL, assume = c("both", "status", "missing
 
 check_paper_gives_one <- function(fit) {
   lacking <- c(
+    "a fit by `censmiss()`"[!is_preset(fit)],
     "a survey design"[is_survey(fit$problem)],
     "clusters"[fit$has_cluster],
     "sampling weights"[any(!fit$problem$sampling$weights %in% 0:1)],

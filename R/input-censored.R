@@ -1,42 +1,37 @@
 # Data whose response has a status that may be unknown.
 
-# Reads both sides and the models' formulas, and drops the rows that cannot be used.
-read_censored <- function(input, start, method, status_model, missing_model, more = list()) {
+# Reads both sides and the models' formulas, and drops the rows that cannot be used. `choice` has
+# the `method`, `status_model` and `missing_model`.
+read_censored <- function(input, start, choice, also = NULL) {
+  response <- censored_response(input)
+  frames <- status_frames(input, response, choice)
+  read <- read_rows(input, response, list(start = start), c(frame_variables(frames), also))
+  replace(read, c("frames", "sampling"), list(frames, without_unknown(read, choice$method)))
+}
+
+status_frames <- function(input, response, choice) {
+  method <- choice$method
+  status_model <- choice$status_model
+  missing_model <- choice$missing_model
   warn_if_unused(status_model, method != "cc", "with `method = \"cc\"`")
   warn_if_unused(missing_model, method == "aipw", "unless `method = \"aipw\"`")
-  response <- censored_response(input)
-  frame <- mean_frame(input, start)
   is_modelled <- anyNA(response$status) && method != "cc"
-  frames <- list(
+  list(
     status = side_frame(if (is_modelled) status_model, input, "status_model"),
     missing = side_frame(if (is_modelled && method == "aipw") missing_model, input, "missing_model")
   )
-  needed <- c(
-    response_column(response, response$values),
-    frame$variables,
-    frames$status$variables,
-    frames$missing$variables,
-    more
-  )
-  rows <- usable_rows(input, needed)
-  response[c("values", "status")] <- lapply(response[c("values", "status")], take, rows$kept)
-  mean <- build_mean(frame, rows, response$values, input)
-  sampling <- sampling_on_rows(input, rows)
+}
+
+# The sampling, in which a complete-case analysis gives unknown statuses no weight.
+without_unknown <- function(read, method) {
   if (method == "cc") {
-    sampling$weights[is.na(response$status)] <- 0
+    read$sampling$weights[is.na(read$response$status)] <- 0
   }
-  list(
-    input = input,
-    rows = rows,
-    response = response,
-    mean = mean,
-    sampling = sampling,
-    frames = frames
-  )
+  read$sampling
 }
 
 # Splits a Cox formula into its covariates and the variables inside `strata()`.
-censoring_frames <- function(formula, input) {
+censoring_frames <- function(formula, input, name = "censoring") {
   if (is.character(formula)) {
     return(NULL)
   }
@@ -44,7 +39,8 @@ censoring_frames <- function(formula, input) {
   time <- all.vars(if (is_call_to(left, "Surv")) left[[2]] else left)
   if (length(time) == 1 && time %in% all.vars(formula)) {
     abort_input(
-      "`censoring` cannot use the time itself, %s: only what is known at entry.",
+      "`%s` cannot use the time itself, %s: only what is known at entry.",
+      name,
       code(time)
     )
   }
@@ -55,43 +51,54 @@ censoring_frames <- function(formula, input) {
   if (any(misplaced)) {
     abort_input(
       c(
-        "In `censoring`, `strata()` can only be added as a term of its own, with nothing",
+        "In `%s`, `strata()` can only be added as a term of its own, with nothing",
         "subtracted, so %s cannot be used. For a slope in each stratum, write",
         "`~ x:factor(g) + strata(g)`."
       ),
+      name,
       code(deparse1(parts$parts[misplaced][[1]]))
     )
   }
   right <- if (any(is_stratum)) sum_of(parts$parts[!is_stratum]) %||% 1 else formula[[2]]
   list(
-    frame = side_frame(new_formula(right, input$scope), input, "censoring"),
+    frame = side_frame(new_formula(right, input$scope), input, name),
     strata = do.call(c, lapply(parts$parts[is_stratum], strata_variables, input))
   )
 }
 
-# The rows whose time reaches the horizon.
-reaching_horizon <- function(time, horizon) {
-  if (is.null(horizon)) {
-    return(NULL)
+# `read` with its times cut at the horizon, the rows `beyond` it, and the `horizon` with their
+# count.
+cut_at_horizon <- function(read, horizon) {
+  beyond <- if (!is.null(horizon)) reaching_horizon(read$response$values, check_number(horizon))
+  if (length(beyond) > 0) {
+    read$response$values[beyond] <- horizon
   }
-  horizon <- check_number(horizon)
-  beyond <- time >= horizon - 1e-12 * abs(horizon) - 1e-10 * (max(time) - min(time))
-  if (all(beyond)) {
+  horizon <- list(
+    time = if (!is.null(horizon)) as.double(horizon),
+    rows = sum(read$complete[beyond])
+  )
+  c(read, list(beyond = beyond, horizon = horizon))
+}
+
+reaching_horizon <- function(time, horizon) {
+  ends <- c(min(time, na.rm = TRUE), max(time, na.rm = TRUE))
+  beyond <- time >= horizon - 1e-12 * abs(horizon) - 1e-10 * diff(ends)
+  if (all(beyond, na.rm = TRUE)) {
     abort_input(
       c(
         "Every time reaches the `horizon` of %g. It is on the response's scale, which runs from",
         "%g to %g."
       ),
       horizon,
-      min(time),
-      max(time)
+      ends[1],
+      ends[2]
     )
   }
-  if (!any(beyond)) {
+  if (!any(beyond, na.rm = TRUE)) {
     warn(
       "No time reaches the `horizon` of %g. It is on the response's scale, which ends at %g.",
       horizon,
-      max(time)
+      ends[2]
     )
   }
   which(beyond)

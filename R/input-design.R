@@ -130,7 +130,9 @@ build_design <- function(frame, rows, used = rows$kept) {
 # The columns of a model for missingness. They always start with an intercept.
 side_columns <- function(frame, defaults, rows) {
   own <- if (!is.null(frame$terms)) build_design(frame, rows)$columns
-  c(intercept_column(rows$count), join_columns(if (frame$with_defaults) defaults, own))
+  columns <- join_columns(if (frame$with_defaults) defaults, own)
+  # Only a row that an earlier correction takes out can lack a term.
+  c(intercept_column(rows$count), lapply(columns, na_to_zero))
 }
 
 # Two designs as one, without an intercept. Within either, different columns may share a name, as

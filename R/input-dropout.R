@@ -27,9 +27,9 @@ is_known_at <- function(columns, rows) {
   vapply(columns, function(x) !anyNA(x) || !anyNA(x[rows]), NA)
 }
 
-# Each column as it is known for leavers: itself if they have it, else its previous value.
-known_for_leavers <- function(columns, panel) {
-  unknown <- !is_known_at(columns, panel$leaves)
+# Each column as it is known on these unseen rows: itself if they have it, else its previous value.
+known_for_leavers <- function(columns, panel, unseen) {
+  unknown <- !is_known_at(columns, unseen)
   earlier <- lagged(columns[unknown], panel)
   columns[unknown] <- earlier
   names(columns)[unknown] <- names(earlier)
@@ -47,48 +47,70 @@ check_known <- function(columns, rows, name, whose, advice) {
 # third of samples, and gains nothing in the rest.
 fewest_leavers <- 10
 
-# `kinks` is the rule for the kinks of the default instrument.
-staying_model <- function(read, method, dropout_model, instruments, kinks) {
-  is_default <- is.null(dropout_model) && is.null(instruments)
-  if (is_default && sum(read$sampling$weights[read$schedule$leaves] > 0) < fewest_leavers) {
-    method <- "mar"
-  }
-  design <- read$design
-  kink <- read$mean$spec$kink
+# The covariates join the default model if there are this many leavers for each.
+leavers_per_covariate <- 5
+
+# `choice` has the `method`, `model` and `instruments`. `name` is the argument that gave the model.
+staying_model <- function(read, choice, kinks, name) {
   panel <- read$schedule
-  at_risk <- replace(panel$seen, panel$leaves, TRUE)
-  known <- known_for_leavers(design$columns, panel)
+  leavers <- sum(read$sampling$weights[panel$leaves] > 0)
+  is_default <- is.null(choice$model) && is.null(choice$instruments)
+  is_ignorable <- choice$method == "mar" || (is_default && leavers < fewest_leavers)
+  # Dropout follows a visit that was seen. Only if it is ignorable does a gap count as staying.
+  follows_seen <- !panel$seen[previous_rows(panel)] %in% FALSE
+  seen <- panel$seen & follows_seen
+  unseen <- c(panel$leaves, if (is_ignorable) which(panel$stays & !panel$seen & follows_seen))
+  at_risk <- replace(seen, unseen, TRUE)
+  known <- known_for_leavers(read$mean$columns, panel, unseen)
   response <- response_column(read$response, read$response$values)
-  defaults <- c(if (method == "mar") lagged(response, panel) else response, known[kink])
-  terms <- lagged_columns(dropout_model, "dropout_model", defaults, read)
-  check_known(terms, panel$seen, "dropout_model", "seen rows", "Fill it in, or leave it out.")
+  kink <- read$mean$spec$kink
+  covariates <- kink %||% if (is_ignorable) own_covariates(read, leavers / leavers_per_covariate)
+  defaults <- c(if (is_ignorable) lagged(response, panel) else response, known[covariates])
+  terms <- lagged_columns(choice$model, name, defaults, read)
+  check_known(terms, seen, name, "seen rows", "Fill it in, or leave it out.")
   staying <- list(terms = lapply(terms, na_to_zero))
-  if (method == "mar") {
-    check_known(
-      terms,
-      at_risk,
-      "dropout_model",
-      "leavers",
-      "Use `prev()` of it, or `method = \"mnar\"`."
-    )
+  if (is_ignorable) {
+    check_known(terms, at_risk, name, "leavers", "Use `prev()` of it, or `method = \"mnar\"`.")
     return(staying)
   }
 
-  given <- lagged_columns(instruments, "instruments", known, read)
+  # A nonlinear model has no linear fit to predict by, so the response before stands in.
+  is_linear <- inherits(read$mean$spec, "censmiss_linear")
+  defaults <- c(known, if (!is_linear) lagged(response, panel))
+  given <- lagged_columns(choice$instruments, "instruments", defaults, read)
   check_known(given, at_risk, "instruments", "subjects at risk", "Use `prev()` of it.")
-  staying$instruments <- lapply(
-    join_columns(terms[is_known_at(terms, panel$leaves)], given),
-    na_to_zero
-  )
-  if (is.null(instruments) || "." %in% all.vars(instruments)) {
-    offset <- known_for_leavers(list(offset = design$offset), panel)[[1]]
-    model <- kinked_model(list(columns = known, offset = offset), kink)
+  staying$instruments <- lapply(join_columns(terms[is_known_at(terms, unseen)], given), na_to_zero)
+  if (is_linear && (is.null(choice$instruments) || "." %in% all.vars(choice$instruments))) {
+    design <- list(
+      columns = known,
+      offset = known_for_leavers(read$mean["offset"], panel, unseen)[[1]]
+    )
+    model <- if (is.null(kink)) linear_model(design) else kinked_model(design, kink)
     staying$prediction <- list(model = model, loss = pilot_loss(kinks))
   }
   staying
 }
 
+# The positions of the main effects' columns that the visit does not fix, or none if they are over
+# the `most`.
+own_covariates <- function(read, most) {
+  spec <- read$mean$spec
+  rows <- which(read$schedule$seen)
+  visit <- read$schedule$visit[rows]
+  example <- rows[match(visit, visit)]
+  is_main <- if (is.null(spec$terms)) {
+    TRUE
+  } else {
+    c(0, attr(spec$terms, "order"))[spec$assign + 1] == 1
+  }
+  own <- which(is_main & vapply(read$mean$columns, function(x) any(x[rows] != x[example]), NA))
+  if (length(own) <= most) own
+}
+
 # The instrument needs only a rough fit, so its choice of kinks may stop early.
 pilot_loss <- function(kinks) {
-  expectile_loss(0.5, replace(kinks, c("is_hasty", "tests_next"), list(TRUE, FALSE)))
+  expectile_loss(
+    0.5,
+    if (!is.null(kinks)) replace(kinks, c("is_hasty", "tests_next"), list(TRUE, FALSE))
+  )
 }

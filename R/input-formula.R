@@ -160,14 +160,8 @@ expand_formula <- function(formula, data) {
     return(formula)
   }
   # Built from the variables themselves: `terms(simplify = TRUE)` loses the brackets of `(x > 0)`.
-  bracketed <- lapply(variables, function(expr) {
-    if (is.call(expr) && is.symbol(expr[[1]]) && grepl("^[<>=!&|%]", expr[[1]])) {
-      call("(", expr)
-    } else {
-      expr
-    }
-  })
-  term <- function(k) Reduce(function(left, right) call(":", left, right), bracketed[factors[, k]])
+  terms_of <- lapply(variables, bracketed)
+  term <- function(k) Reduce(function(left, right) call(":", left, right), terms_of[factors[, k]])
   parts <- c(
     if (attr(terms, "intercept") == 0) 0,
     lapply(seq_len(ncol(factors)), term),
@@ -176,10 +170,16 @@ expand_formula <- function(formula, data) {
   # An interaction is named and coded in the order in which its variables first appear.
   interacting <- rowSums(factors[, attr(terms, "order") > 1, drop = FALSE]) > 0
   if (is.unsorted(intersect(row(factors)[factors], which(interacting)))) {
-    mention <- call("(", sum_of(bracketed[interacting]))
+    mention <- call("(", sum_of(terms_of[interacting]))
     parts <- c(call("-", mention, mention), parts)
   }
   new_formula(sum_of(parts) %||% 1, environment(formula), formula[[2]])
+}
+
+# A variable as a term of a formula.
+bracketed <- function(expr) {
+  is_loose <- is.call(expr) && is.symbol(expr[[1]]) && grepl("^[<>=!&|%]", expr[[1]])
+  if (is_loose) call("(", expr) else expr
 }
 
 refuse_misplaced_terms <- function(formula) {

@@ -1,10 +1,25 @@
-# Data whose covariates may be incomplete.
+# Data with a row for each unit, some of which may be incomplete.
 
-# `formulas` holds the models' formulas by name, with NULL for a default.
-read_incomplete <- function(input, start, formulas, more = list()) {
-  response <- plain_response(input)
-  frame <- mean_frame(input, start)
-  lacking <- na_by_variable(frame$variables)
+# `shape` has any `start` and `kink`. A row is incomplete if it lacks something that the fit
+# `weighs` for: its "response", or its "covariates" with the variables that later corrections need
+# `also`. It is dropped if it lacks anything else, such as what is `needed`. `formulas` holds by
+# name those of the models for being complete, with NULL for a default.
+read_rows <- function(
+  input,
+  response,
+  shape,
+  also = NULL,
+  weighs = NULL,
+  formulas = list(),
+  needed = NULL
+) {
+  frame <- mean_frame(input, shape$start)
+  variables <- list(
+    response = response_column(response, response$values),
+    covariates = c(frame$variables, also)
+  )
+  joined <- function(roles) do.call(c, unname(variables[roles]))
+  lacking <- na_by_variable(joined(weighs))
   incomplete <- any_na(lacking, nrow(input$data))
   frames <- Map(
     side_frame,
@@ -12,46 +27,64 @@ read_incomplete <- function(input, start, formulas, more = list()) {
     list(input),
     names(formulas)
   )
-  modelled <- intersect(
-    unlist(lapply(frame$calls[match(names(lacking), names(frame$variables))], all.vars)),
-    names(input$data)
+  exprs <- c(
+    frame$calls[match(names(lacking), names(frame$variables))],
+    if (response$name %in% names(lacking)) response$expr
   )
+  modelled <- intersect(unlist(lapply(exprs, all.vars)), names(input$data))
+  is_kept <- "response" %in% weighs | !is.na(response$values)
   for (name in names(frames)) {
-    check_always_seen(frames[[name]], name, modelled, incomplete, !is.na(response$values))
+    check_always_seen(frames[[name]], name, modelled, incomplete, is_kept)
   }
-  needed <- c(
-    response_column(response, response$values),
-    unlist(lapply(unname(frames), `[[`, "variables"), recursive = FALSE),
-    more
+  rows <- usable_rows(
+    input,
+    c(joined(setdiff(names(variables), weighs)), frame_variables(frames), needed)
   )
-  rows <- usable_rows(input, needed)
-  response$values <- take(response$values, rows$kept)
-
-  sampling <- sampling_on_rows(input, rows)
-  complete <- !take(incomplete, rows$kept)
-  usable <- complete & sampling$weights > 0
-  if (!any(usable)) {
-    abort_input("No row is complete: each has an NA in %s.", code(names(lacking)))
-  }
-  mean <- build_mean(frame, rows, response$values, input, complete)
-  check_size(mean, usable)
-  list(
+  response <- response_rows(response, rows$kept)
+  read <- list(
     input = input,
     rows = rows,
     response = response,
-    mean = mean,
-    sampling = sampling,
+    has_response = if (anyNA(response$values)) !is.na(response$values),
+    sampling = sampling_on_rows(input, rows),
     frames = frames,
-    complete = complete,
-    always_seen = Filter(Negate(anyNA), mean$columns),
-    incomplete_names = names(lacking)
+    complete = !take(incomplete, rows$kept),
+    incomplete_names = unique(names(lacking))
   )
+  if (length(lacking) > 0 && !any(is_usable(read))) {
+    abort_input("No row is complete: each has an NA in %s.", code(read$incomplete_names))
+  }
+  mean <- build_mean(frame, rows, response$values, input, read$complete, shape$kink)
+  c(read, list(mean = mean, always_seen = Filter(Negate(anyNA), mean$columns)))
+}
+
+read_incomplete <- function(input, start, formulas, needed = NULL) {
+  read <- read_rows(
+    input,
+    plain_response(input),
+    list(start = start),
+    NULL,
+    "covariates",
+    formulas,
+    needed
+  )
+  check_size(read$mean, is_usable(read))
+  read
+}
+
+# The rows that have weight and are complete.
+is_usable <- function(read) {
+  read$complete & read$sampling$weights > 0
+}
+
+frame_variables <- function(frames) {
+  do.call(c, lapply(unname(frames), `[[`, "variables"))
 }
 
 # Dropping the rows where such a term is NA would drop the very rows that it is to explain.
-check_always_seen <- function(frame, name, modelled, incomplete, has_response) {
+check_always_seen <- function(frame, name, modelled, incomplete, is_kept) {
   for (k in seq_along(frame$variables)) {
-    is_na <- any_na(na_by_variable(frame$variables[k]), length(incomplete)) & has_response
+    is_na <- any_na(na_by_variable(frame$variables[k]), length(incomplete)) & is_kept
     if (any(is_na) && (any(all.vars(frame$calls[[k]]) %in% modelled) || all(is_na[incomplete]))) {
       abort_input(
         "`%s` uses %s, which incomplete rows lack. Use only variables that are always seen.",

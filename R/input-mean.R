@@ -10,7 +10,8 @@ mean_frame <- function(input, start) {
 
 # `model` is for the core and `spec` for prediction. `columns` are the covariates, with their NAs,
 # as default terms for the models of missingness. `complete` is NULL if all kept rows are.
-build_mean <- function(frame, rows, response, input, complete = NULL) {
+# `kink` names a covariate whose slope changes.
+build_mean <- function(frame, rows, response, input, complete = NULL, kink = NULL) {
   if (!is.null(complete) && all(complete)) {
     complete <- NULL
   }
@@ -18,8 +19,16 @@ build_mean <- function(frame, rows, response, input, complete = NULL) {
   if (is.null(input$parameters)) {
     used <- if (is.null(complete)) rows$kept else (rows$kept %||% seq_along(complete))[complete]
     design <- build_design(frame, rows, used)
-    spec <- new_spec("linear", design$spec)
-    return(list(model = linear_model(design), spec = spec, columns = design$columns, data = data))
+    mean <- if (is.null(kink)) {
+      list(model = linear_model(design), spec = new_spec("linear", design$spec))
+    } else {
+      kink <- kink_column(kink, design$spec)
+      list(
+        model = kinked_model(design, kink),
+        spec = new_spec("kinked", c(design$spec, list(kink = kink)))
+      )
+    }
+    return(c(mean, list(columns = design$columns, offset = design$offset, data = data)))
   }
   mean <- build_nonlinear(frame, rows, complete, response, input)
   # Where a covariate is reached as `d$x`, the evaluated part stands for it.

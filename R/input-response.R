@@ -14,7 +14,7 @@ read_response <- function(expr, input) {
   }
   if (NCOL(value) > 1) {
     censored <- if (inherits(value, "Surv")) {
-      " Censored responses are for `er_censmar()` and `pois_censmar()`."
+      " Censored responses are for `censmiss()`, `er_censmar()` and `pois_censmar()`."
     } else {
       ""
     }
@@ -26,27 +26,76 @@ read_response <- function(expr, input) {
 plain_response <- function(input) {
   expr <- input$formula[[2]]
   if (is_call_to(expr, "Surv")) {
-    abort_input("Censored responses are for `er_censmar()` and `pois_censmar()`.")
+    abort_input("Censored responses are for `censmiss()`, `er_censmar()` and `pois_censmar()`.")
   }
   read_response(expr, input)
+}
+
+# As `glm()` takes it, but a factor must have two levels. Two columns also give the `trials`.
+binomial_response <- function(input) {
+  expr <- input$formula[[2]]
+  value <- evaluate_variable(expr, input, text = "none")
+  if (is.factor(value)) {
+    if (nlevels(value) != 2) {
+      abort_input(
+        "The response %s must have two levels, but has %s.",
+        code(deparse1(expr)),
+        quoted(levels(value))
+      )
+    }
+    name <- sprintf("%s == %s", deparse1(expr), quoted(levels(value)[2]))
+    return(list(expr = expr, name = name, values = as.double(unclass(value)) - 1))
+  }
+  if (!is.numeric(value) || NCOL(value) != 2) {
+    return(read_response(expr, input))
+  }
+  is_negative <- (value[, 1] < 0 | value[, 2] < 0) %in% TRUE
+  if (any(is_negative)) {
+    abort_input("%s is negative in %s.", code(deparse1(expr)), rows_named(input$data, is_negative))
+  }
+  trials <- as.double(rowSums(value))
+  values <- as.double(value[, 1]) / replace(trials, which(trials == 0), 1)
+  list(
+    expr = expr,
+    name = deparse1(if (is_call_to(expr, "cbind")) expr[[2]] else expr),
+    values = values,
+    trials = trials
+  )
+}
+
+response_rows <- function(response, rows) {
+  by_row <- intersect(names(response), c("values", "status", "trials", "is_cause"))
+  replace(response, by_row, lapply(response[by_row], take, rows))
+}
+
+# A `Surv` that the left side names, and does not make.
+stored_surv <- function(input) {
+  expr <- input$formula[[2]]
+  surv <- if (!is.call(expr) || is_call_to(expr, c("$", "[["))) {
+    tryCatch(eval(expr, input$data, input$scope), error = identity)
+  }
+  if (inherits(surv, "Surv")) surv
+}
+
+has_surv_response <- function(input) {
+  is_call_to(input$formula[[2]], "Surv") || !is.null(stored_surv(input))
 }
 
 refuse_censoring <- function() {
   abort_input("Only right censoring is supported: write the response as `Surv(time, status)`.")
 }
 
-# The time or count, and the status as 1, 0 or NA. `event` is the code that meant 1.
-censored_response <- function(input) {
+# The time or count, and the status as 1, 0 or NA. `event` is the code that meant 1. If it
+# `has_causes`, the status may have several such, and each row's is in `codes`.
+censored_response <- function(input, has_causes = FALSE) {
   expr <- input$formula[[2]]
   if (!is_call_to(expr, "Surv")) {
-    surv <- if (!is.call(expr) || is_call_to(expr, c("$", "[["))) {
-      tryCatch(eval(expr, input$data, input$scope), error = identity)
-    }
+    surv <- stored_surv(input)
     return(
-      if (inherits(surv, "Surv")) {
-        ready_made_response(surv, expr, input)
-      } else {
+      if (is.null(surv)) {
         uncensored(expr, input)
+      } else {
+        ready_made_response(surv, expr, input, has_causes)
       }
     )
   }
@@ -64,12 +113,13 @@ censored_response <- function(input) {
   if (length(statuses) == 0) {
     return(uncensored(parts[["time"]], input))
   }
-  c(read_response(parts[["time"]], input), read_status(statuses[[1]], input))
+  c(read_response(parts[["time"]], input), read_status(statuses[[1]], input, has_causes))
 }
 
-read_status <- function(expr, input) {
+read_status <- function(expr, input, has_causes) {
   decode <- function(rows) {
-    decode_status(evaluate_variable(expr, rows, "none", may_be_empty = TRUE), deparse1(expr))
+    coded <- evaluate_variable(expr, rows, "none", may_be_empty = TRUE)
+    if (has_causes) decode_causes(coded, deparse1(expr)) else decode_status(coded, deparse1(expr))
   }
   # Codes are read on all rows if they can be, since a subset might show only one of them.
   whole <- tryCatch(
@@ -79,19 +129,20 @@ read_status <- function(expr, input) {
   if (is.null(whole)) {
     return(decode(input))
   }
-  replace(whole, "status", list(take(whole$status, input$subset)))
+  by_row <- setdiff(names(whole), "event")
+  replace(whole, by_row, lapply(whole[by_row], take, input$subset))
 }
 
 uncensored <- function(expr, input) {
   c(read_response(expr, input), list(status = rep(1, nrow(input$data))))
 }
 
-ready_made_response <- function(surv, expr, input) {
+ready_made_response <- function(surv, expr, input, has_causes) {
   states <- attr(surv, "states")
   if (!attr(surv, "type") %in% c("right", "mright")) {
     refuse_censoring()
   }
-  if (length(states) > 1) {
+  if (length(states) > 1 && !has_causes) {
     abort_input(
       c(
         "%s has the events %s. Only right censoring of one event is supported: say which, as in",
@@ -104,9 +155,30 @@ ready_made_response <- function(surv, expr, input) {
   time <- bquote(unclass(.(expr))[, 1])
   response <- read_response(time, input)
   response$name <- deparse1(expr)
-  response$status <- as.double(unclass(surv)[, 2])
-  response$event <- sprintf("%s has status %s", code(response$name), states %||% 1)
+  response$status <- as.double(unclass(surv)[, 2] > 0)
+  response$codes <- if (has_causes) c("", states %||% 1)[unclass(surv)[, 2] + 1]
+  response$event <- sprintf(
+    "%s has status %s",
+    code(response$name),
+    paste(states %||% 1, collapse = " or ")
+  )
   response
+}
+
+# A factor's first level, or else 0, is censoring, and any other code is an event.
+decode_causes <- function(coded, name) {
+  censored <- if (is.factor(coded)) {
+    levels(coded)[1]
+  } else if (is.numeric(coded) && 0 %in% coded) {
+    0
+  }
+  codes <- list(codes = as.character(coded))
+  if (is.null(censored) || NCOL(coded) > 1) {
+    return(c(decode_status(coded, name), codes))
+  }
+  events <- setdiff(as.character(sort(unique(coded))), censored)
+  event <- sprintf("%s is %s", code(name), sub(", ([^,]*)$", " or \\1", listing(events)))
+  c(list(status = as.double(coded != censored), event = event), codes)
 }
 
 decode_status <- function(coded, name) {
@@ -138,7 +210,7 @@ decode_status <- function(coded, name) {
       c(
         "The status %s has the codes %s. It must be 0/1, 1/2, logical, or a factor with two levels",
         "(censored first), with NA where it is unknown. Recode it, as in",
-        "`ifelse(status == 9, NA, status == 1)`."
+        "`ifelse(status == 9, NA, status == 1)`. For competing risks, see `for_censoring()`."
       ),
       code(name),
       if (is_text(coded)) quoted(codes) else listing(codes)

@@ -22,7 +22,7 @@ recover_data.censmiss <- function(object, data = NULL, ...) {
   if (is_call_to(response, "Surv")) {
     response <- match.call(survival::Surv, response)[["time"]]
   }
-  has_link <- loss_of(object)$link != "identity"
+  has_link <- loss_of(object)$link != "identity" || !is.null(object$problem$corrections$cause)
   call <- call(object$estimator, call("~", if (has_link) quote(response) else response, 1))
   emmeans::recover_data(call, terms, NULL, data = data, params = constants)
 }
@@ -62,10 +62,14 @@ emm_basis.censmiss <- function(object, trms, xlev, grid, vcov. = NULL, ...) {
     dffun = function(k, dfargs) dfargs$degrees(k),
     dfargs = list(degrees = emmeans_degrees(inference_of(object), is.null(vcov.))),
     misc = c(
-      if (link != "identity") list(tran = link, inv.lbl = "rate") else list(),
+      if (link != "identity") list(tran = link, inv.lbl = mean_label(loss_of(object))) else list(),
       if (is_multi(object)) list(ylevs = list(tau = object$tau))
     )
   )
+}
+
+mean_label <- function(loss) {
+  switch(loss$variance %||% "mu", mu = "rate", "mu(1-mu)" = "prob", "response")
 }
 
 # emmeans gives a contrast of the coefficients that are not aliased, and of the remainder.

@@ -4,7 +4,7 @@
 #' the data. A fit at several levels repeats these, with a `tau` column.
 #'
 #' @inheritParams vcov.censmiss
-#' @param x A fit from any of the five estimators.
+#' @param x A fit from [censmiss()] or one of the five estimators.
 #' @param conf.int `TRUE` or `FALSE`: add the intervals of [confint()][vcov.censmiss]?
 #' @param conf.level Number: their level.
 #' @param exponentiate `TRUE` or `FALSE`: give the exponentials of estimates and intervals, such as
@@ -93,7 +93,7 @@ glance.censmiss <- function(x, ...) {
   stack_by_tau(current_fit(x), function(fit) {
     own <- from_parts(parts_of(fit), part_glance, fit)
     shared <- list(
-      method = fit$method,
+      method = fit$method %||% NA_character_,
       nobs = nobs(fit),
       effective_size = effective_size(fit$final_weights),
       loss = fit$loss,

@@ -89,6 +89,11 @@ with_tested_kinks <- function(loss, problem, control, count = 0L) {
   loss
 }
 
+#' @export
+prepared.censmiss_expectile <- function(part, problem, control) {
+  if (identical(part$kinks$how, "test")) with_tested_kinks(part, problem, control) else part
+}
+
 needs_another_kink <- function(estimate, problem) {
   isTRUE(next_kink_test(estimate, problem)$p.value < 0.05)
 }

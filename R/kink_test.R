@@ -1,11 +1,13 @@
 #' Test for a kink
 #'
-#' Tests a straight line against one or more kinks, at the fit's level and under its dropout model.
+#' Tests a straight line against one or more kinks, at the fit's level and under its corrections.
 #' The statistic is the exact supremum of a weighted cumulative sum of the straight line's scores.
+#' Unless dropout is all that is corrected, it is the largest at 51 evenly spaced places.
 #' It does not depend on the fit's own number of kinks or working correlation, except through the
 #' default instrument.
 #'
-#' @param fit A fit from [mker_mnar()] at one level. See [at_tau()].
+#' @param fit A fit from [mker_mnar()], or from [censmiss()] with a `kink`, at one level. See
+#'   [at_tau()].
 #' @param replicates Whole number of multiplier draws, governed by [set.seed()].
 #' @param type Text. `"joint"` puts one multiplier per subject on its whole influence, the dropout
 #'   model's included. `"paper"` draws that model's error independently, and has less power.
@@ -33,15 +35,20 @@ kink_test <- function(fit, replicates = 999, type = c("joint", "paper"), trim = 
   if (!inherits(fit$spec, "censmiss_kinked") || is_multi(fit)) {
     abort_input(
       c(
-        "`kink_test()` needs a fit from `mker_mnar()` at one level. `at_tau()` takes one out of",
+        "`kink_test()` needs a fit from `mker_mnar()`, or with a `kink`, at one level. `at_tau()` takes one out of",
         "several."
       )
     )
   }
   refuse_survey(fit, "`kink_test()`", "`n_kinks = \"test\"` does, and its summary has the p-value.")
+  is_exact <- identical(names(fit$problem$corrections), "dropout") && !has_gaps(fit$problem)
+  if (!is_exact && type == "paper") {
+    abort_input("The paper's test is for dropout alone. Use `type = \"joint\"`.")
+  }
   found <- refit(
     fit,
     "kink_test",
+    is_exact = is_exact,
     tau = fit$tau,
     replicates = replicates,
     joint = type == "joint",
@@ -49,7 +56,7 @@ kink_test <- function(fit, replicates = 999, type = c("joint", "paper"), trim = 
     seed = draw_seed(),
     total = replicates
   )
-  scale <- sqrt(fit$counts[["subjects"]])
+  scale <- sqrt(c(fit$counts[names(fit$counts) == "subjects"], nobs(fit))[[1]])
   statistic <- max(abs(found$value))
   covariate <- kink_name(fit)
   test <- list(

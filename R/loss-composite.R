@@ -21,7 +21,7 @@ check_level_weights <- function(level_weights, tau) {
 }
 
 # `tau` is in increasing order.
-composite_loss <- function(tau, method, level_weights) {
+composite_loss <- function(tau, method, level_weights, horizon = NULL) {
   if (method == "ls") {
     return(structure(
       expectile_loss(0.5),
@@ -34,7 +34,43 @@ composite_loss <- function(tau, method, level_weights) {
     is_average = method == "average",
     level_weights = level_weights
   )
-  new_part("composite", fields)
+  c_part(new_part("composite", fields), list(horizon = horizon))
+}
+
+#' @export
+loss_target.censmiss_composite <- function(part, fit, name) {
+  sprintf("all the quantiles of %s alike", name)
+}
+
+# The share of the weight for which a level may lie at the horizon or beyond.
+most_past_horizon <- 0.01
+
+# Responses that stop at a horizon flatten every level that reaches it.
+#' @export
+revised.censmiss_composite <- function(part, found, problem, control) {
+  if (is.null(part$horizon)) {
+    return(NULL)
+  }
+  fitted <- evaluate_model(
+    problem$model,
+    problem$rows,
+    na_to_zero(found$coefficients),
+    control
+  )$values
+  room <- part$horizon - fitted - 1e-8 * found$sizes[1]
+  share_past <- function(intercept) {
+    sum(found$weights[room <= intercept], na.rm = TRUE) / sum(found$weights)
+  }
+  shares <- vapply(found$intercepts, share_past, 0)
+  is_past <- shares > most_past_horizon
+  if (any(is_past)) {
+    text <- c(
+      "From `tau = %g` on, the composite fit passes the horizon (at the highest level, for %s of",
+      "the weight), which flattens its slopes. Use `loss_quantile()`, which allows for that, or",
+      "lower levels."
+    )
+    abort("identification", sentence(text, part$tau[is_past][1], percent(max(shares))))
+  }
 }
 
 #' @export

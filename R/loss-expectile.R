@@ -11,6 +11,11 @@ part_title.censmiss_expectile <- function(part, fit) {
 }
 
 #' @export
+loss_target.censmiss_expectile <- function(part, fit, name) {
+  level_target("expectile", "mean", fit, name)
+}
+
+#' @export
 part_findings.censmiss_expectile <- function(part, fit) {
   thin_tail_finding(part, fit)
 }

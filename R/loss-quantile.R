@@ -1,7 +1,13 @@
 # The check loss at one level.
 
-quantile_loss <- function(tau) {
-  new_part("quantile", list(tau = tau, link = "identity"))
+# `horizon` is the value at which the responses stop, if they do.
+quantile_loss <- function(tau, horizon = NULL) {
+  c_part(new_part("quantile", list(tau = tau, link = "identity")), list(horizon = horizon))
+}
+
+#' @export
+loss_target.censmiss_quantile <- function(part, fit, name) {
+  level_target("quantile", "median", fit, name)
 }
 
 #' @export

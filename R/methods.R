@@ -10,8 +10,9 @@
 #' `fitted()`, `residuals()` and `weights()` have a column per level, and [at_tau()] takes one out.
 #'
 #' @param object,x,formula A fit.
-#' @param type Text. Residuals are the response less the fitted value; `"pearson"` ones, for counts,
-#'   are divided by the standard deviation. For a censored row either is a lower bound.
+#' @param type Text. Residuals are the response less the fitted value; `"pearson"` ones, for counts
+#'   and families, are divided by the standard deviation. For a censored row either is a lower
+#'   bound.
 #' @param formula. Formula: the changes, as in [update.formula()].
 #' @param evaluate `TRUE` to fit, or `FALSE` to return the new call.
 #' @param complete `TRUE` or `FALSE`: keep the `NA` coefficients of aliased columns?
@@ -97,7 +98,7 @@ residuals.censmiss <- function(object, type = c("response", "pearson"), ...) {
   mean <- fitted(object)
   variance <- if (type == "pearson") response_variance(loss_of(object), object, mean) else 1
   if (is.null(variance)) {
-    abort_input("Pearson residuals are for `pois_censmar()`.")
+    abort_input("Pearson residuals are for `pois_censmar()`, and for a family as the `loss`.")
   }
   (observed_response(object) - mean) / sqrt(variance)
 }
@@ -203,6 +204,10 @@ update.censmiss <- function(
     if (is_call_to(call[[name]], "~")) {
       call[[name]] <- structure(call[[name]], class = "formula", .Environment = env)
     }
+  }
+  for (name in setdiff(intersect(c("loss", "correction"), names(call)), names(changes))) {
+    makers <- grep("^(for|loss)_", getNamespaceExports(topenv()), value = TRUE)
+    call[name] <- list(eval(call[[name]], mget(makers, topenv()), env))
   }
   call[[1]] <- get(object$estimator, topenv())
   eval(call, parent.frame())

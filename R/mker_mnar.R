@@ -8,9 +8,9 @@
 #' covariate. So the coefficient of `x` is the slope before the first kink.
 #'
 #' The rows are laid on the schedule of visits, and a subject leaves at the first visit that is
-#' absent or has an `NA` in the model. Later rows are set aside. Seen rows are weighted by one over
-#' their probability of having stayed so far. The kinks come from a search over the whole range of
-#' the covariate, which uses no random numbers and needs no starting values.
+#' absent or has an `NA` in the model. Later rows are set aside, unless `gaps = "keep"`. Seen rows
+#' are weighted by one over their probability of having stayed so far. The kinks come from a search
+#' over the whole range of the covariate, which uses no random numbers and needs no starting values.
 #'
 #' A variable that never changes within subjects (sex) or within visits (week) is taken as known
 #' after dropout, and unseen rows that lack a weight or cluster take their subject's. A subject who
@@ -80,6 +80,11 @@
 #' @param schedule Text: with `"common"` everyone was due at every visit from their entry on, so an
 #'   absent row is a missed visit. With `"rows"` a subject was due only at the rows present.
 #' @param cluster One-sided formula, column name or `NULL`: groups of dependent subjects.
+#' @param gaps Text: `"cut"` sets aside the rows after a missed visit, and `"keep"` uses them. See
+#'   [for_dropout()]. A working correlation cannot go with gaps that are kept.
+#' @param until One-sided formula, column name or `NULL`: each subject's last due visit, or `NA` for
+#'   the last of all. Visits after death or the end of the study are then neither missed nor stood
+#'   in for, so each visit's fit describes those who were due at it.
 #' @return A fit of class `c("mker_mnar", "censmiss")`, or a `censmiss_multi`. See
 #'   [censmiss-methods]. Its coefficients are those of [lm()], then the changes in slope (`change1`,
 #'   ...), then the kinks (`kink1`, ...). It also has `n_kinks`, and the `path` of losses and BIC
@@ -114,6 +119,8 @@ mker_mnar <- function(
   cluster = NULL,
   link = c("logit", "probit"),
   control = censmiss_control(),
+  gaps = c("cut", "keep"),
+  until = NULL,
   ...
 ) {
   check_no_dots(...)
@@ -131,17 +138,32 @@ mker_mnar <- function(
   kink <- as_variable_formula(kink %||% FALSE, parent.frame(), "kink")
   id <- as_variable_formula(id, parent.frame())
   visit <- as_variable_formula(visit, parent.frame())
-  others <- list(id, visit, check_one_sided(dropout_model), check_one_sided(instruments))
+  choice <- list(
+    id = id,
+    visit = visit,
+    model = check_one_sided(dropout_model),
+    method = method,
+    instruments = check_one_sided(instruments),
+    by_visit = by_visit,
+    schedule = schedule,
+    gaps = choose_option(gaps),
+    until = as_variable_formula(until, parent.frame()),
+    link = link
+  )
   arguments <- common_arguments("mker_mnar", match.call(), environment(), parent.frame())
 
   # 1. Lay the rows on the schedule of visits.
-  read <- read_panel(read_linear_input(arguments, others), kink, id, visit, schedule)
+  input <- read_linear_input(arguments, formulas_of(list(choice)))
+  read <- read_panel(input, plain_response(input), list(kink = kink), choice)
+  if (corstr != "independence" && has_gaps(read)) {
+    abort_input(c(
+      "A working correlation cannot bridge the visits that `gaps = \"keep\"` leaves missed. Use",
+      "`corstr = \"independence\"`, whose errors allow for any correlation, or `gaps = \"cut\"`."
+    ))
+  }
   kinks <- kink_rule(n_kinks, max_kinks, bic_penalty, seen_subjects(read))
   # 2. Weight each seen row by one over its probability of having stayed so far.
-  staying <- if (method != "cc" && !all(read$panel$seen)) {
-    model <- staying_model(read, method, dropout_model, instruments, kinks)
-    c(model, list(link = link, by_visit = by_visit))
-  }
+  read <- with_dropout(read, choice, kinks, "dropout_model")
   # 3 and 4. Place the kinks at each level, and choose their number.
   losses <- lapply(
     tau,
@@ -151,9 +173,5 @@ mker_mnar <- function(
     length(read$mean$spec$names),
     seen_subjects(read)
   )
-  problem <- new_problem(read, list(dropout_correction(staying, method)), losses, paper = "li")
-  if (kinks$how == "test") {
-    problem$losses <- lapply(losses, with_tested_kinks, problem, read$input$control)
-  }
-  fit_problem(problem, read, method)
+  fit_problem(new_problem(read, read$corrections, losses, paper = "li"), read, method)
 }

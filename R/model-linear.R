@@ -30,6 +30,15 @@ model_at.censmiss_linear <- function(part, fit, input, gradient, strict) {
   list(values = values, offset = design$offset, gradient = gradient, columns = design$columns)
 }
 
+# The variables of a model's right side, but for any offset, as expressions.
+covariate_expressions <- function(spec) {
+  if (is.null(spec$terms)) {
+    return(lapply(spec$covariates, as.symbol))
+  }
+  variables <- as.list(attr(spec$terms, "variables"))[-1]
+  variables[setdiff(seq_along(variables), attr(spec$terms, "offset"))]
+}
+
 # The variables of the formula that these columns of its design come from, as expressions.
 variables_behind <- function(fit, columns) {
   spec <- fit$spec

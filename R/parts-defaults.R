@@ -46,7 +46,16 @@ modelled_outcomes.default <- function(part) NULL
 row_groups.default <- function(part) NULL
 
 #' @export
-shift_meaning.default <- function(part) NULL
+shift_meaning.default <- function(part, fit) NULL
+
+#' @export
+part_assumption.default <- function(part, fit) NULL
+
+#' @export
+part_target.default <- function(part, target, loss) target
+
+#' @export
+absorbed.default <- function(part, fit) fit
 
 #' @export
 response_variance.default <- function(part, fit, mean) NULL
@@ -65,6 +74,9 @@ used_rows.default <- function(part, problem) TRUE
 
 #' @export
 settled.default <- function(part, found) part
+
+#' @export
+prepared.default <- function(part, problem, control) part
 
 #' @export
 shifted.default <- function(part, shift) part

@@ -20,6 +20,22 @@ from_parts <- function(parts, generic, ...) {
   do.call(c, lapply(unname(parts), generic, ...))
 }
 
+# The same for a generic of the fit, which each part gets as it sees it.
+ask_parts <- function(fit, generic, ..., parts = parts_of(fit)) {
+  do.call(c, lapply(unname(parts), function(part) generic(part, as_seen_by(part, fit), ...)))
+}
+
+# To a correction, the weights that come out of those before it are the case weights.
+as_seen_by <- function(part, fit) {
+  corrections <- fit$problem$corrections
+  before <- seq_len(match(part$kind, names(corrections), nomatch = 1) - 1)
+  Reduce(function(fit, earlier) absorbed(earlier, fit), corrections[before], fit)
+}
+
+c_part <- function(part, more) {
+  structure(c(unclass(part), Filter(Negate(is.null), more)), class = class(part))
+}
+
 # Any part -----------------------------------------------------------------------------------------
 
 # Its words in the fit's title.
@@ -64,6 +80,15 @@ fitted_models <- function(part, reports, problem) UseMethod("fitted_models")
 # The part to fit in its place, if the first run `found` it unsuited to the data, or NULL.
 revised <- function(part, found, problem, control) UseMethod("revised")
 
+# The fit with the correction's outgoing weights as its case weights.
+absorbed <- function(part, fit) UseMethod("absorbed")
+
+# What it takes to be true of the unseen values, as a clause.
+part_assumption <- function(part, fit) UseMethod("part_assumption")
+
+# What is estimated, in words, given the `target` that this `loss` would otherwise have.
+part_target <- function(part, target, loss) UseMethod("part_target")
+
 # Which rows any of its steps uses.
 used_rows <- function(part, problem) UseMethod("used_rows")
 
@@ -83,7 +108,11 @@ row_groups <- function(part) UseMethod("row_groups")
 # The part with its untestable assumption bent by `shift`, and what that shift means.
 shifted <- function(part, shift) UseMethod("shifted")
 
-shift_meaning <- function(part) UseMethod("shift_meaning")
+shift_meaning <- function(part, fit) UseMethod("shift_meaning")
+
+# How far the shift of a `shifted()` part moves the mean of what is unseen. `estimate` is the core's
+# under it, at the level of the single `fit`.
+shift_effect <- function(part, fit, estimate) UseMethod("shift_effect")
 
 # Whether anything is unseen for a shift to act on.
 has_unseen <- function(part, problem) UseMethod("has_unseen")
@@ -99,18 +128,14 @@ model_at <- function(part, fit, input, gradient, strict) UseMethod("model_at")
 
 # A loss -------------------------------------------------------------------------------------------
 
+# The loss with what must be chosen before the fit.
+prepared <- function(part, problem, control) UseMethod("prepared")
+
+# What it estimates of the response with this name, in words.
+loss_target <- function(part, fit, name) UseMethod("loss_target")
+
 # The variance of the response at this mean, if the loss has one.
 response_variance <- function(part, fit, mean) UseMethod("response_variance")
 
 # Whether its solution moves smoothly with the weights, as a jackknife of small units needs.
 is_smooth <- function(part) UseMethod("is_smooth")
-
-# A loss's `link` names one of these.
-links <- list(
-  identity = list(link = identity, inverse = identity, slope = function(values) 1),
-  log = list(link = log, inverse = exp, slope = exp)
-)
-
-link_of <- function(fit) {
-  links[[loss_of(fit)$link]]
-}

@@ -63,7 +63,8 @@ pois_censmar <- function(
   others <- list(check_one_sided(status_model), check_one_sided(missing_model))
   arguments <- common_arguments("pois_censmar", match.call(), environment(), parent.frame())
   input <- read_linear_input(arguments, others)
-  read <- read_censored(input, NULL, method, status_model, missing_model)
+  choice <- list(method = method, status_model = status_model, missing_model = missing_model)
+  read <- read_censored(input, NULL, choice)
 
   # 1. Model the status. A fraction can only be a bound, so it is censored.
   counts <- whole_counts(read)

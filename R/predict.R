@@ -4,12 +4,12 @@
 #' observation. Rows with an `NA` covariate keep their place and predict `NA`. Bases such as
 #' `poly()` and `ns()` are those of the fit.
 #'
-#' @param object A fit from any of the five estimators.
+#' @param object A fit from [censmiss()] or one of the five estimators.
 #' @param newdata Data frame, or `NULL` for the data of the fit.
-#' @param type Text: the scale, which matters only for counts, whose link is the logarithm.
+#' @param type Text: the scale, which matters only for counts and families, which have a link.
 #' @param se.fit `TRUE` or `FALSE`: add standard errors? They are by the delta method or, for a
 #'   curved mean after [boot_fit()], from the replicates' own predictions.
-#' @param interval Text: add confidence intervals? For counts they are formed on the link scale.
+#' @param interval Text: add confidence intervals? They are formed on the link scale.
 #' @param level Number: the confidence level.
 #' @param ... Not used.
 #' @return As for [predict.lm()]: a vector; with an interval, a matrix of `fit`, `lwr` and `upr`;
@@ -41,7 +41,7 @@ predict.censmiss <- function(
     errors <- if (needs_errors) with_row_names(prediction_errors(linear$gradient, fit, data), data)
     if (has_interval) {
       degrees <- contrast_degrees(inference_of(fit), linear$gradient)
-      bounds <- link$inverse(t_interval(linear$values, errors, degrees, level))
+      bounds <- mean_interval(t_interval(linear$values, errors, degrees, level), link)
       values <- cbind(fit = values, lwr = bounds[, 1], upr = bounds[, 2])
     }
     if (se.fit) list(fit = values, se.fit = errors * link$slope(linear$values)) else values

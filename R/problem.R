@@ -47,6 +47,7 @@ new_problem <- function(read, corrections, losses, paper) {
     rows = length(read$sampling$weights),
     sampling = read$sampling,
     response = na_to_zero(read$response$values),
+    has_response = read$has_response,
     panel = read$panel,
     model = read$mean$model,
     corrections = by_kind(corrections),
@@ -63,9 +64,9 @@ levels_of <- function(problem) {
   unlist(lapply(problem$losses, `[[`, "tau"))
 }
 
-# Which rows have a response. In a panel, the others are visits after dropout.
+# Which rows have a response. In a panel, the others are missed visits.
 has_response <- function(problem) {
-  problem$panel$seen %||% TRUE
+  problem$panel$seen %||% problem$has_response %||% TRUE
 }
 
 # From weights with a mean of one back to the user's.
@@ -96,9 +97,14 @@ settled_problem <- function(problem, result) {
   problem
 }
 
-shifted_problem <- function(problem, shift) {
-  problem$corrections <- lapply(problem$corrections, shifted, as.double(shift))
-  problem
+# Times to an event are the response, unless that is a risk or time lost.
+times_of <- function(problem) {
+  problem$corrections$censoring[["time"]] %||% problem$response
+}
+
+# The rows that have weight, and that no correction for missing rows takes out.
+entering_rows <- function(problem) {
+  problem$sampling$weights > 0 & (problem$corrections$missing_rows$complete %||% TRUE)
 }
 
 complete_case_problem <- function(problem) {

@@ -2,8 +2,12 @@
 
 no_propensity <- list(kind = "none")
 
-logistic_propensity <- function(terms, link) {
-  list(kind = "logistic", terms = terms, link = link)
+# It is fitted to all the rows, or to those marked as `fitted`.
+logistic_propensity <- function(terms, link, fitted = NULL) {
+  c(
+    list(kind = "logistic", terms = terms, link = link),
+    if (!is.null(fitted)) list(fitted = fitted)
+  )
 }
 
 # `propensity` is the argument of that name: a kind of model, or known probabilities.
@@ -86,13 +90,17 @@ kernel_propensity <- function(terms, bandwidth, weights) {
   )
 }
 
+propensity_unit <- function(propensity) {
+  if (is.null(propensity$fitted)) "row" else "subject"
+}
+
 propensity_model <- function(propensity, report, sampling) {
   if (propensity$kind == "logistic") {
     return(binary_model(
       report$binary,
       propensity$terms,
       "Missingness model",
-      "a complete row",
+      paste("a complete", propensity_unit(propensity)),
       propensity$link,
       sampling
     ))

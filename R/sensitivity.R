@@ -3,88 +3,144 @@
 #' Every correction assumes something about the values that were never seen. This refits as that
 #' assumption is bent by a `shift`, where 0 is the fit itself.
 #'
-#' * **Unknown status** ([er_censmar()], [pois_censmar()]): the log odds that an unknown status is 1
-#'   are higher by `shift` than for similar rows whose status is known.
-#' * **Lost rows or covariates** (the other three): the lost rows' errors lie `shift` standard
-#'   deviations above those of similar seen rows. Each seen row's weight is multiplied by
-#'   `p + (1 - p) * t`, where `p` is its probability of being seen and `t` grows exponentially in
-#'   the normal score of its residual. That is exact for normal errors. A method with no such
-#'   probability takes the overall share seen (by visit, in a panel), and `"elw"` and `"cc"` in
-#'   [elwqr_mnar()] take a binary regression on the covariates that are always seen.
+#' * **Unknown status or cause**: the log odds that an unknown status is 1, or that an unknown cause
+#'   is the one in question, are higher by `shift` than for similar rows in which it is known.
+#' * **Lost rows or covariates, and dropout**: the lost rows' errors lie `shift` standard deviations
+#'   above those of similar seen rows. Each seen row's weight is multiplied by `p + (1 - p) * t`,
+#'   where `p` is its probability of being seen and `t` grows exponentially in the normal score of
+#'   its residual (for a family, Pearson's). That is exact for normal errors. For a binary response
+#'   the shift is a log odds ratio. A method with no such probability takes the overall share seen
+#'   (by visit, in a panel), and `"elw"` and `"cc"` in [elwqr_mnar()] take a binary regression on
+#'   the covariates that are always seen. A panel's gaps are not shifted.
+#'
+#' For a trial's tipping point, shift one arm with `among`, and follow the effect with `contrast`.
 #'
 #' Intervals are the [adjusted ones][vcov.censmiss], for the whole procedure at each shift. The
 #' number of kinks stays that of the fit. If nothing went unseen, no shift can matter, and that is a
 #' warning.
 #'
-#' @param fit A fit from any of the five estimators.
+#' @param fit A fit from [censmiss()] or one of the five estimators.
 #' @param shift Numbers from -20 to 20, in the units given under Details. Zero is always added.
 #' @param level Number: the confidence level.
+#' @param among Condition, one-sided formula or `NULL`: the rows to shift, such as `~ arm ==
+#'   "drug"`. It may use the columns that the fit used, or else be a logical value for each row.
+#' @param contrast Numbers or `NULL`: a linear combination to follow in place of the coefficients.
+#'   Name the coefficients that it uses, or give a number for each. A matrix has one in each row.
+#' @param correction Text or `NULL`: which of several to bend, of `"missing"`, `"status"`, `"cause"`
+#'   and `"dropout"`. The default is the last of these for which anything is unseen.
 #' @param ... Must be empty.
 #' @return A list of class `censmiss_sensitivity`, with `print()`, `tidy()` and
 #'   [plot()][plot.censmiss] methods. `tidy()` gives each estimate at each `shift`. `tipping` gives,
 #'   for each coefficient, the nearest shift `below` and `above` zero at which its interval takes in
-#'   zero: 0 if it does so already, and `NA` if it does not within the range of `shift`.
+#'   zero: 0 if it does so already, and `NA` if it does not within the range of `shift`. Likewise
+#'   `tipping_response` says how far those shifts move the mean of the lost rows'
+#'   responses, or the probability of an unknown status or cause.
 #' @examples
 #' fit <- elwqr_mnar(y ~ x + z, mnar_sim)
 #' bent <- sensitivity(fit, shift = seq(-1, 1, by = 0.5))
 #' bent
 #' plot(bent)
 #' @export
-sensitivity <- function(fit, shift = seq(-1, 1, by = 0.25), level = 0.95, ...) {
+sensitivity <- function(
+  fit,
+  shift = seq(-1, 1, by = 0.25),
+  level = 0.95,
+  among = NULL,
+  contrast = NULL,
+  correction = NULL,
+  ...
+) {
   check_no_dots(...)
   if (!is.numeric(shift) || length(shift) == 0 || anyNA(shift) || any(abs(shift) > 20)) {
     abort_input("`shift` must be one or more numbers from -20 to 20.")
   }
   fit <- current_fit(fit)
-  confidence <- check_number(level, 0, 1)
+  part <- bent_correction(fit, correction)
+  rows <- data_argument(substitute(among), function() among, "among")(
+    fit$data,
+    list(parent.frame())
+  )
+  part$among <- shifted_rows(rows, fit)
+  plan <- list(
+    part = part,
+    confidence = check_number(level, 0, 1),
+    contrasts = read_contrasts(contrast, fit)
+  )
   shift <- sort(unique(c(0, shift)))
-  is_idle <- !any(from_parts(fit$problem$corrections, has_unseen, fit$problem))
   bar <- progress_bar(fit$control, length(shift))
   on.exit(bar$close())
   fit$control$progress <- FALSE
   tables <- lapply(seq_along(shift), function(k) {
     bar$tick(k - 1)
-    shifted_table(fit, shift[k], confidence)
+    shifted_table(fit, shift[k], plan)
   })
   tipping <- function(side) {
     outwards <- order(abs(shift))[side * shift[order(abs(shift))] >= 0]
-    vapply(
-      seq_len(nrow(tables[[1]])),
-      function(j) {
-        bar$tick(length(shift))
-        tipping_point(fit, j, shift[outwards], tables[outwards], confidence)
-      },
-      0
-    )
+    of_row <- function(j) {
+      bar$tick(length(shift))
+      found <- tipping_point(fit, j, shift[outwards], tables[outwards], plan)
+      c(found, if (found %in% c(0, NA)) found else effect_of_shift(fit, found, j, plan))
+    }
+    vapply(seq_len(nrow(tables[[1]])), of_row, numeric(2))
   }
+  below <- tipping(-1)
+  above <- tipping(1)
   labels <- tables[[1]][intersect(c("tau", "term"), names(tables[[1]]))]
   result <- list(
     title = fit_title(fit),
-    meaning = from_parts(fit$problem$corrections, shift_meaning),
-    caution = if (is_idle) {
+    meaning = shift_meaning(part, fit),
+    among = if (!is.null(part$among)) {
+      deparse1(if (inherits(rows, "formula")) rows[[2]] else substitute(among), nlines = 1)
+    },
+    caution = if (!is_shiftable(part, fit)) {
       paste(
         "This fit corrects for nothing that a shift can bend, so no shift can move it. Equal",
         "estimates say nothing of its other assumptions, or of any rows that were dropped."
       )
     },
     table = do.call(rbind, tables),
-    tipping = data.frame(labels, below = tipping(-1), above = tipping(1))
+    tipping = data.frame(labels, below = below[1, ], above = above[1, ]),
+    tipping_response = data.frame(labels, below = below[2, ], above = above[2, ])
   )
   lapply(result$caution, warn, template = "%s")
   structure(result, class = "censmiss_sensitivity")
 }
 
-shifted_table <- function(fit, shift, confidence, scores_kinks = TRUE) {
-  found <- interval_estimates(fit, shifted_problem(fit$problem, shift), confidence, scores_kinks)
+# `plan` has the `part` to shift, the `confidence` and any `contrasts`.
+shifted_estimates <- function(fit, shift, plan, scores_kinks) {
+  problem <- shifted_problem(fit, shift, plan$part)
+  found <- interval_estimates(
+    fit,
+    problem,
+    plan$confidence,
+    scores_kinks && is.null(plan$contrasts)
+  )
   if (!found$converged) {
     warn("The fit at a shift of %g did not converge.", shift)
   }
-  data.frame(shift = shift, interval_table(found$inference, fit, confidence))
+  found
+}
+
+shifted_table <- function(fit, shift, plan, scores_kinks = TRUE) {
+  inference <- shifted_estimates(fit, shift, plan, scores_kinks)$inference
+  table <- if (is.null(plan$contrasts)) {
+    interval_table(inference, fit, plan$confidence)
+  } else {
+    contrast_table(inference, plan$contrasts, plan$confidence)
+  }
+  data.frame(shift = shift, table)
+}
+
+# At the first level that row `j` of the tables uses.
+effect_of_shift <- function(fit, shift, j, plan) {
+  level <- tau_position(fit)[if (is.null(plan$contrasts)) j else which(plan$contrasts[j, ] != 0)[1]]
+  estimate <- shifted_estimates(fit, shift, plan, FALSE)$estimates[[level]]
+  shift_effect(shifted(plan$part, shift), single_fits(fit)[[level]], estimate)
 }
 
 # `shifts` runs outwards from zero. The crossing is bracketed on that grid, and then found by
 # refits.
-tipping_point <- function(fit, j, shifts, tables, confidence) {
+tipping_point <- function(fit, j, shifts, tables, plan) {
   side <- if (isTRUE(tables[[1]]$estimate[j] < 0)) -1 else 1
   clearance <- function(table) if (side > 0) table$conf.low[j] else -table$conf.high[j]
   clearances <- vapply(tables, clearance, 0)
@@ -95,7 +151,7 @@ tipping_point <- function(fit, j, shifts, tables, confidence) {
   ends <- (first - 1:0)[order(shifts[first - 1:0])]
   is_kink <- grepl("^kink[0-9]+$", tables[[1]]$term[j])
   stats::uniroot(
-    function(shift) na_to_zero(clearance(shifted_table(fit, shift, confidence, is_kink))),
+    function(shift) na_to_zero(clearance(shifted_table(fit, shift, plan, is_kink))),
     shifts[ends],
     f.lower = clearances[ends[1]],
     f.upper = clearances[ends[2]],
@@ -115,7 +171,14 @@ print.censmiss_sensitivity <- function(x, digits = max(3, getOption("digits") - 
   } else {
     paste(tau_labels(x$tipping$tau), x$tipping$term, sep = ":")
   }
-  cat(x$title, "\nShift: ", tolower(x$meaning), "\n\nEstimates at each shift:\n", sep = "")
+  cat(
+    x$title,
+    "\nShift: ",
+    tolower(x$meaning),
+    sprintf(", among %s", x$among),
+    "\n\nEstimates at each shift:\n",
+    sep = ""
+  )
   print(
     matrix(
       x$table$estimate,
@@ -126,6 +189,11 @@ print.censmiss_sensitivity <- function(x, digits = max(3, getOption("digits") - 
   )
   cat("\nNearest shifts at which the interval takes in zero (NA: none in this range):\n")
   print(data.frame(round(x$tipping[c("below", "above")], 2), row.names = labels))
+  effects <- x$tipping_response[c("below", "above")]
+  if (any(unlist(effects) != 0, na.rm = TRUE)) {
+    cat("\nHow far those shifts move the mean of what is unseen:\n")
+    print(data.frame(signif(effects, 3), row.names = labels))
+  }
   write_lines(x$caution)
   invisible(x)
 }

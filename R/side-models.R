@@ -3,10 +3,11 @@
 #' Gives the models behind a fit's correction: for the status, for missingness, for censoring or
 #' for dropout. Their standard errors come from the same influence rows as the fit's own.
 #'
-#' @param fit A fit from any of the five estimators.
+#' @param fit A fit from [censmiss()] or one of the five estimators.
 #' @return A named list of `censmiss_model` objects, empty if nothing needed a model. Each has
 #'   `print()`, `coef()`, `vcov()` and `tidy()` methods. The names are `status`, `missing`,
-#'   `censoring`, and `dropout` (or `dropout_<visit>` for each visit). A binary model also has each
+#'   `censoring`, `cause`, `gaps` and `dropout` (or `dropout_<visit>` for each visit). In
+#'   [censmiss()], the model for a seen status is `seen`. A binary model also has each
 #'   used row's `probability`, and the censoring model has the `curve` of the probability of being
 #'   uncensored just before each time (for a Cox model, at the mean covariates).
 #' @examples
@@ -42,7 +43,7 @@ side_model <- function(report, columns, title, sampling, keep = TRUE, terms = na
 }
 
 c_model <- function(model, ...) {
-  structure(c(model, Filter(Negate(is.null), list(...))), class = class(model))
+  c_part(model, list(...))
 }
 
 binary_model <- function(report, terms, title, outcome, link, sampling) {

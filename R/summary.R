@@ -44,7 +44,7 @@ summary.censmiss <- function(object, type = NULL, ...) {
 
 fit_title <- function(fit) {
   words <- paste(from_parts(parts_of(fit), part_title, fit), collapse = " ")
-  sprintf("%s%s, method \"%s\"", toupper(substr(words, 1, 1)), substring(words, 2), fit$method)
+  paste0(toupper(substr(words, 1, 1)), substring(words, 2), sprintf(", method \"%s\"", fit$method))
 }
 
 title_at_tau <- function(title, fit) {
@@ -93,7 +93,7 @@ degrees_note <- function(degrees) {
 
 # `tables` are printed by name after the coefficients, and `details` after those.
 summary_details <- function(fit, inference) {
-  shares <- from_parts(parts_of(fit), part_summary, fit, inference)
+  shares <- ask_parts(fit, part_summary, inference)
   joined <- function(name) Reduce(c, shares[names(shares) == name])
   sapply(unique(names(shares)), joined, simplify = FALSE)
 }

@@ -7,7 +7,7 @@
 \method{anova}{censmiss}(object, ..., type = NULL)
 }
 \arguments{
-\item{object}{A fit from any of the five estimators.}
+\item{object}{A fit from \code{\link[=censmiss]{censmiss()}} or one of the five estimators.}
 
 \item{...}{Further fits.}
 

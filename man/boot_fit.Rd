@@ -13,7 +13,7 @@ boot_fit(
 )
 }
 \arguments{
-\item{fit}{A fit from any of the five estimators.}
+\item{fit}{A fit from \code{\link[=censmiss]{censmiss()}} or one of the five estimators.}
 
 \item{replicates}{Whole number: how many times to refit.}
 

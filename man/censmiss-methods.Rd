@@ -41,8 +41,9 @@
 
 \item{...}{For \code{update()}, arguments to change.}
 
-\item{type}{Text. Residuals are the response less the fitted value; \code{"pearson"} ones, for counts,
-are divided by the standard deviation. For a censored row either is a lower bound.}
+\item{type}{Text. Residuals are the response less the fitted value; \code{"pearson"} ones, for counts
+and families, are divided by the standard deviation. For a censored row either is a lower
+bound.}
 
 \item{formula.}{Formula: the changes, as in \code{\link[=update.formula]{update.formula()}}.}
 

@@ -7,12 +7,13 @@
 correction_models(fit)
 }
 \arguments{
-\item{fit}{A fit from any of the five estimators.}
+\item{fit}{A fit from \code{\link[=censmiss]{censmiss()}} or one of the five estimators.}
 }
 \value{
 A named list of \code{censmiss_model} objects, empty if nothing needed a model. Each has
 \code{print()}, \code{coef()}, \code{vcov()} and \code{tidy()} methods. The names are \code{status}, \code{missing},
-\code{censoring}, and \code{dropout} (or \verb{dropout_<visit>} for each visit). A binary model also has each
+\code{censoring}, \code{cause}, \code{gaps} and \code{dropout} (or \verb{dropout_<visit>} for each visit). In
+\code{\link[=censmiss]{censmiss()}}, the model for a seen status is \code{seen}. A binary model also has each
 used row's \code{probability}, and the censoring model has the \code{curve} of the probability of being
 uncensored just before each time (for a Cox model, at the mean covariates).
 }

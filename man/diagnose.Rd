@@ -7,8 +7,8 @@
 diagnose(fit)
 }
 \arguments{
-\item{fit}{A fit from any of the five estimators. Of several levels, the first is used for the
-weights.}
+\item{fit}{A fit from \code{\link[=censmiss]{censmiss()}} or one of the five estimators. Of several levels, the first is
+used for the weights.}
 }
 \value{
 A list of class \code{censmiss_diagnosis}, with \code{print()} and \link[=plot.censmiss]{plot()} methods:

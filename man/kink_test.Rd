@@ -7,7 +7,8 @@
 kink_test(fit, replicates = 999, type = c("joint", "paper"), trim = 0.1, ...)
 }
 \arguments{
-\item{fit}{A fit from \code{\link[=mker_mnar]{mker_mnar()}} at one level. See \code{\link[=at_tau]{at_tau()}}.}
+\item{fit}{A fit from \code{\link[=mker_mnar]{mker_mnar()}}, or from \code{\link[=censmiss]{censmiss()}} with a \code{kink}, at one level. See
+\code{\link[=at_tau]{at_tau()}}.}
 
 \item{replicates}{Whole number of multiplier draws, governed by \code{\link[=set.seed]{set.seed()}}.}
 
@@ -24,8 +25,9 @@ An \code{htest} that also has a \link[=plot.censmiss]{plot()} method. The p-valu
 \code{(1 + hits) / (1 + replicates)}.
 }
 \description{
-Tests a straight line against one or more kinks, at the fit's level and under its dropout model.
+Tests a straight line against one or more kinks, at the fit's level and under its corrections.
 The statistic is the exact supremum of a weighted cumulative sum of the straight line's scores.
+Unless dropout is all that is corrected, it is the largest at 51 evenly spaced places.
 It does not depend on the fit's own number of kinks or working correlation, except through the
 default instrument.
 }

@@ -25,6 +25,8 @@ mker_mnar(
   cluster = NULL,
   link = c("logit", "probit"),
   control = censmiss_control(),
+  gaps = c("cut", "keep"),
+  until = NULL,
   ...
 )
 }
@@ -81,6 +83,13 @@ absent row is a missed visit. With \code{"rows"} a subject was due only at the r
 
 \item{control}{List from \code{\link[=censmiss_control]{censmiss_control()}}.}
 
+\item{gaps}{Text: \code{"cut"} sets aside the rows after a missed visit, and \code{"keep"} uses them. See
+\code{\link[=for_dropout]{for_dropout()}}. A working correlation cannot go with gaps that are kept.}
+
+\item{until}{One-sided formula, column name or \code{NULL}: each subject's last due visit, or \code{NA} for
+the last of all. Visits after death or the end of the study are then neither missed nor stood
+in for, so each visit's fit describes those who were due at it.}
+
 \item{...}{Must be empty.}
 }
 \value{
@@ -99,9 +108,9 @@ The model is that of \code{\link[=lm]{lm()}} plus \code{change1 * max(x - kink1,
 covariate. So the coefficient of \code{x} is the slope before the first kink.
 
 The rows are laid on the schedule of visits, and a subject leaves at the first visit that is
-absent or has an \code{NA} in the model. Later rows are set aside. Seen rows are weighted by one over
-their probability of having stayed so far. The kinks come from a search over the whole range of
-the covariate, which uses no random numbers and needs no starting values.
+absent or has an \code{NA} in the model. Later rows are set aside, unless \code{gaps = "keep"}. Seen rows
+are weighted by one over their probability of having stayed so far. The kinks come from a search
+over the whole range of the covariate, which uses no random numbers and needs no starting values.
 
 A variable that never changes within subjects (sex) or within visits (week) is taken as known
 after dropout, and unseen rows that lack a weight or cluster take their subject's. A subject who

@@ -15,16 +15,16 @@
 )
 }
 \arguments{
-\item{object}{A fit from any of the five estimators.}
+\item{object}{A fit from \code{\link[=censmiss]{censmiss()}} or one of the five estimators.}
 
 \item{newdata}{Data frame, or \code{NULL} for the data of the fit.}
 
-\item{type}{Text: the scale, which matters only for counts, whose link is the logarithm.}
+\item{type}{Text: the scale, which matters only for counts and families, which have a link.}
 
 \item{se.fit}{\code{TRUE} or \code{FALSE}: add standard errors? They are by the delta method or, for a
 curved mean after \code{\link[=boot_fit]{boot_fit()}}, from the replicates' own predictions.}
 
-\item{interval}{Text: add confidence intervals? For counts they are formed on the link scale.}
+\item{interval}{Text: add confidence intervals? They are formed on the link scale.}
 
 \item{level}{Number: the confidence level.}
 

@@ -4,14 +4,30 @@
 \alias{sensitivity}
 \title{How far do the results rest on the untestable assumption?}
 \usage{
-sensitivity(fit, shift = seq(-1, 1, by = 0.25), level = 0.95, ...)
+sensitivity(
+  fit,
+  shift = seq(-1, 1, by = 0.25),
+  level = 0.95,
+  among = NULL,
+  contrast = NULL,
+  correction = NULL,
+  ...
+)
 }
 \arguments{
-\item{fit}{A fit from any of the five estimators.}
+\item{fit}{A fit from \code{\link[=censmiss]{censmiss()}} or one of the five estimators.}
 
 \item{shift}{Numbers from -20 to 20, in the units given under Details. Zero is always added.}
 
 \item{level}{Number: the confidence level.}
+
+\item{among}{Condition, one-sided formula or \code{NULL}: the rows to shift, such as \code{~ arm == "drug"}. It may use the columns that the fit used, or else be a logical value for each row.}
+
+\item{contrast}{Numbers or \code{NULL}: a linear combination to follow in place of the coefficients.
+Name the coefficients that it uses, or give a number for each. A matrix has one in each row.}
+
+\item{correction}{Text or \code{NULL}: which of several to bend, of \code{"missing"}, \code{"status"}, \code{"cause"}
+and \code{"dropout"}. The default is the last of these for which anything is unseen.}
 
 \item{...}{Must be empty.}
 }
@@ -19,7 +35,9 @@ sensitivity(fit, shift = seq(-1, 1, by = 0.25), level = 0.95, ...)
 A list of class \code{censmiss_sensitivity}, with \code{print()}, \code{tidy()} and
 \link[=plot.censmiss]{plot()} methods. \code{tidy()} gives each estimate at each \code{shift}. \code{tipping} gives,
 for each coefficient, the nearest shift \code{below} and \code{above} zero at which its interval takes in
-zero: 0 if it does so already, and \code{NA} if it does not within the range of \code{shift}.
+zero: 0 if it does so already, and \code{NA} if it does not within the range of \code{shift}. Its
+\code{response_below} and \code{response_above} say how far those shifts move the mean of the lost rows'
+responses, or the probability of an unknown status or cause.
 }
 \description{
 Every correction assumes something about the values that were never seen. This refits as that
@@ -27,15 +45,18 @@ assumption is bent by a \code{shift}, where 0 is the fit itself.
 }
 \details{
 \itemize{
-\item \strong{Unknown status} (\code{\link[=er_censmar]{er_censmar()}}, \code{\link[=pois_censmar]{pois_censmar()}}): the log odds that an unknown status is 1
-are higher by \code{shift} than for similar rows whose status is known.
-\item \strong{Lost rows or covariates} (the other three): the lost rows' errors lie \code{shift} standard
-deviations above those of similar seen rows. Each seen row's weight is multiplied by
-\code{p + (1 - p) * t}, where \code{p} is its probability of being seen and \code{t} grows exponentially in
-the normal score of its residual. That is exact for normal errors. A method with no such
-probability takes the overall share seen (by visit, in a panel), and \code{"elw"} and \code{"cc"} in
-\code{\link[=elwqr_mnar]{elwqr_mnar()}} take a binary regression on the covariates that are always seen.
+\item \strong{Unknown status or cause}: the log odds that an unknown status is 1, or that an unknown cause
+is the one in question, are higher by \code{shift} than for similar rows in which it is known.
+\item \strong{Lost rows or covariates, and dropout}: the lost rows' errors lie \code{shift} standard deviations
+above those of similar seen rows. Each seen row's weight is multiplied by \code{p + (1 - p) * t},
+where \code{p} is its probability of being seen and \code{t} grows exponentially in the normal score of
+its residual (for a family, Pearson's). That is exact for normal errors. For a binary response
+the shift is a log odds ratio. A method with no such probability takes the overall share seen
+(by visit, in a panel), and \code{"elw"} and \code{"cc"} in \code{\link[=elwqr_mnar]{elwqr_mnar()}} take a binary regression on
+the covariates that are always seen. A panel's gaps are not shifted.
 }
+
+For a trial's tipping point, shift one arm with \code{among}, and follow the effect with \code{contrast}.
 
 Intervals are the \link[=vcov.censmiss]{adjusted ones}, for the whole procedure at each shift. The
 number of kinks stays that of the fit. If nothing went unseen, no shift can matter, and that is a

@@ -13,7 +13,7 @@
 \method{print}{censmiss}(x, digits = max(3, getOption("digits") - 3), ...)
 }
 \arguments{
-\item{object}{A fit from any of the five estimators.}
+\item{object}{A fit from \code{\link[=censmiss]{censmiss()}} or one of the five estimators.}
 
 \item{type}{Text or \code{NULL}: one of the types below.}
 

@@ -20,7 +20,7 @@
 \method{augment}{censmiss}(x, data = NULL, newdata = NULL, se_fit = FALSE, ...)
 }
 \arguments{
-\item{x}{A fit from any of the five estimators.}
+\item{x}{A fit from \code{\link[=censmiss]{censmiss()}} or one of the five estimators.}
 
 \item{conf.int}{\code{TRUE} or \code{FALSE}: add the intervals of \link[=vcov.censmiss]{confint()}?}
 

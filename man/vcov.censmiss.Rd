@@ -16,7 +16,7 @@
 \method{confint}{censmiss}(object, parm, level = 0.95, type = NULL, method = NULL, ...)
 }
 \arguments{
-\item{object}{A fit from any of the five estimators.}
+\item{object}{A fit from \code{\link[=censmiss]{censmiss()}} or one of the five estimators.}
 
 \item{type}{Text or \code{NULL}: one of the types below.}
 

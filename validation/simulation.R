@@ -108,3 +108,35 @@ beside <- function(table, printed) {
     ]
   )
 }
+
+# For each coefficient: its error, whether the default interval covers, that interval's width, and
+# whether the fit warned of anything.
+default_outcomes <- function(fit, truth) {
+  ends <- suppressMessages(confint(fit))
+  cbind(
+    error = coef(fit) - truth,
+    covers = ends[, 1] <= truth & truth <= ends[, 2],
+    width = ends[, 2] - ends[, 1],
+    warned = any(vapply(fit$findings, `[[`, "", "signal") != "message")
+  )
+}
+
+# `outcomes` has those of each sample, or NULL for a failed fit, which counts against coverage. The
+# `bias` is in standard deviations, and `width` is over that of the normal interval with the true
+# one.
+summarise_outcomes <- function(outcomes, truth) {
+  all <- as.data.frame(do.call(rbind, outcomes))
+  of_term <- function(own, term) {
+    data.frame(
+      term,
+      samples = length(outcomes),
+      failures = length(outcomes) - nrow(own),
+      sd = sd(own$error),
+      bias = mean(own$error) / sd(own$error),
+      coverage = sum(own$covers, na.rm = TRUE) / length(outcomes),
+      width = mean(own$width, na.rm = TRUE) / (2 * qnorm(0.975) * sd(own$error)),
+      warned = mean(own$warned)
+    )
+  }
+  do.call(rbind, Map(of_term, split(all, factor(names(truth), names(truth))), names(truth)))
+}

@@ -253,7 +253,10 @@ test_that("a fit that corrects nothing says so", {
     mker_mnar(log(bili) ~ day, survival::pbcseq, ~day, ~id, ~day, schedule = "rows"),
     "Nothing was corrected for dropout"
   )
-  expect_refusal(mker_mnar(log(bili) ~ day, survival::pbcseq, ~day, ~id, ~day), "number each")
+  expect_refusal(
+    mker_mnar(log(bili) ~ day, survival::pbcseq, ~day, ~id, ~day),
+    "Put them on a schedule"
+  )
   expect_message(mker_mnar(dist ~ speed, cars, ~speed), "Nobody dropped out")
   fit <- er_censmar(Surv(time, status) ~ sex, survival::lung, horizon = 500)
   expect_warning(sensitivity(fit), "no shift can move it", class = "censmiss_warning")

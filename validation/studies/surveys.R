@@ -100,7 +100,8 @@ survey_designs <- list(
 
 number_of <- function(values) match(values, unique(values))
 
-run_survey <- function(cell, samples = 1000) {
+# `ignoring` is the coverage of a fit that ignores the design. Quick fits get more samples.
+run_survey <- function(cell, samples = if (cell$design %in% c("times", "counts")) 4000 else 1000) {
   own <- survey_designs[[cell$design]]
   set.seed(match(cell$design, names(survey_designs)))
   people <- population_people()
@@ -121,36 +122,13 @@ run_survey <- function(cell, samples = 1000) {
       design <- survey::as.svrepdesign(design, "Fay", fay.rho = 0.3)
     }
     fit <- attempt(own$fit(design))
-    if (!is.null(fit)) survey_outcomes(fit, attempt(own$fit(d)), truth)
+    plain <- attempt(own$fit(d))
+    lapply(list(design = fit, plain = plain), function(fit) {
+      if (!is.null(fit)) default_outcomes(fit, truth)
+    })
   })
-  all <- as.data.frame(do.call(rbind, outcomes))
-  summarise <- function(own, term) {
-    data.frame(
-      term,
-      samples,
-      failures = samples - nrow(own),
-      bias = mean(own$error) / sd(own$error),
-      coverage = sum(own$covers, na.rm = TRUE) / samples,
-      width = mean(own$width, na.rm = TRUE) / (2 * qnorm(0.975) * sd(own$error)),
-      ignoring = mean(own$ignoring, na.rm = TRUE),
-      warned = mean(own$warned)
-    )
-  }
-  by_term <- split(all, factor(names(truth), names(truth)))
-  do.call(rbind, Map(summarise, by_term, names(truth)))
-}
-
-# `ignoring` is the coverage of a `plain` fit, which ignores the design.
-survey_outcomes <- function(fit, plain, truth) {
-  covers <- function(ends) ends[, 1] <= truth & truth <= ends[, 2]
-  ends <- suppressMessages(confint(fit))
-  cbind(
-    error = coef(fit) - truth,
-    covers = covers(ends),
-    width = ends[, 2] - ends[, 1],
-    ignoring = if (is.null(plain)) NA else covers(confint(plain, method = "t")),
-    warned = any(vapply(fit$findings, `[[`, "", "signal") != "message")
-  )
+  summary_of <- function(name) summarise_outcomes(lapply(outcomes, `[[`, name), truth)
+  cbind(summary_of("design"), ignoring = summary_of("plain")$coverage)
 }
 
 studies$"surveys-coverage" <- function() {

@@ -78,6 +78,7 @@ fn bootstrap(problem: &Problem, request: Field, control: &Control) -> Result<Rec
 
 fn kink_test(request: Field) -> Result<KinkTest> {
     Ok(KinkTest {
+        is_exact: request.field("is_exact").flag()?,
         tau: request.field("tau").tau()?,
         replicates: request.field("replicates").count()?,
         joint: request.field("joint").flag()?,

@@ -12,7 +12,7 @@
 //! formed only as it is read.
 //!
 //! Imports point one way: `estimator` → `infer` → `solve`, `correct` → `contract` → `model` →
-//! `numeric`. The count loss alone reaches across, to the status model that it is solved with.
+//! `numeric`. Two losses reach across, to the status or cause model that they are solved with.
 
 #![forbid(unsafe_code)]
 

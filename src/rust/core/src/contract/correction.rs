@@ -1,6 +1,7 @@
 //! A correction takes weights and gives weights, so corrections chain, and so do their pull-backs.
 
 use super::context::{Context, Weights};
+use crate::input::Field;
 use crate::numeric::tall::Tall;
 use crate::numeric::Matrix;
 use crate::report::Record;
@@ -45,9 +46,34 @@ pub trait Corrected: Send + Sync {
     }
 }
 
+/// How far a sensitivity analysis bends a correction's assumption, and for which rows.
+#[derive(Clone, Copy)]
+pub struct Shift<'a> {
+    pub size: f64,
+    among: Option<&'a [bool]>,
+}
+
+impl<'a> Shift<'a> {
+    pub fn read(correction: Field<'a>) -> Result<Self> {
+        let among = correction.field("among").optional(|field| field.flags(field.rows))?;
+        Ok(Self { size: correction.field("shift").number()?, among })
+    }
+
+    pub fn reaches(&self, row: usize) -> bool {
+        self.size != 0.0 && self.among.map_or(true, |among| among[row])
+    }
+}
+
+#[cfg(test)]
+impl From<f64> for Shift<'_> {
+    fn from(size: f64) -> Self {
+        Self { size, among: None }
+    }
+}
+
 /// Rows that were lost, whose errors lie `shift` standard deviations above those of seen rows.
 pub struct LostRows<'a> {
-    pub shift: f64,
+    pub shift: Shift<'a>,
     /// Each row's probability of being seen.
     pub probability: &'a [f64],
     /// A correction that divides the same incoming weights by those probabilities.

@@ -27,6 +27,11 @@ pub trait Loss: Sync {
         false
     }
 
+    /// Whether its residuals are a response of 0 or 1 less its probability.
+    fn is_binary(&self) -> bool {
+        false
+    }
+
     /// The level of the expectile scores by which the places of its kinks are tested.
     fn kink_level(&self) -> Option<f64> {
         None
@@ -169,6 +174,11 @@ pub trait Linearisation: Send + Sync {
     /// The derivative of the coefficients with respect to the coordinates.
     fn on_coordinates(&self) -> Matrix {
         self.basis().on_coordinates()
+    }
+
+    /// From the derivative with respect to the residuals to that with respect to the coordinates.
+    fn through_residuals(&self, on_residuals: &Tall) -> Matrix {
+        self.basis().q.cross_gram(|_| -1.0, on_residuals)
     }
 
     /// Each row's weight in the loss's curvature, up to a common factor.

@@ -12,7 +12,7 @@ pub mod derivatives;
 mod loss;
 
 pub use context::{Context, Data, Errors, Weights};
-pub use correction::{Corrected, Correction, Covariance, LostRows};
+pub use correction::{Corrected, Correction, Covariance, LostRows, Shift};
 pub use loss::{
     Linearisation, Loss, Noise, Solution, Solved, Start, Statistic, Steadying, Weighted,
 };

@@ -18,6 +18,8 @@ use crate::{Error, Result};
 pub struct Censoring<'a> {
     status: StatusData<'a>,
     model: CensoringModel<'a>,
+    /// None if the response is the time.
+    time: Option<&'a [f64]>,
 }
 
 enum CensoringModel<'a> {
@@ -55,7 +57,11 @@ impl<'a> Censoring<'a> {
             "cox" => CensoringModel::Cox { terms: field.field("terms").columns()?, strata },
             _ => return Err(field.invalid()),
         };
-        Ok(Self { status: StatusData::read(problem)?, model })
+        Ok(Self {
+            status: StatusData::read(problem.field("corrections").field("status"))?,
+            model,
+            time: field.field("time").optional(Field::column)?,
+        })
     }
 
     pub fn fit(
@@ -63,7 +69,8 @@ impl<'a> Censoring<'a> {
         incoming: Weights<'a>,
         context: &Context<'a>,
     ) -> Result<CensoringWeights<'a>> {
-        let (time, control, case_weights) = (context.data.response, context.control, &*incoming);
+        let (control, case_weights) = (context.control, &*incoming);
+        let time = self.time.unwrap_or(context.data.response);
         let step = self.status.prepare(case_weights, control)?;
         let status = step.complete(self.status.completion, control)?;
         let sets = match self.model {
@@ -103,7 +110,7 @@ impl<'a> Censoring<'a> {
         if !weights.iter().all(|weight| weight.is_finite()) {
             return Err(Error::unidentified(
                 "The censoring model gives some rows no chance of staying uncensored. Use fewer \
-                 terms in `censoring`, or set a `horizon`.",
+                 terms in it, or set a `horizon`.",
             ));
         }
         let weights = weights.into();

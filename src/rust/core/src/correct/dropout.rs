@@ -2,10 +2,12 @@
 
 use std::ops::Range;
 
+use super::gaps::WithGaps;
 use super::instrument::{PilotEffect, Prediction};
+use super::missing_rows::MissingRows;
 use super::side_model;
 use super::visit_models::{has_dropout, Block, DropoutModel, VisitModels};
-use crate::contract::{Context, Corrected, Correction, Covariance, Loss, LostRows, Weights};
+use crate::contract::{Context, Corrected, Correction, Covariance, Loss, LostRows, Shift, Weights};
 use crate::input::Field;
 use crate::model::Model;
 use crate::numeric::link::Link;
@@ -19,14 +21,16 @@ pub struct Dropout<'a> {
     model: Option<DropoutModel<'a>>,
     /// Asks for a prediction of the response as one more instrument.
     prediction: Option<Prediction<'a>>,
-    shift: f64,
+    /// The visits that were missed before the last one seen.
+    gaps: Option<MissingRows<'a>>,
+    shift: Shift<'a>,
 }
 
 pub struct DropoutWeights<'a> {
     pub models: VisitModels<'a>,
     pilot: Option<PilotEffect<'a>>,
     weights: Weights<'static>,
-    shift: f64,
+    shift: Shift<'a>,
     /// A shift needs probabilities even of a fit that used none.
     for_shift: Option<Box<Self>>,
 }
@@ -53,7 +57,8 @@ impl<'a> Dropout<'a> {
         Ok(Self {
             model: staying.optional(model)?,
             prediction: staying.field("prediction").optional(prediction)?,
-            shift: field.field("shift").number()?,
+            gaps: field.field("gaps").optional(MissingRows::read)?,
+            shift: Shift::read(field)?,
         })
     }
 
@@ -73,7 +78,7 @@ impl<'a> Dropout<'a> {
         if let Some((prediction, pilot)) = prediction.zip(pilot) {
             fitted.pilot = prediction.effect(pilot, &mut fitted.models, context)?;
         }
-        if self.shift != 0.0 && self.model.is_none() {
+        if self.shift.size != 0.0 && self.model.is_none() {
             let (terms, link, by_visit) = (Vec::new(), Link::Logit, Some(false));
             let rates = DropoutModel { terms, instruments: None, link, by_visit };
             fitted.for_shift =
@@ -104,7 +109,11 @@ impl Correction for Dropout<'_> {
         incoming: Weights<'a>,
         context: &'a Context<'a>,
     ) -> Result<Box<dyn Corrected + 'a>> {
-        Ok(Box::new(self.fit(&incoming, context)?))
+        let dropout = self.fit(&incoming, context)?;
+        Ok(match &self.gaps {
+            Some(gaps) => Box::new(WithGaps::new(dropout, gaps.fit(incoming, context.control)?)),
+            None => Box::new(dropout),
+        })
     }
 }
 
@@ -178,6 +187,6 @@ impl Corrected for DropoutWeights<'_> {
     fn lost_rows(&self) -> Option<LostRows<'_>> {
         let inverse = self.for_shift.as_deref().unwrap_or(self);
         let probability = &inverse.models.probability;
-        (self.shift != 0.0).then_some(LostRows { shift: self.shift, probability, inverse })
+        (self.shift.size != 0.0).then_some(LostRows { shift: self.shift, probability, inverse })
     }
 }

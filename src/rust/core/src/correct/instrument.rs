@@ -46,9 +46,10 @@ fn add_earlier(panel: &Panel, first: usize, values: &mut [f64], residual: impl F
         if panel.previous(first + k).is_none() {
             (earlier, count) = (0.0, 0.0);
         }
-        count += 1.0;
-        *value += earlier / count;
-        earlier += residual(k);
+        *value += earlier / (count + 1.0);
+        if panel.seen[first + k] {
+            (earlier, count) = (earlier + residual(k), count + 1.0);
+        }
     }
 }
 

@@ -2,7 +2,7 @@
 //! probability of being complete.
 
 use super::propensity::{Propensity, PropensityModel};
-use crate::contract::{Context, Corrected, Correction, Covariance, LostRows, Weights};
+use crate::contract::{Context, Corrected, Correction, Covariance, LostRows, Shift, Weights};
 use crate::input::Field;
 use crate::numeric::blocks;
 use crate::numeric::tall::Tall;
@@ -14,7 +14,7 @@ pub struct MissingRows<'a> {
     propensity: PropensityModel<'a>,
     /// False leaves the complete rows' weights as they came, whatever their probabilities.
     is_inverse: bool,
-    shift: f64,
+    shift: Shift<'a>,
     /// The probabilities for a shift, if they are not those of the weights.
     shift_propensity: Option<PropensityModel<'a>>,
 }
@@ -23,19 +23,19 @@ pub struct MissingRowWeights<'a> {
     pub(super) propensity: Propensity<'a>,
     pub(super) is_inverse: bool,
     weights: Weights<'static>,
-    shift: f64,
+    shift: Shift<'a>,
     for_shift: Option<Box<Self>>,
 }
 
 impl<'a> MissingRows<'a> {
     pub fn read(field: Field<'a>) -> Result<Self> {
-        let shift = field.field("shift").number()?;
+        let shift = Shift::read(field)?;
         Ok(Self {
             complete: field.field("complete").flags(field.rows)?,
             propensity: PropensityModel::read(field.field("propensity"))?,
             is_inverse: field.field("is_inverse").flag()?,
             shift,
-            shift_propensity: if shift == 0.0 {
+            shift_propensity: if shift.size == 0.0 {
                 None
             } else {
                 field.field("shift_propensity").optional(PropensityModel::read)?
@@ -98,6 +98,6 @@ impl Corrected for MissingRowWeights<'_> {
     fn lost_rows(&self) -> Option<LostRows<'_>> {
         let inverse = self.for_shift.as_deref().unwrap_or(self);
         let probability = &inverse.propensity.probability;
-        (self.shift != 0.0).then_some(LostRows { shift: self.shift, probability, inverse })
+        (self.shift.size != 0.0).then_some(LostRows { shift: self.shift, probability, inverse })
     }
 }

@@ -11,6 +11,7 @@ pub mod tilt;
 // What they are made of.
 pub mod binary;
 mod cox;
+mod gaps;
 mod gmm;
 mod instrument;
 mod likelihood_weights;

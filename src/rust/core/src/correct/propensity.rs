@@ -13,6 +13,10 @@ pub enum PropensityModel<'a> {
     Binary {
         terms: Columns<'a>,
         link: Link,
+        /// The rows that it is fitted to, if not all. The others follow it too, unless they are
+        /// `certain` to be complete.
+        fitted: Option<&'a [bool]>,
+        certain: Option<&'a [bool]>,
     },
     /// A Gaussian product kernel in `scaled` (measured in bandwidths), within each of `cells`.
     Kernel {
@@ -27,8 +31,14 @@ pub enum PropensityModel<'a> {
 impl<'a> PropensityModel<'a> {
     pub fn read(field: Field<'a>) -> Result<Self> {
         let terms = || field.field("terms").columns();
+        let rows = |name: &'a str| field.field(name).optional(|own| own.flags(own.rows));
         Ok(match field.field("kind").text()? {
-            "logistic" => Self::Binary { terms: terms()?, link: field.field("link").link()? },
+            "logistic" => Self::Binary {
+                terms: terms()?,
+                link: field.field("link").link()?,
+                fitted: rows("fitted")?,
+                certain: rows("certain")?,
+            },
             "kernel" => Self::Kernel { scaled: terms()?, cells: field.field("cells").groups()? },
             "known" => Self::Known(field.field("probability").column()?),
             "none" => Self::Constant,
@@ -38,7 +48,7 @@ impl<'a> PropensityModel<'a> {
 }
 
 enum Source<'a> {
-    Binary(BinaryFit<'a>),
+    Binary(BinaryFit<'a>, Option<&'a [bool]>),
     Kernel { smoother: CellSmoother, totals: Vec<f64> },
     Fixed,
 }
@@ -61,16 +71,17 @@ impl<'a> Propensity<'a> {
         let nothing_missing = (0..rows).all(|i| complete[i] || case_weights[i] == 0.0);
         let (source, probability) = match model {
             PropensityModel::Known(probability) => (Source::Fixed, probability.to_vec()),
-            PropensityModel::Binary { terms, link } if !nothing_missing => {
-                let fit = BinaryProblem::new(
-                    &Tall::borrow(rows, terms),
-                    complete,
-                    case_weights.clone(),
-                    *link,
-                )?
-                .fit(control)?;
-                let probability = fit.probabilities();
-                (Source::Binary(fit), probability)
+            &PropensityModel::Binary { ref terms, link, fitted, certain } if !nothing_missing => {
+                let weights = fitted.map_or_else(
+                    || case_weights.clone(),
+                    |fitted| blocks::masked(&case_weights, |i| fitted[i]).into(),
+                );
+                let fit = BinaryProblem::new(&Tall::borrow(rows, terms), complete, weights, link)?
+                    .fit(control)?;
+                let is_certain = |i: usize| certain.is_some_and(|own| own[i]);
+                let probability =
+                    blocks::map(rows, |i| if is_certain(i) { 1.0 } else { fit.probability(i) });
+                (Source::Binary(fit, certain), probability)
             }
             PropensityModel::Kernel { scaled, cells } if !nothing_missing => {
                 let smoother = CellSmoother::new(scaled, cells)?;
@@ -87,7 +98,7 @@ impl<'a> Propensity<'a> {
 
     pub fn binary(&self) -> Option<&BinaryFit<'a>> {
         match &self.source {
-            Source::Binary(fit) => Some(fit),
+            Source::Binary(fit, _) => Some(fit),
             _ => None,
         }
     }
@@ -108,7 +119,9 @@ impl<'a> Propensity<'a> {
         };
         match &self.source {
             Source::Fixed => on_log_inverse.zeroed(),
-            Source::Binary(fit) => fit.through_values(on_log_inverse, |i| slope(i, fit.slope(i))),
+            Source::Binary(fit, certain) => fit.through_values(on_log_inverse, |i| {
+                slope(i, if certain.is_some_and(|own| own[i]) { 0.0 } else { fit.slope(i) })
+            }),
             Source::Kernel { smoother, totals } => {
                 let on_numerator = on_log_inverse.scaled(|i| slope(i, 1.0 / totals[i]));
                 let [influence] = on_numerator.map_columns(|on_numerator| {

@@ -6,7 +6,7 @@
 use std::sync::Arc;
 
 use super::binary::{BinaryFit, BinaryProblem};
-use crate::contract::Covariance;
+use crate::contract::{Covariance, Shift};
 use crate::input::Field;
 use crate::numeric::link::Link;
 use crate::numeric::tall::Tall;
@@ -36,7 +36,7 @@ pub struct StatusData<'a> {
     pub missing_terms: Columns<'a>,
     pub missing_link: Link,
     /// For a sensitivity analysis: the rise in the unseen rows' log odds of status 1.
-    pub shift: f64,
+    pub shift: Shift<'a>,
 }
 
 /// All of the step that does not depend on the status model's offset.
@@ -56,8 +56,7 @@ pub struct CompletedStatus<'a> {
 }
 
 impl<'a> StatusData<'a> {
-    pub fn read(problem: Field<'a>) -> Result<Self> {
-        let field = problem.field("corrections").field("status");
+    pub fn read(field: Field<'a>) -> Result<Self> {
         let completions = [
             ("calibration", Completion::Calibration),
             ("imputation", Completion::Imputation),
@@ -71,7 +70,7 @@ impl<'a> StatusData<'a> {
             status_link: field.field("status_link").link()?,
             missing_terms: field.field("missing_terms").columns()?,
             missing_link: field.field("missing_link").link()?,
-            shift: field.field("shift").number()?,
+            shift: Shift::read(field)?,
         })
     }
 
@@ -172,11 +171,11 @@ impl CompletedStatus<'_> {
     }
 
     /// The probability after the sensitivity shift, and its derivative in the one before.
-    fn shifted(&self, probability: f64) -> (f64, f64) {
-        if self.step.data.shift == 0.0 {
+    fn shifted(&self, row: usize, probability: f64) -> (f64, f64) {
+        if !self.step.data.shift.reaches(row) {
             return (probability, 1.0);
         }
-        let odds_ratio = self.step.data.shift.exp();
+        let odds_ratio = self.step.data.shift.size.exp();
         let total = 1.0 - probability + odds_ratio * probability;
         (odds_ratio * probability / total, odds_ratio / total / total)
     }
@@ -186,7 +185,7 @@ impl CompletedStatus<'_> {
     pub fn gain_from_shift(&self, row: usize) -> (f64, f64) {
         match self.model_of(row) {
             Some(model) if !self.step.data.is_seen(row) => {
-                let (shifted, slope) = self.shifted(model.probability(row));
+                let (shifted, slope) = self.shifted(row, model.probability(row));
                 (shifted - model.probability(row), (slope - 1.0) * model.slope(row))
             }
             _ => (0.0, 0.0),
@@ -195,7 +194,7 @@ impl CompletedStatus<'_> {
 
     /// The influence that flows through the gains from the sensitivity shift.
     pub fn through_gains(&self, on_gains: &Tall) -> Tall<'_> {
-        match self.status_model.as_ref().filter(|_| self.step.data.shift != 0.0) {
+        match self.status_model.as_ref().filter(|_| self.step.data.shift.size != 0.0) {
             Some(model) => model.through_values(on_gains, |i| self.gain_from_shift(i).1),
             None => on_gains.zeroed(),
         }
@@ -206,7 +205,7 @@ impl CompletedStatus<'_> {
         match self.model_of(row) {
             // Only a row without weight can be unseen here.
             None => status.max(0.0),
-            Some(model) if status.is_nan() => self.shifted(model.probability(row)).0,
+            Some(model) if status.is_nan() => self.shifted(row, model.probability(row)).0,
             Some(_) if self.share(row) == 1.0 => status,
             Some(model) => {
                 let probability = model.probability(row);
@@ -220,7 +219,7 @@ impl CompletedStatus<'_> {
         match self.model_of(row) {
             None => 0.0,
             Some(model) if !self.step.data.is_seen(row) => {
-                model.slope(row) * self.shifted(model.probability(row)).1
+                model.slope(row) * self.shifted(row, model.probability(row)).1
             }
             Some(_) if self.share(row) == 1.0 => 0.0,
             Some(model) => model.slope(row) * (1.0 - self.share(row)),

@@ -64,7 +64,7 @@ fn visits_with_dropout(panel: &Panel, case_weights: &[f64]) -> Vec<AtRisk> {
         (0..panel.rows()).filter(|&i| panel.at_risk(i) && case_weights[weight_row(panel, i)] > 0.0)
     {
         visits[panel.visit[row]].rows.push(row);
-        visits[panel.visit[row]].leavers += usize::from(!panel.seen[row]);
+        visits[panel.visit[row]].leavers += usize::from(!panel.stays[row]);
     }
     visits.retain(|visit| visit.leavers > 0 && visit.leavers < visit.rows.len());
     visits
@@ -97,7 +97,7 @@ impl Block {
         let problem = StayingProblem {
             terms: design(&model.terms),
             instruments: model.instruments.as_ref().map(design),
-            stayed: blocks::map(rows.len(), |i| panel.seen[rows[i]]),
+            stayed: blocks::map(rows.len(), |i| panel.stays[rows[i]]),
             weights: blocks::map(rows.len(), |i| case_weights[weight_rows[i] as usize]),
             link: model.link,
         };

@@ -108,7 +108,7 @@ impl<'a> Problem<'a> {
         }
         Err(Error::Input(
             "The correction gives some rows a negative weight, which this loss and model cannot \
-             take. Use a method other than \"aipw\"."
+             take. Use a `method` other than \"aipw\", such as \"imputation\"."
                 .into(),
         ))
     }
@@ -127,11 +127,13 @@ fn estimate<'a>(
     let Some((link, lost)) = chain.lost_rows()? else {
         return Estimate::new(loss, solved, rows, chain, inference);
     };
-    let shifted = Arc::new(Shifted::new(chain, link, lost, &solved, rows, inference)?);
-    let start = Start { solution: &solved.solution, rows };
+    let shifted = Arc::new(Shifted::new(chain, (link, lost), (loss, &solved), rows, inference)?);
+    let (start, lost) = (Start { solution: &solved.solution, rows }, shifted.lost_weight());
     let (rows, chain) = (Weighted::new(context, shifted.weights()), chain.restarted(shifted));
     let solved = loss.solve(&rows, Some(&start), context.with_inference)?;
-    Estimate::new(loss, solved, &rows, &chain, inference)
+    let mut found = Estimate::new(loss, solved, &rows, &chain, inference)?;
+    found.details = found.details.with("lost_weight", lost);
+    Ok(found)
 }
 
 /// The same under empirical likelihood, whose weights come from a first fit to `rows`. `chains`

@@ -1,19 +1,28 @@
-//! The steps of the test for a kink: correct for dropout, fit no kink, and perturb the scores.
+//! The steps of the test for a kink: correct, fit no kink, and perturb the scores.
 
+use super::driver::Problem;
 use super::registry;
 use crate::contract::{Context, Corrected, Data, Weighted};
+use crate::infer::chain::Chain;
 use crate::infer::kink_test::{perturbed_terms, Process};
 use crate::infer::sampling::Sampling;
 use crate::input::Field;
 use crate::numeric::random::Stream;
 use crate::numeric::symmetric::Spectrum;
+use crate::numeric::tall::Tall;
 use crate::numeric::weighted::Distribution;
+use crate::numeric::Vector;
 use crate::numeric::{blocks, Matrix};
 use crate::report::Record;
 use crate::solve::expectile::ExpectileLoss;
 use crate::{Caller, Control, Error, Result};
 
+/// A grid cuts the range into this many parts.
+const PARTS: usize = 50;
+
 pub struct KinkTest {
+    /// Only a problem whose one correction is for dropout has the exact supremum.
+    pub is_exact: bool,
     pub tau: f64,
     pub replicates: usize,
     /// Whether the dropout model's error moves with the scores, or independently as in the paper.
@@ -42,8 +51,55 @@ impl KinkTest {
         Ok((by_weight.0.min(by_value.0), by_weight.1.max(by_value.1)))
     }
 
-    /// Tests for any kink, with one normal multiplier per unit.
     pub fn run<'a>(
+        &self,
+        field: Field<'a>,
+        caller: Caller<'a>,
+        control: &Control,
+    ) -> Result<Record> {
+        if self.is_exact {
+            self.under_dropout(field, caller, control)
+        } else {
+            self.on_grid(&Problem::read(field, caller)?, control)
+        }
+    }
+
+    /// Under any corrections. The process is pulled back at some places, and drawn from the normal
+    /// distribution that it has there.
+    fn on_grid(&self, problem: &Problem, control: &Control) -> Result<Record> {
+        let (data, sampling) = (&problem.data, &problem.sampling);
+        let (model, context) =
+            (data.model.kinked("The test")?, Context::new(data, sampling.weights, true, control));
+        let chain = Chain::new(&problem.corrections, &context)?;
+        let rows = Weighted::new(&context, chain.weights());
+        let loss = ExpectileLoss { response: data.response, weights: &rows.weights, tau: self.tau };
+        let null = loss.fit_linear(model.linear.offset, &rows.basis(&model.linear)?, control)?;
+        let (from, to) = self.range(model.covariate, &rows)?;
+        let places: Vec<f64> =
+            (0..=PARTS).map(|k| from + (to - from) * k as f64 / PARTS as f64).collect();
+
+        // The scores are orthogonal to the covariate, so a hinge on either side gives the same sum.
+        let (q, hinges) = (&null.equation.basis.q, model.hinges(&places));
+        let slope = |i: usize| loss.working_weight(&null.solution.residuals, i);
+        let taken = &null.equation.bread * q.cross_gram(slope, &hinges);
+        let terms: Tall = q
+            .times_matrix(&taken)
+            .plus(hinges.scaled(|_| -1.0))
+            .scaled(|i| null.equation.weighted_scores[i]);
+        let value = terms.cross_with(|_| 1.0);
+        let covariance = chain.covariance(chain.end(), terms, sampling, control)?;
+        let root = Spectrum::of(&covariance).map(|variance| variance.max(0.0).sqrt());
+        let supremum = |replicate: usize| {
+            control.checkpoint()?;
+            Ok((&root * Vector::from(Stream::new(self.seed, replicate).normals(places.len())))
+                .amax())
+        };
+        let suprema = (0..self.replicates).map(supremum).collect::<Result<Vec<f64>>>()?;
+        Ok(Record::default().with("place", places).with("value", value).with("suprema", suprema))
+    }
+
+    /// The exact supremum, with one normal multiplier per unit.
+    fn under_dropout<'a>(
         &self,
         problem: Field<'a>,
         caller: Caller<'a>,

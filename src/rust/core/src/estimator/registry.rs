@@ -8,6 +8,7 @@ use crate::input::Field;
 use crate::solve::losses::composite::CompositeLoss;
 use crate::solve::losses::count::Count;
 use crate::solve::losses::expectile::Expectile;
+use crate::solve::losses::family::FamilyLoss;
 use crate::solve::losses::qif::WorkingCorrelation;
 use crate::solve::losses::quantile::Quantile;
 use crate::{Caller, Result};
@@ -22,8 +23,9 @@ pub fn correction<'a>(
         "censoring" => Box::new(Censoring::read(field, problem)?),
         "dropout" => Box::new(dropout(problem, caller)?),
         "missing_rows" => Box::new(MissingRows::read(field)?),
-        // A status is read by the part that uses it, and empirical likelihood by the driver.
-        "status" | "empirical_likelihood" => return Ok(None),
+        // A status or cause is read by the part that uses it, and empirical likelihood by the
+        // driver.
+        "status" | "cause" | "empirical_likelihood" => return Ok(None),
         _ => return Err(field.invalid()),
     }))
 }
@@ -39,6 +41,7 @@ pub fn loss<'a>(field: Field<'a>, problem: Field<'a>) -> Result<Box<dyn Loss + '
         "composite" => Box::new(CompositeLoss::read(field)?),
         "count" => Box::new(Count::read(field, problem)?),
         "expectile" => Box::new(Expectile::read(field)?),
+        "family" => Box::new(FamilyLoss::read(field, problem)?),
         "qif" => Box::new(WorkingCorrelation::read(field)?),
         "quantile" => Box::new(Quantile::read(field)?),
         _ => return Err(field.invalid()),

@@ -2,8 +2,8 @@
 //! the tilt that the fit's residuals give.
 
 use super::estimate::Inference;
-use crate::contract::{Corrected, Covariance, LostRows, Solved, Weighted, Weights};
-use crate::correct::tilt::Tilt;
+use crate::contract::{Corrected, Covariance, Loss, LostRows, Solved, Weighted, Weights};
+use crate::correct::tilt::{Scores, Tilt};
 use crate::infer::chain::Chain;
 use crate::numeric::residuals::negligible_residual;
 use crate::numeric::tall::Tall;
@@ -23,9 +23,8 @@ pub struct Shifted<'a> {
 impl<'a> Shifted<'a> {
     pub fn new(
         chain: &'a Chain<'a>,
-        link: usize,
-        lost: LostRows<'a>,
-        first: &'a Solved<'a>,
+        (link, lost): (usize, LostRows<'a>),
+        (loss, first): (&dyn Loss, &'a Solved<'a>),
         rows: &Weighted,
         inference: Option<Inference<'a>>,
     ) -> Result<Self> {
@@ -33,9 +32,19 @@ impl<'a> Shifted<'a> {
         if residuals.is_empty() {
             return Err(Error::Input("This loss has no errors for lost rows to shift.".into()));
         }
-        let negligible = negligible_residual(rows.context.data.response, residuals, weights);
-        let tilt = Tilt::new(lost.shift, residuals, negligible, weights, lost.probability);
+        let response = rows.context.data.response;
+        let scores = if loss.is_binary() {
+            Scores::of_odds(lost.shift.size, response, residuals)
+        } else {
+            Scores::of_ranks(residuals, negligible_residual(response, residuals, weights), weights)
+        };
+        let tilt = Tilt::new(lost.shift, scores, weights, lost.probability);
         Ok(Self { chain, link, lost, first, tilt, inference })
+    }
+
+    /// The weight of the lost rows that were shifted.
+    pub fn lost_weight(&self) -> f64 {
+        self.tilt.lost.iter().sum()
     }
 }
 
@@ -48,7 +57,7 @@ impl Corrected for Shifted<'_> {
         let on = self.tilt.on_inputs(&on_log_weights);
         let through_fit =
             self.first.linearisation.as_deref().zip(self.inference).map(|(fit, own)| {
-                let on_coordinates = fit.basis().q.cross_gram(|_| -1.0, &on.on_residuals);
+                let on_coordinates = fit.through_residuals(&on.on_residuals);
                 own.sampling.as_released(fit.pull_back(&on_coordinates), fit, &self.chain.weights())
             });
         // A log inverse probability is a log weight going out of its link less that going in.

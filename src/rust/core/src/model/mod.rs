@@ -5,6 +5,7 @@ pub mod callback;
 pub mod count;
 pub mod count_row;
 pub mod expression;
+pub mod family;
 mod function;
 pub mod kink;
 mod linear;

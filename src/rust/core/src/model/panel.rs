@@ -17,8 +17,11 @@ pub struct Panel<'a> {
     pub subjects: Vec<Range<usize>>,
     /// Each row's visit, counted from zero.
     pub visit: &'a [usize],
-    /// Whether the subject was still in the study. Dropout is for good.
     pub seen: &'a [bool],
+    /// Whether the subject was still in the study, though perhaps not seen. Dropout is for good.
+    pub stays: &'a [bool],
+    /// Whether a missed visit counts among those at which the subject could have left.
+    gaps_are_at_risk: bool,
     pub visits: usize,
     /// Whether the model's covariates are known at the visits after dropout too.
     pub covariates_outlast_dropout: bool,
@@ -29,6 +32,8 @@ impl<'a> Panel<'a> {
         let subject = field.field("subject").groups()?;
         let visit = field.field("visit").indices(field.rows, MOST_VISITS)?;
         let seen = field.field("seen").flags(field.rows)?;
+        let stays = field.field("stays").optional(|own| own.flags(own.rows))?.unwrap_or(seen);
+        let gaps_are_at_risk = field.field("gaps_are_at_risk").optional(Field::flag)? == Some(true);
         let covariates_outlast_dropout = field.field("covariates_outlast_dropout").flag()?;
         let mut end = 0;
         let rows_of = |rows: &[usize]| {
@@ -37,11 +42,20 @@ impl<'a> Panel<'a> {
         };
         let subjects = subject.chunk_by(|a, b| a == b).map(rows_of).collect();
         let visits = visit.iter().max().map_or(0, |last| last + 1);
-        let panel = Self { subject, subjects, visit, seen, visits, covariates_outlast_dropout };
+        let panel = Self {
+            subject,
+            subjects,
+            visit,
+            seen,
+            stays,
+            gaps_are_at_risk,
+            visits,
+            covariates_outlast_dropout,
+        };
         let in_order = |i: usize| {
             panel
                 .previous(i)
-                .map_or(true, |before| visit[before] < visit[i] && (seen[before] || !seen[i]))
+                .map_or(true, |before| visit[before] < visit[i] && (stays[before] || !stays[i]))
         };
         if !(0..subject.len()).all(in_order) {
             return Err(Error::Input("A subject's visits are out of order.".into()));
@@ -70,9 +84,10 @@ impl<'a> Panel<'a> {
         self.seen.len()
     }
 
-    /// Whether the subject could still have been seen on this row.
+    /// Whether the subject could have left on this row. Dropout follows a visit that was seen.
     pub fn at_risk(&self, row: usize) -> bool {
         self.previous(row).map_or(true, |before| self.seen[before])
+            && (self.gaps_are_at_risk || self.seen[row] == self.stays[row])
     }
 
     /// The number of subjects with any weight.

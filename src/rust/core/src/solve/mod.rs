@@ -4,6 +4,7 @@
 pub mod count;
 pub mod expectile;
 mod expectile_tails;
+pub mod family;
 pub mod kink;
 pub mod losses;
 pub mod nonlinear;

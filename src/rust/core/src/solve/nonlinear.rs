@@ -13,11 +13,13 @@ use crate::model::Nonlinear;
 use crate::numeric::basis::{triangular_factor, Basis};
 use crate::numeric::newton::{self, Progress};
 use crate::numeric::tall::Tall;
-use crate::numeric::{blocks, symmetric, Matrix, Vector};
+use crate::numeric::{blocks, symmetric, weighted, Matrix, Vector};
 use crate::{Control, Error, Result};
 
 /// Stands in for a length that is not finite, so that the step which led there is shortened.
 const HUGE: f64 = 1e100;
+/// The least squares start of a check loss need only be this near its own minimum.
+const ROUGH_TOLERANCE: f64 = 1e-3;
 
 pub fn fit(
     loss: &ExpectileLoss,
@@ -71,6 +73,28 @@ pub fn fit(
     })
 }
 
+/// The start for a check loss: rough least squares, or the model's own start if that fails.
+pub fn first_guess(
+    model: &Nonlinear,
+    response: &[f64],
+    weights: &[f64],
+    control: &Control,
+) -> Result<Vector> {
+    if weighted::has_two_values(response, weights) {
+        return Err(Error::unidentified(
+            "The response takes only two values. A check loss then rewards ever steeper curves, \
+             so the coefficients run off without bound. Use least squares, or a binary regression.",
+        ));
+    }
+    let loss = ExpectileLoss { response, weights, tau: 0.5 };
+    let near = approach(&loss, model, ROUGH_TOLERANCE, control)?.0;
+    match identified_gradient(model, &near, weights) {
+        Ok(_) => Ok(near),
+        Err(Error::Convergence(_)) => Ok(model.start.clone()),
+        Err(error) => Err(error),
+    }
+}
+
 fn stalled(place: &str) -> Error {
     Error::Convergence(format!(
         "The nonlinear fit stopped at {place}. Try other values in `start`."
@@ -86,11 +110,7 @@ fn gradient(model: &Nonlinear, at: &Vector, weights: &[f64]) -> Result<Basis<'st
 }
 
 /// The orthonormalised Jacobian at `at`, which must have full rank.
-pub fn identified_gradient(
-    model: &Nonlinear,
-    at: &Vector,
-    weights: &[f64],
-) -> Result<Basis<'static>> {
+fn identified_gradient(model: &Nonlinear, at: &Vector, weights: &[f64]) -> Result<Basis<'static>> {
     let basis = gradient(model, at, weights)?;
     let flat = basis.columns_without_effect(at);
     if flat.is_empty() {
@@ -133,7 +153,7 @@ fn curvature(
 }
 
 /// Levenberg-Marquardt on the positive part of the weights. Returns the point and the iterations.
-pub fn approach(
+fn approach(
     loss: &ExpectileLoss,
     model: &Nonlinear,
     tolerance: f64,

@@ -6,7 +6,7 @@ use self::problems::*;
 use super::driver::Problem;
 use crate::contract::derivatives::{self, check_correction, check_loss};
 use crate::contract::{Context, Linearisation, Weighted};
-use crate::correct::tilt::Tilt;
+use crate::correct::tilt::{Scores, Tilt};
 use crate::input::Field;
 use crate::numeric::blocks;
 use crate::numeric::tall::Tall;
@@ -59,7 +59,12 @@ fn the_tilt_at_fixed_residuals() {
     let Sample { weights, y, x, .. } = Sample::new();
     let inverse = blocks::map(ROWS, |i| 1.5 + x[i].sin().abs());
     let tilt = |weights: &[f64], inverse: &[f64]| {
-        Tilt::new(0.6, &y, 1e-9, weights, &blocks::map(ROWS, |i| 1.0 / inverse[i]))
+        Tilt::new(
+            0.6.into(),
+            Scores::of_ranks(&y, 1e-9, weights),
+            weights,
+            &blocks::map(ROWS, |i| 1.0 / inverse[i]),
+        )
     };
     let found = tilt(&weights, &inverse);
     let on = found.on_inputs(&derivatives::on_sums(&found.weights));
@@ -80,6 +85,25 @@ fn expectiles_of_every_kind_of_mean() {
         (sample.linear("kinked"), without_kinks("expectile", "")),
     ] {
         let problem = read(sample.problem(model, list([]), loss));
+        check_loss(&*problem.losses[0], &problem.data, &sample.weights);
+    }
+}
+
+#[test]
+fn families_with_and_without_an_unknown_cause() {
+    let sample = Sample::new();
+    for (link, variance, has_cause) in
+        [("log", "mu", false), ("sqrt", "mu", false), ("log", "mu^2", false), ("log", "mu", true)]
+    {
+        let loss = list([
+            ("kind", text("family")),
+            ("link", text(link)),
+            ("variance", text(variance)),
+            ("is_binary", flag(false)),
+        ]);
+        let cause = list([("cause", sample.status("imputation", "logit", 0.4))]);
+        let corrections = if has_cause { cause } else { list([]) };
+        let problem = read(sample.problem(sample.linear("linear"), corrections, loss));
         check_loss(&*problem.losses[0], &problem.data, &sample.weights);
     }
 }

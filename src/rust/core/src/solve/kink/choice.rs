@@ -46,7 +46,10 @@ impl KinkChoice {
         tau: f64,
     ) -> Result<(Solution, Record)> {
         let data = KinkData::new(model, rows)?;
-        let subjects = rows.context.data.panel()?.weighted_subjects(data.weights) as f64;
+        let subjects = match &rows.context.data.panel {
+            Some(panel) => panel.weighted_subjects(data.weights),
+            None => data.weights.iter().filter(|&&weight| weight > 0.0).count(),
+        } as f64;
         let mut search = data.search(tau, rows.context.control)?;
         let squares =
             blocks::sum(data.weights.len(), |i| data.weights[i] * data.response[i].powi(2));

@@ -3,17 +3,13 @@
 use crate::contract::{Errors, Linearisation, Loss, Noise, Solved, Start, Weighted};
 use crate::input::Field;
 use crate::model::Model;
-use crate::numeric::{blocks, dot, weighted, Matrix, Vector};
+use crate::numeric::{blocks, dot, Matrix};
 use crate::report::Record;
-use crate::solve::expectile::ExpectileLoss;
-use crate::solve::nonlinear;
+use crate::solve::nonlinear::first_guess;
 use crate::solve::quantile::composite::{Composite, Point};
 use crate::solve::quantile::composite_equation::{CompositeEquation, Levels};
 use crate::solve::quantile::{level_weights, spread, weight_noise};
-use crate::{Control, Error, Result};
-
-/// The least squares start of a nonlinear model need only be this near its own minimum.
-const ROUGH_TOLERANCE: f64 = 1e-3;
+use crate::{Error, Result};
 
 /// From the levels and the errors' density at each, the weights of the levels' losses.
 type Rule = fn(&[f64], &[f64]) -> Vec<f64>;
@@ -152,7 +148,10 @@ impl Loss for CompositeLoss<'_> {
     ) -> Result<Solved<'a>> {
         let (data, control, taus) = (rows.context.data, rows.context.control, self.taus);
         let problem = Composite::new(&data.model, data.response, &rows.weights, control)?;
-        let mut start = problem.start(first_guess(&problem, control)?)?;
+        let mut start = problem.start(match &data.model {
+            Model::Nonlinear(own) => Some(first_guess(own, data.response, &rows.weights, control)?),
+            _ => None,
+        })?;
         let shares = self.shares(&problem, &mut start)?;
         let singles = self.single_fits(&problem, &start, &shares)?;
         let point = if self.is_average {
@@ -206,24 +205,4 @@ fn details(problem: &Composite, point: &Point, taus: &[f64], variance_factor: f6
         .with("intercepts", intercepts)
         .with("variance_factor", variance_factor)
         .with("efficiency", errors.standard_deviation().powi(2) / variance_factor)
-}
-
-/// A nonlinear model starts from rough least squares, or from its own start if that fails.
-fn first_guess(problem: &Composite, control: &Control) -> Result<Option<Vector>> {
-    let &Composite { model: Model::Nonlinear(model), response, weights, .. } = problem else {
-        return Ok(None);
-    };
-    if weighted::has_two_values(response, weights) {
-        return Err(Error::unidentified(
-            "The response takes only two values. A check loss then rewards ever steeper curves, \
-             so the coefficients run off without bound. Use `method = \"ls\"`, or a binary regression.",
-        ));
-    }
-    let loss = ExpectileLoss { response, weights, tau: 0.5 };
-    let near = nonlinear::approach(&loss, model, ROUGH_TOLERANCE, control)?.0;
-    match nonlinear::identified_gradient(model, &near, weights) {
-        Ok(_) => Ok(Some(near)),
-        Err(Error::Convergence(_)) => Ok(Some(model.start.clone())),
-        Err(error) => Err(error),
-    }
 }

@@ -42,7 +42,7 @@ impl<'a> Count<'a> {
         Ok(Self {
             counts: problem.field("response").column_where(is_count)?,
             family: field.field("family").choice(&families)?,
-            status: StatusData::read(problem)?,
+            status: StatusData::read(problem.field("corrections").field("status"))?,
             hazard_offset: field.field("hazard_offset").flag()?,
             imputations: field.field("imputations").optional(draws)?,
         })

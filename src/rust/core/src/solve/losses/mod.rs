@@ -3,5 +3,6 @@
 pub mod composite;
 pub mod count;
 pub mod expectile;
+pub mod family;
 pub mod qif;
 pub mod quantile;

@@ -1,11 +1,13 @@
 //! Exact weighted quantile regression, at one level or composite over several.
 //!
 //! [`simplex`] solves a small linear programme. [`band`] reduces a large [`programme`] to a few
-//! small ones. [`single`] and [`composite`] pose the regressions.
+//! small ones. [`single`], [`curve`] and [`composite`] pose the regressions.
 
 mod band;
+pub mod completion;
 pub mod composite;
 pub mod composite_equation;
+pub mod curve;
 mod density;
 mod equation;
 pub mod level_weights;

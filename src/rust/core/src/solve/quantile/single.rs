@@ -12,7 +12,6 @@ use crate::numeric::newton::Progress;
 use crate::{Control, Result};
 
 pub struct QuantileLoss<'a, 'w> {
-    pub model: &'a Linear<'a>,
     /// The model's columns, orthonormalised on the rows that have weight.
     pub basis: Arc<Basis<'a>>,
     pub response: &'a [f64],
@@ -22,11 +21,14 @@ pub struct QuantileLoss<'a, 'w> {
 
 impl QuantileLoss<'_, '_> {
     /// `near` is a fit to the same rows under similar weights, if there is one.
-    pub fn fit(&self, near: Option<&Solution>, control: &Control) -> Result<Solution> {
-        let mut residuals = near.map_or_else(
-            || self.model.without_offset(self.response),
-            |near| near.residuals.clone(),
-        );
+    pub fn fit(
+        &self,
+        model: &Linear,
+        near: Option<&Solution>,
+        control: &Control,
+    ) -> Result<Solution> {
+        let mut residuals =
+            near.map_or_else(|| model.without_offset(self.response), |near| near.residuals.clone());
         let programme = Programme {
             basis: &self.basis,
             target: &residuals,
@@ -74,7 +76,7 @@ mod tests {
             let (ones, zeros) = (vec![1.0; x.len()], vec![0.0; x.len()]);
             let model = Linear { columns: vec![&ones, &x], offset: &zeros };
             let basis = Arc::new(Basis::new(&model.design(), &weights).unwrap());
-            let loss = QuantileLoss { model: &model, basis, response: &y, weights: &weights, tau };
+            let loss = QuantileLoss { basis, response: &y, weights: &weights, tau };
             let through = |(i, j): (usize, usize)| {
                 let line = |k: usize| y[i] + (y[j] - y[i]) / (x[j] - x[i]) * (x[k] - x[i]);
                 check_loss(tau, &blocks::map(x.len(), |k| y[k] - line(k)), 0.0, &weights)
@@ -82,7 +84,9 @@ mod tests {
             let pairs = (0..x.len()).flat_map(|i| (0..i).map(move |j| (i, j)));
             let best =
                 pairs.filter(|&(i, j)| x[i] != x[j]).map(through).fold(f64::INFINITY, f64::min);
-            prop_assert!((loss.fit(None, &Control::default()).unwrap().loss - best).abs() < 1e-11);
+            prop_assert!(
+                (loss.fit(&model, None, &Control::default()).unwrap().loss - best).abs() < 1e-11
+            );
             Ok(())
         });
         outcome.unwrap();

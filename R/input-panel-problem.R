@@ -1,17 +1,22 @@
-# A panel with a kinked mean, as a problem takes it.
+# A panel, as a problem takes it.
 
-read_panel <- function(input, kink, id, visit, schedule) {
-  read <- lay_panel(input, id, visit, schedule)
+# `shape` has any `start` and `kink`, and `layout` is as for `lay_panel()`.
+read_panel <- function(input, response, shape, layout) {
+  frame <- mean_frame(input, shape$start)
+  read <- lay_panel(input, response, frame, layout)
   schedule <- read$schedule
   rows <- list(kept = schedule$moved, count = length(schedule$source), notes = read$notes)
-  design <- build_design(read$frame, rows["count"], if (!all(schedule$seen)) which(schedule$seen))
-  kink <- kink_column(kink, design$spec)
-  sampling <- panel_sampling(read$input, read$id, schedule)
-  mean <- list(
-    model = kinked_model(design, kink),
-    spec = new_spec("kinked", c(design$spec, list(kink = kink))),
-    data = read$data
+  frame$variables <- lapply(read$laid$data[names(frame$variables)], strip_time)
+  mean <- build_mean(
+    frame,
+    rows["count"],
+    read$response$values,
+    read$laid,
+    schedule$seen,
+    shape$kink
   )
+  mean$data <- read$data
+  sampling <- panel_sampling(read$input, read$id, schedule)
   check_size(mean, schedule$seen & sampling$weights > 0)
   panel <- list(
     subject = schedule$subject - 1L,
@@ -19,17 +24,17 @@ read_panel <- function(input, kink, id, visit, schedule) {
     # stayers who could not have left, and who have no visit before.
     visit = replace(schedule$visit, schedule$starts, 1L) - 1L,
     seen = schedule$seen,
+    stays = if (!identical(schedule$stays, schedule$seen)) schedule$stays,
     labels = schedule$labels,
-    covariates_outlast_dropout = !any(vapply(design$columns, anyNA, NA))
+    covariates_outlast_dropout = !any(vapply(mean$columns, anyNA, NA))
   )
   own <- list(
     rows = rows,
     mean = mean,
     sampling = sampling,
-    panel = panel,
-    design = design
+    panel = panel
   )
-  c(own, read[c("input", "response", "schedule", "laid")])
+  c(own, read[setdiff(names(read), c("data", "id", "notes"))])
 }
 
 # The units are the subjects, or clusters of them.
@@ -55,5 +60,5 @@ changes_within_subjects <- function(values, schedule) {
 
 seen_subjects <- function(read) {
   starts <- read$schedule$starts
-  sum(read$schedule$seen[starts] & read$sampling$weights[starts] > 0)
+  sum(read$schedule$stays[starts] & read$sampling$weights[starts] > 0)
 }

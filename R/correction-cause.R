@@ -1,0 +1,154 @@
+# Risks and time lost at a horizon, of one cause among several. Where an event's cause is unknown,
+# the loss multiplies its response by the modelled probability of that cause.
+
+check_cause <- function(cause) {
+  is_level <- is.atomic(cause) && length(cause) == 1 && !is.na(cause)
+  if (!is.null(cause) && !is_level && !inherits(cause, "formula")) {
+    abort_input("`cause` must be one level of the status, or a one-sided formula.")
+  }
+  if (is_level) as.character(cause) else check_one_sided(cause)
+}
+
+# 1, 0 or NA for each row, which means something only for an event.
+read_cause <- function(cause, response, input) {
+  if (is.character(cause)) {
+    events <- sort(unique(response$codes[response$status %in% 1]))
+    if (!cause %in% events) {
+      abort_input("`cause` is %s, but the events are %s.", quoted(cause), quoted(events))
+    }
+    return(as.double(response$codes == cause))
+  }
+  values <- evaluate_variable(cause[[2]], input, "none", may_be_empty = TRUE)
+  if (is_text(values) || !is.null(dim(values)) || !all(values %in% c(0, 1, NA))) {
+    abort_input("`cause` must be TRUE, FALSE or NA for each row, as in `~ cause == \"cancer\"`.")
+  }
+  as.double(values)
+}
+
+# `read` is cut at the horizon, and `uncut` is its response before that. An event at the horizon
+# counts, if it is known to be one.
+outcome_at_horizon <- function(read, uncut, choice) {
+  horizon <- choice$horizon
+  time <- read$response$values
+  is_before <- (time < horizon) %in% TRUE
+  is_event <- (is_before & !uncut$status %in% 0) |
+    (uncut$status %in% 1 & uncut$values <= horizon + 1e-10 * abs(horizon)) %in% TRUE
+  is_event <- is_event & (read$complete %||% TRUE)
+  causes <- ifelse(is_event, uncut$is_cause %||% 1, 0)
+  if (!any(causes %in% 1)) {
+    abort_input(
+      "No event%s is seen by the horizon.",
+      if (is.null(choice$cause)) "" else " of `cause`"
+    )
+  }
+  label <- if (is.character(choice$cause)) choice$cause else code(deparse1(choice$cause[[2]]))
+  label <- if (is.null(choice$cause)) "the event" else label
+  is_risk <- choice$outcome == "risk"
+  defaults <- c(read$mean$columns, response_column(uncut, time))
+  fields <- list(
+    values = causes,
+    modelled = is_event,
+    completion = "imputation",
+    status_terms = if (anyNA(causes)) {
+      side_columns(read$frames$cause, defaults, read$rows)
+    } else {
+      list()
+    },
+    status_link = choice$link,
+    missing_terms = list(),
+    missing_link = choice$link,
+    shift = 0,
+    label = label
+  )
+  list(
+    cause = new_part("cause", fields),
+    causes = causes,
+    response = list(
+      name = if (is_risk) "Risk" else "Time lost",
+      values = (!causes %in% 0) * if (is_risk) 1 else horizon - na_to_zero(time)
+    ),
+    is_known = !is.na(causes) & !is.na(time) & (uncut$status %in% 1 | !is_before),
+    of_censoring = list(
+      time = na_to_zero(time),
+      time_name = uncut$name,
+      target = sprintf(if (is_risk) "the risk of %s by" else "mean time lost to %s up to", label)
+    )
+  )
+}
+
+#' @export
+part_notes.censmiss_cause <- function(part, problem) {
+  counts <- tally(part$values[part$modelled])
+  if (counts$zeros + counts$missing == 0) {
+    return(sentence("%s by the horizon.", count_of(counts$ones, "event")))
+  }
+  text <- "Events by the horizon: %d of this cause, %d of others and %d of an unknown one."
+  sentence(text, counts$ones, counts$zeros, counts$missing)
+}
+
+#' @export
+fitted_models.censmiss_cause <- function(part, reports, problem) {
+  report <- reports$cause$status$status_model
+  outcome <- paste(part$label, "among the events")
+  list(
+    cause = binary_model(
+      report,
+      part$status_terms,
+      "Cause model",
+      outcome,
+      part$status_link,
+      problem$sampling
+    )
+  )
+}
+
+#' @export
+part_assumption.censmiss_cause <- function(part, fit) {
+  if (!is.null(fit$models$cause)) {
+    depends_only_on("whether a cause is known", names(part$status_terms))
+  }
+}
+
+#' @export
+modelled_outcomes.censmiss_cause <- function(part) {
+  list(cause = replace(part$values, !part$modelled, NA))
+}
+
+#' @export
+part_findings.censmiss_cause <- function(part, fit) {
+  if (isTRUE(fit$models$cause$is_exact)) {
+    doubt(
+      "cause separation",
+      c(
+        "The known causes are all alike, or the terms of `cause_model` tell them apart without",
+        "error. So the unknown ones are filled in as if they were certain. Name fewer terms."
+      )
+    )
+  }
+}
+
+#' @export
+shifted.censmiss_cause <- function(part, shift) {
+  replace(part, "shift", shift)
+}
+
+#' @export
+shift_meaning.censmiss_cause <- function(part, fit) {
+  "Log odds of this cause where unknown"
+}
+
+#' @export
+shift_effect.censmiss_cause <- function(part, fit, estimate) {
+  probability_gain(part, fit$models$cause, fit)
+}
+
+#' @export
+has_unseen.censmiss_cause <- function(part, problem) {
+  anyNA(part$values[problem$sampling$weights > 0])
+}
+
+#' @export
+uncorrected.censmiss_cause <- function(part, problem) {
+  problem$sampling$weights[is.na(part$values)] <- 0
+  problem
+}

@@ -1,0 +1,79 @@
+# A fit whose parts the user chose says what it estimates and assumes. The five named estimators
+# have a `method` instead, and their help pages say that.
+
+is_preset <- function(fit) {
+  !is.null(fit$method)
+}
+
+explanation <- function(fit) {
+  assumptions <- ask_parts(fit, part_assumption)
+  c(
+    meaning_of(fit),
+    if (length(assumptions) > 0) sentence("Assumed: %s.", paste(assumptions, collapse = "; "))
+  )
+}
+
+meaning_of <- function(fit) {
+  loss <- loss_of(fit)
+  target <- loss_target(loss, fit, fit$response_name)
+  target <- Reduce(
+    function(target, part) part_target(part, target, loss),
+    fit$problem$corrections,
+    target
+  )
+  if (is_nonlinear(fit)) {
+    return(sentence("The curve is that of %s.", target))
+  }
+  scale <- switch(
+    loss$link,
+    identity = "differences in",
+    log = "log ratios of",
+    logit = "log odds ratios for",
+    sprintf("differences, on the %s scale, in", loss$link)
+  )
+  sentence("Coefficients are %s %s.", scale, target)
+}
+
+# "the 0.9-quantile of y", with the usual word for the `middle` level.
+level_target <- function(kind, middle, fit, name) {
+  if (is_multi(fit)) {
+    sprintf("each %s of %s", kind, name)
+  } else if (fit$tau == 0.5) {
+    paste(middle, name)
+  } else {
+    sprintf("the %g-%s of %s", fit$tau, kind, name)
+  }
+}
+
+depends_only_on <- function(subject, terms) {
+  terms <- setdiff(terms, "(Intercept)")
+  if (length(terms) == 0) {
+    paste(subject, "is completely at random")
+  } else {
+    paste(subject, "depends only on", term_list(terms))
+  }
+}
+
+# The checks give their advice in the named estimators' arguments. These are those of `censmiss()`.
+own_words <- c(
+  "`censoring = ([^`]*)`" = "`for_censoring(model = \\1)`",
+  " in `censoring`" = " for censoring",
+  "`dropout_model = ([^`]*)`" = "`for_dropout(model = \\1)`",
+  "`(dropout|missing)_model`" = "`for_\\1(model)`",
+  "`seen_model`" = "`missing_model`",
+  "`gaps_model`" = "the model for gaps",
+  "`method = \"ls\"`|`er_censmar\\(\\)`" = "`loss_expectile()`",
+  "`elwqr_mnar\\(\\)`" = "`loss_quantile()`",
+  "Raise `max_kinks`" = "Give `n_kinks`",
+  " If not, say so with `method = \"cc\"`." = ""
+)
+
+in_own_words <- function(findings, fit) {
+  reword <- function(found) {
+    for (pattern in names(own_words)) {
+      found$text <- gsub(pattern, own_words[[pattern]], found$text)
+    }
+    found
+  }
+  if (is_preset(fit) || length(findings) == 0) findings else lapply(findings, reword)
+}

@@ -1,0 +1,79 @@
+#' Correct for missing responses or covariates
+#'
+#' A row is complete when its response, its covariates and the terms of any other correction are
+#' known. A logistic regression gives each row's probability of that, and the complete rows are
+#' weighted by one over it. Those weights are the case weights of any other correction.
+#'
+#' With [for_dropout()], it stands instead for the subjects who lack a covariate from the start.
+#'
+#' @section Assumption:
+#' Whether a row is complete depends only on the terms of `model`, and so not on the values that are
+#' missing. [sensitivity()] bends this. If a covariate is missing because of its own value, but not
+#' of the response, the complete rows need no weights: use `correction = list()`, or [elwqr_mnar()].
+#'
+#' @param model One-sided formula or `NULL`: the terms for the probability of being complete. The
+#'   default is all that is always seen: covariates and the response (for a `Surv`, its time and
+#'   status; in a panel, their first values). `~ . + z` adds `z` to those. If the default has so
+#'   many terms that it tells a few incomplete rows apart by chance, it gives way to a constant.
+#' @inheritParams er_censmar
+#' @return A list of class `censmiss_correction`, for the `correction` argument of [censmiss()].
+#' @examples
+#' censmiss(Ozone ~ Wind + Temp, airquality, correction = for_missing(~ . + factor(Month)))
+#' @export
+for_missing <- function(model = NULL, link = c("logit", "probit"), ...) {
+  check_no_dots(...)
+  fields <- list(model = check_one_sided(model), link = choose_option(link))
+  new_choice("correction", "missing", fields, match.call(), environment())
+}
+
+# `choice` is NULL if incomplete rows were dropped.
+chosen_missing_rows <- function(choice, read) {
+  if (all(read$complete)) {
+    return(missing_rows_correction(read, no_propensity, read$always_seen))
+  }
+  defaults <- c(read$always_seen, seen_response_columns(read$response))
+  terms <- side_columns(read$frames[[1]], defaults, read$rows)
+  chosen_weighting(choice, read, logistic_propensity(terms, choice$link))
+}
+
+chosen_weighting <- function(choice, read, propensity) {
+  part <- missing_rows_correction(read, propensity, propensity$terms)
+  part$may_simplify <- is.null(choice$model)
+  part
+}
+
+# What is always seen of a response. That a status is unknown is itself seen.
+seen_response_columns <- function(response) {
+  status <- response$status
+  of_status <- list("(event)" = status %in% 1, "(status unknown)" = is.na(status))
+  varies <- function(x) any(x) && !all(x)
+  c(
+    if (!anyNA(response$values)) response_column(response, response$values),
+    lapply(Filter(varies, of_status), as.double)
+  )
+}
+
+# The model is fitted to each subject's first row, and the others follow it.
+chosen_missing_subjects <- function(choice, read) {
+  panel <- read$schedule
+  first_values <- function(x) {
+    is_na <- any_na(na_by_variable(list(x)), NROW(x))
+    take(x, first_known(replace(is_na, is_na, NA), panel))
+  }
+  frame <- side_frame(choice$model, read$input, "for_missing(model)")
+  frame$variables <- lapply(frame$variables, first_values)
+  lacking <- names(na_by_variable(frame$variables))
+  if (length(lacking) > 0) {
+    abort_input("`for_missing(model)` uses %s, which some subjects lack.", code(lacking))
+  }
+  covariates <- lapply(read$mean$columns, `[`, panel$starts[panel$subject])
+  response <- first_values(read$input_response)
+  defaults <- c(
+    Filter(function(x) !anyNA(x) && has_more_values(x, 1), covariates),
+    stats::setNames(list(na_to_zero(response)), paste("first", read$response$name)),
+    if (anyNA(response)) list("(never seen)" = as.double(is.na(response)))
+  )
+  terms <- side_columns(frame, defaults, read$rows["count"])
+  fitted <- tabulate(panel$starts, read$rows$count) > 0
+  chosen_weighting(choice, read, logistic_propensity(terms, choice$link, fitted))
+}

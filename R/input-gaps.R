@@ -1,0 +1,47 @@
+# The model for visits that were missed before the last one seen.
+
+gaps_per_term <- 10
+
+# A correction for missing rows, or NULL if there are no gaps. Under ignorable dropout it is fitted
+# to those who are not yet gone. Otherwise staying needs the response, which a gap lacks. So the gap
+# comes first: it is modelled among leavers too, and only the others may leave.
+gap_model <- function(read, is_ignorable, link) {
+  panel <- read$schedule
+  is_gap <- panel$stays & !panel$seen
+  gaps <- sum(is_gap & read$sampling$weights > 0)
+  if (gaps == 0) {
+    return(NULL)
+  }
+  fitted <- replace(panel$stays, panel$leaves, !is_ignorable)
+  # A last visit that is missed is dropout.
+  fitted[c(panel$starts[-1] - 1L, length(fitted))] <- FALSE
+  visit <- read$panel$visit
+  visits <- sort(unique(visit[is_gap]))
+  history <- gap_history(read)
+  room <- gaps %/% gaps_per_term
+  terms <- c(intercept_column(length(fitted)), utils::head(history, room))
+  if (room >= length(history) + length(visits)) {
+    fitted <- fitted & visit %in% visits
+    labels <- sprintf("visit %s", format(panel$labels[visits[-1] + 1], trim = TRUE))
+    terms <- c(
+      terms,
+      stats::setNames(lapply(visits[-1], function(own) as.double(visit == own)), labels)
+    )
+  }
+  propensity <- c(logistic_propensity(terms, link, fitted), list(certain = !fitted))
+  missing_rows_correction(list(complete = !is_gap), propensity, NULL)
+}
+
+# The last response seen, which is the mean one before any, and whether the visit before was seen.
+gap_history <- function(read) {
+  panel <- read$schedule
+  response <- read$response$values
+  previous <- previous_rows(panel)
+  last <- cummax(seq_along(response) * panel$seen)[previous]
+  last[which(last < panel$starts[panel$subject])] <- NA
+  terms <- list(
+    replace(response[last], is.na(last), mean(response[panel$seen])),
+    as.double(!panel$seen[previous] %in% FALSE)
+  )
+  stats::setNames(terms, c(paste("last seen", read$response$name), "seen at the visit before"))
+}

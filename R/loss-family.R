@@ -1,0 +1,103 @@
+# The deviance of a generalised linear model.
+
+family_variances <- c(
+  gaussian = "constant",
+  binomial = "mu(1-mu)",
+  quasibinomial = "mu(1-mu)",
+  poisson = "mu",
+  quasipoisson = "mu",
+  Gamma = "mu^2",
+  inverse.gaussian = "mu^3"
+)
+
+# For each variance function: the range of the response, and the name of its regression.
+variance_kinds <- list(
+  constant = list(of = function(mean) 1, range = c(-Inf, Inf), name = "Gaussian"),
+  "mu(1-mu)" = list(of = function(mean) mean * (1 - mean), range = c(0, 1), name = "binomial"),
+  mu = list(of = identity, range = c(0, Inf), name = "Poisson"),
+  "mu^2" = list(of = function(mean) mean^2, range = c(0, Inf), name = "gamma"),
+  "mu^3" = list(of = function(mean) mean^3, range = c(1e-300, Inf), name = "inverse Gaussian")
+)
+
+family_choice <- function(family) {
+  is_quasi <- identical(family$family, "quasi")
+  variance <- if (is_quasi) family$varfun else unname(family_variances[family$family])
+  if (!isTRUE(variance %in% names(variance_kinds))) {
+    abort_input(
+      "The family %s is not handled. Its errors need no right variance, so try `poisson()`.",
+      quoted(family$family)
+    )
+  }
+  if (!isTRUE(family$link %in% names(links))) {
+    abort_input("The link must be one of %s.", listing(names(links), "\"", most = Inf))
+  }
+  call <- as.call(c(as.symbol(family$family), link = family$link, variance = variance[is_quasi]))
+  choice <- list(kind = "family", link = family$link, variance = variance, call = call)
+  structure(choice, class = c("censmiss_loss", "censmiss_choice"))
+}
+
+family_loss <- function(choice, read) {
+  response <- read$response
+  kind <- variance_kinds[[choice$variance]]
+  is_outside <- (response$values < kind$range[1] | response$values > kind$range[2]) %in% TRUE
+  if (any(is_outside)) {
+    abort_input(
+      "The response %s is outside the range of the %s family in %s (%s).",
+      code(response$name),
+      kind$name,
+      rows_named(take_rows(read$input$data[0], read$rows$kept), is_outside),
+      listing(signif(response$values[is_outside], 4))
+    )
+  }
+  counts <- tally(response$values)
+  is_zero_or_one <- counts$zeros + counts$ones + counts$missing == length(response$values)
+  is_plain <- is.null(response$trials) && !anyNA(read$causes)
+  fields <- list(
+    link = choice$link,
+    variance = choice$variance,
+    trials = na_to_zero(response$trials),
+    is_binary = choice$variance == "mu(1-mu)" && is_zero_or_one && is_plain
+  )
+  new_part("family", fields)
+}
+
+#' @export
+part_title.censmiss_family <- function(part, fit) {
+  sprintf("%s regression with the %s link", variance_kinds[[part$variance]]$name, part$link)
+}
+
+#' @export
+response_variance.censmiss_family <- function(part, fit, mean) {
+  trials <- if (!is.null(part$trials) && length(mean) > 1) to_input_rows(part$trials, fit)
+  variance_kinds[[part$variance]]$of(mean) / (trials %||% 1)
+}
+
+#' @export
+loss_target.censmiss_family <- function(part, fit, name) {
+  if (part$variance == "mu(1-mu)") paste("the probability of", name) else paste("mean", name)
+}
+
+#' @export
+part_findings.censmiss_family <- function(part, fit) {
+  if (part$is_binary) few_events_finding(fit)
+}
+
+# With fewer of the rarer response than this for each coefficient, estimates lie too far from zero.
+fewest_events_per_coefficient <- 3
+
+few_events_finding <- function(fit) {
+  response <- fit$problem$response[fit$final_weights != 0]
+  rarer <- min(sum(response), sum(1 - response))
+  size <- sum(!is.na(fit$coefficients))
+  if (rarer < fewest_events_per_coefficient * size) {
+    finding(
+      "thin data",
+      c(
+        "The rarer response occurs in only %s, for %s, too few for the estimates or intervals to be",
+        "reliable. Use fewer terms."
+      ),
+      count_of(rarer, "row"),
+      count_of(size, "coefficient")
+    )
+  }
+}

@@ -1,0 +1,111 @@
+#' Losses: means, expectiles and quantiles
+#'
+#' What [censmiss()] is to estimate. A family such as [binomial()] is a loss too.
+#'
+#' * `loss_expectile()` is the mean at 0.5. Other levels weigh errors above and below the fit
+#'   unequally, and so describe the tails.
+#' * `loss_quantile()` is the median at 0.5. Under a `horizon` it is still the quantile of the time
+#'   itself: the loss is that of Powell (1986), and only the rows whose fitted quantile lies under
+#'   the horizon inform the fit. Fitted values beyond it are extrapolations. That loss has local
+#'   minima, so the search starts from several places; it is not sure to find the least.
+#' * `loss_composite()` fits one curve to several quantiles at once, as [wcqr_miss()] does.
+#'
+#' @param tau Numbers strictly between 0 and 1: the levels. Several give a `censmiss_multi`, except
+#'   in a composite loss.
+#' @inheritParams wcqr_miss
+#' @return A list of class `censmiss_loss`, for the `loss` argument of [censmiss()].
+#' @references Powell (1986). Censored regression quantiles. *Journal of Econometrics* 32, 143-155.
+#' @examples
+#' censmiss(dist ~ speed, cars, loss_quantile(0.75))
+#' censmiss(dist ~ a * speed^b, cars, loss_expectile(0.75), start = c(a = 1, b = 1))
+#' @export
+loss_expectile <- function(tau = 0.5) {
+  new_choice("loss", "expectile", list(tau = check_tau(tau)), match.call(), environment())
+}
+
+#' @rdname loss_expectile
+#' @export
+loss_quantile <- function(tau = 0.5) {
+  new_choice("loss", "quantile", list(tau = check_tau(tau)), match.call(), environment())
+}
+
+#' @rdname loss_expectile
+#' @export
+loss_composite <- function(tau = 1:9 / 10, level_weights = "equal") {
+  fields <- list(tau = sort(check_tau(tau)), shares = check_level_weights(level_weights, tau))
+  new_choice("loss", "composite", fields, match.call(), environment())
+}
+
+# What a user chose, before any data are read. `role` is "loss" or "correction", and the `call`
+# that made it, in this `frame`, can make it again anywhere.
+new_choice <- function(role, kind, fields, call, frame) {
+  maker <- paste0(if (role == "loss") "loss_" else "for_", kind)
+  structure(
+    c(list(kind = kind), fields, list(call = portable_call(call, maker, frame))),
+    class = paste0("censmiss_", c(role, "choice"))
+  )
+}
+
+#' @export
+print.censmiss_choice <- function(x, ...) {
+  print(x$call)
+  invisible(x)
+}
+
+as_loss <- function(loss) {
+  if (inherits(loss, "censmiss_loss")) {
+    return(loss)
+  }
+  if (is.character(loss) && length(loss) == 1) {
+    loss <- get0(loss, asNamespace("stats"), mode = "function", inherits = FALSE)
+  }
+  made <- if (is.function(loss)) tryCatch(loss(), error = function(error) NULL) else loss
+  if (inherits(made, "censmiss_loss")) {
+    return(made)
+  }
+  if (!inherits(made, "family")) {
+    abort_input(c(
+      "`loss` must be `loss_expectile()`, `loss_quantile()`, `loss_composite()`, or a family such",
+      "as `binomial()`. A correction goes in `correction`."
+    ))
+  }
+  family_choice(made)
+}
+
+# Whether a loss takes this kind of model.
+check_shape <- function(loss, input, kink, n_kinks) {
+  is_nonlinear <- !is.null(input$parameters)
+  if (is.null(kink) && !is.null(n_kinks)) {
+    abort_input("`n_kinks` needs `kink`, the covariate whose slope changes.")
+  }
+  if (!is.null(kink) && is_nonlinear) {
+    abort_input("`kink` needs a linear formula. In this one, write a term `b * pmax(x - k, 0)`.")
+  }
+  if (!is.null(kink) && loss$kind != "expectile") {
+    abort_input(c(
+      "Only `loss_expectile()` can search for kinks. With this loss, put a known kink in the",
+      "formula, as in `pmax(x - 2, 0)`, or use a spline."
+    ))
+  }
+  if (is_nonlinear && loss$kind == "family") {
+    abort_input("A family needs a linear formula. `loss_expectile()` fits a nonlinear mean.")
+  }
+}
+
+# The parts of a problem for the data as they were read: one for each set of coefficients.
+chosen_losses <- function(loss, read) {
+  horizon <- read$horizon$time
+  if (anyNA(read$causes) && loss$kind == "expectile") {
+    if (read$mean$model$kind != "linear") {
+      abort_input("Unknown causes need a linear formula, with no `kink`. Use a spline.")
+    }
+    loss <- as_loss(stats::gaussian())
+  }
+  switch(
+    loss$kind,
+    expectile = lapply(loss$tau, expectile_loss, read$kinks),
+    quantile = lapply(loss$tau, quantile_loss, horizon),
+    composite = list(composite_loss(loss$tau, "loss", loss$shares, horizon)),
+    family = list(family_loss(loss, read))
+  )
+}

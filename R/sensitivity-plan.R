@@ -1,0 +1,82 @@
+# What a sensitivity analysis shifts, and what it follows.
+
+is_shiftable <- function(part, fit) {
+  isTRUE(has_unseen(part, as_seen_by(part, fit)$problem))
+}
+
+# The correction to shift: the one named, or else the last for which anything is unseen.
+bent_correction <- function(fit, correction) {
+  parts <- Filter(function(part) !is.null(shift_meaning(part, fit)), fit$problem$corrections)
+  names(parts)[vapply(parts, inherits, NA, "censmiss_missing_rows")] <- "missing"
+  if (!is.null(correction)) {
+    return(parts[[choose_option(correction, names(parts))]])
+  }
+  rev(c(parts, Filter(function(part) is_shiftable(part, fit), parts)))[[1]]
+}
+
+shifted_problem <- function(fit, shift, part = bent_correction(fit, NULL)) {
+  problem <- fit$problem
+  problem$corrections[[part$kind]] <- shifted(part, as.double(shift))
+  problem
+}
+
+# A flag for each row of the problem, or NULL for all.
+shifted_rows <- function(among, fit) {
+  if (is.null(among)) {
+    return(NULL)
+  }
+  if (inherits(among, "formula")) {
+    input <- list(data = fit$data, scope = environment(check_one_sided(among)))
+    among <- evaluate_variable(among[[2]], input, "none")
+  }
+  if (!is.logical(among) || length(among) != nrow(fit$data)) {
+    abort_input(
+      "`among` must be TRUE or FALSE for each of the %s.",
+      count_of(nrow(fit$data), "row")
+    )
+  }
+  is_unknown <- is.na(among) & weights(single_fits(fit)[[1]]) != 0
+  if (any(is_unknown)) {
+    abort_input("`among` is NA in %s.", rows_named(fit$data, is_unknown))
+  }
+  if (!any(among, na.rm = TRUE)) {
+    abort_input("`among` holds in no row.")
+  }
+  take(as.vector(among), fit$kept) %in% TRUE
+}
+
+# A matrix with a named row for each contrast and a column for each stacked coefficient, or NULL.
+read_contrasts <- function(contrast, fit) {
+  if (is.null(contrast)) {
+    return(NULL)
+  }
+  names <- names(stacked_coef(fit))
+  given <- if (is.numeric(contrast) && is.null(dim(contrast))) t(contrast) else contrast
+  columns <- if (is.matrix(given)) colnames(given) %||% if (ncol(given) == length(names)) names
+  is_valid <- is.numeric(given) && !is.null(columns) && all(is.finite(given)) && nrow(given) > 0
+  if (
+    !is_valid || !all(columns %in% names) || anyDuplicated(columns) || any(rowSums(given != 0) == 0)
+  ) {
+    abort_input(
+      "`contrast` must be numbers, not all zero, that are named by coefficients or one for each: %s.",
+      listing(names, "\"", most = 20)
+    )
+  }
+  labels <- rownames(given) %||% paste0("contrast", if (nrow(given) > 1) seq_len(nrow(given)))
+  contrasts <- matrix(0, nrow(given), length(names), dimnames = list(make.unique(labels), names))
+  contrasts[, columns] <- given
+  lacking <- names[is.na(diag(fit$covariance)) & colSums(contrasts != 0) > 0]
+  if (length(lacking) > 0) {
+    abort_input("`contrast` uses %s, which has no standard error.", code(lacking))
+  }
+  contrasts
+}
+
+contrast_table <- function(inference, contrasts, confidence) {
+  estimates <- drop(contrasts %*% na_to_zero(inference$coefficients))
+  covariance <- contrasts %*% tcrossprod(na_to_zero(inference$covariance), contrasts)
+  degrees <- contrast_degrees(inference, contrasts)
+  table <- tidy_table(coefficient_table(estimates, covariance, degrees))
+  table[c("conf.low", "conf.high")] <- t_interval(estimates, table$std.error, degrees, confidence)
+  table
+}

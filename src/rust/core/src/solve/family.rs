@@ -1,0 +1,107 @@
+//! Generalised linear models, by the minimum of the weighted deviance.
+
+use crate::contract::Solution;
+use crate::model::family::Family;
+use crate::numeric::basis::Basis;
+use crate::numeric::newton::Minimum;
+use crate::numeric::subsample::Objective;
+use crate::numeric::symmetric::{self, Spectrum};
+use crate::numeric::{blocks, Matrix, Vector};
+use crate::{Control, Error, Result};
+
+/// A direction with under this share of the information at a constant mean has no finite estimate.
+const SEPARATION: f64 = 1e-11;
+
+const SEPARATED: &str = "Separation: the covariates tell some rows' responses without error, as \
+    when a group's are all 0 or all 1, so some coefficients have no finite estimate. Merge or \
+    remove such groups, or fit the mean with `loss_expectile()`.";
+const OUT_OF_RANGE: &str = "Under this link the best fit takes some means to the edge of their \
+    range, or past it. `poisson()` gives the same ratios of means with no such limit, and \
+    `gaussian()` the same differences. The standard errors hold under either.";
+
+pub struct Deviance<'a, 'w> {
+    pub family: Family,
+    pub basis: &'w Basis<'a>,
+    pub offset: &'w [f64],
+    pub response: &'w [f64],
+    pub weights: &'w [f64],
+}
+
+pub struct DevianceFit {
+    pub solution: Solution,
+    pub predictor: Vec<f64>,
+    /// The inverse of the observed information.
+    pub bread: Matrix,
+}
+
+impl Deviance<'_, '_> {
+    #[inline(always)]
+    pub fn term(&self, row: usize, predictor: f64) -> [f64; 3] {
+        match self.weights[row] {
+            0.0 => [0.0; 3],
+            weight => self.family.term(self.response[row], predictor).map(|own| weight * own),
+        }
+    }
+
+    fn mean_of(&self, value: impl Fn(f64) -> f64 + Sync) -> f64 {
+        let weighted = |i: usize| self.weights[i].abs() * value(self.response[i]);
+        blocks::sum(self.weights.len(), weighted) / self.basis.total
+    }
+
+    pub fn fit(&self, control: &Control) -> Result<DevianceFit> {
+        let (Self { family, basis, .. }, centre) = (self, self.mean_of(|y| y));
+        let constant = family.mean(family.predictor(centre));
+        if !family.predictor(centre).is_finite() || !family.allows(constant) {
+            return Err(Error::unidentified(
+                "The mean response is at the edge of this family's range or this link's, so no \
+                 coefficient has a finite estimate.",
+            ));
+        }
+        // The later terms are the deviance's rounding, which dominates when the noise is slight.
+        let (noise, signal) = (self.mean_of(|y| (y - centre).powi(2)), centre * centre);
+        let scale = (noise + 1e-3 * (noise * signal).sqrt() + 1e-16 * signal) * basis.total
+            / family.variance(constant);
+        let objective = Objective::new(self.weights.len(), scale, |at, extent| {
+            basis.q.objective_over(extent, at, |i, linear| self.term(i, linear + self.offset[i]))
+        });
+        let Minimum { at, local, progress } = objective.minimise(self.start(centre)?, control)?;
+
+        let predictor = basis.q.times_then(&at, |i, linear| linear + self.offset[i]);
+        let is_allowed =
+            |i: usize| self.weights[i] == 0.0 || family.allows(family.mean(predictor[i]));
+        if blocks::sum(predictor.len(), |i| f64::from(!is_allowed(i))) > 0.0 {
+            return Err(Error::unidentified(OUT_OF_RANGE));
+        }
+        let share = SEPARATION.max(100.0 * control.tolerance.powi(2));
+        let floor = share * family.information(constant) * basis.total;
+        let bread = self.invert(&local.hessian, floor)?;
+        let residuals = Vec::new();
+        let (coefficients, loss) = (basis.coefficients(&at), 2.0 * local.value);
+        let solution = Solution { coefficients, residuals, loss, progress, unique: true };
+        Ok(DevianceFit { solution, predictor, bread })
+    }
+
+    /// A constant mean or, if the model has none within range, means halfway to the responses.
+    fn start(&self, centre: f64) -> Result<Vector> {
+        let towards = |share: f64| {
+            let predictor = |i: usize| {
+                let own = self.family.predictor(centre + share * (self.response[i] - centre));
+                let own = if own.is_finite() { own } else { self.family.predictor(centre) };
+                own - self.offset[i]
+            };
+            let at = self.basis.project(predictor, self.weights);
+            let terms =
+                self.basis.q.times_then(&at, |i, own| self.term(i, own + self.offset[i])[0]);
+            Some((terms.iter().sum::<f64>(), at)).filter(|start| start.0.is_finite())
+        };
+        let start = towards(0.0).or_else(|| towards(0.5));
+        start.map(|start| start.1).ok_or_else(|| Error::unidentified(OUT_OF_RANGE))
+    }
+
+    fn invert(&self, information: &Matrix, floor: f64) -> Result<Matrix> {
+        symmetric::inverse_above(information, floor).ok_or_else(|| {
+            let coefficients = self.basis.columns_along(&Spectrum::of(information).weakest());
+            Error::Identification { message: SEPARATED.into(), coefficients }
+        })
+    }
+}

@@ -1,0 +1,157 @@
+//! The deviance of a generalised linear model.
+//!
+//! Its score is linear in the response. So where an event's cause is unknown, the response can be
+//! multiplied by the modelled probability of that cause.
+
+use std::sync::Arc;
+
+use crate::contract::{Covariance, Linearisation, Loss, Solved, Start, Weighted};
+use crate::correct::status::{CompletedStatus, Completion, StatusData};
+use crate::input::Field;
+use crate::model::family::Family;
+use crate::model::Model;
+use crate::numeric::basis::Basis;
+use crate::numeric::tall::Tall;
+use crate::numeric::{blocks, Matrix};
+use crate::report::Record;
+use crate::solve::family::{Deviance, DevianceFit};
+use crate::solve::score_equation::{Curvature, ScoreEquation};
+use crate::Result;
+
+pub struct FamilyLoss<'a> {
+    family: Family,
+    /// The number of trials behind each proportion.
+    trials: Option<&'a [f64]>,
+    /// Whether each event was of the cause in question.
+    cause: Option<StatusData<'a>>,
+    is_binary: bool,
+}
+
+struct FamilyEquation<'a> {
+    scores: ScoreEquation<'a>,
+    residual_slopes: Vec<f64>,
+    /// The completed causes, and the derivative of each row's weighted score in its own.
+    cause: Option<(CompletedStatus<'a>, Vec<f64>)>,
+}
+
+impl<'a> FamilyLoss<'a> {
+    pub fn read(field: Field<'a>, problem: Field<'a>) -> Result<Self> {
+        let (family, trials) =
+            (Family::read(field)?, field.field("trials").optional(Field::column)?);
+        Ok(Self {
+            family,
+            trials,
+            cause: problem.field("corrections").field("cause").optional(StatusData::read)?,
+            is_binary: field.field("is_binary").flag()?,
+        })
+    }
+
+    /// A row's residual, and its derivative in the predictor. It is Pearson's, unless the response
+    /// is binary.
+    fn residual(&self, deviance: &Deviance, row: usize, predictor: f64) -> (f64, f64) {
+        if deviance.weights[row] == 0.0 {
+            return (0.0, 0.0);
+        }
+        let mean = self.family.mean(predictor);
+        let raw = deviance.response[row] - mean.value;
+        if self.is_binary {
+            return (raw, -mean.slope);
+        }
+        let scale = (self.trials.map_or(1.0, |own| own[row]) / self.family.variance(mean)).sqrt();
+        (raw * scale, -scale * mean.slope * (1.0 + raw * self.family.variance_rate(mean) / 2.0))
+    }
+}
+
+impl Loss for FamilyLoss<'_> {
+    fn solve<'a>(
+        &'a self,
+        rows: &Weighted<'a>,
+        _: Option<&Start<'_, 'a>>,
+        with_inference: bool,
+    ) -> Result<Solved<'a>> {
+        let (data, control, family) = (rows.context.data, rows.context.control, self.family);
+        let (model, count) = (data.model.linear("A family")?, rows.weights.len());
+        let complete = |cause: &'a StatusData| {
+            cause.prepare(&rows.weights, control)?.complete(Completion::Imputation, control)
+        };
+        let cause = self.cause.as_ref().map(complete).transpose()?;
+        let completed = cause.as_ref().map(|cause| blocks::product(data.response, &cause.values));
+        let by_trial = self.trials.map(|trials| blocks::product(&rows.weights, trials));
+        let weights = by_trial.as_deref().unwrap_or(&rows.weights);
+        let basis = match by_trial {
+            Some(_) => Arc::new(Basis::new(&model.design(), weights)?),
+            None => rows.basis(model)?,
+        };
+        let response = completed.as_deref().unwrap_or(data.response);
+        let deviance = Deviance { family, basis: &basis, offset: model.offset, response, weights };
+        let DevianceFit { mut solution, predictor, bread } = deviance.fit(control)?;
+        solution.progress = solution.progress.provided(cause.iter().all(|own| own.converged()));
+        let residual = |i: usize| self.residual(&deviance, i, predictor[i]);
+        solution.residuals = blocks::map(count, |i| residual(i).0);
+        if !with_inference {
+            return Ok(Solved::new(solution, None::<ScoreEquation>));
+        }
+
+        // The derivative of a row's weighted score in its response.
+        let pull = |i: usize| {
+            let mean = family.mean(predictor[i]);
+            let own = if weights[i] == 0.0 { 0.0 } else { mean.slope / family.variance(mean) };
+            (weights[i] * own, mean)
+        };
+        let curvatures = blocks::map(count, |i| match pull(i) {
+            (0.0, _) => 0.0,
+            (pull, mean) => pull * mean.slope,
+        });
+        let weighted_scores = blocks::map(count, |i| -deviance.term(i, predictor[i])[1]);
+        // The sizes of a response and of a residual, on the scale of the predictor.
+        let [total, means, scores] = blocks::sums(count, |i| {
+            [curvatures[i], pull(i).0 * response[i], weighted_scores[i]].map(f64::abs)
+        });
+        let equation = FamilyEquation {
+            residual_slopes: blocks::map(count, |i| residual(i).1),
+            cause: cause.map(|own| (own, blocks::map(count, |i| pull(i).0 * data.response[i]))),
+            scores: ScoreEquation {
+                basis: Arc::clone(&basis),
+                bread,
+                weighted_scores,
+                curvature: Curvature::ByRow(curvatures),
+            },
+        };
+        let details = Record::default().with("sizes", vec![means / total, scores / total]);
+        Ok(Solved::new(solution, Some(equation)).with_details(details))
+    }
+
+    fn takes_negative_weights(&self, _: &Model) -> bool {
+        true
+    }
+
+    fn is_binary(&self) -> bool {
+        self.is_binary
+    }
+}
+
+impl Linearisation for FamilyEquation<'_> {
+    fn basis(&self) -> &Basis<'_> {
+        &self.scores.basis
+    }
+
+    fn pull_back(&self, on_coordinates: &Matrix) -> Tall<'_> {
+        let direct = self.scores.pull_back(on_coordinates);
+        let Some((cause, pulls)) = &self.cause else { return direct };
+        let on_scores = self.scores.basis.q.times_matrix(&(&self.scores.bread * on_coordinates));
+        direct.plus(cause.through_values(&on_scores.scaled(|i| pulls[i])))
+    }
+
+    fn curvatures(&self, weights: &[f64]) -> Vec<f64> {
+        self.scores.curvatures(weights)
+    }
+
+    fn through_residuals(&self, on_residuals: &Tall) -> Matrix {
+        self.basis().q.cross_gram(|i| self.residual_slopes[i], on_residuals)
+    }
+
+    fn report(&self, covariance: Covariance) -> Result<Record> {
+        let models = self.cause.as_ref().map(|(cause, _)| cause.report(covariance, |_| None));
+        Ok(Record::default().with("cause", models.transpose()?))
+    }
+}

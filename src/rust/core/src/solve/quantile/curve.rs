@@ -1,0 +1,199 @@
+//! A quantile at one level whose loss is no single linear programme: the mean is nonlinear, or
+//! responses stop at a horizon `L`.
+//!
+//! The quantile of `min(T, L)` is `min(f, L)`, so the loss is `check(y - min(f, L))` (Powell,
+//! 1986). That is `check(y - f)` less the convex `(1 - tau) (f - L)+`. Each step makes that part,
+//! and `f`, linear, and solves the programme inside a trust region. The loss has local minima, so
+//! the descent also starts from lower levels, and from its own end with the horizon moved.
+
+use std::sync::Arc;
+
+use super::check;
+use super::programme::{sampling_reach, Level, Programme};
+use crate::contract::Solution;
+use crate::model::Model;
+use crate::numeric::basis::Basis;
+use crate::numeric::blocks;
+use crate::numeric::newton::Progress;
+use crate::numeric::residuals::negligible_residual;
+use crate::numeric::Vector;
+use crate::{Control, Error, Result};
+
+/// The lower levels to start from, as shares of the level itself.
+const LOWER_LEVELS: [f64; 2] = [0.3, 0.65];
+/// How far the horizon is moved to shake a minimum, in mean absolute residuals.
+const SHAKES: [f64; 4] = [1.0, -1.0, 0.3, -0.3];
+/// A linear mean needs walls only against directions in which the loss is flat.
+const WIDE_RADIUS: f64 = 20.0;
+
+const RUNS_OFF: &str = "The check loss keeps falling as some coefficients grow without bound. \
+    That happens when the curve can become a step.";
+
+pub struct Curve<'a, 'w> {
+    pub model: &'a Model<'a>,
+    pub response: &'a [f64],
+    pub weights: &'w [f64],
+    /// Infinite if there is none.
+    pub horizon: f64,
+    /// The gradient's basis, if it is the same everywhere.
+    pub fixed: Option<Arc<Basis<'a>>>,
+    pub control: &'a Control,
+}
+
+#[derive(Clone)]
+pub struct Point {
+    pub parameters: Vector,
+    /// The response less the mean, which is not cut at the horizon here.
+    pub residuals: Vec<f64>,
+    progress: Progress,
+    unique: bool,
+}
+
+impl<'a> Curve<'a, '_> {
+    pub fn point(&self, parameters: Vector) -> Result<Point> {
+        let residuals = self.model.residuals(&parameters, self.response, self.weights)?;
+        Ok(Point { parameters, residuals, progress: Progress::EXACT, unique: true })
+    }
+
+    /// How far a row's mean lies beyond the horizon.
+    pub fn excess(&self, point: &Point, row: usize) -> f64 {
+        self.response[row] - point.residuals[row] - self.horizon
+    }
+
+    fn cut_residual(&self, point: &Point, row: usize) -> f64 {
+        point.residuals[row] + self.excess(point, row).max(0.0)
+    }
+
+    fn loss(&self, point: &Point, tau: f64) -> f64 {
+        let term = |i: usize| self.weights[i] * check(tau, self.cut_residual(point, i));
+        blocks::sum(self.weights.len(), term)
+    }
+
+    /// The mean absolute residual.
+    fn scale(&self, point: &Point) -> f64 {
+        let sizes = |i: usize| [1.0, point.residuals[i].abs()].map(|x| x * self.weights[i]);
+        let [total, sum] = blocks::sums(self.weights.len(), sizes);
+        (sum / total).max(self.negligible(point)).max(1e-100)
+    }
+
+    pub fn negligible(&self, point: &Point) -> f64 {
+        negligible_residual(self.response, &point.residuals, self.weights)
+    }
+
+    pub fn basis(&self, point: &Point) -> Result<Arc<Basis<'a>>> {
+        if let Some(fixed) = &self.fixed {
+            return Ok(Arc::clone(fixed));
+        }
+        let basis =
+            Basis::new(&self.model.gradient(&point.parameters, self.weights)?, self.weights)?;
+        match basis.aliased() {
+            aliased if aliased.is_empty() => Ok(Arc::new(basis)),
+            coefficients => Err(Error::Identification { message: RUNS_OFF.into(), coefficients }),
+        }
+    }
+
+    /// The least loss that is found from `start`.
+    pub fn minimise(&self, start: &Point, tau: f64) -> Result<Point> {
+        let mut best = self.descend(start, tau, f64::INFINITY)?;
+        let reaches = |i: usize| self.weights[i] > 0.0 && self.response[i] >= self.horizon;
+        if !(0..self.weights.len()).any(reaches) {
+            return Ok(best);
+        }
+        let mut rising = best.clone();
+        for share in LOWER_LEVELS {
+            rising = self.descend(&rising, share * tau, f64::INFINITY)?;
+            self.keep_better(&mut best, self.descend(&rising, tau, 0.0)?, tau);
+        }
+        for shake in SHAKES {
+            let shaken = self.descend(&best, tau, shake * self.scale(&best))?;
+            self.keep_better(&mut best, shaken, tau);
+        }
+        Ok(best)
+    }
+
+    fn keep_better(&self, best: &mut Point, other: Point, tau: f64) {
+        if self.loss(&other, tau) < self.loss(best, tau) * (1.0 - 1e-12) {
+            *best = other;
+        }
+    }
+
+    /// Goes down to a local minimum. The first step takes the horizon to lie `moved` further out,
+    /// and need not go down.
+    fn descend(&self, start: &Point, tau: f64, mut moved: f64) -> Result<Point> {
+        let (scale, rows) = (self.scale(start), self.weights.len());
+        let widest = if self.fixed.is_some() { WIDE_RADIUS * scale } else { 0.0 };
+        let (mut point, mut loss, mut radius) = (start.clone(), f64::INFINITY, widest.max(scale));
+        let mut basis = self.basis(&point)?;
+        let mut reach = 1.0;
+        // At the horizon the loss is `tau (y - f)+`, which is convex as it stands.
+        let reaches = |i: usize| self.response[i] >= self.horizon;
+        let weights = blocks::map(rows, |i| self.weights[i] * if reaches(i) { tau } else { 1.0 });
+        for iteration in 1..=self.control.max_iter {
+            if self.fixed.is_none() && moved == 0.0 || self.horizon.is_infinite() {
+                loss = self.loss(&point, tau);
+            }
+            let is_beyond = |point: &Point, i: usize| reaches(i) || self.excess(point, i) > moved;
+            let linear = self.horizon.is_finite().then(|| {
+                basis.q.cross_with(|i| (tau - 1.0) * weights[i] * f64::from(is_beyond(&point, i)))
+            });
+            let programme = Programme {
+                basis: &basis,
+                target: &point.residuals,
+                weights: &weights,
+                levels: &[Level { tau, weight: 1.0 }],
+                intercepts: &[],
+                linear: linear.as_ref(),
+                radius: Some(radius),
+                reach,
+            };
+            let optimum = programme.solve(self.control)?;
+            let progress = start.progress.and(Progress { converged: true, iterations: iteration });
+            let trial = self.point(&point.parameters + &basis.transform * &optimum.coordinates)?;
+            let trial = Point { progress, unique: optimum.unique, ..trial };
+            let (last_move, trial_loss) = (optimum.coordinates.amax(), self.loss(&trial, tau));
+            reach = sampling_reach(basis.rank(), rows).max(0.1 * last_move / scale).min(0.99);
+
+            let rounding =
+                1e-14 * trial_loss.min(loss) + 1e-3 * self.negligible(&point) * basis.total;
+            let is_same = |i: usize| {
+                weights[i] == 0.0
+                    || is_beyond(&point, i) == (reaches(i) || self.excess(&trial, i) > 0.0)
+            };
+            let is_exact =
+                self.fixed.is_some() && last_move < 0.49 * radius && (0..rows).all(is_same);
+            let is_still = last_move <= self.control.tolerance * scale && moved == 0.0;
+            if is_exact || is_still || (trial_loss - loss).abs() <= rounding {
+                let is_better = trial_loss <= loss + rounding;
+                return Ok(if is_better { trial } else { Point { progress, ..point } });
+            }
+            if trial_loss < loss {
+                radius = (2.0 * last_move).max(if moved == 0.0 { widest } else { radius });
+                (point, loss) = (trial, trial_loss);
+                basis = self.basis(&point)?;
+            } else {
+                radius = last_move / 4.0;
+            }
+            moved = 0.0;
+            if radius > 1e6 * scale {
+                return Err(Error::unidentified(RUNS_OFF));
+            }
+        }
+        let iterations = self.control.max_iter;
+        Ok(Point {
+            progress: start.progress.and(Progress { converged: false, iterations }),
+            ..point
+        })
+    }
+
+    pub fn solution(&self, point: &Point, tau: f64) -> Solution {
+        let mut coefficients = point.parameters.as_slice().to_vec();
+        self.fixed.iter().flat_map(|own| own.aliased()).for_each(|j| coefficients[j] = f64::NAN);
+        Solution {
+            coefficients,
+            residuals: blocks::map(self.weights.len(), |i| self.cut_residual(point, i)),
+            loss: self.loss(point, tau),
+            progress: point.progress,
+            unique: point.unique,
+        }
+    }
+}
