@@ -58,7 +58,7 @@ validate: install
 bench: needs-bench install
 	Rscript bench/run.R
 
-fuzz: install
+fuzz: needs-test install
 	Rscript tools/fuzz.R $(CASES)
 
 vignettes: needs-test needs-docs install

@@ -132,7 +132,7 @@ balance_weights.censmiss_censoring <- function(part, fit) {
 
 #' @export
 paper_lacks.censmiss_censoring <- function(part, fit) {
-  if (fit$method %in% c("aipw", "cc")) sprintf("`method = \"%s\"`", fit$method)
+  if (any(fit$method %in% c("aipw", "cc"))) sprintf("`method = \"%s\"`", fit$method)
 }
 
 mean_weight <- function(fit) {

@@ -71,9 +71,7 @@ with_dropout <- function(read, choice, kinks, name) {
   staying <- if (is_corrected && length(read$schedule$leaves) > 0) {
     c(staying_model(read, choice, kinks, name), choice[c("link", "by_visit")])
   }
-  is_ignorable <- is.null(staying$instruments)
-  gaps <- if (is_corrected) gap_model(read, is_ignorable, choice$link)
-  read$panel$gaps_are_at_risk <- if (!is.null(gaps)) is_ignorable
+  gaps <- if (is_corrected) gap_model(read, choice$link)
   part <- c_part(
     dropout_correction(staying, choice$method),
     list(gaps = gaps, formula = choice$model[[2]], has_until = !is.null(choice$until))

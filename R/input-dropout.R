@@ -56,10 +56,11 @@ staying_model <- function(read, choice, kinks, name) {
   leavers <- sum(read$sampling$weights[panel$leaves] > 0)
   is_default <- is.null(choice$model) && is.null(choice$instruments)
   is_ignorable <- choice$method == "mar" || (is_default && leavers < fewest_leavers)
-  # Dropout follows a visit that was seen. Only if it is ignorable does a gap count as staying.
+  # Dropout follows a visit that was seen.
   follows_seen <- !panel$seen[previous_rows(panel)] %in% FALSE
   seen <- panel$seen & follows_seen
-  unseen <- c(panel$leaves, if (is_ignorable) which(panel$stays & !panel$seen & follows_seen))
+  gaps <- which(panel$stays & !panel$seen & follows_seen)
+  unseen <- c(panel$leaves, gaps)
   at_risk <- replace(seen, unseen, TRUE)
   known <- known_for_leavers(read$mean$columns, panel, unseen)
   response <- response_column(read$response, read$response$values)
@@ -68,7 +69,7 @@ staying_model <- function(read, choice, kinks, name) {
   defaults <- c(if (is_ignorable) lagged(response, panel) else response, known[covariates])
   terms <- lagged_columns(choice$model, name, defaults, read)
   check_known(terms, seen, name, "seen rows", "Fill it in, or leave it out.")
-  staying <- list(terms = lapply(terms, na_to_zero))
+  staying <- list(terms = lapply(terms, function(x) na_to_zero(from_return(x, gaps, panel))))
   if (is_ignorable) {
     check_known(terms, at_risk, name, "leavers", "Use `prev()` of it, or `method = \"mnar\"`.")
     return(staying)
@@ -89,6 +90,14 @@ staying_model <- function(read, choice, kinks, name) {
     staying$prediction <- list(model = model, loss = pilot_loss(kinks))
   }
   staying
+}
+
+# Whether a subject ever comes back may depend on what would be seen then. So at these `gaps`, a
+# term that is unknown has its value at the next visit seen.
+from_return <- function(x, gaps, panel) {
+  gaps <- gaps[is.na(x[gaps])]
+  seen <- if (length(gaps) > 0) which(panel$seen)
+  if (is.null(seen)) x else replace(x, gaps, x[seen[findInterval(gaps, seen) + 1]])
 }
 
 # The positions of the main effects' columns that the visit does not fix, or none if they are over

@@ -2,19 +2,16 @@
 
 gaps_per_term <- 10
 
-# A correction for missing rows, or NULL if there are no gaps. Under ignorable dropout it is fitted
-# to those who are not yet gone. Otherwise staying needs the response, which a gap lacks. So the gap
-# comes first: it is modelled among leavers too, and only the others may leave.
-gap_model <- function(read, is_ignorable, link) {
+# A correction for missing rows among those who are not yet gone, or NULL if there are no gaps.
+gap_model <- function(read, link) {
   panel <- read$schedule
   is_gap <- panel$stays & !panel$seen
   gaps <- sum(is_gap & read$sampling$weights > 0)
   if (gaps == 0) {
     return(NULL)
   }
-  fitted <- replace(panel$stays, panel$leaves, !is_ignorable)
   # A last visit that is missed is dropout.
-  fitted[c(panel$starts[-1] - 1L, length(fitted))] <- FALSE
+  fitted <- replace(panel$stays, c(panel$starts[-1] - 1L, length(is_gap)), FALSE)
   visit <- read$panel$visit
   visits <- sort(unique(visit[is_gap]))
   history <- gap_history(read)
@@ -28,6 +25,7 @@ gap_model <- function(read, is_ignorable, link) {
       stats::setNames(lapply(visits[-1], function(own) as.double(visit == own)), labels)
     )
   }
+  terms <- c(terms[1], Filter(function(x) has_more_values(x[fitted], 1), terms[-1]))
   propensity <- c(logistic_propensity(terms, link, fitted), list(certain = !fitted))
   missing_rows_correction(list(complete = !is_gap), propensity, NULL)
 }

@@ -48,7 +48,7 @@ most_past_horizon <- 0.01
 # Responses that stop at a horizon flatten every level that reaches it.
 #' @export
 revised.censmiss_composite <- function(part, found, problem, control) {
-  if (is.null(part$horizon)) {
+  if (!any(problem$response >= part$horizon)) {
     return(NULL)
   }
   fitted <- evaluate_model(

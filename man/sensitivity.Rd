@@ -35,8 +35,8 @@ and \code{"dropout"}. The default is the last of these for which anything is uns
 A list of class \code{censmiss_sensitivity}, with \code{print()}, \code{tidy()} and
 \link[=plot.censmiss]{plot()} methods. \code{tidy()} gives each estimate at each \code{shift}. \code{tipping} gives,
 for each coefficient, the nearest shift \code{below} and \code{above} zero at which its interval takes in
-zero: 0 if it does so already, and \code{NA} if it does not within the range of \code{shift}. Its
-\code{response_below} and \code{response_above} say how far those shifts move the mean of the lost rows'
+zero: 0 if it does so already, and \code{NA} if it does not within the range of \code{shift}. Likewise
+\code{tipping_response} says how far those shifts move the mean of the lost rows'
 responses, or the probability of an unknown status or cause.
 }
 \description{

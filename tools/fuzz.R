@@ -1,4 +1,4 @@
-# Throws random formulas at the expression compiler, and random degenerate data at the five
+# Throws random formulas at the expression compiler, and random degenerate data at the
 # estimators. Case k runs after set.seed(k). Usage: make fuzz [CASES="100000 1"], the count and the
 # first case.
 
@@ -145,6 +145,63 @@ random_call <- function(estimator) {
   ))
 }
 
+random_correction <- function(kind) {
+  outcome <- pick("time", "time", "risk", "time_lost")
+  switch(
+    kind,
+    censoring = call(
+      "for_censoring",
+      model = pick(NULL, NULL, ~1, ~ x + strata(g)),
+      horizon = pick(NULL, 1, 1, 3),
+      outcome = outcome,
+      cause = if (outcome != "time") pick(NULL, ~ z > 0),
+      method = pick("imputation", "imputation", "aipw", "cc")
+    ),
+    dropout = call(
+      "for_dropout",
+      ~id,
+      pick(NULL, ~visit),
+      method = pick("mar", "mnar"),
+      gaps = pick("keep", "keep", "cut"),
+      until = pick(NULL, NULL, ~ I(2 + id %% 9))
+    )
+  )
+}
+
+random_pair <- function() {
+  kind <- pick("none", "censoring", "dropout")
+  loss <- pick(
+    quote(loss_expectile()),
+    quote(loss_expectile(c(0.2, 0.9))),
+    quote(loss_quantile()),
+    quote(loss_quantile(0.1)),
+    quote(loss_composite(1:3 / 4)),
+    call("binomial", pick("logit", "logit", "log", "identity", "cloglog")),
+    call("poisson", pick("log", "identity", "sqrt")),
+    call("Gamma", pick("log", "inverse"))
+  )
+  left <- switch(deparse(loss[[1]]), binomial = "r > 0", poisson = , Gamma = "abs(r)", "r")
+  shape <- pick(
+    list(right = pick("x", "x + z", "x * g", "0 + x + g", "x + offset(z)")),
+    list(right = pick("x + z", "g + z")),
+    list(right = "x + z", kink = ~x, n_kinks = pick(NULL, 1)),
+    list(right = pick("a + b * z", "a * exp(b * x)"), start = c(a = 1, b = 0.5))
+  )
+  left <- if (kind == "censoring") pick("Surv(y, s)", "Surv(abs(r), s)") else left
+  corrections <- c(quote(list), pick(NULL, quote(for_missing())), random_correction(kind))
+  shared <- list(weights = pick(NULL, NULL, quote(w)), cluster = pick(NULL, NULL, ~id))
+  data <- pick(quote(d), quote(d), quote(survey::svydesign(~id, weights = ~w, data = d)))
+  is_survey <- is.call(data)
+  as.call(c(
+    quote(censmiss),
+    str2lang(paste(left, "~", shape$right)),
+    data,
+    loss,
+    as.call(as.list(corrections)),
+    Filter(Negate(is.null), c(shape[-1], if (!is_survey) shared))
+  ))
+}
+
 # Where no two values of the noise are alike, no data can pin a coefficient down exactly. So one
 # standard error must move the fitted values by more than a speck of the gaps in that noise.
 has_empty_error <- function(fit, noise) {
@@ -156,8 +213,12 @@ has_empty_error <- function(fit, noise) {
   !anyDuplicated(noise) && any(vapply(core$single_fits(fit), is_empty, NA))
 }
 
+has_noise_as_response <- function(fit) {
+  fit$response_name %in% c("y", "r") && is.null(fit$problem$sampling$survey)
+}
+
 data_case <- function() {
-  n <- pick(1, 2, 3, 5, 8, 12, 12, 20, 20, 40, 40)
+  n <- pick(1, 2, 3, 5, 8, 12, 12, 20, 20, 40, 40, 80)
   d <- data.frame(
     x = random_column(n),
     z = with_gaps(random_column(n)),
@@ -172,7 +233,9 @@ data_case <- function() {
   d$k <- pick(rpois(n, 2), rpois(n, 0.2), rnbinom(n, 0.5, mu = 20), rpois(n, 1e6), rep(3, n))
   d$s <- with_gaps(rbinom(n, 1, pick(0.2, 0.7, 1)))
   d$w <- pick(rexp(n), sample(0:2, n, TRUE), 10^runif(n, -6, 6))
-  call <- random_call(pick("er_censmar", "pois_censmar", "mker_mnar", "wcqr_miss", "elwqr_mnar"))
+  d$visit <- sequence(tabulate(d$id))
+  estimator <- pick("er_censmar", "pois_censmar", "mker_mnar", "wcqr_miss", "elwqr_mnar")
+  call <- if (runif(1) < 0.4) random_pair() else random_call(estimator)
   outcome <- tryCatch(
     suppressMessages(suppressWarnings(classes = "censmiss_warning", {
       fit <- eval(call)
@@ -192,7 +255,7 @@ data_case <- function() {
       values <- c(coef(fit), vcov(fit))
       if (any(is.nan(values) | is.infinite(values))) {
         "an estimate is not finite"
-      } else if (is_noisy && fit$estimator != "pois_censmar" && has_empty_error(fit, noise)) {
+      } else if (is_noisy && has_noise_as_response(fit) && has_empty_error(fit, noise)) {
         "a standard error is zero or rounding"
       }
     })),

@@ -86,3 +86,9 @@ disagreement <- function(fit, table) {
   apart <- abs(coef(fit)[rownames(table)] - table[, 1]) / pmax(ours, table[, 2], na.rm = TRUE)
   max(apart / 2, abs(log2(ours / table[, 2]))[!is.na(table[, 2])])
 }
+
+# mets looks for `Event()` and `strata()` on the search path. Its line search can stop short.
+mets_fit <- function(name, formula, data, ...) {
+  suppressPackageStartupMessages(withr::local_package("timereg"))
+  getExportedValue("mets", name)(formula, data, ..., control = list(tol = 1e-14, backtrack = FALSE))
+}

@@ -8,8 +8,8 @@ curves <- list(
   linear = list(index = linear_index, right = quote(x + z + m)),
   nonlinear = list(
     index = function(d) exp(d$x / 2) - d$z / 2 + d$m / 2,
-    right = quote(a * exp(b * x) + c * z + d * m),
-    start = c(a = 1.2, b = 0.4, c = 0, d = 0),
+    right = quote(a + exp(b * x) + c * z + d * m),
+    start = c(a = 0, b = 0.4, c = 0, d = 0),
     term = quote(exp(x / 2))
   ),
   kinked = list(
@@ -88,7 +88,7 @@ with_holes <- function(d, cell) {
 pair_censoring <- function(cell, model = NULL) {
   is_logged <- !cell$loss %in% c("binomial", "poisson", "gamma")
   horizon <- switch(cell$curve, linear = 1.6, nonlinear = 2, kinked = 1)
-  horizon <- horizon + switch(cell$loss, composite = 2, binomial = -1, 0)
+  horizon <- horizon + switch(cell$loss, composite = 2.5, binomial = -1, 0)
   terms <- c(quote(.), curves[[cell$curve]]$term, if (!is_logged) quote(log(y)))
   for_censoring(
     model,

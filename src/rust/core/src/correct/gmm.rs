@@ -161,7 +161,7 @@ fn irregular() -> Error {
     Error::unidentified(
         "The dropout model is not identified: its moment equations have no regular solution, as \
          happens with few leavers or with instruments that say little about the unseen response. \
-         Try `method = \"mar\"` followed by `sensitivity()`, fewer terms in `dropout_model`, \
+         Try `method = \"mar\"` followed by `sensitivity()`, fewer terms in that model, \
          stronger `instruments`, or `by_visit = FALSE` if you set it to `TRUE`.",
     )
 }
@@ -186,7 +186,7 @@ impl GmmFit {
             return Err(Error::unidentified(format!(
                 "There are too few instruments: the dropout model has {} parameters but only {} \
                  independent moment conditions. Add `instruments` that predict the response but \
-                 not dropout, drop terms from `dropout_model`, or use `method = \"mar\"`.",
+                 not dropout, drop terms from that model, or use `method = \"mar\"`.",
                 terms.rank(),
                 instruments.rank()
             )));

@@ -20,8 +20,6 @@ pub struct Panel<'a> {
     pub seen: &'a [bool],
     /// Whether the subject was still in the study, though perhaps not seen. Dropout is for good.
     pub stays: &'a [bool],
-    /// Whether a missed visit counts among those at which the subject could have left.
-    gaps_are_at_risk: bool,
     pub visits: usize,
     /// Whether the model's covariates are known at the visits after dropout too.
     pub covariates_outlast_dropout: bool,
@@ -33,7 +31,6 @@ impl<'a> Panel<'a> {
         let visit = field.field("visit").indices(field.rows, MOST_VISITS)?;
         let seen = field.field("seen").flags(field.rows)?;
         let stays = field.field("stays").optional(|own| own.flags(own.rows))?.unwrap_or(seen);
-        let gaps_are_at_risk = field.field("gaps_are_at_risk").optional(Field::flag)? == Some(true);
         let covariates_outlast_dropout = field.field("covariates_outlast_dropout").flag()?;
         let mut end = 0;
         let rows_of = |rows: &[usize]| {
@@ -42,16 +39,8 @@ impl<'a> Panel<'a> {
         };
         let subjects = subject.chunk_by(|a, b| a == b).map(rows_of).collect();
         let visits = visit.iter().max().map_or(0, |last| last + 1);
-        let panel = Self {
-            subject,
-            subjects,
-            visit,
-            seen,
-            stays,
-            gaps_are_at_risk,
-            visits,
-            covariates_outlast_dropout,
-        };
+        let panel =
+            Self { subject, subjects, visit, seen, stays, visits, covariates_outlast_dropout };
         let in_order = |i: usize| {
             panel
                 .previous(i)
@@ -87,7 +76,6 @@ impl<'a> Panel<'a> {
     /// Whether the subject could have left on this row. Dropout follows a visit that was seen.
     pub fn at_risk(&self, row: usize) -> bool {
         self.previous(row).map_or(true, |before| self.seen[before])
-            && (self.gaps_are_at_risk || self.seen[row] == self.stays[row])
     }
 
     /// The number of subjects with any weight.

@@ -1,0 +1,80 @@
+# Every pair of loss and correction, and every chain, through every method.
+
+d <- pair_data()
+
+expect_sampling_methods <- function(fit, fit_to) {
+  weighted <- fit_to(d, weights = w, cluster = ~site)
+  expect_equal(weighted$degrees_of_freedom, 23)
+  design <- survey::svydesign(~site, strata = ~ I(site %/% 2), weights = ~w, data = d)
+  surveyed <- fit_to(design)
+  expect_equal(coef(surveyed), coef(weighted))
+  # With two units, a stratum's variance is the square of their difference.
+  differences <- diff(influence_rows(weighted))[c(TRUE, FALSE), ]
+  expect_close(vcov(surveyed, "sandwich"), crossprod(differences), 1e-8, 1e-8)
+  expect_true(all(is.finite(quietly(errors_of(weighted, "jackknife")))))
+  expect_equal(dim(quietly(boot_fit(fit, 10))$bootstrap$estimates)[2], length(stacked_coef(fit)))
+}
+
+expect_results_agree <- function(fit) {
+  table <- quietly(tidy(fit, conf.int = TRUE))
+  expect_true(all(table$conf.low < table$estimate & table$estimate < table$conf.high))
+  expect_equal(unname(lmtest::coeftest(fit)[, 2]), table$std.error)
+  expect_close(sandwich::sandwich(fit), vcov(fit, "sandwich"), 1e-8, 1e-8)
+  expect_true(all(is.finite(anova(fit)$Chisq)))
+  for (correction in c("missing"[!is.null(fit$models$missing)], list(NULL))) {
+    bent <- tidy(quietly(sensitivity(fit, 0.2, correction = correction)))
+    expect_equal(bent[bent$shift == 0, -1], table)
+    expect_false(identical(bent$estimate[bent$shift > 0], table$estimate))
+  }
+  expect_match(printed(fit), "(Coefficients are|The curve is).*Assumed: .*Coefficients:")
+  expect_match(printed(quietly(summary(fit))), "Std. Error")
+  expect_match(printed(diagnose(fit)), "Effective sample size")
+  expect_equal(glance(fit)$nobs[1], nobs(fit))
+}
+
+expect_predictions_agree <- function(fit) {
+  one <- single_fits(fit)[[1]]
+  at <- data.frame(x = 1, m = 0, lacking = 0)
+  own <- predict(one, at, se.fit = TRUE, interval = "confidence")
+  grid <- emmeans::ref_grid(one, at = as.list(at[predictor_names(one)]))
+  peer <- summary(grid, type = "response")
+  expect_close(unlist(peer[attr(peer, "estName")]), own$fit[, "fit"])
+  expect_close(peer$SE, own$se.fit, scale = 0)
+  expect_true(own$fit[, "lwr"] < own$fit[, "fit"] && own$fit[, "fit"] < own$fit[, "upr"])
+  rows <- augment(one)
+  expect_true(all(!is.na(rows$.fitted[rows$.weight != 0])))
+  withr::local_pdf(NULL)
+  for (which in c(
+    "fit",
+    "coefficients",
+    "residuals",
+    "weights",
+    names(from_parts(parts_of(fit), part_charts))
+  )) {
+    expect_gt(nrow(quietly(plot(fit, which))), 0)
+  }
+}
+
+for (model_name in names(pair_models)) {
+  for (holes_name in names(pair_holes)) {
+    test_that(paste(model_name, "with", holes_name, "works with every method"), {
+      withr::local_seed(1)
+      model <- pair_models[[model_name]]
+      holes <- pair_holes[[holes_name]]
+      fit_to <- function(data, ...) pair_fit(model, holes, data, ...)
+      fit <- fit_to(d)
+      expect_true(fit$converged)
+      expect_equal(coef(quietly(update(fit, data = d))), coef(fit))
+      expect_equal(coef(fit_to(d[rev(seq_len(nrow(d))), ])), coef(fit), tolerance = 1e-6)
+      expect_sampling_methods(fit, fit_to)
+      expect_results_agree(fit)
+      expect_predictions_agree(fit)
+      if (model$is_smooth) {
+        with_weights <- function(weights) {
+          fit_to(replace(d, "w", list(weights)), weights = w, cluster = ~id)
+        }
+        expect_true_influence(with_weights, d$w, d$id)
+      }
+    })
+  }
+}
