@@ -4,8 +4,12 @@ template:
   bootstrap: 5
 
 reference:
-  - title: Estimators
-    contents: [er_censmar, pois_censmar, mker_mnar, wcqr_miss, elwqr_mnar, censmiss_control, censmiss-input, censmiss-survey]
+  - title: Any loss with any correction
+    contents: [censmiss, loss_expectile, for_censoring, for_dropout, for_missing]
+  - title: The published estimators
+    contents: [er_censmar, pois_censmar, mker_mnar, wcqr_miss, elwqr_mnar]
+  - title: Input and settings
+    contents: [censmiss-input, censmiss-survey, censmiss_control]
   - title: Working with a fit
     contents:
       - censmiss-methods

@@ -40,11 +40,17 @@ anova.censmiss <- function(object, ..., type = NULL) {
     c("adjusted", "jackknife") ||
     is_survey(object$problem)
   note <- "\nP-values allow for the covariance's degrees of freedom (Hotelling's distribution)"
+  lacking <- unique(unlist(lapply(fits, without_errors)))
+  left_out <- if (length(lacking) > 0) sprintf("\nLeft out, having no error: %s", code(lacking))
   structure(
     table,
-    heading = paste0(tests$heading, if (is_hotelling) note, "\n"),
+    heading = paste0(tests$heading, left_out, if (is_hotelling) note, "\n"),
     class = c("anova", "data.frame")
   )
+}
+
+without_errors <- function(fit) {
+  names(which(is.na(diag(fit$covariance)) & !is.na(stacked_coef(fit))))
 }
 
 # The contrasts that use only what the fit estimates.
@@ -177,9 +183,10 @@ nested_tests <- function(fits, type) {
       )
     }
     if (!identical(facts(one), facts(other))) {
-      abort_input(
-        "Nested fits must share their estimator, loss, `tau`, number of kinks, offset, response and rows."
-      )
+      abort_input(c(
+        "Nested fits must share their estimator, loss, `tau`, number of kinks, offset, response",
+        "and rows."
+      ))
     }
     if (!any(added) || sum(!added) != nrow(pair[[1]]$covariance)) {
       abort_input(

@@ -1,6 +1,7 @@
 #' censmiss: regression for censored, dropped-out and missing data
 #'
-#' Pick the function by what is missing in your data.
+#' [censmiss()] joins a loss (the mean, expectiles, quantiles or a family) to corrections for
+#' censoring, dropout and missing values. Five published methods have functions of their own:
 #'
 #' | **What is missing** | **Function** |
 #' |---|---|
@@ -18,6 +19,7 @@
 #' @useDynLib censmiss, .registration = TRUE
 #' @importFrom stats coef confint fitted formula model.frame model.matrix nobs predict residuals
 #' @importFrom stats anova terms update vcov weights
+#' @aliases NULL censmiss-package
 #' @keywords internal
 "_PACKAGE"
 

@@ -67,6 +67,7 @@ censmiss <- function(
   control = censmiss_control(),
   ...
 ) {
+  refuse_misplaced(...names())
   check_no_dots(...)
   loss <- as_loss(loss)
   chosen <- as_corrections(correction)
@@ -83,6 +84,21 @@ censmiss <- function(
   # 2. Minimise the loss under those weights.
   problem <- new_problem(read, read$corrections, chosen_losses(loss, read), paper = NULL)
   fit_problem(problem, read, method = NULL)
+}
+
+# Where users of other functions will find the arguments that they know.
+misplaced_arguments <- c(
+  family = "loss = binomial()",
+  tau = "loss = loss_quantile(0.9)",
+  horizon = "correction = for_censoring(horizon = )",
+  id = "correction = for_dropout(id, visit)",
+  design = "data = design"
+)
+
+refuse_misplaced <- function(names) {
+  for (name in intersect(names, names(misplaced_arguments))) {
+    abort_input("There is no argument `%s`. Write it as `%s`.", name, misplaced_arguments[[name]])
+  }
 }
 
 # The corrections by kind, or NULL if the data are to choose.

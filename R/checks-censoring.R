@@ -26,75 +26,6 @@ cox_finding <- function(part, fit) {
   }
 }
 
-# Under this mean weight, follow-up ends before all events could be seen. A smaller shortfall
-# matters if it moves the mean time by more standard errors than this.
-short_follow_up <- c(mean_weight = 0.9, errors = 2)
-
-follow_up_finding <- function(part, fit) {
-  everyone <- on_user_scale(fit$problem$sampling$weights, fit$problem)
-  shortfall <- function(rows, where) {
-    weights <- take(fit$final_weights, rows)
-    share <- sum(weights) / sum(take(everyone, rows))
-    # Only under a product-limit curve is the shortfall free of noise.
-    is_short <- isTRUE(share < short_follow_up[["mean_weight"]]) ||
-      (part$curve == "km" && moves_mean(1 - share, take(times_of(fit$problem), rows), weights))
-    if (is_short) {
-      doubt(
-        "follow-up",
-        c(
-          "The mean weight is %s%s, not 1: follow-up ends before all events could be seen, so the",
-          "estimates are biased. Set `horizon` to a time at which many are still followed, such as",
-          "%s.%s"
-        ),
-        format(share, digits = if (share < 0.99) 2 else 4),
-        where,
-        format(well_followed_time(fit), digits = 3),
-        if (is.null(part$strata)) "" else " Or use fewer strata."
-      )
-    }
-  }
-  by_stratum <- function() {
-    rows <- split(seq_along(part$strata), factor(part$strata))
-    do.call(c, unname(Map(shortfall, rows, paste(" where", part$stratum_labels))))[1]
-  }
-  if (is.null(part$strata)) shortfall(NULL, "") else by_stratum()
-}
-
-# The share of events that could not be seen would have come at the last time, or later.
-moves_mean <- function(unseen, time, weights) {
-  if (!isTRUE(unseen > 1e-6)) {
-    return(FALSE)
-  }
-  mean <- sum(weights * time) / sum(weights)
-  error <- sqrt(sum((weights * (time - mean))^2)) / sum(weights)
-  isTRUE(unseen * (max(time) - mean) > short_follow_up[["errors"]] * error)
-}
-
-# A row at the horizon may stand for this many, or for the second if under ten rows are there.
-most_at_horizon <- c(many = 10, few = 5)
-
-late_horizon_finding <- function(part, fit) {
-  rows <- part$horizon$rows
-  if (!isTRUE(rows > 0)) {
-    return(NULL)
-  }
-  inverse <- fit$models$censoring$inverse_probability
-  most <- most_at_horizon[[if (rows < 10) "few" else "many"]]
-  stands_for <- if (max(inverse) > most) mean(inverse[times_of(fit$problem) >= part$horizon$time])
-  if (isTRUE(stands_for > most) && rows < 1000) {
-    doubt(
-      "late horizon",
-      c(
-        "With only %s at the horizon, and a weight of %.0f there, chance imbalances move the",
-        "estimates. Try `horizon = %s`."
-      ),
-      count_of(rows, "row"),
-      stands_for,
-      format(well_followed_time(fit), digits = 3)
-    )
-  }
-}
-
 # An imbalance of fewer standard deviations than this moves no estimate by much.
 least_imbalance <- 0.01
 
@@ -224,8 +155,7 @@ richer_censoring <- function(old, variables, fit) {
     variable <- variables[[k]]
     values <- fit$data[[variable_name(variable)]]
     is_term <- vapply(terms, identical, NA, variable)
-    has_few <- is.null(dim(values)) && !has_more_values(values, most_discrete_values)
-    if (has_few && (room > 0 || any(is_term))) {
+    if (is_discrete(values) && (room > 0 || any(is_term))) {
       terms <- c(terms[!is_term], call("strata", variable))
     } else if (any(is_term) && is_plain_number(values)) {
       terms <- c(terms, bquote(strata(cut(rank(.(variable)), 3))))

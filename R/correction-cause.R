@@ -2,9 +2,9 @@
 # the loss multiplies its response by the modelled probability of that cause.
 
 check_cause <- function(cause) {
-  is_level <- is.atomic(cause) && length(cause) == 1 && !is.na(cause)
+  is_level <- is.atomic(cause) && length(cause) > 0 && !anyNA(cause)
   if (!is.null(cause) && !is_level && !inherits(cause, "formula")) {
-    abort_input("`cause` must be one level of the status, or a one-sided formula.")
+    abort_input("`cause` must be levels of the status, or a one-sided formula.")
   }
   if (is_level) as.character(cause) else check_one_sided(cause)
 }
@@ -13,10 +13,10 @@ check_cause <- function(cause) {
 read_cause <- function(cause, response, input) {
   if (is.character(cause)) {
     events <- sort(unique(response$codes[response$status %in% 1]))
-    if (!cause %in% events) {
+    if (!all(cause %in% events)) {
       abort_input("`cause` is %s, but the events are %s.", quoted(cause), quoted(events))
     }
-    return(as.double(response$codes == cause))
+    return(replace(as.double(response$codes %in% cause), is.na(response$codes), NA))
   }
   values <- evaluate_variable(cause[[2]], input, "none", may_be_empty = TRUE)
   if (is_text(values) || !is.null(dim(values)) || !all(values %in% c(0, 1, NA))) {
@@ -41,8 +41,11 @@ outcome_at_horizon <- function(read, uncut, choice) {
       if (is.null(choice$cause)) "" else " of `cause`"
     )
   }
-  label <- if (is.character(choice$cause)) choice$cause else code(deparse1(choice$cause[[2]]))
-  label <- if (is.null(choice$cause)) "the event" else label
+  label <- if (inherits(choice$cause, "formula")) {
+    code(deparse1(choice$cause[[2]]))
+  } else {
+    paste(choice$cause %||% "the event", collapse = " or ")
+  }
   is_risk <- choice$outcome == "risk"
   defaults <- c(read$mean$columns, response_column(uncut, time))
   fields <- list(
@@ -79,11 +82,12 @@ outcome_at_horizon <- function(read, uncut, choice) {
 #' @export
 part_notes.censmiss_cause <- function(part, problem) {
   counts <- tally(part$values[part$modelled])
+  among <- if (!all(problem$corrections$missing_rows$complete)) " in complete rows" else ""
   if (counts$zeros + counts$missing == 0) {
-    return(sentence("%s by the horizon.", count_of(counts$ones, "event")))
+    return(sentence("%s by the horizon%s.", count_of(counts$ones, "event"), among))
   }
-  text <- "Events by the horizon: %d of this cause, %d of others and %d of an unknown one."
-  sentence(text, counts$ones, counts$zeros, counts$missing)
+  text <- "Events by the horizon%s: %d of this cause, %d of others and %d of an unknown one."
+  sentence(text, among, counts$ones, counts$zeros, counts$missing)
 }
 
 #' @export

@@ -50,7 +50,7 @@ part_notes.censmiss_censoring <- function(part, problem) {
   if (!is.null(part$horizon$time)) {
     sentence(
       "%s reach the horizon of %s%s.",
-      count_of(part$horizon$rows, "row"),
+      count_of(part$horizon$rows, entering_noun(problem, "row")),
       format(part$horizon$time, digits = 4),
       if (is.null(part$target)) " and count as events there" else ""
     )
@@ -62,7 +62,10 @@ part_assumption.censmiss_censoring <- function(part, fit) {
   if (any(fit$models$censoring$inverse_probability > 1)) {
     terms <- if (!is.null(part$formula)) Filter(Negate(is.numeric), summands(part$formula)$parts)
     is_used <- part$curve == "cox" | vapply(terms, is_call_to, NA, "strata")
-    depends_only_on("censoring", vapply(terms[is_used], deparse1, ""))
+    c(
+      depends_only_on("censoring", vapply(terms[is_used], deparse1, "")),
+      if (is.null(part$horizon$time)) "follow-up is long enough for every event to be seen"
+    )
   }
 }
 
@@ -174,6 +177,7 @@ part_findings.censmiss_censoring <- function(part, fit) {
     cox_finding(part, fit),
     follow_up_finding(part, fit) %||%
       dependent_censoring_finding(part, fit) %||%
+      unfinished_group_finding(part, fit) %||%
       late_horizon_finding(part, fit)
   )
 }

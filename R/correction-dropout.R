@@ -55,6 +55,11 @@ part_assumption.censmiss_dropout <- function(part, fit) {
 }
 
 #' @export
+part_target.censmiss_dropout <- function(part, target, loss) {
+  if (isTRUE(part$has_until)) paste0(target, ", among those still due") else target
+}
+
+#' @export
 part_notes.censmiss_dropout <- function(part, problem) {
   counts <- correction_counts(part, problem)
   c(

@@ -69,6 +69,18 @@ balance_weights.censmiss_missing_rows <- function(part, fit) {
 }
 
 #' @export
+part_findings.censmiss_missing_rows <- function(part, fit) {
+  probability <- if (part$propensity$kind == "logistic") seen_probability(part, fit)
+  if (!is.null(probability)) {
+    gross_imbalance_finding(
+      part$covariates,
+      fit$problem$sampling$weights,
+      part$complete / probability
+    )
+  }
+}
+
+#' @export
 modelled_outcomes.censmiss_missing_rows <- function(part) {
   list(missing = replace(part$complete, !(part$propensity$fitted %||% TRUE), NA))
 }
@@ -82,12 +94,10 @@ shifted.censmiss_missing_rows <- function(part, shift) {
   replace(part, "shift", shift)
 }
 
+shifted_errors <- "Lost rows' errors, in standard deviations"
+
 lost_rows_meaning <- function(fit) {
-  if (isTRUE(loss_of(fit)$is_binary)) {
-    "Lost rows' log odds"
-  } else {
-    "Lost rows' errors, in standard deviations"
-  }
+  if (isTRUE(loss_of(fit)$is_binary)) "Lost rows' log odds" else shifted_errors
 }
 
 # The mean by which the weights of a shifted `estimate` raise the lost rows' responses.
@@ -110,7 +120,7 @@ shift_effect.censmiss_missing_rows <- function(part, fit, estimate) {
 #' @export
 part_assumption.censmiss_missing_rows <- function(part, fit) {
   if (!is.null(fit$models$missing)) {
-    subject <- sprintf("whether a %s is complete", propensity_unit(part$propensity))
+    subject <- sprintf("whether a %s lacks a value", propensity_unit(part$propensity))
     depends_only_on(subject, names(part$propensity$terms))
   }
 }

@@ -111,6 +111,15 @@ balance_finding <- function(balance, effective_size) {
   }
 }
 
+# The same check in one pass over each variable, which is cheap enough for every fit.
+gross_imbalance_finding <- function(variables, case_weights, factors) {
+  weights <- case_weights * factors
+  excess <- weights / sum(weights) - case_weights / sum(case_weights)
+  variables <- Filter(function(x) has_more_values(x, 1), variables %||% list())
+  after <- vapply(variables, function(x) drop(crossprod(x, excess)) / rough_spread(x), 0)
+  balance_finding(list(variable = names(variables), after = after), effective_size(weights))
+}
+
 calibration_finding <- function(calibration) {
   is_off <- function(groups) {
     gap <- groups$observed - groups$predicted
@@ -122,11 +131,13 @@ calibration_finding <- function(calibration) {
   if (length(off) > 0) {
     doubt(
       "calibration",
-      c(
-        "The probabilities of %s do not match the observed shares. Give it more flexible terms,",
-        "such as splines or interactions."
-      ),
-      code(paste0(off, "_model"))
+      "The probabilities of %s do not match the observed shares. %s",
+      code(paste0(off, "_model")),
+      if (identical(off, "gaps")) {
+        "See whether `gaps = \"cut\"` gives a like result."
+      } else {
+        "Give it more flexible terms, such as splines or interactions."
+      }
     )
   }
 }

@@ -10,9 +10,13 @@
 #' |---|---|
 #' | `probabilities` | rows with a chance under 0.01 of being seen are over 2% of rows or weight |
 #' | `weights` | the heaviest 1% of rows (at least 3) hold over half the weight |
-#' | `separation`, `status separation`, `censoring model` | a model has no finite estimate |
+#' | `separation`, `censoring model` | a model has no finite estimate |
+#' | `status separation`, `cause separation` | the same, for those models |
 #' | `one status`, `unseen group` | the known statuses are all alike, or none is known in a group |
 #' | `follow-up` | the mean weight, in any stratum, is under 0.9 or costs two standard errors |
+#' | `follow-up` | over 2% of a group outlast its last event, short of the horizon |
+#' | `hidden quantile` | it lies under the horizon for under 30 rows and a quarter of a group |
+#' | `balance` | under a model for missing rows, as below |
 #' | `late horizon` | each row there stands for over ten, or for over five if they are under ten |
 #' | `censoring` | the weights move a covariate's mean by over 0.01 standard deviations (\*) |
 #' | `overdispersion` | 5% of counts are censored, their excess variance is over 5%, and p < 0.01 |

@@ -31,9 +31,9 @@
 #' @param horizon Number on the time's scale, or `NULL`. Choose one at which many are still
 #'   followed. Without it, follow-up must be long enough for every event to have been seen.
 #' @param outcome Text: see the table.
-#' @param cause The events that count, or `NULL` for all. It is a level of a factor status, whose
-#'   first level is censoring, or a code of a numeric one, in which 0 is. Or it is a one-sided
-#'   formula that is `TRUE`, `FALSE` or `NA` for each event.
+#' @param cause The events that count, or `NULL` if there is only one kind. Give levels of a factor
+#'   status, whose first level is censoring, or codes of a numeric one, in which 0 is. Or give a
+#'   one-sided formula that is `TRUE`, `FALSE` or `NA` for each event.
 #' @param cause_model One-sided formula or `NULL`: the terms for the probability of the cause. The
 #'   default is the covariates and the time, and `~ . + z` adds `z` to those.
 #' @return A list of class `censmiss_correction`, for the `correction` argument of [censmiss()].
@@ -147,6 +147,7 @@ with_censoring <- function(read, timed, choice) {
   status <- timed_status(read, uncut, choice$method, choice$link)
   status$missing_name <- "seen"
   censoring <- censoring_correction(read, status, choice$model, timed$curve, NULL)
+  censoring$wants_horizon <- TRUE
   parts <- list(status, censoring)
   if (choice$outcome != "time") {
     outcome <- outcome_at_horizon(read, uncut, choice)
@@ -167,9 +168,7 @@ default_censoring <- function(read, horizon) {
   is_late <- time >= (horizon %||% stats::quantile(time, 0.8))
   exprs <- covariate_expressions(read$mean$spec)
   names(exprs) <- vapply(exprs, variable_name, "")
-  values <- lapply(take_rows(read$mean$data[names(exprs)], read$rows$kept), take, rows)
-  values <- Filter(function(x) is.atomic(x) && has_more_values(x, 1), values)
-  is_discrete <- function(x) is.null(dim(x)) && !has_more_values(x, most_discrete_values)
+  values <- covariate_values(read$mean$spec, read$mean$data, read$rows$kept, rows)
   sizes <- vapply(Filter(is_discrete, values), function(x) length(unique(x)), 0)
   strata <- character()
   for (name in names(sizes)[order(sizes, as.character(names(sizes)), method = "radix")]) {

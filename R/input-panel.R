@@ -75,7 +75,8 @@ lay_panel <- function(input, response, frame, layout) {
   until <- if (!is.null(layout$until)) evaluate_variable(layout$until[[2]], input, "none", TRUE)
   labelled <- Filter(Negate(is.null), list(id, visit))
   labels <- stats::setNames(lapply(labelled, `[[`, "index"), vapply(labelled, `[[`, "", "name"))
-  lacking <- any_na(na_by_variable(frame$variables), nrow(input$data))
+  unknown_in <- na_by_variable(frame$variables)
+  lacking <- any_na(unknown_in, nrow(input$data))
   is_missed <- function(panel) {
     is.na(panel$source) | (is.na(response$values) | lacking)[panel$source]
   }
@@ -96,7 +97,10 @@ lay_panel <- function(input, response, frame, layout) {
     mark_dropout(panel, is_missed(panel), layout$gaps)
   }
   filled <- if (anyNA(input$weights) || anyNA(input$cluster$index)) {
-    fill_sampling(input, lay(suppressMessages(usable_rows(input["data"], labels))))
+    fill_sampling(
+      input,
+      suppressWarnings(lay(suppressMessages(usable_rows(input["data"], labels))))
+    )
   }
   input <- filled$input %||% input
   rows <- usable_rows(input, labels)
@@ -107,6 +111,15 @@ lay_panel <- function(input, response, frame, layout) {
   missed <- is_missed(panel)
   if (layout$schedule == "common" && anyNA(panel$source)) {
     check_regular(panel, missed)
+  }
+  if (layout$gaps == "keep" && layout$schedule == "common") {
+    check_every_visit_seen(panel, c(response$name[anyNA(response$values)], names(unknown_in)))
+  }
+  if (!is.null(visit) && length(panel$labels) == 1) {
+    warn(c(
+      "There is only one visit, so no dropout can be seen. For the effect at one visit, keep them",
+      "all, and put its interaction with the visit in the formula."
+    ))
   }
   returned <- panel$subject[!panel$seen & !missed]
   data <- with_variables(input$data, frame)
@@ -166,6 +179,11 @@ panel_notes <- function(panel, layout, returned, dropped) {
   late <- if (layout$schedule == "common") sum(panel$visit[panel$starts] > 1) else 0
   note <- function(count, noun, text) if (count > 0) sentence(text, count_of(count, noun))
   c(
+    if (
+      is.null(layout$visit) && is.unsorted(number_values(panel$subject[order(panel$source)])$index)
+    ) {
+      "The subjects' rows are mixed. Without `visit`, their order is taken as that of the visits."
+    },
     note(late, "subject", "%s entered late, and counted from entry."),
     note(returned, "row", "%s after a missed visit set aside. `gaps = \"keep\"` would use them."),
     note(dropped, "subject", "%s dropped for an NA in the covariates at the first visit.")

@@ -141,13 +141,37 @@ until_last_due <- function(panel, until, name, is_seen, id) {
       listing(unique(subjects))
     )
   }
+  check_until_scale(as.double(last), as.double(labels), name)
   keep_panel_rows(panel, which(!is_after))
+}
+
+check_until_scale <- function(last, visits, name) {
+  last <- last[is.finite(last)]
+  beyond <- last - max(visits)
+  if (length(last) > 0 && (all(beyond > 0) || stats::median(beyond) > 10 * diff(range(visits)))) {
+    warn(
+      "%s lies far beyond the last visit, or does so for everyone. Is it in the visits' units?",
+      code(name)
+    )
+  }
 }
 
 scheduling_advice <- paste(
   "Put them on a schedule, as in `visit = ~round(months / 6)`, and keep one row for each subject",
   "and visit. If nobody was due at fixed times, use `schedule = \"rows\"`"
 )
+
+# A visit that nobody was seen at has no row to stand for those who were due.
+check_every_visit_seen <- function(panel, names) {
+  empty <- setdiff(panel$visit[panel$stays], panel$visit[panel$seen])
+  if (length(empty) > 0) {
+    abort_input(
+      "Nobody has a complete row at visit %s: there is an NA in %s. Leave it out with `subset`.",
+      listing(format(panel$labels[sort(empty)], trim = TRUE)),
+      code(names)
+    )
+  }
+}
 
 # Visits at times of their own would leave nearly all of a common schedule missed.
 check_regular <- function(panel, is_missed) {

@@ -4,7 +4,7 @@
 use_cluster <- "Use the argument `cluster` for dependent rows, or `factor()` for an effect of each."
 
 special_remedies <- c(
-  strata = "Use `factor()` for an effect of each group, or `strata()` in `censoring`.",
+  strata = "Use `factor()` for an effect of each group, or `strata()` in the model for censoring.",
   cluster = use_cluster,
   frailty = use_cluster,
   frailty.gamma = use_cluster,
@@ -12,7 +12,7 @@ special_remedies <- c(
   frailty.t = use_cluster,
   pspline = "No penalty can be fitted: use a fixed basis, such as `splines::ns(x, df = 3)`.",
   ridge = "No penalty can be fitted: use the variables themselves.",
-  tt = "Effects cannot change with time: use the variable itself, or `strata()` in `censoring`."
+  tt = "Effects cannot change with time: use the variable itself."
 )
 
 # Refuses `expr` if it calls one of `names`, unless that is a function of the user's own.

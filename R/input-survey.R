@@ -3,10 +3,10 @@
 
 # The classes of designs that are not handled, each with what it is and what to do.
 unhandled_designs <- c(
-  twophase = "is a two-phase design. Use the first phase's design, with NA for what the second adds",
-  twophase2 = "is a two-phase design. Use the first phase's design, with NA for what the second adds",
-  DBIsvydesign = "is backed by a database. Read the columns into a data frame, and build it on that",
-  ODBCsvydesign = "is backed by a database. Read the columns into a data frame, and build it on that",
+  twophase = "is a two-phase design. Use the first phase's, with NA for what the second adds",
+  twophase2 = "is a two-phase design. Use the first phase's, with NA for what the second adds",
+  DBIsvydesign = "is backed by a database. Build it on a data frame of the columns",
+  ODBCsvydesign = "is backed by a database. Build it on a data frame of the columns",
   svyimputationList = "holds several imputed designs. Fit each of its `designs`, and pool the fits",
   pps = "has joint inclusion probabilities. Build it with `pps = \"brewer\"`"
 )

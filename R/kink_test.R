@@ -35,7 +35,8 @@ kink_test <- function(fit, replicates = 999, type = c("joint", "paper"), trim = 
   if (!inherits(fit$spec, "censmiss_kinked") || is_multi(fit)) {
     abort_input(
       c(
-        "`kink_test()` needs a fit from `mker_mnar()`, or with a `kink`, at one level. `at_tau()` takes one out of",
+        "`kink_test()` needs a fit from `mker_mnar()`, or with a `kink`, at one level.",
+        "`at_tau()` takes one out of",
         "several."
       )
     )

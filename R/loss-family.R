@@ -93,7 +93,8 @@ few_events_finding <- function(fit) {
     finding(
       "thin data",
       c(
-        "The rarer response occurs in only %s, for %s, too few for the estimates or intervals to be",
+        "The rarer response occurs in only %s, for %s, too few for the estimates or",
+        "intervals to be",
         "reliable. Use fewer terms."
       ),
       count_of(rarer, "row"),

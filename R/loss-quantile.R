@@ -35,7 +35,7 @@ is_tied_mass <- function(tied, fit) {
 
 #' @export
 part_findings.censmiss_quantile <- function(part, fit) {
-  c(tie_finding(fit), thin_tail_finding(part, fit))
+  c(tie_finding(fit), thin_tail_finding(part, fit), hidden_quantile_finding(part, fit))
 }
 
 tie_finding <- function(fit) {

@@ -39,6 +39,17 @@ covariate_expressions <- function(spec) {
   variables[setdiff(seq_along(variables), attr(spec$terms, "offset"))]
 }
 
+# The values of each covariate that is not constant, on the problem's `rows`, by name.
+covariate_values <- function(spec, data, kept, rows) {
+  names <- vapply(covariate_expressions(spec), variable_name, "")
+  values <- lapply(take_rows(data[names], kept), take, rows)
+  Filter(function(x) is.atomic(x) && has_more_values(x, 1), values)
+}
+
+is_discrete <- function(x) {
+  is.null(dim(x)) && !has_more_values(x, most_discrete_values)
+}
+
 # The variables of the formula that these columns of its design come from, as expressions.
 variables_behind <- function(fit, columns) {
   spec <- fit$spec

@@ -107,6 +107,11 @@ entering_rows <- function(problem) {
   problem$sampling$weights > 0 & (problem$corrections$missing_rows$complete %||% TRUE)
 }
 
+# What to call such rows.
+entering_noun <- function(problem, noun) {
+  if (all(problem$corrections$missing_rows$complete)) noun else paste("complete", noun)
+}
+
 complete_case_problem <- function(problem) {
   Reduce(function(problem, part) uncorrected(part, problem), problem$corrections, problem)
 }

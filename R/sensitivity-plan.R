@@ -20,18 +20,42 @@ shifted_problem <- function(fit, shift, part = bent_correction(fit, NULL)) {
   problem
 }
 
+# The columns that may be unknown where a correction weights for lost rows.
+lost_columns <- function(part, fit) {
+  if (is.null(part$complete)) {
+    return(if (!is.null(part$staying)) all.vars(fit$formula[[2]]))
+  }
+  rows <- stats::na.omit((fit$kept %||% seq_along(part$complete))[!part$complete])
+  names(Filter(function(x) anyNA(take(x, rows)), fit$data))
+}
+
+evaluate_among <- function(among, fit, part) {
+  scope <- environment(check_one_sided(among))
+  absent <- Filter(function(name) !exists(name, scope), setdiff(all.vars(among), names(fit$data)))
+  if (length(absent) > 0) {
+    abort_input(
+      "The fit keeps only the columns that it used, and %s is not one. Give `among` its values.",
+      code(absent)
+    )
+  }
+  lost <- intersect(all.vars(among), lost_columns(part, fit))
+  if (length(lost) > 0) {
+    abort_input("`among` must be known for the lost rows too, so it cannot use %s.", code(lost))
+  }
+  evaluate_variable(among[[2]], list(data = fit$data, scope = scope), "none")
+}
+
 # A flag for each row of the problem, or NULL for all.
-shifted_rows <- function(among, fit) {
+shifted_rows <- function(among, fit, part) {
   if (is.null(among)) {
     return(NULL)
   }
   if (inherits(among, "formula")) {
-    input <- list(data = fit$data, scope = environment(check_one_sided(among)))
-    among <- evaluate_variable(among[[2]], input, "none")
+    among <- evaluate_among(among, fit, part)
   }
   if (!is.logical(among) || length(among) != nrow(fit$data)) {
     abort_input(
-      "`among` must be TRUE or FALSE for each of the %s.",
+      "`among` must be TRUE or FALSE for each of the %s, after any `subset`.",
       count_of(nrow(fit$data), "row")
     )
   }
@@ -45,6 +69,14 @@ shifted_rows <- function(among, fit) {
   take(as.vector(among), fit$kept) %in% TRUE
 }
 
+is_contrast_matrix <- function(given, columns, names) {
+  is_named <- !is.null(columns) && all(columns %in% names) && !anyDuplicated(columns)
+  is_named &&
+    is.numeric(given) &&
+    length(given) > 0 &&
+    all(is.finite(given), rowSums(given != 0) > 0)
+}
+
 # A matrix with a named row for each contrast and a column for each stacked coefficient, or NULL.
 read_contrasts <- function(contrast, fit) {
   if (is.null(contrast)) {
@@ -53,12 +85,9 @@ read_contrasts <- function(contrast, fit) {
   names <- names(stacked_coef(fit))
   given <- if (is.numeric(contrast) && is.null(dim(contrast))) t(contrast) else contrast
   columns <- if (is.matrix(given)) colnames(given) %||% if (ncol(given) == length(names)) names
-  is_valid <- is.numeric(given) && !is.null(columns) && all(is.finite(given)) && nrow(given) > 0
-  if (
-    !is_valid || !all(columns %in% names) || anyDuplicated(columns) || any(rowSums(given != 0) == 0)
-  ) {
+  if (!is_contrast_matrix(given, columns, names)) {
     abort_input(
-      "`contrast` must be numbers, not all zero, that are named by coefficients or one for each: %s.",
+      "`contrast` must be numbers, not all zero, named by coefficients or one for each: %s.",
       listing(names, "\"", most = 20)
     )
   }

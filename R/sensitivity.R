@@ -8,22 +8,23 @@
 #' * **Lost rows or covariates, and dropout**: the lost rows' errors lie `shift` standard deviations
 #'   above those of similar seen rows. Each seen row's weight is multiplied by `p + (1 - p) * t`,
 #'   where `p` is its probability of being seen and `t` grows exponentially in the normal score of
-#'   its residual (for a family, Pearson's). That is exact for normal errors. For a binary response
-#'   the shift is a log odds ratio. A method with no such probability takes the overall share seen
-#'   (by visit, in a panel), and `"elw"` and `"cc"` in [elwqr_mnar()] take a binary regression on
-#'   the covariates that are always seen. A panel's gaps are not shifted.
+#'   its residual (for a family, Pearson's). That is exact for normal errors. Under `binomial()`
+#'   with a binary response the shift is a log odds ratio. A method with no such probability takes
+#'   the overall share seen (by visit, in a panel), and `"elw"` and `"cc"` in [elwqr_mnar()] take a
+#'   binary regression on the covariates that are always seen. A panel's gaps are not shifted.
 #'
 #' For a trial's tipping point, shift one arm with `among`, and follow the effect with `contrast`.
 #'
 #' Intervals are the [adjusted ones][vcov.censmiss], for the whole procedure at each shift. The
 #' number of kinks stays that of the fit. If nothing went unseen, no shift can matter, and that is a
-#' warning.
+#' warning. So is a shift too large for the seen rows to carry, or one that makes a kink jump.
 #'
 #' @param fit A fit from [censmiss()] or one of the five estimators.
 #' @param shift Numbers from -20 to 20, in the units given under Details. Zero is always added.
 #' @param level Number: the confidence level.
 #' @param among Condition, one-sided formula or `NULL`: the rows to shift, such as `~ arm ==
-#'   "drug"`. It may use the columns that the fit used, or else be a logical value for each row.
+#'   "drug"`. It marks both the lost rows and the seen ones that stand for them, so it must be known
+#'   for both. It may use the columns that the fit used, or else be a logical value for each row.
 #' @param contrast Numbers or `NULL`: a linear combination to follow in place of the coefficients.
 #'   Name the coefficients that it uses, or give a number for each. A matrix has one in each row.
 #' @param correction Text or `NULL`: which of several to bend, of `"missing"`, `"status"`, `"cause"`
@@ -60,7 +61,7 @@ sensitivity <- function(
     fit$data,
     list(parent.frame())
   )
-  part$among <- shifted_rows(rows, fit)
+  part$among <- shifted_rows(rows, fit, part)
   plan <- list(
     part = part,
     confidence = check_number(level, 0, 1),
@@ -70,16 +71,17 @@ sensitivity <- function(
   bar <- progress_bar(fit$control, length(shift))
   on.exit(bar$close())
   fit$control$progress <- FALSE
-  tables <- lapply(seq_along(shift), function(k) {
+  found <- lapply(seq_along(shift), function(k) {
     bar$tick(k - 1)
-    shifted_table(fit, shift[k], plan)
+    shifted_estimates(fit, shift[k], plan, TRUE)$inference
   })
+  tables <- Map(table_at_shift, found, shift, list(fit), list(plan))
   tipping <- function(side) {
     outwards <- order(abs(shift))[side * shift[order(abs(shift))] >= 0]
     of_row <- function(j) {
       bar$tick(length(shift))
-      found <- tipping_point(fit, j, shift[outwards], tables[outwards], plan)
-      c(found, if (found %in% c(0, NA)) found else effect_of_shift(fit, found, j, plan))
+      point <- tipping_point(fit, j, shift[outwards], tables[outwards], plan)
+      c(point, if (point %in% c(0, NA)) point else effect_of_shift(fit, point, j, plan))
     }
     vapply(seq_len(nrow(tables[[1]])), of_row, numeric(2))
   }
@@ -92,12 +94,7 @@ sensitivity <- function(
     among = if (!is.null(part$among)) {
       deparse1(if (inherits(rows, "formula")) rows[[2]] else substitute(among), nlines = 1)
     },
-    caution = if (!is_shiftable(part, fit)) {
-      paste(
-        "This fit corrects for nothing that a shift can bend, so no shift can move it. Equal",
-        "estimates say nothing of its other assumptions, or of any rows that were dropped."
-      )
-    },
+    caution = shift_cautions(fit, part, shift, found),
     table = do.call(rbind, tables),
     tipping = data.frame(labels, below = below[1, ], above = above[1, ]),
     tipping_response = data.frame(labels, below = below[2, ], above = above[2, ])
@@ -121,8 +118,7 @@ shifted_estimates <- function(fit, shift, plan, scores_kinks) {
   found
 }
 
-shifted_table <- function(fit, shift, plan, scores_kinks = TRUE) {
-  inference <- shifted_estimates(fit, shift, plan, scores_kinks)$inference
+table_at_shift <- function(inference, shift, fit, plan) {
   table <- if (is.null(plan$contrasts)) {
     interval_table(inference, fit, plan$confidence)
   } else {
@@ -151,7 +147,10 @@ tipping_point <- function(fit, j, shifts, tables, plan) {
   ends <- (first - 1:0)[order(shifts[first - 1:0])]
   is_kink <- grepl("^kink[0-9]+$", tables[[1]]$term[j])
   stats::uniroot(
-    function(shift) na_to_zero(clearance(shifted_table(fit, shift, plan, is_kink))),
+    function(shift) {
+      inference <- shifted_estimates(fit, shift, plan, is_kink)$inference
+      na_to_zero(clearance(table_at_shift(inference, shift, fit, plan)))
+    },
     shifts[ends],
     f.lower = clearances[ends[1]],
     f.upper = clearances[ends[2]],

@@ -2,11 +2,11 @@
 % Please edit documentation in R/censmiss-package.R
 \docType{package}
 \name{censmiss-package}
-\alias{censmiss}
 \alias{censmiss-package}
 \title{censmiss: regression for censored, dropped-out and missing data}
 \description{
-Pick the function by what is missing in your data.
+\code{\link[=censmiss]{censmiss()}} joins a loss (the mean, expectiles, quantiles or a family) to corrections for
+censoring, dropout and missing values. Five published methods have functions of their own:
 }
 \details{
 \tabular{ll}{

@@ -35,9 +35,13 @@ repeat that.\tabular{ll}{
    \strong{Check} \tab \strong{A finding when} \cr
    \code{probabilities} \tab rows with a chance under 0.01 of being seen are over 2\% of rows or weight \cr
    \code{weights} \tab the heaviest 1\% of rows (at least 3) hold over half the weight \cr
-   \code{separation}, \verb{status separation}, \verb{censoring model} \tab a model has no finite estimate \cr
+   \code{separation}, \verb{censoring model} \tab a model has no finite estimate \cr
+   \verb{status separation}, \verb{cause separation} \tab the same, for those models \cr
    \verb{one status}, \verb{unseen group} \tab the known statuses are all alike, or none is known in a group \cr
    \code{follow-up} \tab the mean weight, in any stratum, is under 0.9 or costs two standard errors \cr
+   \code{follow-up} \tab over 2\% of a group outlast its last event, short of the horizon \cr
+   \verb{hidden quantile} \tab it lies under the horizon for under 30 rows and a quarter of a group \cr
+   \code{balance} \tab under a model for missing rows, as below \cr
    \verb{late horizon} \tab each row there stands for over ten, or for over five if they are under ten \cr
    \code{censoring} \tab the weights move a covariate's mean by over 0.01 standard deviations (\*) \cr
    \code{overdispersion} \tab 5\% of counts are censored, their excess variance is over 5\%, and p < 0.01 \cr

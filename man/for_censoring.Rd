@@ -27,9 +27,9 @@ followed. Without it, follow-up must be long enough for every event to have been
 
 \item{outcome}{Text: see the table.}
 
-\item{cause}{The events that count, or \code{NULL} for all. It is a level of a factor status, whose
-first level is censoring, or a code of a numeric one, in which 0 is. Or it is a one-sided
-formula that is \code{TRUE}, \code{FALSE} or \code{NA} for each event.}
+\item{cause}{The events that count, or \code{NULL} if there is only one kind. Give levels of a factor
+status, whose first level is censoring, or codes of a numeric one, in which 0 is. Or give a
+one-sided formula that is \code{TRUE}, \code{FALSE} or \code{NA} for each event.}
 
 \item{cause_model}{One-sided formula or \code{NULL}: the terms for the probability of the cause. The
 default is the covariates and the time, and \code{~ . + z} adds \code{z} to those.}

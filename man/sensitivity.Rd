@@ -21,7 +21,8 @@ sensitivity(
 
 \item{level}{Number: the confidence level.}
 
-\item{among}{Condition, one-sided formula or \code{NULL}: the rows to shift, such as \code{~ arm == "drug"}. It may use the columns that the fit used, or else be a logical value for each row.}
+\item{among}{Condition, one-sided formula or \code{NULL}: the rows to shift, such as \code{~ arm == "drug"}. It marks both the lost rows and the seen ones that stand for them, so it must be known
+for both. It may use the columns that the fit used, or else be a logical value for each row.}
 
 \item{contrast}{Numbers or \code{NULL}: a linear combination to follow in place of the coefficients.
 Name the coefficients that it uses, or give a number for each. A matrix has one in each row.}
@@ -50,17 +51,17 @@ is the one in question, are higher by \code{shift} than for similar rows in whic
 \item \strong{Lost rows or covariates, and dropout}: the lost rows' errors lie \code{shift} standard deviations
 above those of similar seen rows. Each seen row's weight is multiplied by \code{p + (1 - p) * t},
 where \code{p} is its probability of being seen and \code{t} grows exponentially in the normal score of
-its residual (for a family, Pearson's). That is exact for normal errors. For a binary response
-the shift is a log odds ratio. A method with no such probability takes the overall share seen
-(by visit, in a panel), and \code{"elw"} and \code{"cc"} in \code{\link[=elwqr_mnar]{elwqr_mnar()}} take a binary regression on
-the covariates that are always seen. A panel's gaps are not shifted.
+its residual (for a family, Pearson's). That is exact for normal errors. Under \code{binomial()}
+with a binary response the shift is a log odds ratio. A method with no such probability takes
+the overall share seen (by visit, in a panel), and \code{"elw"} and \code{"cc"} in \code{\link[=elwqr_mnar]{elwqr_mnar()}} take a
+binary regression on the covariates that are always seen. A panel's gaps are not shifted.
 }
 
 For a trial's tipping point, shift one arm with \code{among}, and follow the effect with \code{contrast}.
 
 Intervals are the \link[=vcov.censmiss]{adjusted ones}, for the whole procedure at each shift. The
 number of kinks stays that of the fit. If nothing went unseen, no shift can matter, and that is a
-warning.
+warning. So is a shift too large for the seen rows to carry, or one that makes a kink jump.
 }
 \examples{
 fit <- elwqr_mnar(y ~ x + z, mnar_sim)

@@ -256,7 +256,10 @@ test_that("the data choose the corrections, and `list()` is none", {
   expect_named(correction_models(both), c("missing", "censoring"))
   # One incomplete row cannot carry a model of several terms.
   lone <- transform(mtcars, hp = replace(hp, which.max(wt), NA))
-  expect_match(printed(censmiss(mpg ~ wt + qsec + hp, lone)), "complete is completely at random")
+  expect_match(
+    printed(censmiss(mpg ~ wt + qsec + hp, lone)),
+    "lacks a value is completely at random"
+  )
 })
 
 test_that("the default censoring model is as rich as the data carry", {

@@ -2,7 +2,7 @@
 
 # Six visits, whose errors correlate at 0.7. Subjects leave by the response before or, if that is
 # `nonignorable`, by the one that goes unseen. They skip a fifth of the visits after the first.
-gappy_panel <- function(n, is_nonignorable) {
+gappy_panel <- function(n, is_nonignorable, is_exact) {
   d <- data.frame(id = rep(seq_len(n), each = 6), visit = 1:6, arm = rep(0:1, each = 6))
   d$x <- rnorm(nrow(d))
   d$y <- 0.2 *
@@ -11,23 +11,39 @@ gappy_panel <- function(n, is_nonignorable) {
     d$arm / 2 +
     sqrt(0.7) * rnorm(n)[d$id] +
     sqrt(0.3) * rnorm(nrow(d))
+  lost <- (if (is_exact) exact_losses else rough_losses)(d, is_nonignorable)
+  d$y[ave(lost$leaves, d$id, FUN = cumsum) > 0 | lost$skips] <- NA
+  d
+}
+
+# The models are a little wrong: a skipped response can decide dropout, and a skipped last visit
+# passes for it.
+rough_losses <- function(d, is_nonignorable) {
   cause <- if (is_nonignorable) d$y else c(0, d$y[-nrow(d)])
   leaves <- d$visit > 1 & runif(nrow(d)) < plogis(-3 + 0.7 * cause)
-  skips <- d$visit > 1 & runif(nrow(d)) < 0.2
-  d$y[ave(leaves, d$id, FUN = cumsum) > 0 | skips] <- NA
-  d
+  list(leaves = leaves, skips = d$visit > 1 & runif(nrow(d)) < 0.2)
+}
+
+# The models are right: subjects leave only after a visit that was seen, and return from a gap.
+exact_losses <- function(d, is_nonignorable) {
+  skips <- d$visit %in% 2:5 & runif(nrow(d)) < 0.25
+  attended <- which(!skips)
+  next_attended <- attended[findInterval(seq_along(skips) - 1, attended) + 1]
+  cause <- if (is_nonignorable) d$y[next_attended] else c(0, d$y[-nrow(d)])
+  is_at_risk <- d$visit > 1 & !c(FALSE, skips[-nrow(d)])
+  list(leaves = is_at_risk & runif(nrow(d)) < plogis(-3 + 0.7 * cause), skips = skips)
 }
 
 studies$"trials-gaps" <- function(samples = 1000) {
   truth <- c("(Intercept)" = 0, visit = 0.2, x = 0.5, arm = -0.5)
-  for_cells(grid(method = c("mar", "mnar"), n = 600), function(cell) {
+  for_cells(grid(models = c("rough", "exact"), method = c("mar", "mnar"), n = 600), function(cell) {
     fits <- list(
       keep = for_dropout(~id, ~visit, method = cell$method),
       cut = for_dropout(~id, ~visit, method = cell$method, gaps = "cut"),
       none = list()
     )
     outcomes <- for_samples(cell, samples, function() {
-      d <- gappy_panel(cell$n, cell$method == "mnar")
+      d <- gappy_panel(cell$n, cell$method == "mnar", cell$models == "exact")
       lapply(fits, function(correction) {
         fit <- attempt(censmiss(y ~ visit + x + arm, d, correction = correction, cluster = ~id))
         if (!is.null(fit)) default_outcomes(fit, truth)

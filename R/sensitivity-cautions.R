@@ -1,0 +1,57 @@
+# When a sensitivity analysis is not what it seems.
+
+# `found` has the inference at each `shift`.
+shift_cautions <- function(fit, part, shift, found) {
+  path <- do.call(rbind, lapply(found, `[[`, "coefficients"))
+  if (!is_shiftable(part, fit)) {
+    return(sentence(c(
+      "This fit corrects for nothing that a shift can bend, so no shift can move it. Equal",
+      "estimates say nothing of its other assumptions, or of any rows that were dropped."
+    )))
+  }
+  c(idle_caution(part, path, fit), reach_caution(fit, part, shift), jump_caution(fit, path, shift))
+}
+
+idle_caution <- function(part, path, fit) {
+  moved <- abs(path[1, ] - path[nrow(path), ]) > 1e-6 * standard_errors(fit$covariance)
+  if (!is.null(part$among) && nrow(path) > 1 && !any(moved, na.rm = TRUE)) {
+    sentence(c(
+      "No shift moves the estimates. `among` must mark rows that are lost, and also the seen rows",
+      "that stand for them, as an arm does."
+    ))
+  }
+}
+
+# Tilting normal scores by `shift` leaves the share `exp(-shift^2)` of the rows effective.
+fewest_tilted_rows <- 3
+
+reach_caution <- function(fit, part, shift) {
+  rows <- sum(single_fits(fit)[[1]]$final_weights != 0 & (part$among %||% TRUE))
+  reach <- sqrt(log(max(rows / fewest_tilted_rows, exp(1))))
+  if (identical(shift_meaning(part, fit), shifted_errors) && max(abs(shift)) > reach) {
+    sentence(
+      c(
+        "Beyond a shift of about %.1f, a few extreme rows stand for all the lost ones. So the",
+        "estimates move less than such a shift implies, and their intervals are unreliable."
+      ),
+      reach
+    )
+  }
+}
+
+jump_caution <- function(fit, path, shift) {
+  kinks <- path[, grepl("(^|:)kink[0-9]+$", colnames(path)), drop = FALSE]
+  covariate <- fit$problem$model$covariate
+  if (is.null(covariate) || ncol(kinks) == 0 || nrow(kinks) < 2) {
+    return(NULL)
+  }
+  span <- diff(range(covariate[single_fits(fit)[[1]]$final_weights > 0]))
+  first <- which(rowSums(abs(diff(kinks)) > span / 4, na.rm = TRUE) > 0)[1]
+  if (!is.na(first)) {
+    sentence(
+      "A kink jumps between the shifts %g and %g, so the coefficients change their meaning there.",
+      shift[first],
+      shift[first + 1]
+    )
+  }
+}
