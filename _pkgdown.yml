@@ -19,6 +19,7 @@ reference:
       - anova.censmiss
       - plot.censmiss
       - tidy.censmiss
+      - censmiss-packages
       - at_tau
       - correction_models
   - title: Can it be trusted?

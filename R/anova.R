@@ -39,15 +39,19 @@ anova.censmiss <- function(object, ..., type = NULL) {
   is_hotelling <- covariance_type(object, type) %in%
     c("adjusted", "jackknife") ||
     is_survey(object$problem)
-  note <- "\nP-values allow for the covariance's degrees of freedom (Hotelling's distribution)"
   lacking <- unique(unlist(lapply(fits, without_errors)))
   left_out <- if (length(lacking) > 0) sprintf("\nLeft out, having no error: %s", code(lacking))
   structure(
     table,
-    heading = paste0(tests$heading, left_out, if (is_hotelling) note, "\n"),
+    heading = paste0(tests$heading, left_out, if (is_hotelling) paste0("\n", hotelling_note), "\n"),
     class = c("anova", "data.frame")
   )
 }
+
+hotelling_note <- paste(
+  "P-values allow for the covariance's degrees of freedom",
+  "(Hotelling's distribution)"
+)
 
 without_errors <- function(fit) {
   names(which(is.na(diag(fit$covariance)) & !is.na(stacked_coef(fit))))
@@ -167,43 +171,45 @@ slope_tests <- function(fit, type) {
   )
 }
 
-nested_tests <- function(fits, type) {
-  test <- function(one, other) {
-    pair <- list(one, other)[order(c(nrow(one$covariance), nrow(other$covariance)))]
-    added <- !rownames(pair[[2]]$covariance) %in% rownames(pair[[1]]$covariance)
-    facts <- function(fit) {
-      loss <- if (!is_preset(fit)) loss_of(fit)[c("kind", "link", "variance")]
-      list(
-        fit$estimator,
-        fit$tau,
-        fit$n_kinks,
-        fit$problem$response,
-        fit$problem$model$offset,
-        loss
-      )
-    }
-    if (!identical(facts(one), facts(other))) {
-      abort_input(c(
-        "Nested fits must share their estimator, loss, `tau`, number of kinks, offset, response",
-        "and rows."
-      ))
-    }
-    if (!any(added) || sum(!added) != nrow(pair[[1]]$covariance)) {
-      abort_input(
-        "The fits are not nested: one must have all the coefficients of the other, and more."
-      )
-    }
-    wald_test(
-      diag(length(added))[added, , drop = FALSE],
-      inference_of(pair[[2]], type)
+# The test of the coefficients that one fit adds to the other.
+added_test <- function(one, other, type) {
+  pair <- list(one, other)[order(c(nrow(one$covariance), nrow(other$covariance)))]
+  added <- !rownames(pair[[2]]$covariance) %in% rownames(pair[[1]]$covariance)
+  facts <- function(fit) {
+    loss <- if (!is_preset(fit)) loss_of(fit)[c("kind", "link", "variance")]
+    list(
+      fit$estimator,
+      fit$tau,
+      fit$n_kinks,
+      fit$problem$response,
+      fit$problem$model$offset,
+      loss
     )
   }
+  if (!identical(facts(one), facts(other))) {
+    abort_input(c(
+      "Nested fits must share their estimator, loss, `tau`, number of kinks, offset, response",
+      "and rows."
+    ))
+  }
+  if (!any(added) || sum(!added) != nrow(pair[[1]]$covariance)) {
+    abort_input(
+      "The fits are not nested: one must have all the coefficients of the other, and more."
+    )
+  }
+  wald_test(
+    diag(length(added))[added, , drop = FALSE],
+    inference_of(pair[[2]], type)
+  )
+}
+
+nested_tests <- function(fits, type) {
   models <- sprintf(
     "Model %d: %s",
     seq_along(fits),
     vapply(fits, function(fit) deparse1(fit$formula), "")
   )
-  rows <- c(list(rep(NA_real_, 3)), Map(test, fits[-length(fits)], fits[-1]))
+  rows <- c(list(rep(NA_real_, 3)), Map(added_test, fits[-length(fits)], fits[-1], list(type)))
   list(
     rows = stats::setNames(rows, seq_along(fits)),
     heading = paste(c("Wald tests of nested fits", models), collapse = "\n")

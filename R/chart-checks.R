@@ -19,16 +19,7 @@ sensitivity_chart <- function(result) {
   parts <- list(
     marks("band", table$shift, NA, table$conf.low, table$conf.high, group, table$term),
     marks("line", table$shift, table$estimate, group = group, panel = table$term),
-    marks(
-      "horizontal",
-      y = 0,
-      panel = grep(
-        "^(kink[0-9]+|[(]Intercept[)])$",
-        unique(table$term),
-        value = TRUE,
-        invert = TRUE
-      )
-    )
+    zero_lines(table$term)
   )
   chart(paste("Shift:", tolower(result$meaning)), "Shift", "Estimate", parts)
 }
@@ -38,15 +29,16 @@ diagnosis_chart <- function(diagnosis, which) {
   groups <- diagnosis$calibration
   options <- c("balance"[nrow(balance) > 0], "calibration"[!is.null(groups)], "weights")
   which <- which %||% options[1]
-  places <- stats::setNames(seq_len(nrow(balance)), balance$variable)
+  places <- stats::setNames(rev(seq_len(nrow(balance))), balance$variable)
   weight <- sort(diagnosis$weights[diagnosis$weights != 0])
   switch(
     choose_option(which, options),
     balance = chart(
       "Balance",
-      "Variable",
+      "",
       "Seen less all, in standard deviations",
       ticks = places,
+      is_flipped = TRUE,
       parts = list(
         marks("point", places, balance$before, group = "Before weighting"),
         if (!all(is.na(balance$after))) {

@@ -1,17 +1,29 @@
 # What the plots of a fit show.
 
-fit_chart <- function(fit, which, along) {
+fit_chart <- function(fit, which, along, by) {
   fit <- current_fit(fit)
   in_kink <- intersect(all.vars(kink_expression(fit)), names(fit$data))
-  along <- along %||% c(in_kink, curve_covariates(fit))[1]
-  curve <- function(fit) curve_chart(fit, choose_option(along, curve_covariates(fit)))
+  options <- curve_covariates(fit)
+  is_chosen <- !is.null(along) || !is.null(by)
+  # With only factors, the coefficients come first.
+  has_curve <- is_chosen || identical(which, "fit") || !all(is_categorical(fit, options))
+  along <- along %||%
+    c(setdiff(c(in_kink, options[order(is_categorical(fit, options))]), by), NA)[1]
+  curve <- function(fit) {
+    along <- choose_option(along, options)
+    curve_chart(fit, along, if (!is.null(by)) choose_option(by, setdiff(options, along)))
+  }
   charts <- c(
-    if (!is.na(along)) list(fit = curve),
+    if (has_curve) list(fit = curve),
     list(coefficients = coefficient_chart, residuals = residual_chart, weights = weight_chart),
     from_parts(parts_of(fit), part_charts)
   )
   which <- which %||% names(charts)[1]
-  charts[[choose_option(which, names(charts))]](fit)
+  which <- choose_option(which, names(charts))
+  if (is_chosen && which != "fit") {
+    warn("`along` and `by` are only for the plot \"fit\", so they are ignored.")
+  }
+  charts[[which]](fit)
 }
 
 # Joins the marks of each level. A single fit's level is called "all".
@@ -20,45 +32,57 @@ for_each_tau <- function(fit, parts) {
   unlist(Map(parts, fits, names(fits) %||% "all"), recursive = FALSE)
 }
 
+# Coefficients for which zero means no effect.
+is_effect <- function(terms) {
+  !grepl("^(kink[0-9]+|[(]Intercept[)])$", terms)
+}
+
+zero_lines <- function(terms) {
+  panels <- unique(terms[is_effect(terms)])
+  if (length(panels) > 0) marks("horizontal", y = 0, panel = panels)
+}
+
 coefficient_chart <- function(fit) {
   estimates <- list(
-    for_intervals(inference_of(fit), fit, 0.95),
-    interval_estimates(fit, complete_case_problem(fit$problem), 0.95)$inference
+    "This fit" = for_intervals(inference_of(fit), fit, 0.95),
+    "Complete cases" = interval_estimates(fit, complete_case_problem(fit$problem), 0.95)$inference
   )
-  parts <- Map(
-    function(found, group, place) {
-      table <- interval_table(found, fit, 0.95)
-      x <- table$tau %||% place
-      shown <- rbind(
-        marks(
-          if (is_multi(fit)) "band" else "interval",
-          x,
-          NA,
-          table$conf.low,
-          table$conf.high,
-          group,
-          table$term
-        ),
-        marks(
-          if (is_multi(fit)) "line" else "point",
-          x,
-          table$estimate,
-          group = group,
-          panel = table$term
-        )
-      )
-      shown[order(shown$x), ]
-    },
-    estimates,
-    c("This fit", "Complete cases"),
-    1:2
-  )
-  chart(
-    "Coefficients",
-    if (is_multi(fit)) "tau" else "Analysis",
-    "Estimate",
-    parts,
-    ticks = if (!is_multi(fit)) c("This fit" = 1, "Complete" = 2)
+  tables <- lapply(estimates, interval_table, fit, 0.95)
+  if (isTRUE(all.equal(tables[[1]]$estimate, tables[[2]]$estimate, tolerance = 1e-6))) {
+    tables <- tables[1]
+  }
+  if (is_multi(fit)) level_chart(tables) else forest_chart(tables)
+}
+
+level_chart <- function(tables) {
+  curves <- function(table, group) {
+    shown <- rbind(
+      marks("band", table$tau, NA, table$conf.low, table$conf.high, group, table$term),
+      marks("line", table$tau, table$estimate, group = group, panel = table$term)
+    )
+    shown[order(shown$x), ]
+  }
+  parts <- c(Map(curves, tables, names(tables)), list(zero_lines(tables[[1]]$term)))
+  chart("Coefficients", "tau", "Estimate", parts)
+}
+
+forest_chart <- function(tables) {
+  terms <- tables[[1]]$term
+  shown <- is_effect(terms) | !any(is_effect(terms))
+  places <- stats::setNames(rev(seq_len(sum(shown))), terms[shown])
+  estimates <- function(table, group, offset) {
+    table <- table[shown, ]
+    estimate_marks(places - offset, table$estimate, table$conf.low, table$conf.high, group)
+  }
+  parts <- Map(estimates, tables, names(tables), side_by_side(length(tables)))
+  parts <- c(parts, list(marks("horizontal", y = 0)))
+  chart("Coefficients", "", "Estimate and 95% interval", parts, places, is_flipped = TRUE)
+}
+
+estimate_marks <- function(x, y, lower, upper, group, panel = "all") {
+  rbind(
+    marks("interval", x, NA, lower, upper, group, panel),
+    marks("point", x, y, group = group, panel = panel)
   )
 }
 

@@ -37,6 +37,11 @@ stacked_coef <- function(fit) {
   stats::setNames(unlist(lapply(fit$solutions, `[[`, "coefficients")), rownames(fit$covariance))
 }
 
+# The names of the stacked coefficients, without their levels.
+plain_names <- function(fit) {
+  unlist(lapply(solutions_of(fit), function(solution) names(solution$coefficients)))
+}
+
 single_fit <- function(fit, k) {
   solution <- fit$solutions[[k]]
   own <- tau_position(fit) == k

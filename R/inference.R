@@ -38,7 +38,8 @@
 #' @param assume Text, for the paper's covariance of `pois_censmar(method = "aipw")`: which models
 #'   are taken to be right.
 #' @param complete `TRUE` or `FALSE`: keep the `NA` rows and columns of aliased coefficients?
-#' @param parm Names or numbers of coefficients. The default is all.
+#' @param parm Names or numbers of coefficients. The default is all, and a plain name picks a
+#'   coefficient at every level.
 #' @param level Number: the confidence level.
 #' @param method Text or `NULL`. `"t"` and `"normal"` take those quantiles times the standard error.
 #'   `"score"` is `"t"` with score intervals for kinks, and `"percentile"` needs [boot_fit()]. The
@@ -169,8 +170,12 @@ coefficient_table <- function(coefficients, covariance, degrees = Inf) {
   )
 }
 
-inference_table <- function(inference) {
-  coefficient_table(inference$coefficients, inference$covariance, coefficient_degrees(inference))
+inference_table <- function(inference, fit) {
+  degrees <- coefficient_degrees(inference)
+  table <- coefficient_table(inference$coefficients, inference$covariance, degrees)
+  # That a kink is not at zero is of no interest.
+  table[is_kink(fit), 3:4] <- NA
+  table
 }
 
 t_interval <- function(estimate, error, degrees, confidence) {
@@ -226,10 +231,14 @@ confint.censmiss <- function(
   }
   dimnames(intervals) <- list(
     names(estimates),
-    paste(format(100 * tails, trim = TRUE, digits = 3), "%")
+    paste(format(100 * tails, trim = TRUE, scientific = FALSE, digits = 3), "%")
   )
   if (missing(parm)) {
     return(intervals)
+  }
+  if (is.character(parm) && is_multi(object)) {
+    at_each_level <- split(names(estimates), plain_names(object))
+    parm <- unlist(lapply(parm, function(name) at_each_level[[name]] %||% name))
   }
   tryCatch(intervals[parm, , drop = FALSE], error = function(error) {
     abort_input("`parm` must pick among the coefficients: %s.", code(names(estimates)))

@@ -214,6 +214,10 @@ new_scope <- function(env) {
 }
 
 copy_to_scope <- function(scope, names, env, depth = 0) {
+  # A transformation from `emmeans::make.tran()` is undone by what lies beside it.
+  if ("linkfun" %in% names) {
+    names <- c(names, "linkinv", "mu.eta", "valideta", "name")
+  }
   for (name in setdiff(names, c(names(scope), "..."))) {
     found <- find_own(name, env)
     if (!is.null(found)) {

@@ -113,11 +113,12 @@ censored_response <- function(input, has_causes = FALSE) {
   if (length(statuses) == 0) {
     return(uncensored(parts[["time"]], input))
   }
+  time <- read_response(parts[["time"]], input)
   status <- read_status(statuses[[1]], input, has_causes)
   if (grepl(" is (.*[ \"])?censor", status$event, ignore.case = TRUE)) {
     warn("An event is where %s. Make censoring the first level, with `relevel()`.", status$event)
   }
-  c(read_response(parts[["time"]], input), status)
+  c(time, status)
 }
 
 read_status <- function(expr, input, has_causes) {

@@ -7,24 +7,34 @@ recover_data.censmiss <- function(object, data = NULL, ...) {
   names <- predictor_names(object)
   terms <- stats::delete.response(terms(object))
   constants <- setdiff(all.vars(terms), names)
+  weights <- NULL
   if (is.null(data)) {
-    is_used <- to_input_rows(object$problem$sampling$weights > 0, object, FALSE)
-    data <- take_rows(
-      object$data,
-      which(
-        is_used &
-          stats::complete.cases(linear_predictor(single_fits(object)[[1]], object$data)$values)
-      )
-    )
+    rows <- which(has_covariates(object))
+    data <- take_rows(object$data, rows)
+    weights <- to_input_rows(
+      on_user_scale(object$problem$sampling$weights, object$problem),
+      object
+    )[rows]
   }
-  # emmeans reads the response's transformation from the call, and `Surv()` is none.
-  response <- object$formula[[2]]
-  if (is_call_to(response, "Surv")) {
-    response <- match.call(survival::Surv, response)[["time"]]
+  # emmeans reads the response's transformation from the call.
+  is_read <- loss_of(object)$link == "identity" && is.null(response_scaling(object))
+  response <- if (is_read) plain_response_expression(object) else quote(response)
+  call <- call(object$estimator, call("~", response, 1))
+  found <- emmeans::recover_data(call, terms, NULL, data = data, params = constants, pwts = weights)
+  if (is.data.frame(found) && identical(nrow(found), length(weights))) {
+    found[["(weights)"]] <- weights
   }
-  has_link <- loss_of(object)$link != "identity" || !is.null(object$problem$corrections$cause)
-  call <- call(object$estimator, call("~", if (has_link) quote(response) else response, 1))
-  emmeans::recover_data(call, terms, NULL, data = data, params = constants)
+  found
+}
+
+# The transformation of a response made by `scale()`, or NULL.
+response_scaling <- function(fit) {
+  response <- plain_response_expression(fit)
+  if (is_call_to(response, "scale")) {
+    scaled <- attributes(eval(response, fit$data, environment(fit$formula)))
+    centre <- scaled[["scaled:center"]] %||% 0
+    emmeans::make.tran("scale", y = 0, center = centre, scale = scaled[["scaled:scale"]] %||% 1)
+  }
 }
 
 # A mean that is not linear in its coefficients equals its linearisation at the estimate: the
@@ -43,7 +53,8 @@ emm_basis.censmiss <- function(object, trms, xlev, grid, vcov. = NULL, ...) {
     cbind(block, if (is_nonlinear(object) || any(object$n_kinks > 0)) remainder else 0)
   }
   at <- function(data) do.call(rbind, lapply(seq_along(fits), rows, data))
-  covariance <- na_to_zero(resolve_covariance(vcov., object))
+  inference <- inference_under(object, if (!is.null(vcov.)) resolve_covariance(vcov., object, ...))
+  covariance <- na_to_zero(inference$covariance[!is.na(estimates), !is.na(estimates), drop = FALSE])
   non_estimable <- matrix(NA)
   if (anyNA(estimates)) {
     seen <- take_rows(object$data, which(weights(fits[[1]]) != 0))
@@ -60,9 +71,10 @@ emm_basis.censmiss <- function(object, trms, xlev, grid, vcov. = NULL, ...) {
     nbasis = non_estimable,
     V = rbind(cbind(covariance, 0), 0),
     dffun = function(k, dfargs) dfargs$degrees(k),
-    dfargs = list(degrees = emmeans_degrees(inference_of(object), is.null(vcov.))),
+    dfargs = list(degrees = emmeans_degrees(inference)),
     misc = c(
       if (link != "identity") list(tran = link, inv.lbl = mean_label(loss_of(object))) else list(),
+      if (link == "identity") list(tran = response_scaling(object)),
       if (is_multi(object)) list(ylevs = list(tau = object$tau))
     )
   )
@@ -73,12 +85,11 @@ mean_label <- function(loss) {
 }
 
 # emmeans gives a contrast of the coefficients that are not aliased, and of the remainder.
-emmeans_degrees <- function(inference, is_default) {
+emmeans_degrees <- function(inference) {
   kept <- !is.na(inference$coefficients)
-  force(is_default)
   function(k) {
     contrast <- replace(numeric(length(kept)), kept, k[seq_len(sum(kept))])
-    if (is_default) contrast_degrees(inference, t(contrast)) else Inf
+    contrast_degrees(inference, t(contrast))
   }
 }
 

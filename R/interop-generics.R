@@ -12,10 +12,11 @@
 #' @param data Data frame with the rows of the fit's data, or `NULL` for the columns that it used.
 #' @param newdata Data frame to predict for, or `NULL`.
 #' @param se_fit `TRUE` or `FALSE`: add `.se.fit`?
-#' @param ... Not used.
+#' @param ... For `tidy()`, passed to [vcov.censmiss()].
 #' @return A data frame. `augment()` adds `.fitted` (on the response's scale) and, for the fit's own
 #'   rows, `.resid` and `.weight`. In `glance()`, `df.residual` is the fewest degrees of freedom of
-#'   any coefficient, which `mice::pool()` uses for them all.
+#'   any coefficient, which `mice::pool()` uses for them all. A fit with a
+#'   [likelihood][censmiss-packages] also has `logLik`, `AIC` and `BIC`.
 #' @examples
 #' fit <- pois_censmar(Surv(y, exact) ~ x2 + x3 + x4 + x5, counts_sim)
 #' tidy(fit, conf.int = TRUE, exponentiate = TRUE)
@@ -31,22 +32,25 @@ tidy.censmiss <- function(
   ...
 ) {
   x <- current_fit(x)
-  inference <- inference_of(x, type)
+  inference <- inference_of(x, type, ...)
   if (check_flag(conf.int)) {
     inference <- for_intervals(inference, x, conf.level)
     lapply(kink_interval_notes(inference), inform, template = "%s")
   }
   table <- interval_table(inference, x, if (conf.int) conf.level)
-  if (check_flag(exponentiate)) {
-    scaled <- intersect(c("estimate", "conf.low", "conf.high"), names(table))
-    table[scaled] <- exp(table[scaled])
+  # `mice::pool()` passes these, and its summary keeps only the term.
+  if (is_multi(x) && all(c("effects", "parametric") %in% ...names())) {
+    table[c("term", "component")] <- list(names(inference$coefficients), tau_labels(table$tau))
   }
+  exponentiated(table, exponentiate)
+}
 
-  # `mice::pool()` passes `effects`, and keeps levels apart only under this name.
-  if (is_multi(x) && "effects" %in% ...names()) {
-    table$component <- tau_labels(table$tau)
-  }
-  table
+exponentiated <- function(table, exponentiate) {
+  scaled <- intersect(
+    c("estimate", "conf.low", "conf.high")[check_flag(exponentiate)],
+    names(table)
+  )
+  replace(table, scaled, lapply(table[scaled], exp))
 }
 
 tidy_table <- function(table) {
@@ -59,14 +63,14 @@ tidy_table <- function(table) {
 
 # The tidy table of estimates laid out as the fit's own, with intervals unless `confidence` is NULL.
 interval_table <- function(inference, fit, confidence) {
-  table <- tidy_table(inference_table(inference))
+  table <- tidy_table(inference_table(inference, fit))
   if (!is.null(confidence)) {
     table[c("conf.low", "conf.high")] <- coefficient_intervals(inference, confidence)
   }
   if (!is_multi(fit)) {
     return(table)
   }
-  table$term <- unlist(lapply(fit$solutions, function(own) names(own$coefficients)))
+  table$term <- plain_names(fit)
   data.frame(table[1], tau = fit$tau[tau_position(fit)], table[-1])
 }
 
@@ -99,7 +103,11 @@ glance.censmiss <- function(x, ...) {
       loss = fit$loss,
       converged = fit$converged
     )
-    list2DF(c(shared, as.list(fit$counts[-1]), own, least_degrees(fit)))
+    likelihood <- likelihood_of(fit)
+    criteria <- if (!is.null(likelihood)) {
+      list(logLik = c(likelihood), AIC = stats::AIC(likelihood), BIC = stats::BIC(likelihood))
+    }
+    list2DF(c(shared, as.list(fit$counts[-1]), own, least_degrees(fit), criteria))
   })
 }
 

@@ -2,23 +2,23 @@
 # nolint start: object_name_linter.
 
 #' @exportS3Method ggplot2::autoplot
-autoplot.censmiss <- function(object, which = NULL, along = NULL, ...) {
-  draw_ggplot(fit_chart(object, which, along))
+autoplot.censmiss <- function(object, which = NULL, along = NULL, by = NULL, ...) {
+  draw_ggplot(styled(fit_chart(object, which, along, by), ...))
 }
 
 #' @exportS3Method ggplot2::autoplot
 autoplot.censmiss_diagnosis <- function(object, which = NULL, ...) {
-  draw_ggplot(diagnosis_chart(object, which))
+  draw_ggplot(styled(diagnosis_chart(object, which), ...))
 }
 
 #' @exportS3Method ggplot2::autoplot
 autoplot.censmiss_kink_test <- function(object, ...) {
-  draw_ggplot(kink_test_chart(object))
+  draw_ggplot(styled(kink_test_chart(object), ...))
 }
 
 #' @exportS3Method ggplot2::autoplot
 autoplot.censmiss_sensitivity <- function(object, ...) {
-  draw_ggplot(sensitivity_chart(object))
+  draw_ggplot(styled(sensitivity_chart(object), ...))
 }
 
 # nolint end
@@ -75,28 +75,59 @@ ggplot_layer <- function(part, kind) {
   )
 }
 
+# A strip cuts off what does not fit, so long names take two lines.
+panel_labels <- function(names) {
+  sub("^(.{20})(.{3,})$", "\\1\n\\2", shortened(names, 40))
+}
+
 draw_ggplot <- function(chart) {
   # ggplot2 cannot draw a band that is missing all along.
   marks <- chart$marks[chart$marks$kind != "band" | !is.na(chart$marks$lower), ]
   parts <- split(marks, marks$kind, drop = TRUE)
-  colours <- group_colours(levels(marks$group))
+  colours <- chart$colours
+  # Coordinates zoom in, where a scale's limits would drop marks.
+  coordinates <- if (chart$is_flipped) ggplot2::coord_flip else ggplot2::coord_cartesian
   ggplot2::ggplot() +
     unname(Map(ggplot_layer, parts, names(parts))) +
-    ggplot2::scale_colour_manual(values = colours, aesthetics = c("colour", "fill"), name = NULL) +
+    ggplot2::scale_colour_manual(
+      values = colours,
+      aesthetics = c("colour", "fill"),
+      name = NULL,
+      labels = shortened
+    ) +
     ggplot2::labs(title = chart$title, x = chart$x, y = chart$y) +
+    coordinates(xlim = chart$xlim, ylim = chart$ylim) +
     ggplot2::guides(
       colour = ggplot2::guide_legend(
+        ncol = legend_columns(names(colours)),
+        byrow = TRUE,
         override.aes = if ("cloud" %in% names(parts)) list(alpha = 1) else list()
       )
     ) +
     ggplot2::theme_minimal() +
     ggplot2::theme(legend.position = if (length(colours) > 1) "bottom" else "none") +
     list(
-      if (nlevels(marks$panel) > 1) ggplot2::facet_wrap("panel", scales = "free_y"),
+      if (length(colours) > 8) {
+        small <- ggplot2::element_text(size = 6)
+        ggplot2::theme(legend.text = small, legend.key.size = ggplot2::unit(0.6, "lines"))
+      },
+      if (chart$is_flipped && length(chart$ticks) > 20) {
+        ggplot2::theme(
+          axis.text.y = ggplot2::element_text(size = max(4, 180 / length(chart$ticks)))
+        )
+      },
+      if (nlevels(marks$panel) > 1) {
+        ggplot2::facet_wrap(
+          "panel",
+          scales = if (chart$shares_scale) "fixed" else "free_y",
+          labeller = ggplot2::as_labeller(panel_labels)
+        )
+      },
       if (!is.null(chart$ticks)) {
         ggplot2::scale_x_continuous(
           breaks = unname(chart$ticks),
-          labels = names(chart$ticks),
+          labels = shortened(names(chart$ticks), 45),
+          guide = ggplot2::guide_axis(check.overlap = !chart$is_flipped),
           minor_breaks = NULL,
           expand = ggplot2::expansion(add = 0.4)
         )

@@ -36,8 +36,7 @@ kink_test <- function(fit, replicates = 999, type = c("joint", "paper"), trim = 
     abort_input(
       c(
         "`kink_test()` needs a fit from `mker_mnar()`, or with a `kink`, at one level.",
-        "`at_tau()` takes one out of",
-        "several."
+        "`at_tau()` takes one out of several."
       )
     )
   }

@@ -69,6 +69,13 @@ response_variance.censmiss_count <- function(part, fit, mean) {
 }
 
 #' @export
+log_likelihood.censmiss_count <- function(part, fit) {
+  if (!anyNA(fit$problem$corrections$status$values)) {
+    structure(-fit$loss, df = as.double(part$family == "negbin"))
+  }
+}
+
+#' @export
 paper_lacks.censmiss_count <- function(part, fit) {
   if (part$family == "negbin") "the negative binomial"
 }

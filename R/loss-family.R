@@ -82,6 +82,20 @@ part_findings.censmiss_family <- function(part, fit) {
   if (part$is_binary) few_events_finding(fit)
 }
 
+#' @export
+log_likelihood.censmiss_family <- function(part, fit) {
+  used <- fit$final_weights != 0
+  response <- fit$problem$response[used]
+  mean <- take(fitted(fit), fit$kept)[used]
+  if (!is.null(fit$problem$corrections$censoring)) {
+    NULL
+  } else if (part$is_binary) {
+    sum(stats::dbinom(response, 1, mean, log = TRUE))
+  } else if (part$variance == "mu" && all(response == round(response))) {
+    sum(stats::dpois(response, mean, log = TRUE))
+  }
+}
+
 # With fewer of the rarer response than this for each coefficient, estimates lie too far from zero.
 fewest_events_per_coefficient <- 3
 
@@ -94,8 +108,7 @@ few_events_finding <- function(fit) {
       "thin data",
       c(
         "The rarer response occurs in only %s, for %s, too few for the estimates or",
-        "intervals to be",
-        "reliable. Use fewer terms."
+        "intervals to be reliable. Use fewer terms."
       ),
       count_of(rarer, "row"),
       count_of(size, "coefficient")

@@ -1,6 +1,6 @@
 #' What a fit can do
 #'
-#' Fits from all five estimators share the class `censmiss` and these methods. A fit is a plain list
+#' All fits share the class `censmiss` and these methods. A fit is a plain list
 #' that holds the columns it used, so it can be saved, and works without its data. Its `converged`
 #' says whether every step converged, `unique` whether no other estimate has the same `loss`, and
 #' `counts` how much was censored, missing or lost. Its other parts are not part of the interface,
@@ -27,12 +27,7 @@
 #' @seealso [summary.censmiss()], [vcov.censmiss()], [predict.censmiss()], [anova.censmiss()],
 #'   [plot.censmiss()], [tidy.censmiss()], [correction_models()], [boot_fit()], [diagnose()] and
 #'   [sensitivity()].
-#'
-#'   Fits also work with `sandwich::estfun()` (the plain sandwich's rows; a subject's or cluster's
-#'   influence is on its first row), `sandwich::vcovCL()`,
-#'   `lmtest::coeftest()`, `car::linearHypothesis()`, `emmeans::emmeans()` and `mice::pool()`.
-#'   car's tests use the fit's covariance but the chi-squared distribution, so in small samples
-#'   prefer [anova()][anova.censmiss].
+#'   [censmiss-packages] lists the functions of other packages.
 #' @examples
 #' fit <- wcqr_miss(Ozone ~ Solar.R + Wind, airquality)
 #' head(cbind(fitted(fit), residuals(fit), weights(fit)))
@@ -139,6 +134,7 @@ terms.censmiss <- function(x, ...) {
 #' @rdname censmiss-methods
 #' @export
 model.frame.censmiss <- function(formula, ...) {
+  refuse_least_squares_test(sys.function(sys.parent()), formula)
   terms <- terms(formula)
   data <- used_data(formula)
   exprs <- as.list(attr(terms, "variables"))[-1]
@@ -163,7 +159,9 @@ model.matrix.censmiss <- function(object, ...) {
   data <- used_data(object)
   gradient <- linear_predictor(single_fits(object)[[1]], data, gradient = TRUE)$gradient
   rownames(gradient) <- row.names(data)
-  assign <- if (ncol(gradient) == length(object$spec$assign)) object$spec$assign
+  assign <- object$spec$assign
+  # The bends belong to no term of the formula, so they count as one more.
+  assign <- if (!is.null(assign)) c(assign, rep(max(assign) + 1L, ncol(gradient) - length(assign)))
   structure(gradient, assign = assign, contrasts = object$spec$contrasts)
 }
 

@@ -38,6 +38,12 @@ bends_of <- function(fit) {
   )
 }
 
+# Which stacked coefficients are the places of kinks.
+is_kink <- function(fit) {
+  own <- function(solution) rev(seq_along(solution$coefficients) <= (solution$n_kinks %||% 0))
+  stats::setNames(unlist(lapply(solutions_of(fit), own)), rownames(fit$covariance))
+}
+
 kink_name <- function(fit) {
   fit$spec$names[fit$spec$kink]
 }
@@ -50,20 +56,27 @@ model_at.censmiss_kinked <- function(part, fit, input, gradient, strict) {
   if (fit$n_kinks == 0) {
     return(found)
   }
+  bends <- bends_at(fit, covariate)
+  found$values <- found$values + bends$values
+  if (gradient) {
+    found$gradient <- cbind(found$gradient, bends$gradient)
+  }
+  found
+}
+
+# What the bends add to the mean at these values of the covariate, and its gradient.
+bends_at <- function(fit, covariate) {
   model <- list(
     kind = "kinked",
     columns = list(),
     offset = numeric(length(covariate)),
-    covariate = na_to_zero(covariate)
+    covariate = na_to_zero(as.vector(covariate))
   )
   at <- unlist(unname(bends_of(fit)))
   bends <- evaluate_model(model, length(covariate), at, fit$control)
-  found$values <- found$values + bends$values
-  if (gradient) {
-    bends$gradient[is.na(covariate), ] <- NA
-    found$gradient <- cbind(found$gradient, `colnames<-`(bends$gradient, names(at)))
-  }
-  found
+  bends$gradient[is.na(covariate), ] <- NA
+  colnames(bends$gradient) <- names(at)
+  bends
 }
 
 #' @export
@@ -112,13 +125,30 @@ segment_slopes <- function(fit, inference) {
   table
 }
 
+# Whose slopes the coefficients give, where the covariate interacts with others.
+slope_reference <- function(fit) {
+  spec <- fit$spec
+  where <- function(name) {
+    levels <- spec$levels[[name]] %||% c("FALSE", "TRUE")
+    contrasts <- spec$contrasts[[name]]
+    if (is.null(contrasts)) {
+      return(paste(name, "= 0"))
+    }
+    coding <- stats::contrasts(structure(factor(levels, levels), contrasts = contrasts))
+    reference <- levels[rowSums(coding != 0) == 0]
+    if (length(reference) == 1) paste(name, "=", reference) else paste(name, "is averaged over")
+  }
+  others <- vapply(interacting_expressions(spec, all.vars(kink_expression(fit))), variable_name, "")
+  if (length(others) > 0) paste(", where", toString(vapply(others, where, "")))
+}
+
 #' @export
 part_summary.censmiss_kinked <- function(part, fit, inference) {
   slopes <- segment_slopes(fit, inference)
   kinks <- bends_of(fit)$kinks
   tables <- stats::setNames(
     list(slopes),
-    sprintf("Slope of %s in each segment", kink_name(fit))
+    paste0("Slope of ", kink_name(fit), " in each segment", slope_reference(fit))
   )
   if (length(kinks) > 0) {
     interval <- coefficient_intervals(inference, 0.95)[names(kinks), , drop = FALSE]

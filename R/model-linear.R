@@ -39,6 +39,18 @@ covariate_expressions <- function(spec) {
   variables[setdiff(seq_along(variables), attr(spec$terms, "offset"))]
 }
 
+# The variables of the formula that share a term with one made from these columns.
+interacting_expressions <- function(spec, columns) {
+  factors <- attr(spec$terms, "factors") > 0
+  if (length(factors) == 0) {
+    return(list())
+  }
+  variables <- as.list(attr(spec$terms, "variables"))[-1]
+  is_own <- vapply(variables, function(expr) any(all.vars(expr) %in% columns), NA)
+  terms <- colSums(factors[is_own, , drop = FALSE]) > 0
+  variables[!is_own & rowSums(factors[, terms, drop = FALSE]) > 0]
+}
+
 # The values of each covariate that is not constant, on the problem's `rows`, by name.
 covariate_values <- function(spec, data, kept, rows) {
   names <- vapply(covariate_expressions(spec), variable_name, "")

@@ -25,6 +25,9 @@ part_diagnosis.default <- function(part, fit) NULL
 part_charts.default <- function(part) NULL
 
 #' @export
+log_likelihood.default <- function(part, fit) NULL
+
+#' @export
 paper_lacks.default <- function(part, fit) NULL
 
 #' @export

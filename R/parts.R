@@ -137,5 +137,9 @@ loss_target <- function(part, fit, name) UseMethod("loss_target")
 # The variance of the response at this mean, if the loss has one.
 response_variance <- function(part, fit, mean) UseMethod("response_variance")
 
+# The log likelihood of unweighted, independent rows, if it is one. Its `df` counts the parameters
+# beside the coefficients.
+log_likelihood <- function(part, fit) UseMethod("log_likelihood")
+
 # Whether its solution moves smoothly with the weights, as a jackknife of small units needs.
 is_smooth <- function(part) UseMethod("is_smooth")

@@ -73,8 +73,19 @@ vcov.censmiss_model <- function(object, ...) {
 }
 
 #' @export
-tidy.censmiss_model <- function(x, ...) {
-  tidy_table(model_table(x))
+tidy.censmiss_model <- function(
+  x,
+  conf.int = FALSE, # nolint: object_name_linter.
+  conf.level = 0.95, # nolint: object_name_linter.
+  exponentiate = FALSE,
+  ...
+) {
+  table <- tidy_table(model_table(x))
+  if (check_flag(conf.int)) {
+    ends <- t_interval(table$estimate, table$std.error, x$degrees %||% Inf, conf.level)
+    table[c("conf.low", "conf.high")] <- list(ends[, 1], ends[, 2])
+  }
+  exponentiated(table, exponentiate)
 }
 
 model_table <- function(model) {
@@ -84,15 +95,17 @@ model_table <- function(model) {
 #' @export
 print.censmiss_model <- function(x, digits = max(3, getOption("digits") - 3), ...) {
   write_lines(describe_model(x))
-  if (length(x$coefficients) > 0) {
+  aliased <- is.na(x$coefficients)
+  if (!all(aliased)) {
     stats::printCoefmat(
-      model_table(x),
+      model_table(x)[!aliased, , drop = FALSE],
       digits = digits,
       signif.stars = FALSE
     )
   }
   test <- x$overidentification
   write_lines(c(
+    if (any(aliased)) sprintf("The other terms account for %s.", code(names(which(aliased)))),
     if (!is.null(x$instruments)) sprintf("Instruments: %s.", term_list(x$instruments)),
     if (!is.null(x$strength)) sprintf("Instrument strength: first-stage F = %.1f.", x$strength),
     if (!is.null(test)) {

@@ -24,11 +24,9 @@ summary.censmiss <- function(object, type = NULL, ...) {
     ))
   }
   inference <- for_intervals(inference_of(object, type, ...), object, 0.95)
-  table <- inference_table(inference)
+  table <- inference_table(inference, object)
   degrees <- stats::setNames(coefficient_degrees(inference), rownames(table))
   degrees[is.na(table[, 2])] <- NA
-  # That a kink is not at zero is of no interest.
-  table[names(bends_of(object)$kinks), 3:4] <- NA
   summary <- list(
     title = fit_title(object),
     call = object$call,

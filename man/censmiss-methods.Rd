@@ -60,7 +60,7 @@ kink model, the matrix is the gradient of the mean at the estimate.
 }
 }
 \description{
-Fits from all five estimators share the class \code{censmiss} and these methods. A fit is a plain list
+All fits share the class \code{censmiss} and these methods. A fit is a plain list
 that holds the columns it used, so it can be saved, and works without its data. Its \code{converged}
 says whether every step converged, \code{unique} whether no other estimate has the same \code{loss}, and
 \code{counts} how much was censored, missing or lost. Its other parts are not part of the interface,
@@ -79,10 +79,5 @@ update(fit, . ~ . + Temp)
 \code{\link[=summary.censmiss]{summary.censmiss()}}, \code{\link[=vcov.censmiss]{vcov.censmiss()}}, \code{\link[=predict.censmiss]{predict.censmiss()}}, \code{\link[=anova.censmiss]{anova.censmiss()}},
 \code{\link[=plot.censmiss]{plot.censmiss()}}, \code{\link[=tidy.censmiss]{tidy.censmiss()}}, \code{\link[=correction_models]{correction_models()}}, \code{\link[=boot_fit]{boot_fit()}}, \code{\link[=diagnose]{diagnose()}} and
 \code{\link[=sensitivity]{sensitivity()}}.
-
-Fits also work with \code{sandwich::estfun()} (the plain sandwich's rows; a subject's or cluster's
-influence is on its first row), \code{sandwich::vcovCL()},
-\code{lmtest::coeftest()}, \code{car::linearHypothesis()}, \code{emmeans::emmeans()} and \code{mice::pool()}.
-car's tests use the fit's covariance but the chi-squared distribution, so in small samples
-prefer \link[=anova.censmiss]{anova()}.
+\link{censmiss-packages} lists the functions of other packages.
 }

@@ -7,7 +7,7 @@
 \alias{plot.censmiss_sensitivity}
 \title{Plots of fits, tests and diagnoses}
 \usage{
-\method{plot}{censmiss}(x, which = NULL, along = NULL, ...)
+\method{plot}{censmiss}(x, which = NULL, along = NULL, by = NULL, ...)
 
 \method{plot}{censmiss_diagnosis}(x, which = NULL, ...)
 
@@ -20,10 +20,15 @@
 
 \item{which}{Text or \code{NULL}: the plot. \code{NULL} is the first that the object has.}
 
-\item{along}{Column name or \code{NULL}: the numeric covariate for \code{"fit"}. The default is the kink
-covariate, or else the first. Other covariates are at their median or commonest value.}
+\item{along}{Column name or \code{NULL}: the covariate for \code{"fit"}, which may be a factor. The default
+is the kink covariate, or else the first numeric one. Other covariates are at their median or
+commonest value, and the title gives any that interact with it.}
 
-\item{...}{Not used.}
+\item{by}{Column name or \code{NULL}: a covariate for each of whose values \code{"fit"} draws a curve. A
+number with over five values is shown at its 10th, 50th and 90th percentiles.}
+
+\item{...}{Any of \code{main}, \code{xlab} and \code{ylab} (text), \code{xlim} and \code{ylim} (two numbers), and \code{col}
+(a colour for each group). Other arguments give a warning.}
 }
 \value{
 \code{plot()} invisibly returns the data frame of what it drew, and \code{autoplot()} a ggplot.
@@ -35,15 +40,18 @@ Bands and intervals are pointwise, at 95\%. A kink's interval is shaded.
 \details{
 \tabular{ll}{
    \strong{\code{which}} \tab \strong{Shows} \cr
-   \code{"fit"} \tab The fitted curve along one covariate, with its band, kinks and partial residuals \cr
-   \code{"coefficients"} \tab Each coefficient against \code{tau}, beside the complete-case fit \cr
+   \code{"fit"} \tab The fit along one covariate, with its intervals, kinks and partial residuals \cr
+   \code{"coefficients"} \tab A forest plot or, with several levels, each coefficient against \code{tau} \cr
    \code{"residuals"} \tab Residuals against fitted values \cr
    \code{"weights"} \tab Each row's final weight against its response \cr
-   \code{"censoring"} \tab The censoring curve, for \code{\link[=er_censmar]{er_censmar()}} \cr
-   \code{"retention"} \tab The share still seen at each visit, for \code{\link[=mker_mnar]{mker_mnar()}} \cr
-   \code{"bic"} \tab BIC against the number of kinks, for \code{\link[=mker_mnar]{mker_mnar()}} \cr
+   \code{"censoring"} \tab The censoring curve, for censored times \cr
+   \code{"retention"} \tab The share still seen at each visit, for a panel \cr
+   \code{"bic"} \tab BIC against the number of kinks, for a fit with kinks \cr
 }
 
+
+Coefficients stand beside those of complete cases, if those differ. A forest plot leaves out the
+intercept and the kinks' places, which are on other scales.
 
 A \code{\link[=diagnose]{diagnose()}} result has \code{"balance"}, \code{"calibration"} and \code{"weights"}. A \code{\link[=kink_test]{kink_test()}} shows its
 process, and a \code{\link[=sensitivity]{sensitivity()}} result each estimate against the shift. Plots of rows show at most
@@ -53,5 +61,7 @@ process, and a \code{\link[=sensitivity]{sensitivity()}} result each estimate ag
 fit <- mker_mnar(y ~ x + z, panel_sim, kink = ~x, id = ~id, visit = ~visit)
 plot(fit)
 plot(fit, "retention")
+chicks <- censmiss(weight ~ factor(Time) * Diet, ChickWeight, cluster = ~Chick)
+plot(chicks, along = "Time", by = "Diet", main = "Growth", ylab = "Weight (g)")
 if (requireNamespace("ggplot2", quietly = TRUE)) ggplot2::autoplot(fit, "bic")
 }

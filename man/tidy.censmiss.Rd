@@ -31,7 +31,7 @@ rate ratios?}
 
 \item{type}{Text or \code{NULL}: one of the types below.}
 
-\item{...}{Not used.}
+\item{...}{For \code{tidy()}, passed to \code{\link[=vcov.censmiss]{vcov.censmiss()}}.}
 
 \item{data}{Data frame with the rows of the fit's data, or \code{NULL} for the columns that it used.}
 
@@ -42,7 +42,8 @@ rate ratios?}
 \value{
 A data frame. \code{augment()} adds \code{.fitted} (on the response's scale) and, for the fit's own
 rows, \code{.resid} and \code{.weight}. In \code{glance()}, \code{df.residual} is the fewest degrees of freedom of
-any coefficient, which \code{mice::pool()} uses for them all.
+any coefficient, which \code{mice::pool()} uses for them all. A fit with a
+\link[=censmiss-packages]{likelihood} also has \code{logLik}, \code{AIC} and \code{BIC}.
 }
 \description{
 \code{tidy()} has a row per coefficient, \code{glance()} a row per fit, and \code{augment()} a row per row of

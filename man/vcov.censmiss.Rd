@@ -27,7 +27,8 @@ are taken to be right.}
 
 \item{...}{For \code{confint()}, passed to \code{vcov()}.}
 
-\item{parm}{Names or numbers of coefficients. The default is all.}
+\item{parm}{Names or numbers of coefficients. The default is all, and a plain name picks a
+coefficient at every level.}
 
 \item{level}{Number: the confidence level.}
 

@@ -9,9 +9,9 @@ case $1 in
   package) ;;
   demo) packages="$packages AER nlme foreign" ;;
   test)
-    packages="$packages testthat withr AER car clubSandwich data.table emmeans estimability foreign
-      future future.apply geepack ggplot2 haven lmtest MASS mets mice nlme quantreg readr
-      sandwich segmented survey tibble timereg VGAM" ;;
+    packages="$packages testthat withr AER car clubSandwich data.table effects emmeans estimability
+      foreign future future.apply geepack ggeffects ggplot2 haven insight lmtest MASS mets mice
+      multcomp nlme parameters quantreg readr sandwich segmented survey tibble timereg VGAM" ;;
   lint) packages="$packages lintr roxygen2 jsonlite" ;;
   docs) packages="$packages knitr rmarkdown" commands="pandoc qpdf xz" ;;
   bench) packages="$packages quantreg conquer segmented VGAM" ;;

@@ -10,7 +10,12 @@ results <- as.data.frame(testthat::test_dir(
   reporter = "check",
   stop_on_failure = FALSE
 ))
-failed <- sum(results$failed, results$error, results$warning)
+# `make test` installs every suggested package, so a skip for want of one is a fault.
+lacks_package <- function(result) {
+  inherits(result, "expectation_skip") && grepl("installed|loaded", conditionMessage(result))
+}
+absent <- Filter(lacks_package, unlist(results$result, recursive = FALSE))
+failed <- sum(results$failed, results$error, results$warning, length(absent))
 cat(sprintf(
   "%d passed, %d failed, %d skipped\n",
   sum(results$passed),

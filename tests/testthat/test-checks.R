@@ -87,8 +87,9 @@ test_that("short follow-up is a warning even where the mean weight is near 1", {
 test_that("a horizon at which a few rows stand for many is a warning, whose advice works", {
   late <- expect_caution(
     er_censmar(Surv(time, status) ~ sex, survival::lung, horizon = 1000),
-    "only 2 rows at the horizon.*`horizon = 735`"
+    "ends at 965 where sex = 2.*such as 735"
   )
+  expect_caution(update(late, . ~ age), "only 2 rows at the horizon.*`horizon = 735`")
   advised <- expect_silent(update(late, horizon = 735))
   expect_lt(disagreement(advised, restricted_means(advised, survival::lung)), 1)
   expect_refusal(update(late, censoring = ~ strata(time > 300)), "cannot use the time itself")

@@ -11,6 +11,7 @@ test_that("exported names, arguments and defaults are those released", {
   }
   namespace <- asNamespace("censmiss")
   methods <- getNamespaceInfo(namespace, "S3methods")
+  methods <- methods[paste(methods[, 1], methods[, 2], sep = ".") %in% ls(namespace), ]
   # The generics of a problem's parts are the package's own affair.
   methods <- methods[!methods[, 1] %in% ls(namespace), ]
   names <- sort(
@@ -31,6 +32,14 @@ test_that("exported names, arguments and defaults are those released", {
   expect_snapshot_file(path, "interface.txt", cran = TRUE)
 })
 
+# Version 0.1.0 tested that a kink is at zero, which means nothing.
+without_kink_tests <- function(table) {
+  if (!is.null(table)) {
+    table[startsWith(table$term, "kink"), c("statistic", "p.value")] <- NA
+  }
+  table
+}
+
 # Never rebuild these files. A new format gets a new folder, from tools/save-fits.R.
 saved_files <- c(names(estimator_cases), "wcqr_callback", "censmiss_multi")
 format_1 <- lapply(setNames(nm = saved_files), function(name) {
@@ -40,7 +49,7 @@ format_1 <- lapply(setNames(nm = saved_files), function(name) {
 for (name in names(format_1)) {
   test_that(paste(name, "in format 1 still opens whole"), {
     saved <- format_1[[name]]
-    expect_equal(tidy(saved$fit), saved$tidy)
+    expect_equal(tidy(saved$fit), without_kink_tests(saved$tidy))
     expect_equal(predict(saved$fit, saved$newdata, se.fit = TRUE), saved$prediction)
   })
 }
@@ -59,7 +68,9 @@ for (name in names(old_fits)) {
   test_that(paste(name, "in format 1 works with every method, and gives what it gave"), {
     fit <- old_fits[[name]]
     expect_identical(fit$format_version, 1L)
-    expect_equal(refit_results(fit), released$results[[name]], tolerance = 1e-7)
+    expected <- released$results[[name]]
+    expected["sensitivity"] <- list(without_kink_tests(expected$sensitivity))
+    expect_equal(refit_results(fit), expected, tolerance = 1e-7)
     expect_match(printed(fit), "Coefficients")
     expect_match(printed(summary(fit)), "Std. Error")
     expect_match(printed(diagnose(fit)), "Effective sample size")

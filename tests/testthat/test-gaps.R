@@ -178,7 +178,7 @@ test_that("what is to be shifted or followed is checked", {
   expect_equal(tidy(everyone), tidy(sensitivity(fit, 0.5)))
   expect_refusal(sensitivity(fit, contrast = c(z = 1)), "named by coefficients")
   expect_refusal(sensitivity(fit, contrast = 1:2), "one for each")
-  expect_refusal(sensitivity(fit, among = ~ site == 1), "`site` is not in the data")
+  expect_refusal(sensitivity(fit, among = ~ site == 1), "`site` is not one")
   expect_refusal(sensitivity(fit, among = x > 100), "holds in no row")
   expect_refusal(sensitivity(fit, among = "drug"), "must be TRUE or FALSE")
   expect_refusal(sensitivity(fit, correction = "status"), "must be one of \"dropout\"")

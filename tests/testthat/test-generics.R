@@ -179,7 +179,7 @@ test_that("sandwich's other covariances are right, or refused", {
     sandwich::vcovCL(fit, ~carb, type = "HC0"),
     sandwich::vcovCL(lm(mpg ~ wt, mtcars), ~carb, type = "HC0")
   )
-  expect_refusal(sandwich::vcovHC(fit, "HC3"), "must be one of")
+  expect_refusal(sandwich::vcovHC(update(fit, tau = 0.8), "HC3"), "must be one of")
 
   d <- transform(shared_data()[360:1, ], site = id %% 30)
   panel <- mker_mnar(r ~ x + z, d, ~x, ~id, ~visit, n_kinks = 1)

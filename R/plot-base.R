@@ -1,0 +1,132 @@
+# Draws a chart with base graphics.
+
+draw_base <- function(chart) {
+  panels <- split(chart$marks, chart$marks$panel)
+  colours <- chart$colours
+  columns <- legend_columns(names(colours))
+  settings <- list()
+  if (length(panels) > 1) {
+    settings$mfrow <- rev(grDevices::n2mfrow(min(length(panels), 12)))
+  }
+  if (length(colours) > 1 || length(panels) > 1) {
+    legend_lines <- if (length(colours) > 1) 1 + 0.8 * ceiling(length(colours) / columns) else 0
+    settings$oma <- c(legend_lines, 0, 2 * (length(panels) > 1), 0)
+  }
+  if (length(settings) > 0 || chart$is_flipped) {
+    before <- graphics::par(c(settings, list(mar = c(4, 4.5, 2.5, 1))))
+    on.exit(graphics::par(before))
+  }
+  if (chart$is_flipped) {
+    chart <- with_room_for_ticks(chart)
+  }
+  for (k in seq_along(panels)) {
+    title <- if (length(panels) > 1) shortened(names(panels))[k] else chart$title
+    draw_panel(panels[[k]], chart, title)
+  }
+  if (length(panels) > 1) {
+    graphics::title(chart$title, font.main = 1, outer = TRUE)
+  }
+  if (length(colours) > 1) {
+    draw_legend(colours, columns)
+  }
+  invisible(chart$marks)
+}
+
+# Widens the left margin for the ticks' names, which shrink until each has a line.
+with_room_for_ticks <- function(chart) {
+  names(chart$ticks) <- shortened(names(chart$ticks), 45)
+  width <- max(graphics::strwidth(names(chart$ticks), "inches"))
+  lines <- graphics::par("pin")[2] / graphics::par("csi")
+  room <- 0.4 * graphics::par("fin")[1]
+  chart$tick_size <- min(1, room / width, max(0.4, lines / length(chart$ticks)))
+  margins <- graphics::par("mai")
+  margins[2] <- chart$tick_size * width + graphics::par("csi") * (1.5 + 1.5 * nzchar(chart$x))
+  graphics::par(mai = margins)
+  chart
+}
+
+draw_legend <- function(colours, columns) {
+  labels <- shortened(names(colours))
+  width <- columns * (max(graphics::strwidth(labels, "inches")) + 0.5)
+  graphics::legend(
+    graphics::grconvertX(0.5, "ndc"),
+    graphics::grconvertY(0, "ndc"),
+    legend = labels,
+    fill = colours,
+    border = NA,
+    bty = "n",
+    xjust = 0.5,
+    yjust = 0,
+    xpd = NA,
+    cex = min(if (length(colours) > columns) 0.8 else 1, graphics::par("din")[1] / width),
+    ncol = columns
+  )
+}
+
+draw_panel <- function(marks, chart, title) {
+  span <- function(values) if (any(is.finite(values))) range(values, finite = TRUE) else c(0, 1)
+  ticks <- chart$ticks
+  scaled <- if (chart$shares_scale) chart$marks else marks
+  limits <- list(
+    chart$xlim %||% (span(marks$x) + if (is.null(ticks)) 0 else c(-0.3, 0.3)),
+    chart$ylim %||% span(unlist(scaled[c("y", "lower", "upper")]))
+  )
+  # The sides on which the chart's x and y are drawn.
+  sides <- if (chart$is_flipped) 2:1 else 1:2
+  graphics::plot.new()
+  graphics::plot.window(limits[[sides[1]]], limits[[sides[2]]])
+  graphics::box(bty = "l")
+  graphics::axis(sides[2])
+  if (chart$is_flipped) {
+    graphics::axis(2, ticks, names(ticks), las = 1, cex.axis = chart$tick_size, gap.axis = -0.5)
+    graphics::title(xlab = chart$y)
+    graphics::title(ylab = chart$x, line = graphics::par("mar")[2] - 1.2)
+  } else {
+    graphics::axis(1, ticks, names(ticks) %||% TRUE)
+    graphics::title(xlab = chart$x, ylab = chart$y)
+  }
+  width <- if (is.character(title)) max(graphics::strwidth(title, "inches", cex = 1.2)) else 0
+  graphics::title(title, font.main = 1, cex.main = 1.2 * min(1, graphics::par("pin")[1] / width))
+  for (part in split(marks, marks[c("group", "kind")], drop = TRUE)) {
+    colour <- chart$colours[[as.integer(part$group[1])]]
+    draw_marks(part, as.character(part$kind[1]), colour, chart$is_flipped)
+  }
+}
+
+draw_marks <- function(part, kind, colour, is_flipped) {
+  at <- function(x, y) if (is_flipped) list(x = y, y = x) else list(x = x, y = y)
+  faint <- function(alpha) grDevices::adjustcolor(colour, alpha)
+  switch(
+    kind,
+    reference = graphics::lines(part$x, part$y, col = "grey50", lty = 2),
+    horizontal = graphics::abline(
+      h = at(NULL, part$y)$y,
+      v = at(NULL, part$y)$x,
+      col = "grey50",
+      lty = 2
+    ),
+    vertical = graphics::abline(v = part$x, col = colour, lty = 3),
+    span = graphics::rect(
+      part$x[c(TRUE, FALSE)],
+      graphics::par("usr")[3],
+      part$x[c(FALSE, TRUE)],
+      graphics::par("usr")[4],
+      col = faint(0.1),
+      border = NA
+    ),
+    cloud = graphics::points(at(part$x, part$y), pch = 16, cex = 0.6, col = faint(0.3)),
+    band = graphics::polygon(
+      c(part$x, rev(part$x)),
+      c(part$lower, rev(part$upper)),
+      col = faint(0.2),
+      border = NA
+    ),
+    interval = graphics::lines(
+      at(rep(part$x, each = 3), c(rbind(part$lower, part$upper, NA))),
+      col = colour,
+      lwd = 2
+    ),
+    line = graphics::lines(at(part$x, part$y), col = colour, lwd = 2),
+    point = graphics::points(at(part$x, part$y), pch = 16, col = colour)
+  )
+}
