@@ -56,7 +56,7 @@ validate: install
 	Rscript validation/run.R $(STUDIES)
 
 bench: needs-bench install
-	Rscript bench/run.R
+	Rscript bench/run.R $(TABLES)
 
 fuzz: needs-test install
 	Rscript tools/fuzz.R $(CASES)

@@ -34,7 +34,7 @@ outcome_at_horizon <- function(read, uncut, choice) {
   is_event <- (is_before & !uncut$status %in% 0) |
     (uncut$status %in% 1 & uncut$values <= horizon + 1e-10 * abs(horizon)) %in% TRUE
   is_event <- is_event & (read$complete %||% TRUE)
-  causes <- ifelse(is_event, uncut$is_cause %||% 1, 0)
+  causes <- replace(uncut$is_cause %||% rep(1, length(time)), !is_event, 0)
   if (!any(causes %in% 1)) {
     abort_input(
       "No event%s is seen by the horizon.",

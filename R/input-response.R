@@ -177,11 +177,13 @@ decode_causes <- function(coded, name) {
   } else if (is.numeric(coded) && 0 %in% coded) {
     0
   }
-  codes <- list(codes = as.character(coded))
+  numbered <- number_values(as.vector(unclass(coded)))
+  labels <- if (is.factor(coded)) levels(coded)[numbered$labels] else as.character(numbered$labels)
+  codes <- list(codes = labels[numbered$index])
   if (is.null(censored) || NCOL(coded) > 1) {
     return(c(decode_status(coded, name), codes))
   }
-  events <- setdiff(as.character(sort(unique(coded))), censored)
+  events <- setdiff(labels[order(numbered$labels)], censored)
   event <- sprintf("%s is %s", code(name), sub(", ([^,]*)$", " or \\1", listing(events)))
   c(list(status = as.double(coded != censored), event = event), codes)
 }

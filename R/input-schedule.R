@@ -163,11 +163,12 @@ scheduling_advice <- paste(
 
 # A visit that nobody was seen at has no row to stand for those who were due.
 check_every_visit_seen <- function(panel, names) {
-  empty <- setdiff(panel$visit[panel$stays], panel$visit[panel$seen])
+  has_any <- function(rows) tabulate(panel$visit[rows], length(panel$labels)) > 0
+  empty <- which(has_any(panel$stays) & !has_any(panel$seen))
   if (length(empty) > 0) {
     abort_input(
       "Nobody has a complete row at visit %s: there is an NA in %s. Leave it out with `subset`.",
-      listing(format(panel$labels[sort(empty)], trim = TRUE)),
+      listing(format(panel$labels[empty], trim = TRUE)),
       code(names)
     )
   }

@@ -14,6 +14,7 @@ car_degrees <- function(test, fit) {
 Anova.censmiss <- function(mod, type = "II", test.statistic = "Chisq", vcov. = NULL, ...) {
   fit <- current_fit(mod)
   refuse_levels(fit, "Anova")
+  refuse_arguments(...names(), "white.adjust", "`vcov.`")
   if (is_nonlinear(fit)) {
     abort_input("`Anova()` needs a linear formula. `anova()` tests each parameter of this one.")
   }
@@ -47,6 +48,7 @@ linearHypothesis.censmiss <- function(
   ...
 ) {
   fit <- current_fit(model)
+  refuse_arguments(...names(), "white.adjust", "`vcov.`")
   inference <- inference_under(fit, if (!is.null(vcov.)) resolve_covariance(vcov., fit))
   kept <- !is.na(inference$coefficients)
   options <- list(error.df = car_degrees(test, fit), suppress.vcov.msg = is.null(vcov.))

@@ -12,7 +12,7 @@ Effect.censmiss <- function(focal.predictors, mod, ..., vcov. = NULL) {
   if (any(unlist(list(...)[intersect(...names(), c("residuals", "partial.residuals"))]))) {
     abort_input("effects cannot give this fit's partial residuals. `plot()` draws them.")
   }
-  size <- length(fit$spec$names)
+  size <- sum(!is.na(fit$coefficients[seq_along(fit$spec$names)]))
   effect <- effects::Effect(focal.predictors, linear_stand_in(fit), ..., vcov. = diag(size))
   design <- effect$model.matrix
   bends <- if (has_kinks(fit)) bends_at(fit, design[, fit$spec$kink])

@@ -15,6 +15,28 @@ get_data.censmiss <- function(x, ...) {
   take_rows(fit$data[names], which(has_covariates(fit)))
 }
 
+#' @exportS3Method insight::get_residuals
+get_residuals.censmiss <- function(x, ...) {
+  take(residuals(x), which(has_covariates(current_fit(x))))
+}
+
+#' @exportS3Method insight::get_weights
+get_weights.censmiss <- function(x, ...) {
+  take(weights(x), which(has_covariates(current_fit(x))))
+}
+
+#' @exportS3Method insight::get_modelmatrix
+get_modelmatrix.censmiss <- function(x, data = NULL, ...) {
+  fit <- current_fit(x)
+  rows <- read_newdata(fit, data %||% get_data.censmiss(fit))
+  linear_predictor(single_fits(fit)[[1]], rows, gradient = TRUE)$gradient
+}
+
+#' @exportS3Method insight::get_deviance
+get_deviance.censmiss <- function(x, ...) {
+  abort_input("A fit has no deviance or residual standard error. `glance()` has its loss.")
+}
+
 #' @exportS3Method insight::n_obs
 n_obs.censmiss <- function(x, ...) {
   nobs(x)
@@ -76,17 +98,33 @@ get_df.censmiss <- function(x, type = "residual", ...) {
 }
 
 #' @exportS3Method insight::get_predicted
-get_predicted.censmiss <- function(x, data = NULL, predict = "expectation", ci = 0.95, ...) {
+get_predicted.censmiss <- function(
+  x,
+  data = NULL,
+  predict = "expectation",
+  ci = 0.95,
+  vcov = NULL,
+  newdata = NULL,
+  ...
+) {
   refuse_levels(x, "get_predicted")
-  # ggeffects does not pass its confidence level on.
+  # ggeffects does not pass these arguments on.
   if (!is.null(caller_among(sys.function(sys.parent()), "ggeffects", "get_predictions_generic"))) {
-    ci <- get0("ci.lvl", parent.frame(), inherits = FALSE, ifnotfound = ci)
+    ci <- dynGet("ci.lvl", ci)
+    vcov <- dynGet("vcov.fun", NULL)
+    predict <- if (identical(dynGet("interval", NULL), "prediction")) "prediction" else predict
+  }
+  if (!is.null(vcov) || identical(predict, "prediction")) {
+    abort_input(c(
+      "Intervals are for the fitted value, under the fit's own covariance. For another covariance",
+      "use `emmeans::emmeans()`, and for the spread of new rows, `loss_quantile()`."
+    ))
   }
   scale <- choose_option(predict, c("expectation", "response", "link"))
   has_interval <- is_number(ci)
   found <- stats::predict(
     x,
-    data %||% get_data.censmiss(x),
+    data %||% newdata %||% get_data.censmiss(x),
     if (scale == "link") "link" else "response",
     se.fit = TRUE,
     interval = "confidence",
@@ -140,7 +178,8 @@ model_parameters.censmiss <- function(
     abort_input("%s is not handled. Use `boot_fit()`, or `scale()` in the formula.", code(refused))
   }
   table <- parameter_table(model, ci %||% 0.95, vcov, vcov_args)
-  table <- table[grepl(keep %||% "", table$Parameter) & !grepl(drop %||% "$^.", table$Parameter), ]
+  matches <- function(patterns) Reduce(`|`, lapply(patterns, grepl, table$Parameter), FALSE)
+  table <- table[matches(keep %||% "") & !matches(drop), ]
   table$p <- stats::p.adjust(table$p, p_adjust %||% "none")
   if (check_flag(exponentiate)) {
     scaled <- c("Coefficient", "CI_low", "CI_high")
@@ -173,7 +212,13 @@ p_value.censmiss <- function(model, vcov = NULL, vcov_args = NULL, ...) {
 
 #' @exportS3Method parameters::ci
 ci.censmiss <- function(x, ci = 0.95, vcov = NULL, vcov_args = NULL, ...) {
-  parameter_table(x, ci, vcov, vcov_args)[c("Parameter", "CI", "CI_low", "CI_high")]
+  tables <- lapply(ci, parameter_table, model = x, vcov = vcov, vcov_args = vcov_args)
+  do.call(rbind, tables)[c("Parameter", "CI", "CI_low", "CI_high")]
+}
+
+#' @exportS3Method parameters::standardize_parameters
+standardize_parameters.censmiss <- function(model, ...) {
+  abort_input("A fit cannot be standardised afterwards. Use `scale()` in the formula.")
 }
 
 # nolint end

@@ -137,6 +137,7 @@ design_information <- function(fit) {
 #' @exportS3Method sandwich::vcovHC
 vcovHC.censmiss <- function(x, type = "HC0", ...) {
   x <- current_fit(x)
+  refuse_arguments(...names(), c("omega", "sandwich"), "`meat()` or `vcov()`")
   type <- choose_option(type, c("HC0", "HC1", "HC3"[fits_mean(x)]))
   covariance <- vcov(x, if (type == "HC3") "adjusted" else "sandwich", complete = FALSE)
   covariance *

@@ -32,6 +32,8 @@
 #' | HC2, and HC3 but for a mean | The leverage is not that of `lm()` | `vcov()` |
 #' | Clusters or lags across a panel's subjects | The subject is the unit | `cluster` |
 #' | sandwich, with a survey design or `"mi"` | It leaves out part of the variance | `vcov()` |
+#' | Prediction intervals or `vcov` in ggeffects | It uses `predict()` | emmeans |
+#' | `standardize_parameters()` | It cannot refit | `scale()` |
 #' | Partial residuals in effects | They need weights | `plot()` |
 #'
 #' lmtest's tests of residuals do run on a fit that is plain least squares.
@@ -47,6 +49,11 @@
 #' * The default type of `vcovHC()` and `vcovCL()` is HC0.
 #' * A formula for clusters needs the fit's data to be unchanged and complete. A vector always
 #'   works.
+#' * An offset's variables are held fixed like covariates: emmeans takes their mean, and ggeffects
+#'   their median.
+#' * `mice::pool()` gets the fewest degrees of freedom of any coefficient.
+#' * The bread is the observed information, where `glm()` takes the expected. They differ for a link
+#'   such as the probit.
 #' * `vif()` is for the design under the fit's final weights.
 #'
 #' @param object A fit from [censmiss()] or one of the five estimators.
@@ -139,6 +146,12 @@ inference_under <- function(fit, covariance) {
   whole[names, names] <- covariance
   found <- list(coefficients = estimates, covariance = whole)
   new_inference(found, tau_position(fit), degrees = foreign_degrees(fit))
+}
+
+refuse_arguments <- function(given, refused, alternative) {
+  if (any(given %in% refused)) {
+    abort_input("%s is only for `lm()`. Use %s.", code(intersect(given, refused)), alternative)
+  }
 }
 
 refuse_levels <- function(fit, name) {

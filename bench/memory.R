@@ -2,6 +2,7 @@
 # of its own, so that memory which earlier fits freed cannot be reused unseen.
 
 source("bench/cases.R")
+source("bench/shapes.R")
 bytes <- function(field) {
   1024 * as.numeric(gsub("[^0-9]", "", grep(field, readLines("/proc/self/status"), value = TRUE)))
 }

@@ -1,7 +1,8 @@
 # Times whole R calls beside their peers, checks that both reach the same answer, and prints the
-# tables of docs/speed.md. Usage: make bench, on a machine that is otherwise idle.
+# tables of docs/speed.md. Usage: make bench [TABLES="shapes saved"], on an idle machine.
 
 source("bench/cases.R")
+source("bench/shapes.R")
 set.seed(1)
 
 # `user` is the processor time spent outside the operating system.
@@ -44,8 +45,9 @@ figure <- function(value, unit = "") {
   if (is.na(value)) "" else paste0(format(signif(value, 2)), unit)
 }
 
-against_peer <- function(case) {
-  results <- timed(case[c("ours", "peer")], case$data())
+against_peer <- function(case, shows_memory = FALSE) {
+  d <- case$data()
+  results <- timed(case[c("ours", "peer")], d)
   ours <- results$ours
   peer <- results$peer
   gap <- if (!is.null(case$agreement)) case$agreement(ours$value, peer$value) else NA
@@ -59,11 +61,12 @@ against_peer <- function(case) {
     Theirs = figure(peer$seconds, " s"),
     "Speed-up" = figure(peer$seconds / ours$seconds, "x"),
     Aim = figure(case$target, "x"),
-    Gap = figure(gap)
+    Gap = figure(gap),
+    Memory = if (shows_memory) figure(peak_memory(case$ours, d) / 1e6, " MB")
   )
 }
 
-# The rise in resident memory during a fit, over the size of the design. Linux alone reports it.
+# The rise in resident memory during a fit, in bytes. Linux alone reports it.
 peak_memory <- function(fit, d) {
   if (!file.exists("/proc/self/clear_refs")) {
     return(NA)
@@ -71,7 +74,17 @@ peak_memory <- function(fit, d) {
   path <- tempfile()
   on.exit(unlink(path))
   saveRDS(list(fit = fit, data = d), path, compress = FALSE)
-  as.numeric(system2("Rscript", c("bench/memory.R", path), stdout = TRUE)) / (8 * 10 * nrow(d))
+  as.numeric(system2("Rscript", c("bench/memory.R", path), stdout = TRUE))
+}
+
+saved_size <- function(name) {
+  d <- default_fits[[name]]$data(2e5)[-9]
+  size <- function(fit) length(serialize(suppressMessages(suppressWarnings(fit(d))), NULL)) / 1e6
+  c(
+    Fit = sprintf("`%s()`", name),
+    Ours = figure(size(default_fits[[name]]$fit), " MB"),
+    "`lm()`" = figure(size(plain_lm), " MB")
+  )
 }
 
 # `lm()` gets the data with nothing missing.
@@ -101,7 +114,7 @@ default_fit <- function(name) {
     "`lm()`" = figure(seconds$lm, " s"),
     "Over `lm()`" = figure(seconds$ours / seconds$lm, "x"),
     "Two threads" = figure(seconds$alone / seconds$ours, "x"),
-    "Memory" = figure(peak_memory(case$fit, d), "x"),
+    "Memory" = figure(peak_memory(case$fit, d) / (8 * 10 * nrow(d)), "x"),
     "500 rows" = figure(20 * timed(list(small = small), case$data(500))$small$seconds, " ms")
   )
 }
@@ -121,7 +134,17 @@ growth <- function(name) {
   )
 }
 
-print_table("Against peers", lapply(peer_cases, against_peer))
-print_table("Hard cases", lapply(hard_cases, against_peer))
-print_table("Default fits with 30% missing", lapply(names(default_fits), default_fit))
-print_table("Ten million rows", lapply(c(names(default_fits), "lm"), growth))
+tables <- list(
+  peers = function() print_table("Against peers", lapply(peer_cases, against_peer)),
+  hard = function() print_table("Hard cases", lapply(hard_cases, against_peer)),
+  defaults = function() {
+    print_table("Default fits with 30% missing", lapply(names(default_fits), default_fit))
+  },
+  shapes = function() print_table("Other shapes", lapply(shape_cases(), against_peer, TRUE)),
+  saved = function() print_table("Saved fits", lapply(names(default_fits), saved_size)),
+  growth = function() print_table("Ten million rows", lapply(c(names(default_fits), "lm"), growth))
+)
+chosen <- commandArgs(trailingOnly = TRUE)
+for (name in if (length(chosen) > 0) match.arg(chosen, names(tables), TRUE) else names(tables)) {
+  tables[[name]]()
+}

@@ -56,6 +56,8 @@ packages document, and not with the packages themselves.
    HC2, and HC3 but for a mean \tab The leverage is not that of \code{lm()} \tab \code{vcov()} \cr
    Clusters or lags across a panel's subjects \tab The subject is the unit \tab \code{cluster} \cr
    sandwich, with a survey design or \code{"mi"} \tab It leaves out part of the variance \tab \code{vcov()} \cr
+   Prediction intervals or \code{vcov} in ggeffects \tab It uses \code{predict()} \tab emmeans \cr
+   \code{standardize_parameters()} \tab It cannot refit \tab \code{scale()} \cr
    Partial residuals in effects \tab They need weights \tab \code{plot()} \cr
 }
 
@@ -76,6 +78,11 @@ influence is on its first row, so \code{sandwich()} and \code{vcovHC()} keep the
 \item The default type of \code{vcovHC()} and \code{vcovCL()} is HC0.
 \item A formula for clusters needs the fit's data to be unchanged and complete. A vector always
 works.
+\item An offset's variables are held fixed like covariates: emmeans takes their mean, and ggeffects
+their median.
+\item \code{mice::pool()} gets the fewest degrees of freedom of any coefficient.
+\item The bread is the observed information, where \code{glm()} takes the expected. They differ for a link
+such as the probit.
 \item \code{vif()} is for the design under the fit's final weights.
 }
 }

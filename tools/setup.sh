@@ -14,7 +14,7 @@ case $1 in
       multcomp nlme parameters quantreg readr sandwich segmented survey tibble timereg VGAM" ;;
   lint) packages="$packages lintr roxygen2 jsonlite" ;;
   docs) packages="$packages knitr rmarkdown" commands="pandoc qpdf xz" ;;
-  bench) packages="$packages quantreg conquer segmented VGAM" ;;
+  bench) packages="$packages quantreg conquer geepack mets segmented survey timereg VGAM" ;;
   *) echo "Unknown group: $1" >&2; exit 1 ;;
 esac
 

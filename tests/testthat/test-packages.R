@@ -298,3 +298,27 @@ test_that("tidy(), summary() and confint() agree", {
   expect_equal(confint(levels, "speed"), confint(levels)[c(2, 4), ])
   expect_equal(tidy(levels, effects = "fixed", parametric = TRUE)$term, rownames(vcov(levels)))
 })
+
+test_that("no argument of another package is swallowed", {
+  fit <- corrected_fits$chain
+  expect_refusal(ggeffects::ggpredict(fit, "g", interval = "prediction"), "for the fitted value")
+  expect_refusal(ggeffects::ggpredict(fit, "g", vcov.fun = "vcovCL"), "own covariance")
+  expect_length(insight::get_predicted(fit, newdata = insight::get_data(fit)[1:2, ]), 2)
+  expect_refusal(sandwich::vcovHC(fit, sandwich = FALSE), "only for `lm")
+  expect_refusal(car::Anova(fit, white.adjust = TRUE), "Use `vcov.`")
+  expect_refusal(parameters::standardize_parameters(fit), "scale")
+  expect_equal(parameters::model_parameters(fit, keep = c("x", "gb"))$Parameter, c("x", "gb"))
+  expect_equal(unique(parameters::ci(fit, c(0.8, 0.9))$CI), c(0.8, 0.9))
+  expect_refusal(insight::get_deviance(fit), "no deviance")
+  expect_null(suppressWarnings(insight::get_sigma(peer_pairs$mean[[1]])))
+  for (rows in list(insight::get_residuals, insight::get_weights, insight::get_modelmatrix)) {
+    expect_equal(NROW(rows(fit)), nrow(insight::get_data(fit)))
+  }
+})
+
+test_that("effects knows what an empty cell leaves estimable", {
+  d <- transform(complete_data(), high = factor(high))
+  d <- d[!(d$g == "c" & d$high == 1), ]
+  found <- suppressMessages(effects::Effect(c("g", "high"), quietly(censmiss(z ~ g * high, d))))
+  expect_equal(as.vector(found$fit), as.vector(tapply(d$z, d[c("g", "high")], mean)))
+})
