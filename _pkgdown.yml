@@ -23,14 +23,14 @@ reference:
       - at_tau
       - correction_models
   - title: Can it be trusted?
-    contents: [diagnose, sensitivity, boot_fit, kink_test]
+    contents: [diagnose, censmiss-findings, sensitivity, boot_fit, kink_test]
   - title: Data
     contents: [gbsg_mar, simulated-data, simulation-designs, study_data]
 
 articles:
   - title: Case studies
     navbar: ~
-    contents: [gbsg, counts, nghs, nhanes]
+    contents: [trial, gbsg, counts, nghs, nhanes]
   - title: Evidence
     navbar: ~
     contents: [validation]

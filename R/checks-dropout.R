@@ -53,6 +53,36 @@ overlap_finding <- function(fit) {
   }
 }
 
+# A model with a mean for each visit rests on that visit's rows alone.
+heavy_visit_finding <- function(fit) {
+  panel <- fit$problem$panel
+  if (!is_weighted_panel(fit) || !has_visit_effects(fit)) {
+    return(NULL)
+  }
+  heavy <- Filter(length, lapply(split(fit$final_weights, panel$visit), heavy_rows))
+  if (length(heavy) > 0) {
+    doubt(
+      "weights",
+      c(
+        "At visit %s, %d rows hold %s of the weight, so its estimates rest on them and their",
+        "intervals may be too short. End the analysis before it, or simplify the dropout model."
+      ),
+      format(panel$labels[as.integer(names(heavy)[1]) + 1]),
+      heavy[[1]]$few,
+      percent(heavy[[1]]$share)
+    )
+  }
+}
+
+# Whether some column of the design marks rows of one visit alone.
+has_visit_effects <- function(fit) {
+  panel <- fit$problem$panel
+  is_of_one_visit <- function(x) {
+    !has_more_values(x, 2) && !has_more_values(panel$visit[x != 0 & panel$seen], 1)
+  }
+  any(vapply(fit$problem$model$columns, is_of_one_visit, NA))
+}
+
 instrument_strength <- function(fit) {
   unlist(lapply(fit$models, `[[`, "strength"))
 }

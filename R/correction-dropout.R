@@ -215,6 +215,7 @@ part_findings.censmiss_dropout <- function(part, fit) {
     no_dropout_finding(part, fit),
     few_leavers_finding(part, fit),
     overlap_finding(fit),
+    heavy_visit_finding(fit),
     instrument_finding(fit),
     overidentification_finding(part, fit)
   )

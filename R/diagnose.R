@@ -3,53 +3,7 @@
 #' Looks at the weights and at the assumptions that the data can check. For the one that they
 #' cannot, see [sensitivity()].
 #'
-#' These checks are made with the fit. It warns of what they find, and `print()` and `summary()`
-#' repeat that.
-#'
-#' | **Check** | **A finding when** |
-#' |---|---|
-#' | `probabilities` | rows with a chance under 0.01 of being seen are over 2% of rows or weight |
-#' | `weights` | the heaviest 1% of rows (at least 3) hold over half the weight |
-#' | `separation`, `censoring model` | a model has no finite estimate |
-#' | `status separation`, `cause separation` | the same, for those models |
-#' | `one status`, `unseen group` | the known statuses are all alike, or none is known in a group |
-#' | `follow-up` | the mean weight, in any stratum, is under 0.9 or costs two standard errors |
-#' | `follow-up` | over 2% of a group outlast its last event, short of the horizon |
-#' | `hidden quantile` | it lies under the horizon for under 30 rows and a quarter of a group |
-#' | `balance` | under a model for missing rows, as below |
-#' | `late horizon` | each row there stands for over ten, or for over five if they are under ten |
-#' | `censoring` | the weights move a covariate's mean by over 0.01 standard deviations (\*) |
-#' | `overdispersion` | 5% of counts are censored, their excess variance is over 5%, and p < 0.01 |
-#' | `no dropout`, `few leavers` | a panel has no leavers though its subjects differ, or under ten |
-#' | `overlap` | at over 1% of the visits at risk, the instruments put staying under 0.01 |
-#' | `instruments` | a first-stage F statistic is under 10 |
-#' | `overidentification` | the dropout model's J is over its mean by 0.001 for each row (\*) |
-#' | `few subjects` | a working correlation has under four subjects for each moment |
-#' | `working correlation` | it moves a coefficient by over a standard error (\*) |
-#' | `omitted kink` | one more kink has p < 0.01, and would lower the loss by 0.1% |
-#' | `spread` | the errors' spread changes by 5% in a standard deviation of a column (\*) |
-#' | `constraints` | empirical likelihood moves a coefficient by 1.5 standard errors (\*) |
-#' | `no constant` | three quarters of the rows lie on one side of a composite fit |
-#' | `ties` | clearly over 5% of rows, and three for each column, lie exactly on a quantile fit |
-#' | `thin data` | under four rows are expected beyond an outer level, or two decide a coefficient |
-#' | `clusters` | under ten clusters or subjects have any weight, or a design has under 9 df |
-#' | `replicates` | any of a [design's][censmiss-survey] replicates fails |
-#' | `replicated quantiles`, `tied replicates` | they meet ties, or leave out under 20 rows each |
-#' | `support` | one row, subject or cluster alone decides a coefficient, so it has no error |
-#'
-#' For `thin data`, rows count by their effective number. At a level of 0.25 or less, or 0.75 or
-#' more, it also warns if the rows that decide a coefficient would put under 0.6 rows beyond the
-#' level.
-#'
-#' Those marked (\*) must also be significant at 0.5%, shared out among the columns. The validation
-#' vignette gives their false alarms and their power. `diagnose()` adds these:
-#'
-#' | **Check** | **A finding when** |
-#' |---|---|
-#' | `spread`, `overdispersion` | as above, but at 5%, or however few counts are censored |
-#' | `balance` | a standardised difference is over `0.1 + 3 / sqrt(effective size)` |
-#' | `calibration` | a Hosmer-Lemeshow test has p < 0.001, and a group is off by over 0.05 |
-#' | `influence` | one unit moves a coefficient by over 0.8 standard errors |
+#' It repeats the fit's own warnings, and adds some checks. [censmiss-findings] explains them all.
 #'
 #' @param fit A fit from [censmiss()] or one of the five estimators. Of several levels, the first is
 #'   used for the weights.

@@ -169,23 +169,27 @@ probability_finding <- function(fit) {
   }
 }
 
-concentration_finding <- function(fit) {
-  weight <- if (min(fit$final_weights) < 0) abs(fit$final_weights) else fit$final_weights
+# The `few` heaviest rows and their `share` of the weight, if that is over half.
+heavy_rows <- function(weight) {
   entering <- length(weight) - tally(weight)$zeros
   few <- max(3, ceiling(0.01 * entering))
-  if (entering < 20 || few * max(weight) <= sum(weight) / 2) {
-    return(NULL)
+  if (entering >= 20 && few * max(weight) > sum(weight) / 2) {
+    share <- -sum(sort(-weight, partial = few)[seq_len(few)]) / sum(weight)
+    if (share > 0.5) list(few = few, share = share)
   }
-  share <- -sum(sort(-weight, partial = few)[seq_len(few)]) / sum(weight)
-  if (share > 0.5) {
+}
+
+concentration_finding <- function(fit) {
+  heavy <- heavy_rows(if (min(fit$final_weights) < 0) abs(fit$final_weights) else fit$final_weights)
+  if (!is.null(heavy)) {
     doubt(
       "weights",
       c(
         "%d rows hold %s of the weight, so intervals may be too short. Check those rows, or",
         "simplify the models behind the weights."
       ),
-      few,
-      percent(share)
+      heavy$few,
+      percent(heavy$share)
     )
   }
 }

@@ -67,22 +67,20 @@ expand_columns <- function(terms, variables, count, contrasts = NULL) {
   }
   offset <- as.double(Reduce(`+`, variables[offsets]) %||% numeric(count))
   covariates <- variables[setdiff(seq_along(variables), offsets)]
-  if (
-    length(labels) == length(covariates) &&
-      all(attr(terms, "order") == 1) &&
-      all(vapply(covariates, is_plain_number, NA))
-  ) {
-    intercept <- if (attr(terms, "intercept") == 1) intercept_column(count)
-    # Terms need not come in the order of the variables, as in `a + b - a + a`.
-    in_order <- variables[(which(attr(terms, "factors") > 0) - 1) %% length(variables) + 1]
-    columns <- c(intercept, stats::setNames(lapply(in_order, as.double), labels))
-    return(list(
-      columns = columns,
-      offset = offset,
-      assign = c(0[length(intercept)], seq_along(labels))
-    ))
+  is_simple <- vapply(covariates, function(x) is_plain_number(x) || is.factor(x), NA)
+  is_additive <- length(labels) == length(covariates) && all(attr(terms, "order") == 1, is_simple)
+  if (!is_additive || any(vapply(covariates, is.factor, NA))) {
+    check_width(terms, variables)
   }
-  check_width(terms, variables)
+  design <- if (is_additive) {
+    additive_columns(terms, variables, count, contrasts)
+  } else {
+    matrix_columns(terms, variables, count, contrasts)
+  }
+  c(design, list(offset = offset))
+}
+
+matrix_columns <- function(terms, variables, count, contrasts) {
   frame <- structure(as_frame(variables, .set_row_names(count)), terms = terms)
   matrix <- tryCatch(
     stats::model.matrix(terms, frame, contrasts.arg = contrasts),
@@ -92,13 +90,42 @@ expand_columns <- function(terms, variables, count, contrasts = NULL) {
   )
   names <- colnames(matrix)
   dimnames(matrix) <- NULL
-  columns <- stats::setNames(lapply(seq_along(names), function(j) matrix[, j]), names)
   list(
-    columns = columns,
-    offset = offset,
+    columns = stats::setNames(lapply(seq_along(names), function(j) matrix[, j]), names),
     assign = attr(matrix, "assign"),
     contrasts = attr(matrix, "contrasts")
   )
+}
+
+# Where each term is one number or factor, numbers are not copied, and a factor's columns are looked
+# up in a design that has a row for each level.
+additive_columns <- function(terms, variables, count, contrasts) {
+  # Terms need not come in the order of the variables, as in `a + b - a + a`.
+  in_order <- variables[(which(attr(terms, "factors") > 0) - 1) %% length(variables) + 1]
+  size <- max(vapply(variables, nlevels, 0), 0)
+  if (size == 0) {
+    intercept <- if (attr(terms, "intercept") == 1) intercept_column(count)
+    columns <- stats::setNames(lapply(in_order, as.double), attr(terms, "term.labels"))
+    return(list(
+      columns = c(intercept, columns),
+      assign = c(0[length(intercept)], seq_along(columns))
+    ))
+  }
+  each_level <- function(x) {
+    if (is.factor(x)) replace(x[rep(1, size)], TRUE, rep_len(levels(x), size)) else numeric(size)
+  }
+  design <- matrix_columns(terms, lapply(variables, each_level), size, contrasts)
+  in_full <- function(column, x) {
+    if (is.null(x)) {
+      rep(1, count)
+    } else if (is.factor(x)) {
+      column[x]
+    } else {
+      as.double(x)
+    }
+  }
+  design$columns[] <- Map(in_full, design$columns, c(list(NULL), in_order)[design$assign + 1])
+  design
 }
 
 intercept_column <- function(count) {

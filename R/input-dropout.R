@@ -65,8 +65,12 @@ staying_model <- function(read, choice, kinks, name) {
   known <- known_for_leavers(read$mean$columns, panel, unseen)
   response <- response_column(read$response, read$response$values)
   kink <- read$mean$spec$kink
-  covariates <- kink %||% if (is_ignorable) own_covariates(read, leavers / leavers_per_covariate)
-  defaults <- c(if (is_ignorable) lagged(response, panel) else response, known[covariates])
+  covariates <- if (!is.null(kink)) {
+    known[kink]
+  } else if (is_ignorable) {
+    known_for_leavers(own_covariates(read, leavers / leavers_per_covariate), panel, unseen)
+  }
+  defaults <- c(if (is_ignorable) lagged(response, panel) else response, covariates)
   terms <- lagged_columns(choice$model, name, defaults, read)
   check_known(terms, seen, name, "seen rows", "Fill it in, or leave it out.")
   staying <- list(terms = lapply(terms, function(x) na_to_zero(from_return(x, gaps, panel))))
@@ -100,20 +104,31 @@ from_return <- function(x, gaps, panel) {
   if (is.null(seen)) x else replace(x, gaps, x[seen[findInterval(gaps, seen) + 1]])
 }
 
-# The positions of the main effects' columns that the visit does not fix, or none if they are over
-# the `most`.
+# The columns of the covariates' main effects, whether or not the formula has those.
+main_effects <- function(read) {
+  terms <- read$mean$spec$terms
+  factors <- attr(terms, "factors") > 0
+  if (length(factors) == 0) {
+    return(read$mean$columns)
+  }
+  is_main <- attr(terms, "order") == 1
+  lacks_main <- rowSums(factors) > 0 & rowSums(factors[, is_main, drop = FALSE]) == 0
+  others <- sum_of(lapply(as.list(attr(terms, "variables"))[-1][lacks_main], bracketed))
+  c(
+    read$mean$columns[c(FALSE, is_main)[read$mean$spec$assign + 1]],
+    if (!is.null(others)) {
+      lagged_columns(new_formula(others, read$laid$scope), "formula", NULL, read)
+    }
+  )
+}
+
+# Those that the visit does not fix, or none if they are over the `most`.
 own_covariates <- function(read, most) {
-  spec <- read$mean$spec
   rows <- which(read$schedule$seen)
   visit <- read$schedule$visit[rows]
   example <- rows[match(visit, visit)]
-  is_main <- if (is.null(spec$terms)) {
-    TRUE
-  } else {
-    c(0, attr(spec$terms, "order"))[spec$assign + 1] == 1
-  }
-  own <- which(is_main & vapply(read$mean$columns, function(x) any(x[rows] != x[example]), NA))
-  if (length(own) <= most) own
+  own <- Filter(function(x) any(x[rows] != x[example]), main_effects(read))
+  if (length(own) <= most) own else list()
 }
 
 # The instrument needs only a rough fit, so its choice of kinks may stop early.

@@ -178,7 +178,7 @@ decode_causes <- function(coded, name) {
     0
   }
   numbered <- number_values(as.vector(unclass(coded)))
-  labels <- if (is.factor(coded)) levels(coded)[numbered$labels] else as.character(numbered$labels)
+  labels <- if (is.factor(coded)) levels(coded)[numbered$labels] else paste(numbered$labels)
   codes <- list(codes = labels[numbered$index])
   if (is.null(censored) || NCOL(coded) > 1) {
     return(c(decode_status(coded, name), codes))

@@ -28,7 +28,7 @@
 #' | `logLik()`, `AIC()`, `lrtest()` | Most fits have no likelihood | [anova()][anova.censmiss] |
 #' | car's plots and tests of residuals | They assume least squares | [diagnose()], `plot()` |
 #' | `bptest()`, `dwtest()` and the like | They refit least squares, unweighted | [diagnose()] |
-#' | `Boot()`, `hccm()`, `vcovOPG()`, `vcovPC()` | They miss the correction | [boot_fit()], `vcov()` |
+#' | `Boot()`, `hccm()`, `vcovOPG()`, `vcovPC()` | They miss the correction | [boot_fit()] |
 #' | HC2, and HC3 but for a mean | The leverage is not that of `lm()` | `vcov()` |
 #' | Clusters or lags across a panel's subjects | The subject is the unit | `cluster` |
 #' | sandwich, with a survey design or `"mi"` | It leaves out part of the variance | `vcov()` |

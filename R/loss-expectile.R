@@ -7,7 +7,11 @@ expectile_loss <- function(tau, kinks = NULL) {
 
 #' @export
 part_title.censmiss_expectile <- function(part, fit) {
-  title_at_tau("expectile regression", fit)
+  if (!is_preset(fit) && identical(fit$tau, 0.5)) {
+    "regression for the mean"
+  } else {
+    title_at_tau("expectile regression", fit)
+  }
 }
 
 #' @export

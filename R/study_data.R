@@ -33,7 +33,8 @@
 #'
 #' @param name Text: the study.
 #' @param dir Text or `NULL`: a folder that has the files, itself or in a folder directly inside.
-#' @return A data frame.
+#' @return A data frame. `clear_study_data()` empties the cache, and invisibly returns the paths
+#'   that it deleted.
 #' @source NHLBI Growth and Health Study Research Group (1992), *American Journal of Public Health*
 #'   82, 1613-1620. National Center for Health Statistics, US Centers for Disease Control and
 #'   Prevention.
@@ -50,6 +51,18 @@ study_data <- function(name = c("nghs", "nhanes"), dir = NULL) {
   if (name == "nghs") read_nghs(dir) else read_nhanes(dir)
 }
 
+#' @rdname study_data
+#' @export
+clear_study_data <- function() {
+  files <- list.files(study_cache(), full.names = TRUE)
+  unlink(files)
+  invisible(files)
+}
+
+study_cache <- function() {
+  tools::R_user_dir("censmiss", "cache")
+}
+
 study_sources <- c(
   nghs = "https://raw.githubusercontent.com/npmldabook/npmlda/445f2085b5e12c4109910b3880d27f63407db8ac/data", # nolint: line_length_linter.
   nhanes = "https://wwwn.cdc.gov/Nchs/Data/Nhanes/Public/2013/DataFiles"
@@ -64,7 +77,7 @@ unless_faulty <- function(code) {
 read_study_file <- function(file, study, dir, read) {
   url <- paste(getOption("censmiss.data_url", study_sources[[study]]), file, sep = "/")
   dir <- dir %||% Sys.getenv("CENSMISS_DATA_DIR")
-  folder <- if (nzchar(dir)) dir else tools::R_user_dir("censmiss", "cache")
+  folder <- if (nzchar(dir)) dir else study_cache()
   refuse <- function(problem) {
     abort_input("%s %s. Fetch %s and put it in %s.", file, problem, url, folder)
   }

@@ -52,7 +52,7 @@ packages document, and not with the packages themselves.
    \code{logLik()}, \code{AIC()}, \code{lrtest()} \tab Most fits have no likelihood \tab \link[=anova.censmiss]{anova()} \cr
    car's plots and tests of residuals \tab They assume least squares \tab \code{\link[=diagnose]{diagnose()}}, \code{plot()} \cr
    \code{bptest()}, \code{dwtest()} and the like \tab They refit least squares, unweighted \tab \code{\link[=diagnose]{diagnose()}} \cr
-   \code{Boot()}, \code{hccm()}, \code{vcovOPG()}, \code{vcovPC()} \tab They miss the correction \tab \code{\link[=boot_fit]{boot_fit()}}, \code{vcov()} \cr
+   \code{Boot()}, \code{hccm()}, \code{vcovOPG()}, \code{vcovPC()} \tab They miss the correction \tab \code{\link[=boot_fit]{boot_fit()}} \cr
    HC2, and HC3 but for a mean \tab The leverage is not that of \code{lm()} \tab \code{vcov()} \cr
    Clusters or lags across a panel's subjects \tab The subject is the unit \tab \code{cluster} \cr
    sandwich, with a survey design or \code{"mi"} \tab It leaves out part of the variance \tab \code{vcov()} \cr

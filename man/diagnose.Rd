@@ -30,52 +30,7 @@ Looks at the weights and at the assumptions that the data can check. For the one
 cannot, see \code{\link[=sensitivity]{sensitivity()}}.
 }
 \details{
-These checks are made with the fit. It warns of what they find, and \code{print()} and \code{summary()}
-repeat that.\tabular{ll}{
-   \strong{Check} \tab \strong{A finding when} \cr
-   \code{probabilities} \tab rows with a chance under 0.01 of being seen are over 2\% of rows or weight \cr
-   \code{weights} \tab the heaviest 1\% of rows (at least 3) hold over half the weight \cr
-   \code{separation}, \verb{censoring model} \tab a model has no finite estimate \cr
-   \verb{status separation}, \verb{cause separation} \tab the same, for those models \cr
-   \verb{one status}, \verb{unseen group} \tab the known statuses are all alike, or none is known in a group \cr
-   \code{follow-up} \tab the mean weight, in any stratum, is under 0.9 or costs two standard errors \cr
-   \code{follow-up} \tab over 2\% of a group outlast its last event, short of the horizon \cr
-   \verb{hidden quantile} \tab it lies under the horizon for under 30 rows and a quarter of a group \cr
-   \code{balance} \tab under a model for missing rows, as below \cr
-   \verb{late horizon} \tab each row there stands for over ten, or for over five if they are under ten \cr
-   \code{censoring} \tab the weights move a covariate's mean by over 0.01 standard deviations (\*) \cr
-   \code{overdispersion} \tab 5\% of counts are censored, their excess variance is over 5\%, and p < 0.01 \cr
-   \verb{no dropout}, \verb{few leavers} \tab a panel has no leavers though its subjects differ, or under ten \cr
-   \code{overlap} \tab at over 1\% of the visits at risk, the instruments put staying under 0.01 \cr
-   \code{instruments} \tab a first-stage F statistic is under 10 \cr
-   \code{overidentification} \tab the dropout model's J is over its mean by 0.001 for each row (\*) \cr
-   \verb{few subjects} \tab a working correlation has under four subjects for each moment \cr
-   \verb{working correlation} \tab it moves a coefficient by over a standard error (\*) \cr
-   \verb{omitted kink} \tab one more kink has p < 0.01, and would lower the loss by 0.1\% \cr
-   \code{spread} \tab the errors' spread changes by 5\% in a standard deviation of a column (\*) \cr
-   \code{constraints} \tab empirical likelihood moves a coefficient by 1.5 standard errors (\*) \cr
-   \verb{no constant} \tab three quarters of the rows lie on one side of a composite fit \cr
-   \code{ties} \tab clearly over 5\% of rows, and three for each column, lie exactly on a quantile fit \cr
-   \verb{thin data} \tab under four rows are expected beyond an outer level, or two decide a coefficient \cr
-   \code{clusters} \tab under ten clusters or subjects have any weight, or a design has under 9 df \cr
-   \code{replicates} \tab any of a \link[=censmiss-survey]{design's} replicates fails \cr
-   \verb{replicated quantiles}, \verb{tied replicates} \tab they meet ties, or leave out under 20 rows each \cr
-   \code{support} \tab one row, subject or cluster alone decides a coefficient, so it has no error \cr
-}
-
-
-For \verb{thin data}, rows count by their effective number. At a level of 0.25 or less, or 0.75 or
-more, it also warns if the rows that decide a coefficient would put under 0.6 rows beyond the
-level.
-
-Those marked (\*) must also be significant at 0.5\%, shared out among the columns. The validation
-vignette gives their false alarms and their power. \code{diagnose()} adds these:\tabular{ll}{
-   \strong{Check} \tab \strong{A finding when} \cr
-   \code{spread}, \code{overdispersion} \tab as above, but at 5\%, or however few counts are censored \cr
-   \code{balance} \tab a standardised difference is over \verb{0.1 + 3 / sqrt(effective size)} \cr
-   \code{calibration} \tab a Hosmer-Lemeshow test has p < 0.001, and a group is off by over 0.05 \cr
-   \code{influence} \tab one unit moves a coefficient by over 0.8 standard errors \cr
-}
+It repeats the fit's own warnings, and adds some checks. \link{censmiss-findings} explains them all.
 }
 \examples{
 fit <- er_censmar(Surv(log(rfstime), status) ~ size + log(nodes), gbsg_mar, horizon = log(1826))

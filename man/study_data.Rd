@@ -2,6 +2,7 @@
 % Please edit documentation in R/study_data.R
 \name{study_data}
 \alias{study_data}
+\alias{clear_study_data}
 \title{The public data of two of the papers}
 \source{
 NHLBI Growth and Health Study Research Group (1992), \emph{American Journal of Public Health}
@@ -10,6 +11,8 @@ Prevention.
 }
 \usage{
 study_data(name = c("nghs", "nhanes"), dir = NULL)
+
+clear_study_data()
 }
 \arguments{
 \item{name}{Text: the study.}
@@ -17,7 +20,8 @@ study_data(name = c("nghs", "nhanes"), dir = NULL)
 \item{dir}{Text or \code{NULL}: a folder that has the files, itself or in a folder directly inside.}
 }
 \value{
-A data frame.
+A data frame. \code{clear_study_data()} empties the cache, and invisibly returns the paths
+that it deleted.
 }
 \description{
 Reads the original public files and returns a data frame that is ready for analysis. The files

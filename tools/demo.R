@@ -1,4 +1,4 @@
-# Fits all five estimators to real data from R packages. With CENSMISS_DATA_DIR set, it also fits
+# Fits each method to real data from R packages. With CENSMISS_DATA_DIR set, it also fits
 # the public data of two of the papers.
 
 library(censmiss)
@@ -44,6 +44,22 @@ show(
 show(
   "Bilirubin in liver disease, with cholesterol and copper often missing",
   summary(elwqr_mnar(log(bili) ~ log(chol) + log(copper) + albumin + age, survival::pbc))
+)
+
+show(
+  "Days lived within five years, with cholesterol often missing: a chain of two corrections",
+  summary(censmiss(
+    Surv(time, status == 2) ~ age + log(chol),
+    survival::pbc,
+    correction = list(for_missing(), for_censoring(horizon = 1826))
+  ))
+)
+
+data("api", package = "survey")
+schools <- survey::svydesign(~1, strata = ~stype, fpc = ~fpc, data = apistrat)
+show(
+  "Median test scores in a stratified survey of schools",
+  summary(censmiss(api00 ~ ell + meals, schools, loss_quantile()))
 )
 
 if (nzchar(Sys.getenv("CENSMISS_DATA_DIR"))) {

@@ -7,7 +7,7 @@ packages="survival generics cli"
 commands=""
 case $1 in
   package) ;;
-  demo) packages="$packages AER nlme foreign" ;;
+  demo) packages="$packages AER nlme foreign survey" ;;
   test)
     packages="$packages testthat withr AER car clubSandwich data.table effects emmeans estimability
       foreign future future.apply geepack ggeffects ggplot2 haven insight lmtest MASS mets mice

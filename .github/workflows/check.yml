@@ -7,8 +7,25 @@ on:
 
 permissions: read-all
 
+# As on CRAN, every system checks one tarball that has the crates inside it.
 jobs:
+  tarball:
+    runs-on: ubuntu-latest
+    steps:
+      - uses: actions/checkout@v4
+      - uses: r-lib/actions/setup-pandoc@v2
+      - uses: r-lib/actions/setup-r@v2
+        with:
+          use-public-rspm: true
+      - uses: r-lib/actions/setup-r-dependencies@v2
+      - run: sh tools/dist.sh
+      - uses: actions/upload-artifact@v4
+        with:
+          name: tarball
+          path: build/dist/censmiss_*.tar.gz
+
   check:
+    needs: tarball
     strategy:
       fail-fast: false
       matrix:
@@ -16,6 +33,9 @@ jobs:
     runs-on: ${{ matrix.os }}
     steps:
       - uses: actions/checkout@v4
+      - uses: actions/download-artifact@v4
+        with:
+          name: tarball
       - if: runner.os == 'Windows'
         run: rustup target add x86_64-pc-windows-gnu
       - uses: r-lib/actions/setup-pandoc@v2
@@ -25,5 +45,12 @@ jobs:
       - uses: r-lib/actions/setup-r-dependencies@v2
         with:
           extra-packages: any::rcmdcheck
-          needs: check
-      - uses: r-lib/actions/check-r-package@v2
+      - shell: Rscript {0}
+        env:
+          CARGO_NET_OFFLINE: "true"
+        run: |
+          rcmdcheck::rcmdcheck(
+            Sys.glob("censmiss_*.tar.gz"),
+            args = c("--as-cran", "--no-manual"),
+            error_on = "warning"
+          )

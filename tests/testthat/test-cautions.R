@@ -103,3 +103,24 @@ test_that("counts of complete rows say so, and tests name the coefficients that 
 test_that("arguments known from other functions point to their place", {
   expect_refusal(censmiss(am ~ wt, mtcars, family = binomial), "loss = binomial")
 })
+
+test_that("dropout is modelled on the arm, however the formula codes it", {
+  fit <- function(formula) {
+    censmiss(formula, subset(milk(), Time <= 16), correction = for_dropout(~Cow, ~Time))
+  }
+  nested <- fit(protein ~ 0 + factor(Time) + factor(Time):Diet)
+  expect_true("Dietlupins" %in% correction_models(nested)$dropout$terms)
+  expect_equal(fitted(nested), fitted(fit(protein ~ factor(Time) * Diet)))
+})
+
+test_that("a visit whose own mean rests on a few heavy rows warns", {
+  d <- droplevels(subset(milk(), Diet != "barley+lupins"))
+  expect_warning(
+    censmiss(
+      protein ~ factor(Time) * Diet,
+      d,
+      correction = for_dropout(~Cow, ~Time, ~ prev(protein))
+    ),
+    "At visit 19, 3 rows hold"
+  )
+})

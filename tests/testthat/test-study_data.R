@@ -59,3 +59,15 @@ test_that("a failed or broken download says what to fetch, and leaves nothing be
   expect_refusal(study_data("nghs", dirname(path)), "is damaged")
   expect_refusal(study_data("nhanes", dirname(path)), "DEMO_H.xpt was not found")
 })
+
+test_that("the cache can be cleared, and the user's own folder is left alone", {
+  own <- local_mirror()
+  writeLines("kept", own)
+  withr::local_envvar(CENSMISS_DATA_DIR = dirname(own))
+  expect_length(clear_study_data(), 0)
+  dir.create(study_cache(), recursive = TRUE)
+  writeLines("cached", file.path(study_cache(), "NGHS.RData"))
+  expect_equal(basename(clear_study_data()), "NGHS.RData")
+  expect_length(list.files(study_cache()), 0)
+  expect_true(file.exists(own))
+})

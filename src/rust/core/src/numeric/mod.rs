@@ -13,6 +13,7 @@ pub mod normal;
 pub mod random;
 pub mod residuals;
 pub mod sort;
+mod sparse;
 pub mod subsample;
 pub mod symmetric;
 pub mod tall;

@@ -16,6 +16,7 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 pub use column::Column;
+pub(super) use strips::STRIP;
 
 use super::{blocks, Matrix};
 

@@ -12,6 +12,7 @@ use super::Tall;
 use crate::numeric::blocks::{self, reduce, BLOCK};
 use crate::numeric::kernels::{add_products, combine, multiply};
 use crate::numeric::newton::Local;
+use crate::numeric::sparse::add_sparse_products;
 use crate::numeric::subsample::Extent;
 use crate::numeric::{column, columns_of, memory, symmetric, Columns, Matrix, Vector};
 use crate::{Control, Result};
@@ -150,7 +151,7 @@ impl Tall<'_> {
                 let left = self.parts(strip.clone(), &mut own);
                 let right = other.map(|other| other.parts(strip, &mut theirs));
                 let scaled = weighted(&left, weights, &mut scaled);
-                add_products(
+                add_sparse_products(
                     result.as_mut_slice(),
                     &scaled,
                     right.as_ref().unwrap_or(&left),
@@ -210,7 +211,7 @@ impl Tall<'_> {
                 }
                 add_products(gradient.as_mut_slice(), &parts, &[&slopes[..length]], false);
                 let scaled = weighted(&parts, &curvatures[..length], &mut scaled);
-                add_products(hessian.as_mut_slice(), &scaled, &parts, true);
+                add_sparse_products(hessian.as_mut_slice(), &scaled, &parts, true);
             }
             (value, gradient, hessian)
         };

@@ -7,10 +7,11 @@ use rayon::prelude::*;
 use super::{Group, Tall};
 use crate::numeric::blocks::{split_rows, BLOCK};
 use crate::numeric::kernels::{combine, multiply, rescale};
+use crate::numeric::sparse::mix_columns;
 use crate::numeric::{column, columns_of, memory, Columns, Matrix};
 
 /// Rows formed at once: this much of a dozen columns fits the fastest cache.
-pub(super) const STRIP: usize = 256;
+pub const STRIP: usize = 256;
 
 pub(super) fn strips(rows: Range<usize>) -> impl Iterator<Item = Range<usize>> {
     let end = rows.end;
@@ -65,12 +66,12 @@ impl Tall<'_> {
         let mut buffer = Vec::new();
         for strip in strips(rows.clone()) {
             let parts = self.parts(strip.clone(), &mut buffer);
-            for (k, entries) in columns.iter_mut().enumerate() {
-                let entries = &mut entries[strip.start - rows.start..][..strip.len()];
-                match &self.mix {
-                    Some(mix) => combine(entries, &parts, column(mix, k)),
-                    None => entries.copy_from_slice(parts[k]),
-                }
+            let first = strip.start - rows.start;
+            match &self.mix {
+                Some(mix) => mix_columns(columns, first, &parts, mix, strip.len()),
+                None => (columns.iter_mut().zip(parts)).for_each(|(entries, part)| {
+                    entries[first..][..part.len()].copy_from_slice(part)
+                }),
             }
         }
     }

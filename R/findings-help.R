@@ -1,0 +1,83 @@
+#' Findings: what they mean, and what to do
+#'
+#' A fit checks itself, and warns of what it finds. `print()`, `summary()` and [diagnose()] repeat
+#' that, the last with each check's name. Checks marked (\*) must also be significant at 0.5%,
+#' shared out among the columns. The validation vignette gives their false alarms and their power.
+#'
+#' @section Weights:
+#' * `probabilities`: over 2% of the rows or weight had a chance under 0.01 of being seen. Simplify
+#'   that model, or study only those who could be seen.
+#' * `weights`: the heaviest 1% of rows (at least 3) hold over half the weight, or of that at a
+#'   visit which has a mean of its own. Check them, or
+#'   simplify the models.
+#' * `balance`: after weighting, a variable's mean is off by over `0.1 + 3 / sqrt(effective size)`
+#'   standard deviations. Add it, or a function of it, to the model. A fit checks this for missing
+#'   rows, and `diagnose()` for every correction.
+#' * `separation`, `status separation`, `cause separation`, `censoring model`: a model fitted on the
+#'   way has no finite estimate. Give it fewer terms.
+#' * `calibration`, in `diagnose()`: a Hosmer-Lemeshow test has p < 0.001, and a group is off by
+#'   over 0.05. Give the model splines or interactions.
+#'
+#' @section Censoring:
+#' * `follow-up`: it ends before all events could be seen. The mean weight in a stratum is under 0.9
+#'   or costs two standard errors, or over 2% of a group outlast its last event. Set an earlier
+#'   `horizon`.
+#' * `late horizon`: each row there stands for over ten, or for over five if they are under ten. Set
+#'   an earlier one.
+#' * `hidden quantile`: in a group it lies under the horizon for under 30 rows, and under a quarter.
+#'   Lower `tau`.
+#' * `censoring` (\*): the weights move a covariate's mean by over 0.01 standard deviations, so
+#'   censoring depends on it. Use the model that the warning gives.
+#' * `one status`, `unseen group`: the known statuses are all alike, or none is known in a group.
+#'   The unknown ones are then guesses: see [sensitivity()].
+#' * `overdispersion`: 5% of counts are censored, their excess variance is over 5%, and p < 0.01.
+#'   Use `family = "negbin"`. `diagnose()` reports it however few are censored. `no overdispersion`
+#'   says that this family is not needed.
+#'
+#' @section Panels and kinks:
+#' * `no dropout`: nothing was corrected. If subjects did leave, give `visit` and a common schedule.
+#' * `few leavers`: under ten, so dropout is taken as ignorable. Use [sensitivity()].
+#' * `overlap`: at over 1% of the visits at risk, the chance of staying is under 0.01. Trust the fit
+#'   only where rows were seen.
+#' * `instruments`: a first-stage F statistic is under 10. Add instruments, or use `method = "mar"`.
+#' * `overidentification` (\*): J is over its mean by 0.001 for each row, so an instrument affects
+#'   dropout directly. Add it to that model.
+#' * `few subjects`, `working correlation` (\*): the correlation has under four subjects for each
+#'   moment, or moves a coefficient by over a standard error. Use independence, and check the mean.
+#' * `omitted kink`: one more kink has p < 0.01, and would lower the loss by 0.1%. Use `n_kinks =
+#'   "test"`.
+#' * `edge kink`, `jump`, `coarse kinks`, `undetermined kink`: few rows or values lie between kinks
+#'   or beyond them. Try fewer.
+#'
+#' @section Quantiles:
+#' * `ties`: clearly over 5% of rows, and three for each column, lie exactly on the fit. Move `tau`,
+#'   or fit the mean.
+#' * `spread` (\*): it changes by 5% in a standard deviation of a column, so the levels of a
+#'   composite fit have different slopes. Fit each level, or the mean. `diagnose()` tests this at
+#'   5%.
+#' * `no constant`: three quarters of the rows lie on one side of a composite fit. Add a constant.
+#' * `constraints` (\*): empirical likelihood moves a coefficient by 1.5 standard errors. Check the
+#'   model for missingness, or use complete cases.
+#' * `thin constraints`: too few rows for empirical likelihood, so a simpler fit stands in. Report
+#'   that one.
+#'
+#' @section Any fit:
+#' * `thin data`: in effect, under four rows are expected beyond an outer level, or two rows decide
+#'   a coefficient. At a level of 0.25 or less, or 0.75 or more, those rows must also put 0.6 beyond
+#'   it. A binary response needs three of its rarer value for each coefficient. Use fewer terms, or
+#'   a level nearer 0.5.
+#' * `clusters`: under ten clusters or subjects, or under nine degrees of freedom in a design. Take
+#'   p-values as rough.
+#' * `support`: one row, subject or cluster decides a coefficient, so it has no error. Merge that
+#'   level.
+#' * `influence`, in `diagnose()`: one unit moves a coefficient by over 0.8 standard errors. Check
+#'   its values.
+#' * `replicates`: some of a [design's][censmiss-survey] replicates failed. `replicated quantiles`
+#'   and `tied replicates`: they leave out under 20 rows each, or meet ties. Use the design's strata
+#'   and units instead, or bootstrap weights.
+#' * `collinearity`: a column has no coefficient. `uniqueness`: other coefficients have the same
+#'   loss. Neither needs action.
+#' * `convergence`: raise `max_iter` in [censmiss_control()].
+#'
+#' @name censmiss-findings
+NULL
