@@ -1,5 +1,8 @@
 # The shapes that people fit, beside a peer or a yardstick. Each is a `bench_case()`.
 
+# mets looks for its formulas' functions on the search path.
+suppressPackageStartupMessages(library(timereg))
+
 # The `lm()` that a fit is set against has the data with nothing missing.
 plain_lm <- function(d) {
   d$x2[is.na(d$x2)] <- 0
@@ -126,7 +129,7 @@ shape_cases <- function(scale = 1) {
       function() events_data(n),
       at_horizon("Surv(time, event)", loss = poisson()),
       "`resmeanIPCW()`",
-      function(d) mets::resmeanIPCW(model_for("timereg::Event(time, event)", d), d, time = 1.5),
+      function(d) mets::resmeanIPCW(model_for("Event(time, event)", d), d, time = 1.5),
       25
     ),
     bench_case(
@@ -134,7 +137,7 @@ shape_cases <- function(scale = 1) {
       function() events_data(n),
       at_horizon("Surv(time, cause)", "risk", 1, loss = binomial()),
       "`binreg()`",
-      function(d) mets::binreg(model_for("timereg::Event(time, cause)", d), d, time = 1.5),
+      function(d) mets::binreg(model_for("Event(time, cause)", d), d, time = 1.5),
       25
     ),
     bench_case(
