@@ -54,12 +54,12 @@ hotelling_note <- paste(
 )
 
 without_errors <- function(fit) {
-  names(which(is.na(diag(fit$covariance)) & !is.na(stacked_coef(fit))))
+  names(which(!has_error(fit) & !is.na(stacked_coef(fit))))
 }
 
 # The contrasts that use only what the fit estimates.
 estimable <- function(contrasts, inference) {
-  is_lacking <- is.na(diag(inference$covariance))
+  is_lacking <- !has_error(inference)
   contrasts[rowSums(contrasts[, is_lacking, drop = FALSE] != 0) == 0, , drop = FALSE]
 }
 

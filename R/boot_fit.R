@@ -61,7 +61,7 @@ boot_fit <- function(
       code(unmoved)
     )
   }
-  fit
+  packed(fit)
 }
 
 # Which stacked coefficients have nothing behind the variance that the fit now uses.

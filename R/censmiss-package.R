@@ -39,6 +39,21 @@ generics::glance
 #' @export
 generics::augment
 
+# marginaleffects takes only the classes that this option names.
+.onLoad <- function(libname, pkgname) {
+  known <- getOption("marginaleffects_model_classes")
+  options(marginaleffects_model_classes = union(known, c("censmiss", estimator_classes)))
+}
+
+estimator_classes <- c(
+  "censmiss_multi",
+  "er_censmar",
+  "pois_censmar",
+  "mker_mnar",
+  "wcqr_miss",
+  "elwqr_mnar"
+)
+
 `%||%` <- function(x, otherwise) {
   if (is.null(x)) otherwise else x
 }

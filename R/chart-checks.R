@@ -19,7 +19,7 @@ sensitivity_chart <- function(result) {
   parts <- list(
     marks("band", table$shift, NA, table$conf.low, table$conf.high, group, table$term),
     marks("line", table$shift, table$estimate, group = group, panel = table$term),
-    zero_lines(table$term)
+    zero_lines(table$term, result$kinks)
   )
   chart(paste("Shift:", tolower(result$meaning)), "Shift", "Estimate", parts)
 }

@@ -33,28 +33,28 @@ for_each_tau <- function(fit, parts) {
 }
 
 # Coefficients for which zero means no effect.
-is_effect <- function(terms) {
-  !grepl("^(kink[0-9]+|[(]Intercept[)])$", terms)
+is_effect <- function(terms, kinks) {
+  !terms %in% c("(Intercept)", kinks)
 }
 
-zero_lines <- function(terms) {
-  panels <- unique(terms[is_effect(terms)])
+zero_lines <- function(terms, kinks) {
+  panels <- unique(terms[is_effect(terms, kinks)])
   if (length(panels) > 0) marks("horizontal", y = 0, panel = panels)
 }
 
 coefficient_chart <- function(fit) {
   estimates <- list(
-    "This fit" = for_intervals(inference_of(fit), fit, 0.95),
+    "This fit" = for_intervals(inference_of(fit, is_joint = FALSE), fit, 0.95),
     "Complete cases" = interval_estimates(fit, complete_case_problem(fit$problem), 0.95)$inference
   )
   tables <- lapply(estimates, interval_table, fit, 0.95)
   if (isTRUE(all.equal(tables[[1]]$estimate, tables[[2]]$estimate, tolerance = 1e-6))) {
     tables <- tables[1]
   }
-  if (is_multi(fit)) level_chart(tables) else forest_chart(tables)
+  (if (is_multi(fit)) level_chart else forest_chart)(tables, kink_terms(fit))
 }
 
-level_chart <- function(tables) {
+level_chart <- function(tables, kinks) {
   curves <- function(table, group) {
     shown <- rbind(
       marks("band", table$tau, NA, table$conf.low, table$conf.high, group, table$term),
@@ -62,13 +62,13 @@ level_chart <- function(tables) {
     )
     shown[order(shown$x), ]
   }
-  parts <- c(Map(curves, tables, names(tables)), list(zero_lines(tables[[1]]$term)))
+  parts <- c(Map(curves, tables, names(tables)), list(zero_lines(tables[[1]]$term, kinks)))
   chart("Coefficients", "tau", "Estimate", parts)
 }
 
-forest_chart <- function(tables) {
+forest_chart <- function(tables, kinks) {
   terms <- tables[[1]]$term
-  shown <- is_effect(terms) | !any(is_effect(terms))
+  shown <- is_effect(terms, kinks) | !any(is_effect(terms, kinks))
   places <- stats::setNames(rev(seq_len(sum(shown))), terms[shown])
   estimates <- function(table, group, offset) {
     table <- table[shown, ]

@@ -2,7 +2,7 @@
 
 cox_finding <- function(part, fit) {
   model <- fit$models$censoring
-  lacks_error <- !is.na(model$coefficients) & is.na(diag(model$covariance))
+  lacks_error <- !is.na(model$coefficients) & !has_error(model)
   unbounded <- if (isTRUE(model$separated)) names(which(lacks_error))
   if (!is.null(part$abandoned)) {
     doubt(
@@ -31,11 +31,13 @@ least_imbalance <- 0.01
 
 # If the censoring model is right, each covariate's weighted mean is its plain one.
 dependent_censoring_finding <- function(part, fit) {
-  covariates <- Filter(function(x) has_more_values(x, 1), fit$problem$corrections$status$covariates)
+  covariates <- varying_columns(fit$problem$corrections$status$covariates)
   case_weights <- fit$problem$sampling$weights
   excess <- fit$final_weights / sum(fit$final_weights) - case_weights / sum(case_weights)
-  matters <- function(x) abs(drop(crossprod(x, excess))) > least_imbalance * rough_spread(x)
-  suspects <- Filter(matters, covariates)
+  imbalances <- column_products(covariates, excess)
+  least <- least_imbalance * vapply(covariates, rough_spread, 0)
+  is_suspect <- abs(imbalances) > least
+  suspects <- covariates[is_suspect]
   if (length(suspects) == 0) {
     return(NULL)
   }
@@ -47,7 +49,7 @@ dependent_censoring_finding <- function(part, fit) {
   )
   z <- if (!is.null(found)) {
     z_values(found, problem) *
-      (abs(found$values) > least_imbalance * vapply(suspects, rough_spread, 0))
+      (abs(found$values) > least[is_suspect])
   }
   z <- z %||% numeric()
   if (fit$has_cluster && !any(is_significant(z, length(covariates)))) {
@@ -57,7 +59,7 @@ dependent_censoring_finding <- function(part, fit) {
   if (any(is_off)) {
     columns <- names(suspects)[is_off][order(-abs(z[is_off]))]
     variables <- variables_behind(fit, columns)
-    horizon <- horizon_for_all(suspects[[columns[1]]], sum(suspects[[columns[1]]] * excess), fit)
+    horizon <- horizon_for_all(suspects[[columns[1]]], imbalances[[columns[1]]], fit)
     doubt(
       "censoring",
       c(
@@ -116,12 +118,6 @@ horizon_for_all <- function(x, excess, fit) {
   if (min(curve$surv) < 0.2 && last < max(time) && followed - min(time) > last - followed) {
     format(followed, digits = 3)
   }
-}
-
-# The standard deviation of some of the values, which is enough for a yardstick.
-rough_spread <- function(x) {
-  spread <- stats::sd(x[seq.int(1, length(x), by = ceiling(length(x) / 2000))])
-  if (spread > 0) spread else stats::sd(x)
 }
 
 # Weights without a bound have no normal mean. So balance is tested with a horizon at which the

@@ -78,7 +78,12 @@ heavy_visit_finding <- function(fit) {
 has_visit_effects <- function(fit) {
   panel <- fit$problem$panel
   is_of_one_visit <- function(x) {
-    !has_more_values(x, 2) && !has_more_values(panel$visit[x != 0 & panel$seen], 1)
+    holds <- function(rows) {
+      values <- x[rows]
+      !has_more_values(values, 2) &&
+        !has_more_values(panel$visit[rows][values != 0 & panel$seen[rows]], 1)
+    }
+    holds_on_all(holds, fit$problem$rows)
   }
   any(vapply(fit$problem$model$columns, is_of_one_visit, NA))
 }
@@ -121,7 +126,7 @@ overidentification_finding <- function(part, fit) {
     ),
     max(p_value, 1e-16),
     code(term),
-    deparse1(part$formula %||% fit$call$dropout_model[[2]] %||% quote(.)),
+    deparse1(part$formula %||% quote(.)),
     term
   )
 }

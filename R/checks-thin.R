@@ -54,7 +54,7 @@ few_deciding_finding <- function(fit) {
     deciding <- pmin(deciding, fit$noise$deciding %||% Inf)
     fewest <- fewest_rows[["deciding beyond"]] / tail
   }
-  thin <- which(deciding < fewest & !is.na(diag(fit$covariance)))
+  thin <- which(deciding < fewest & has_error(fit))
   if (length(thin) > 0) {
     doubt(
       "thin data",

@@ -12,11 +12,13 @@ check_cause <- function(cause) {
 # 1, 0 or NA for each row, which means something only for an event.
 read_cause <- function(cause, response, input) {
   if (is.character(cause)) {
-    events <- sort(unique(response$codes[response$status %in% 1]))
+    # Numbers would be matched with text one row at a time.
+    codes <- unique(response$codes)
+    events <- sort(unique(response$codes[which(response$status == 1)]))
     if (!all(cause %in% events)) {
       abort_input("`cause` is %s, but the events are %s.", quoted(cause), quoted(events))
     }
-    return(replace(as.double(response$codes %in% cause), is.na(response$codes), NA))
+    return(replace(as.double(codes %in% cause), is.na(codes), NA)[match(response$codes, codes)])
   }
   values <- evaluate_variable(cause[[2]], input, "none", may_be_empty = TRUE)
   if (is_text(values) || !is.null(dim(values)) || !all(values %in% c(0, 1, NA))) {
@@ -30,12 +32,11 @@ read_cause <- function(cause, response, input) {
 outcome_at_horizon <- function(read, uncut, choice) {
   horizon <- choice$horizon
   time <- read$response$values
-  is_before <- (time < horizon) %in% TRUE
-  is_event <- (is_before & !uncut$status %in% 0) |
-    (uncut$status %in% 1 & uncut$values <= horizon + 1e-10 * abs(horizon)) %in% TRUE
-  is_event <- is_event & (read$complete %||% TRUE)
+  is_early_event <- time < horizon & (uncut$status != 0 | is.na(uncut$status))
+  is_event <- is_early_event | (uncut$status == 1 & uncut$values <= horizon + 1e-10 * abs(horizon))
+  is_event <- is_event & !is.na(is_event) & (read$complete %||% TRUE)
   causes <- replace(uncut$is_cause %||% rep(1, length(time)), !is_event, 0)
-  if (!any(causes %in% 1)) {
+  if (!any(causes == 1, na.rm = TRUE)) {
     abort_input(
       "No event%s is seen by the horizon.",
       if (is.null(choice$cause)) "" else " of `cause`"
@@ -70,7 +71,7 @@ outcome_at_horizon <- function(read, uncut, choice) {
       name = if (is_risk) "Risk" else "Time lost",
       values = (!causes %in% 0) * if (is_risk) 1 else horizon - na_to_zero(time)
     ),
-    is_known = !is.na(causes) & !is.na(time) & (uncut$status %in% 1 | !is_before),
+    is_known = !is.na(causes) & !is.na(time) & (uncut$status %in% 1 | time >= horizon),
     of_censoring = list(
       time = na_to_zero(time),
       time_name = uncut$name,
@@ -148,7 +149,7 @@ shift_effect.censmiss_cause <- function(part, fit, estimate) {
 
 #' @export
 has_unseen.censmiss_cause <- function(part, problem) {
-  anyNA(part$values[problem$sampling$weights > 0])
+  has_unseen.censmiss_status(part, problem)
 }
 
 #' @export

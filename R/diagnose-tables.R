@@ -11,7 +11,7 @@ influence_rows <- function(fit) {
     problem$sampling[c("survey", "cluster", "unit_labels")] <- list(NULL, subject, labels)
   }
   influence <- refit(fit, "influence", problem = problem)$influence
-  influence[, is.na(diag(fit$covariance))] <- NA
+  influence[, !has_error(fit)] <- NA
   units <- problem$sampling$unit_labels %||% names
   dimnames(influence) <- list(as.character(units), rownames(fit$covariance))
   influence
@@ -35,11 +35,12 @@ balance_table <- function(fit) {
   # The last correction's weights are those of the loss.
   last <- rev(fit$problem$corrections)[[1]]
   parts <- balance_weights(last, as_seen_by(last, fit))
-  variables <- Filter(function(x) any(x != x[1]), parts$variables %||% list())
+  variables <- varying_columns(parts$variables)
   difference <- function(x, weight) {
     if (is.null(weight)) {
       return(NA_real_)
     }
+    x <- as.double(x)
     centred <- x - stats::weighted.mean(x, parts$everyone)
     stats::weighted.mean(centred, weight) / sqrt(stats::weighted.mean(centred^2, parts$everyone))
   }
@@ -115,8 +116,8 @@ balance_finding <- function(balance, effective_size) {
 gross_imbalance_finding <- function(variables, case_weights, factors) {
   weights <- case_weights * factors
   excess <- weights / sum(weights) - case_weights / sum(case_weights)
-  variables <- Filter(function(x) has_more_values(x, 1), variables %||% list())
-  after <- vapply(variables, function(x) drop(crossprod(x, excess)) / rough_spread(x), 0)
+  variables <- varying_columns(variables)
+  after <- column_products(variables, excess) / vapply(variables, rough_spread, 0)
   balance_finding(list(variable = names(variables), after = after), effective_size(weights))
 }
 
@@ -132,7 +133,7 @@ calibration_finding <- function(calibration) {
     doubt(
       "calibration",
       "The probabilities of %s do not match the observed shares. %s",
-      code(paste0(off, "_model")),
+      toString(model_argument(off)),
       if (identical(off, "gaps")) {
         "See whether `gaps = \"cut\"` gives a like result."
       } else {

@@ -61,7 +61,6 @@ own_words <- c(
   "`dropout_model = ([^`]*)`" = "`for_dropout(model = \\1)`",
   "`(dropout|missing)_model`" = "`for_\\1(model)`",
   "`seen_model`" = "`missing_model`",
-  "`gaps_model`" = "the model for gaps",
   "`method = \"ls\"`|`er_censmar\\(\\)`" = "`loss_expectile()`",
   "`elwqr_mnar\\(\\)`" = "`loss_quantile()`",
   "Raise `max_kinks`" = "Give `n_kinks`",

@@ -194,6 +194,11 @@ concentration_finding <- function(fit) {
   }
 }
 
+# A model on the way, by the argument that sets it. That for gaps has none.
+model_argument <- function(name) {
+  ifelse(name == "gaps", "the model for gaps", sprintf("`%s_model`", name))
+}
+
 # A model that tells the seen rows from the lost without error gives every seen row the weight 1.
 separation_finding <- function(fit) {
   is_exact <- vapply(fit$models, function(model) isTRUE(model$is_exact), NA)
@@ -202,11 +207,11 @@ separation_finding <- function(fit) {
     doubt(
       "separation",
       c(
-        "The terms of `%s_model` tell the seen rows from the lost without error, so it has no",
+        "The terms of %s tell the seen rows from the lost without error, so it has no",
         "finite estimate and corrects nothing. Give it fewer terms, or read the fit as one of",
         "complete cases."
       ),
-      sub("_.*", "", exact[1])
+      model_argument(sub("_.*", "", exact[1]))
     )
   }
 }

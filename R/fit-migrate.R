@@ -9,8 +9,8 @@ from_format_1 <- function(fit) {
     er_censmar = format_1_times(fit, old),
     pois_censmar = format_1_counts(fit, old),
     mker_mnar = format_1_panel(fit, old),
-    wcqr_miss = format_1_composite(fit, old),
-    elwqr_mnar = format_1_quantiles(fit, old)
+    wcqr_miss = format_1_composite(old),
+    elwqr_mnar = format_1_quantiles(old)
   )
   sampling <- c(
     old[c("weights", "weight_scale", "cluster")],
@@ -92,6 +92,7 @@ format_1_panel <- function(fit, old) {
     }
   }
   dropout <- list(staying = staying, shift = 0, method = fit$method, probability = fit$staying)
+  dropout$formula <- if (is.call(fit$call$dropout_model)) fit$call$dropout_model[[2]]
   list(
     corrections = list(new_part("dropout", dropout)),
     losses = Map(loss, old$tau, old$n_kinks),
@@ -111,7 +112,7 @@ format_1_rows <- function(old, is_inverse, shift_propensity = NULL) {
   new_part("missing_rows", fields)
 }
 
-format_1_composite <- function(fit, old) {
+format_1_composite <- function(old) {
   list(
     corrections = list(format_1_rows(old, TRUE)),
     losses = list(composite_loss(old$tau, old$combination, old$level_weights)),
@@ -119,7 +120,7 @@ format_1_composite <- function(fit, old) {
   )
 }
 
-format_1_quantiles <- function(fit, old) {
+format_1_quantiles <- function(old) {
   rows <- format_1_rows(old, old$inverse_weighting, if (!old$inverse_weighting) old$seen)
   if (!is.null(old$working_terms)) {
     rows <- likelihood_correction(rows, old$working_terms, old$incomplete_columns)

@@ -4,6 +4,16 @@ tau_labels <- function(tau) {
   paste0("tau=", signif(tau, 7))
 }
 
+# The covariance between levels needs all their influence rows at once. Past this many numbers, it
+# is found only when it is asked for.
+most_joint_entries <- 1e6
+
+# A survey's covariance may come from replicates, which give it whole.
+keeps_joint_covariance <- function(problem, coefficients) {
+  size <- as.double(problem$rows) * coefficients * length(problem$losses)
+  size <= most_joint_entries || is_survey(problem)
+}
+
 with_solutions <- function(fit, solutions) {
   if (length(solutions) == 1) {
     return(structure(c(solutions[[1]], fit), class = unique(c(fit$estimator, "censmiss"))))
@@ -47,7 +57,9 @@ single_fit <- function(fit, k) {
   own <- tau_position(fit) == k
   names <- names(solution$coefficients)
   shared <- unclass(fit)[setdiff(names(fit), c("solutions", "converged", "n_kinks"))]
-  shared$tau <- shared$call$tau <- fit$tau[k]
+  shared$tau <- fit$tau[k]
+  # Where the user chose a loss, that has the levels.
+  shared$call[[c("loss"[!is_preset(fit)], "tau")]] <- fit$tau[k]
   shared$problem$losses <- fit$problem$losses[k]
   shared$findings <- Filter(function(found) k %in% (found$at %||% k), fit$findings)
   shared$covariance <- structure(
@@ -92,5 +104,5 @@ at_tau <- function(fit, tau) {
   if (length(k) != 1) {
     abort_input("`tau` must be one of the fit's levels: %s.", listing(fit$tau, most = 10))
   }
-  single_fit(fit, k)
+  packed(single_fit(fit, k))
 }

@@ -1,8 +1,8 @@
 # The fit object: a plain list that keeps its problem.
 #
 # A single fit holds its solution beside the shared parts. A `censmiss_multi` holds one for each
-# `tau` in `solutions`, with the joint covariance. Any change to this layout or a problem's needs a
-# new `format_version`, and a step in `fit-migrate.R`.
+# `tau` in `solutions`, with one covariance for all. Any change to this layout or a problem's needs
+# a new `format_version`, and a step in `fit-migrate.R`.
 
 format_version <- 2L
 
@@ -18,7 +18,7 @@ current_fit <- function(fit) {
       format_version
     )
   }
-  if (fit$format_version == 1) from_format_1(fit) else fit
+  if (fit$format_version == 1) from_format_1(fit) else unpacked(fit)
 }
 
 # Runs a problem, and makes the fit. `read` has the `input`, `rows`, `mean` and `response` that are
@@ -26,7 +26,9 @@ current_fit <- function(fit) {
 fit_problem <- function(problem, read, method) {
   fit <- with_memory_error({
     run <- function(problem) {
-      run_core(problem, read$input$control, "fit", coefficient_names = read$mean$spec$names)
+      names <- read$mean$spec$names
+      is_joint <- keeps_joint_covariance(problem, length(names))
+      run_core(problem, read$input$control, "fit", is_joint = is_joint, coefficient_names = names)
     }
     problem$losses <- lapply(problem$losses, prepared, problem, read$input$control)
     result <- run(problem)
@@ -40,7 +42,7 @@ fit_problem <- function(problem, read, method) {
     new_fit(problem, result, read, method)
   })
   signal_findings(fit$findings)
-  fit
+  packed(fit)
 }
 
 new_fit <- function(problem, result, read, method) {
@@ -66,6 +68,7 @@ new_fit <- function(problem, result, read, method) {
     response_name = read$response$name,
     models = stats::setNames(models, as.character(names(models))),
     covariance = stacked_estimates(result, spec, problem)$covariance,
+    is_joint = result$is_joint,
     degrees_of_freedom = supported_degrees(result, problem),
     replicates = result$replicates,
     spec = spec,
@@ -151,14 +154,17 @@ stacked_estimates <- function(result, spec, problem) {
     unlist(lapply(estimates, is_undetermined))
   )
   position <- rep(seq_along(estimates), lengths(coefficients))
+  if (!result$is_joint) {
+    found$covariance[outer(position, position, `!=`)] <- NA
+  }
   new_inference(found, position, lapply(estimates, `[[`, "noise"), design_degrees(problem))
 }
 
 # The fit to a changed problem: its `inference`, ready for intervals, whether it `converged`, and
 # the core's `estimates`.
-interval_estimates <- function(fit, problem, confidence, scores_kinks = TRUE) {
+interval_estimates <- function(fit, problem, confidence, scores_kinks = TRUE, is_joint = FALSE) {
   critical <- if (scores_kinks && stored_type(fit) == "adjusted") kink_critical(fit, confidence)
-  result <- refit_with_errors(fit, problem, kink_critical = critical)
+  result <- refit_with_errors(fit, problem, kink_critical = critical, is_joint = is_joint)
   list(
     inference = with_kink_intervals(stacked_estimates(result, fit$spec, problem), result),
     converged = all(vapply(result$estimates, `[[`, NA, "converged")),
@@ -167,6 +173,6 @@ interval_estimates <- function(fit, problem, confidence, scores_kinks = TRUE) {
 }
 
 complete_case_estimates <- function(fit) {
-  result <- refit_with_errors(fit, complete_case_problem(fit$problem))
+  result <- refit_with_errors(fit, complete_case_problem(fit$problem), is_joint = FALSE)
   stacked_estimates(result, fit$spec, fit$problem)
 }

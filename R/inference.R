@@ -46,7 +46,8 @@
 #'   default is `"score"` or `"t"` for the adjusted and jackknife types, and otherwise `"normal"`.
 #' @param ... For `confint()`, passed to `vcov()`.
 #' @return A matrix. For a fit at several levels, it covers all of them jointly, with names such as
-#'   `tau=0.5:x`. The papers give no covariance between levels, so that part is `NA` for `"paper"`.
+#'   `tau=0.5:x`. On large data that reruns the fit. The papers give no covariance between levels,
+#'   so that part is `NA` for `"paper"`.
 #' @examples
 #' fit <- pois_censmar(Surv(y, exact) ~ x2 + x3 + x4 + x5, counts_sim, method = "aipw")
 #' sqrt(diag(vcov(fit)))
@@ -103,18 +104,27 @@ uses_t <- function(inference) {
   !is.null(inference$noise) || is.finite(inference$degrees)
 }
 
-inference_of <- function(fit, type = NULL, assume = c("both", "status", "missing"), ...) {
+# Unless it `is_joint`, the covariance between levels may be NA.
+inference_of <- function(
+  fit,
+  type = NULL,
+  assume = c("both", "status", "missing"),
+  ...,
+  is_joint = TRUE
+) {
   type <- covariance_type(fit, type)
+  lacks_joint <- is_joint && is_multi(fit) && isFALSE(fit$is_joint)
   under <- function(covariance, noise = NULL) {
     found <- list(coefficients = stacked_coef(fit), covariance = covariance)
     new_inference(found, tau_position(fit), noise, design_degrees(fit$problem))
   }
   rerun <- function(problem) {
-    found <- stacked_estimates(refit(fit, "fit", problem = problem), fit$spec, problem)
-    under(without_variance(found$covariance, is.na(diag(fit$covariance))), found$noise)
+    result <- refit(fit, "fit", is_joint = is_joint, problem = problem)
+    found <- stacked_estimates(result, fit$spec, problem)
+    under(without_variance(found$covariance, !has_error(fit)), found$noise)
   }
   inference <- switch(
-    if (type == stored_type(fit)) "stored" else type,
+    if (type == stored_type(fit) && !lacks_joint) "stored" else type,
     stored = under(fit$covariance, lapply(solutions_of(fit), `[[`, "noise")),
     jackknife = jackknife_inference(fit),
     bootstrap = under(bootstrap_covariance(fit)),
@@ -141,7 +151,7 @@ paper_covariance <- function(fit, assume) {
   check_paper_gives_one(fit)
   position <- tau_position(fit)
   if (fit$problem$paper == "sandwich") {
-    covariance <- inference_of(fit, "sandwich")$covariance
+    covariance <- inference_of(fit, "sandwich", is_joint = FALSE)$covariance
   } else {
     covariance <- fit$covariance
     found <- refit(fit, "paper", assume = assume)$estimates
@@ -220,7 +230,8 @@ confint.censmiss <- function(
   estimates <- stacked_coef(object)
   tails <- (1 + c(-1, 1) * check_number(level, 0, 1)) / 2
   intervals <- if (!identical(method, "percentile")) {
-    inference <- for_intervals(inference_of(object, type, ...), object, level, method)
+    inference <- inference_of(object, type, ..., is_joint = FALSE)
+    inference <- for_intervals(inference, object, level, method)
     lapply(kink_interval_notes(inference), inform, template = "%s")
     coefficient_intervals(inference, level)
   } else {

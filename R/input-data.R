@@ -25,7 +25,7 @@ data_argument <- function(expr, force_value, name) {
   }
 }
 
-# The arguments that all five estimators share, read from the estimator's own frame.
+# The arguments that all estimators share, read from the estimator's own frame.
 common_arguments <- function(estimator, call, frame, caller) {
   given <- function(name) !eval(call("missing", as.symbol(name)), frame)
   unreadable <- function(error) {
@@ -218,7 +218,7 @@ read_input <- function(common, others = list(), start = NULL) {
 
 read_linear_input <- function(common, others) {
   if (!is.null(self_starter(common$formula))) {
-    abort_input("Nonlinear formulas are for `er_censmar()` and `wcqr_miss()`.")
+    abort_input("Nonlinear formulas are for `censmiss()`, `er_censmar()` and `wcqr_miss()`.")
   }
   read_input(common, others)
 }

@@ -1,5 +1,5 @@
-# Turns a frame into design columns. A design is a named list of vectors, so that numeric
-# covariates are never copied.
+# Turns a frame into design columns. A design is a named list of vectors and indicators, so that
+# neither numbers nor factors are copied.
 
 is_plain_number <- function(x) {
   is.numeric(x) && is.null(dim(x)) && !is.object(x)
@@ -66,18 +66,35 @@ expand_columns <- function(terms, variables, count, contrasts = NULL) {
     refuse_response(name, variables[[name]])
   }
   offset <- as.double(Reduce(`+`, variables[offsets]) %||% numeric(count))
-  covariates <- variables[setdiff(seq_along(variables), offsets)]
-  is_simple <- vapply(covariates, function(x) is_plain_number(x) || is.factor(x), NA)
-  is_additive <- length(labels) == length(covariates) && all(attr(terms, "order") == 1, is_simple)
-  if (!is_additive || any(vapply(covariates, is.factor, NA))) {
-    check_width(terms, variables)
-  }
-  design <- if (is_additive) {
-    additive_columns(terms, variables, count, contrasts)
+  is_number <- vapply(variables, is_plain_number, NA)
+  is_factor <- vapply(variables, is.factor, NA)
+  alone <- lone_variables(terms, is_number | is_factor)
+  design <- if (!anyNA(alone) && all(is_number[alone])) {
+    intercept <- if (attr(terms, "intercept") == 1) intercept_column(count)
+    list(
+      columns = c(intercept, stats::setNames(lapply(variables[alone], as.double), labels)),
+      assign = c(0[length(intercept)], seq_along(labels))
+    )
   } else {
-    matrix_columns(terms, variables, count, contrasts)
+    check_width(terms, variables)
+    if (any(is_factor[alone], na.rm = TRUE)) {
+      coded_columns(terms, variables, alone, count, contrasts)
+    } else {
+      matrix_columns(terms, variables, count, contrasts)
+    }
   }
   c(design, list(offset = offset))
+}
+
+# For each term, the position of its variable if it has only one, which `is_simple` and is in no
+# other term. Otherwise NA.
+lone_variables <- function(terms, is_simple) {
+  factors <- attr(terms, "factors") > 0
+  if (length(factors) == 0) {
+    return(integer())
+  }
+  first <- max.col(t(factors), "first")
+  replace(first, colSums(factors) > 1 | rowSums(factors)[first] > 1 | !is_simple[first], NA)
 }
 
 matrix_columns <- function(terms, variables, count, contrasts) {
@@ -97,34 +114,32 @@ matrix_columns <- function(terms, variables, count, contrasts) {
   )
 }
 
-# Where each term is one number or factor, numbers are not copied, and a factor's columns are looked
-# up in a design that has a row for each level.
-additive_columns <- function(terms, variables, count, contrasts) {
-  # Terms need not come in the order of the variables, as in `a + b - a + a`.
-  in_order <- variables[(which(attr(terms, "factors") > 0) - 1) %% length(variables) + 1]
-  size <- max(vapply(variables, nlevels, 0), 0)
-  if (size == 0) {
-    intercept <- if (attr(terms, "intercept") == 1) intercept_column(count)
-    columns <- stats::setNames(lapply(in_order, as.double), attr(terms, "term.labels"))
-    return(list(
-      columns = c(intercept, columns),
-      assign = c(0[length(intercept)], seq_along(columns))
-    ))
-  }
+# The columns of a factor that stands `alone` are looked up in a design with a row for each level.
+coded_columns <- function(terms, variables, alone, count, contrasts) {
+  size <- max(vapply(variables, nlevels, 0))
   each_level <- function(x) {
-    if (is.factor(x)) replace(x[rep(1, size)], TRUE, rep_len(levels(x), size)) else numeric(size)
+    blank <- take(x, rep(NA_integer_, size))
+    if (is.factor(x)) replace(blank, TRUE, rep_len(levels(x), size)) else blank
   }
   design <- matrix_columns(terms, lapply(variables, each_level), size, contrasts)
-  in_full <- function(column, x) {
-    if (is.null(x)) {
-      rep(1, count)
-    } else if (is.factor(x)) {
-      column[x]
+  for (term in which(!is.na(alone))) {
+    x <- variables[[alone[term]]]
+    own <- design$assign == term
+    design$columns[own] <- if (is.factor(x)) {
+      factor_columns(design$columns[own], x)
     } else {
-      as.double(x)
+      list(as.double(x))
     }
   }
-  design$columns[] <- Map(in_full, design$columns, c(list(NULL), in_order)[design$assign + 1])
+  design$columns[design$assign == 0] <- intercept_column(count)
+  others <- which(is.na(alone))
+  if (length(others) > 0) {
+    # Two levels are enough to give the other terms their coding.
+    coded <- names(Filter(is.factor, variables[stats::na.omit(alone)]))
+    variables[coded] <- list(gl(2, 1, count))
+    rest <- matrix_columns(terms, variables, count, contrasts[setdiff(names(contrasts), coded)])
+    design$columns[design$assign %in% others] <- rest$columns[rest$assign %in% others]
+  }
   design
 }
 
@@ -168,14 +183,14 @@ join_columns <- function(first, second) {
   columns <- c(list(), first, second[!names(second) %in% names(first)])
   is_repeat <- duplicated(names(columns))
   for (k in which(is_repeat)) {
-    is_repeat[k] <- identical(columns[[k]], columns[[names(columns)[k]]])
+    is_repeat[k] <- identical(as.double(columns[[k]]), as.double(columns[[names(columns)[k]]]))
   }
   columns[!is_repeat & names(columns) != "(Intercept)"]
 }
 
 # Rows without weight still need a number in every column.
 na_to_zero <- function(x) {
-  if (anyNA(x)) replace(x, is.na(x), 0) else x
+  if (anyNA(x)) replace(x, if (is_indicator(x)) "unknown" else is.na(x), 0) else x
 }
 
 # The fitted design at other data. A level that the fit has not seen is an error if `strict`.
@@ -189,7 +204,7 @@ design_at <- function(spec, input, strict) {
   if (!identical(names(design$columns), spec$names)) {
     abort_input("The variables of `newdata` are not of the kinds that the model was fitted to.")
   }
-  design
+  replace(design, "columns", list(lapply(design$columns, as.double)))
 }
 
 as_fitted_kind <- function(x, name, spec, strict) {

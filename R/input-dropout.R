@@ -11,7 +11,9 @@ lagged_columns <- function(formula, name, defaults, read) {
     design <- build_design(frame, list(count = length(previous)))
     has_lag <- function(label) count_calls(str2lang(label), "prev") > 0
     is_lagged <- c(FALSE, vapply(attr(frame$terms, "term.labels"), has_lag, NA))[design$assign + 1]
-    design$columns[is_lagged] <- lapply(design$columns[is_lagged], replace, read$schedule$starts, 0)
+    design$columns[is_lagged] <- lapply(design$columns[is_lagged], function(x) {
+      replace(as.double(x), read$schedule$starts, 0)
+    })
     own <- design$columns
   }
   join_columns(if (frame$with_defaults) defaults, own)
@@ -101,7 +103,7 @@ staying_model <- function(read, choice, kinks, name) {
 from_return <- function(x, gaps, panel) {
   gaps <- gaps[is.na(x[gaps])]
   seen <- if (length(gaps) > 0) which(panel$seen)
-  if (is.null(seen)) x else replace(x, gaps, x[seen[findInterval(gaps, seen) + 1]])
+  if (is.null(seen)) x else replace(as.double(x), gaps, x[seen[findInterval(gaps, seen) + 1]])
 }
 
 # The columns of the covariates' main effects, whether or not the formula has those.
@@ -127,7 +129,10 @@ own_covariates <- function(read, most) {
   rows <- which(read$schedule$seen)
   visit <- read$schedule$visit[rows]
   example <- rows[match(visit, visit)]
-  own <- Filter(function(x) any(x[rows] != x[example]), main_effects(read))
+  is_fixed <- function(x) {
+    holds_on_all(function(some) all(x[rows[some]] == x[example[some]], na.rm = TRUE), length(rows))
+  }
+  own <- Filter(Negate(is_fixed), main_effects(read))
   if (length(own) <= most) own else list()
 }
 

@@ -1,6 +1,6 @@
 #' Data, limits and conditions
 #'
-#' What all five estimators accept, and how they refuse the rest.
+#' What all the estimators accept, and how they refuse the rest.
 #'
 #' @section Data:
 #' Missing means `NA`. Rows may come in any order. Data frames, tibbles and data tables all work, as

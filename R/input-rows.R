@@ -50,6 +50,14 @@ na_by_variable <- function(variables) {
   lapply(Filter(anyNA, variables), by_row)
 }
 
+# Whether `holds(rows)` is true of all `count` rows. It must fail on all if it fails on some, and so
+# a few mostly settle it.
+holds_on_all <- function(holds, count) {
+  # Even steps could meet the same visit of every subject.
+  scattered <- function(size) size >= count || holds(1 + floor(count * (sqrt(2) * 1:size) %% 1))
+  scattered(200) && scattered(5000) && holds(seq_len(count))
+}
+
 any_na <- function(lacking, count) {
   Reduce(`|`, lacking) %||% logical(count)
 }

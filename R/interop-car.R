@@ -20,7 +20,7 @@ Anova.censmiss <- function(mod, type = "II", test.statistic = "Chisq", vcov. = N
   }
   inference <- inference_under(fit, if (!is.null(vcov.)) resolve_covariance(vcov., fit))
   # A coefficient with no standard error is left out of the tests, as an aliased one is.
-  kept <- !is.na(diag(inference$covariance))
+  kept <- has_error(inference)
   mod$coefficients[!kept] <- NA
   options <- utils::modifyList(list(error.df = car_degrees(test.statistic, fit)), list(...))
   covariance <- inference$covariance[kept, kept, drop = FALSE]
@@ -54,7 +54,7 @@ linearHypothesis.censmiss <- function(
   options <- list(error.df = car_degrees(test, fit), suppress.vcov.msg = is.null(vcov.))
   given <- list(as_stacked(fit), hypothesis.matrix, rhs, test)
   # One coefficient with no standard error would spoil the test of any other.
-  lacking <- is.na(diag(inference$covariance))
+  lacking <- !has_error(inference)
   filled <- na_to_zero(inference$covariance) + diag(1 * lacking, length(lacking))
   options$vcov. <- filled[kept, kept, drop = FALSE]
   table <- do.call(car_default("linearHypothesis"), c(given, utils::modifyList(options, list(...))))

@@ -57,21 +57,6 @@ linear_stand_in <- function(fit) {
   model
 }
 
-# marginaleffects takes only the classes that this option names.
-.onLoad <- function(libname, pkgname) {
-  known <- getOption("marginaleffects_model_classes")
-  options(marginaleffects_model_classes = union(known, c("censmiss", estimator_classes)))
-}
-
-estimator_classes <- c(
-  "censmiss_multi",
-  "er_censmar",
-  "pois_censmar",
-  "mker_mnar",
-  "wcqr_miss",
-  "elwqr_mnar"
-)
-
 #' @exportS3Method marginaleffects::get_coef
 get_coef.censmiss <- function(model, ...) {
   estimates <- stacked_coef(current_fit(model))
@@ -83,12 +68,12 @@ set_coef.censmiss <- function(model, coefs, ...) {
   fit <- current_fit(model)
   estimates <- replace(stacked_coef(fit), names(coefs) %||% !is.na(stacked_coef(fit)), coefs)
   if (!is_multi(fit)) {
-    return(replace(fit, "coefficients", list(estimates)))
+    return(packed(replace(fit, "coefficients", list(estimates))))
   }
   for (k in seq_along(fit$solutions)) {
     fit$solutions[[k]]$coefficients[] <- estimates[tau_position(fit) == k]
   }
-  fit
+  packed(fit)
 }
 
 #' @exportS3Method marginaleffects::get_vcov

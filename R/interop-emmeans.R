@@ -50,7 +50,7 @@ emm_basis.censmiss <- function(object, trms, xlev, grid, vcov. = NULL, ...) {
     block <- matrix(0, nrow(data), length(estimates))
     block[, tau_position(object) == k] <- linear$gradient
     remainder <- linear$values - linear$offset - drop(block %*% na_to_zero(estimates))
-    cbind(block, if (is_nonlinear(object) || any(object$n_kinks > 0)) remainder else 0)
+    cbind(block, if (is_nonlinear(object) || has_kinks(object)) remainder else 0)
   }
   at <- function(data) do.call(rbind, lapply(seq_along(fits), rows, data))
   inference <- inference_under(object, if (!is.null(vcov.)) resolve_covariance(vcov., object, ...))

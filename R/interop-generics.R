@@ -32,7 +32,7 @@ tidy.censmiss <- function(
   ...
 ) {
   x <- current_fit(x)
-  inference <- inference_of(x, type, ...)
+  inference <- inference_of(x, type, ..., is_joint = FALSE)
   if (check_flag(conf.int)) {
     inference <- for_intervals(inference, x, conf.level)
     lapply(kink_interval_notes(inference), inform, template = "%s")

@@ -142,7 +142,8 @@ get_predicted.censmiss <- function(
 # The summary's table under the names that parameters uses.
 parameter_table <- function(model, ci = 0.95, vcov = NULL, vcov_args = NULL) {
   fit <- current_fit(model)
-  inference <- inference_under(fit, if (!is.null(vcov)) get_varcov.censmiss(fit, vcov, vcov_args))
+  covariance <- if (!is.null(vcov)) get_varcov.censmiss(fit, vcov, vcov_args)
+  inference <- inference_under(fit, covariance, is_joint = FALSE)
   ready <- if (is.null(vcov)) for_intervals(inference, fit, ci) else inference
   table <- interval_table(ready, fit, ci)
   data.frame(

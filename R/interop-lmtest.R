@@ -13,7 +13,7 @@ as_stacked <- function(fit) {
 resolve_degrees <- function(degrees, covariance, fit) {
   fit <- current_fit(fit)
   if (is.null(degrees) && is.null(covariance)) {
-    degrees <- coefficient_degrees(inference_of(fit))[!is.na(stacked_coef(fit))]
+    degrees <- coefficient_degrees(inference_of(fit, is_joint = FALSE))[!is.na(stacked_coef(fit))]
   }
   degrees <- degrees %||% foreign_degrees(fit)
   if (!all(is.infinite(degrees))) degrees
@@ -55,7 +55,7 @@ waldtest.censmiss <- function(object, ..., vcov = NULL, test = c("Chisq", "F"), 
 
 # Another package's table of Wald tests, with p-values that allow for the covariance's noise.
 with_own_p_values <- function(table, p_values, fit) {
-  if (uses_t(inference_of(fit))) {
+  if (uses_t(inference_of(fit, is_joint = FALSE))) {
     table[[ncol(table)]] <- unname(p_values)
     attr(table, "heading") <- c(attr(table, "heading"), hotelling_note)
   }
@@ -99,7 +99,7 @@ modelparm.censmiss <- function(model, coef. = NULL, vcov. = NULL, df = NULL, ...
   refuse_levels(fit, "glht")
   inference <- inference_under(fit, if (!is.null(vcov.)) resolve_covariance(vcov., fit, ...))
   estimates <- if (is.function(coef.)) coef.(fit) else coef. %||% inference$coefficients
-  estimable <- unname(!is.na(diag(inference$covariance)))
+  estimable <- unname(has_error(inference))
   degrees <- df %||% min(Inf, coefficient_degrees(inference)[estimable & !is_kink(fit)])
   parts <- list(
     coef = estimates[estimable],

@@ -37,14 +37,9 @@ estfun.censmiss <- function(x, ...) {
   )
 }
 
-has_error <- function(fit) {
-  !is.na(diag(fit$covariance))
-}
-
 # The unit of each row that was used.
 units_by_row <- function(fit) {
-  units <- (fit$problem$sampling$cluster %||% (seq_len(fit$problem$rows) - 1L)) + 1L
-  stats::na.omit(to_input_rows(units, fit))
+  stats::na.omit(to_input_rows(problem_units(fit$problem), fit))
 }
 
 # Each unit goes on its first row, so that clusters can be given by row.
@@ -177,7 +172,7 @@ with_clusters <- function(fit, cluster) {
   if (length(cluster) > 1 || !holds_units(cluster[[1]], fit)) {
     abort_input("Refits take one clustering, which keeps whole each unit of the fit's own.")
   }
-  units <- (fit$problem$sampling$cluster %||% (seq_len(fit$problem$rows) - 1L)) + 1L
+  units <- problem_units(fit$problem)
   numbered <- number_values(cluster[[1]][match(units, units_by_row(fit))])
   fit$problem$sampling$cluster <- numbered$index - 1L
   fit$problem$sampling$unit_labels <- numbered$labels

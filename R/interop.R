@@ -129,9 +129,9 @@ foreign_degrees <- function(fit) {
 }
 
 # The fit's inference, with `covariance` in place of its own unless that is NULL.
-inference_under <- function(fit, covariance) {
+inference_under <- function(fit, covariance, is_joint = TRUE) {
   if (is.null(covariance)) {
-    return(inference_of(fit))
+    return(inference_of(fit, is_joint = is_joint))
   }
   estimates <- stacked_coef(fit)
   names <- rownames(covariance) %||% names(estimates)[!is.na(estimates)]

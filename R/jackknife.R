@@ -4,7 +4,7 @@ jackknife_inference <- function(fit) {
   refuse_survey(fit, "`type = \"jackknife\"`")
   estimates <- stacked_coef(fit)
   sampling <- fit$problem$sampling
-  units <- length(unique((sampling$cluster %||% seq_along(sampling$weights))[sampling$weights > 0]))
+  units <- length(unique(problem_units(fit$problem)[sampling$weights > 0]))
   # Leaving out one row moves a quantile to one of two values, whose spread says little.
   if (!is_smooth(loss_of(fit)) && is.null(sampling$cluster)) {
     warn(c(
@@ -20,7 +20,7 @@ jackknife_inference <- function(fit) {
 
   influence <- scale(draws[worked, , drop = FALSE], scale = FALSE) * sqrt((units - 1) / sum(worked))
   # A coefficient that is lost without some unit rests on that unit alone.
-  is_lost <- is.na(colSums(influence)) & !is.na(diag(fit$covariance))
+  is_lost <- is.na(colSums(influence)) & has_error(fit)
   if (any(is_lost)) {
     text <- "No jackknife standard error for %s: it has no estimate without one of the %ss."
     warn(text, code(names(estimates)[is_lost]), unit_name(fit))
@@ -33,7 +33,7 @@ jackknife_inference <- function(fit) {
     more <- list(dominant = own, units = units, own = 1, pooled = 0, most = fit$degrees_of_freedom)
     c(design[c("shifts", "design")], more)
   }
-  is_empty <- is_lost | is.na(diag(fit$covariance))
+  is_empty <- is_lost | !has_error(fit)
   found <- named_estimates(estimates, crossprod(influence), names(estimates), is_empty)
   new_inference(found, position, Map(noise, solutions_of(fit), seq_len(max(position))))
 }

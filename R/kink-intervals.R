@@ -25,7 +25,8 @@ with_score_intervals <- function(inference, fit, confidence) {
   if (!has_kinks(fit)) {
     return(inference)
   }
-  with_kink_intervals(inference, refit(fit, "fit", kink_critical = kink_critical(fit, confidence)))
+  result <- refit(fit, "fit", kink_critical = kink_critical(fit, confidence), is_joint = FALSE)
+  with_kink_intervals(inference, result)
 }
 
 # What a reader must know of sets that are not plain intervals.

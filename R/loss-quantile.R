@@ -27,10 +27,15 @@ settled.censmiss_quantile <- function(part, found) {
   part
 }
 
-# Whether this many rows on a fit are more than it needs to pass through, and clearly over 5%.
+# Whether this many rows on a fit are well over those that it must pass through.
+is_tied <- function(tied, fit) {
+  tied > 3 * length(fit$spec$names)
+}
+
+# Whether they are also clearly over 5%.
 is_tied_mass <- function(tied, fit) {
   usual <- 0.05 * nobs(fit)
-  tied > 3 * length(fit$spec$names) & tied > usual + 3 * sqrt(usual)
+  is_tied(tied, fit) & tied > usual + 3 * sqrt(usual)
 }
 
 #' @export

@@ -6,7 +6,7 @@
 #' `counts` how much was censored, missing or lost. Its other parts are not part of the interface,
 #' unless a help page names them.
 #'
-#' Several values of `tau` give a `censmiss_multi` (except in [wcqr_miss()]). Its `coef()`,
+#' Several values of `tau` give a `censmiss_multi` (except in a composite fit). Its `coef()`,
 #' `fitted()`, `residuals()` and `weights()` have a column per level, and [at_tau()] takes one out.
 #'
 #' @param object,x,formula A fit.

@@ -20,7 +20,7 @@ kink_column <- function(kink, spec) {
 # As the core takes it. `kink` is the position of the covariate among the design's columns.
 kinked_model <- function(design, kink) {
   model <- linear_model(design)
-  c(replace(model, "kind", "kinked"), list(covariate = model$columns[[kink]]))
+  c(replace(model, "kind", "kinked"), list(covariate = as.double(model$columns[[kink]])))
 }
 
 coefficient_names <- function(linear_names, n_kinks) {
@@ -42,6 +42,11 @@ bends_of <- function(fit) {
 is_kink <- function(fit) {
   own <- function(solution) rev(seq_along(solution$coefficients) <= (solution$n_kinks %||% 0))
   stats::setNames(unlist(lapply(solutions_of(fit), own)), rownames(fit$covariance))
+}
+
+# The kinks' names, without their levels.
+kink_terms <- function(fit) {
+  unique(plain_names(fit)[is_kink(fit)])
 }
 
 kink_name <- function(fit) {
@@ -183,7 +188,7 @@ placement_findings <- function(fit) {
   covariate <- fit$problem$model$covariate[fit$final_weights > 0]
   name <- code(kink_name(fit))
   is_thin <- is_thin_segment(covariate, kinks)
-  undetermined <- names(kinks)[is.na(diag(fit$covariance)[names(kinks)])]
+  undetermined <- names(kinks)[!has_error(fit)[names(kinks)]]
   c(
     if (is_thin[1] || is_thin[length(is_thin)]) {
       finding(

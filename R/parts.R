@@ -69,6 +69,9 @@ paper_lacks <- function(part, fit) UseMethod("paper_lacks")
 # core's reports for a correction, and its estimate for a loss.
 settled <- function(part, found) UseMethod("settled")
 
+# The part to fit in its place, if the first run `found` it unsuited to the data, or NULL.
+revised <- function(part, found, problem, control) UseMethod("revised")
+
 # A correction -------------------------------------------------------------------------------------
 
 # How much was seen and lost, by name.
@@ -76,9 +79,6 @@ correction_counts <- function(part, problem) UseMethod("correction_counts")
 
 # The models that it fitted, by name, from the core's reports.
 fitted_models <- function(part, reports, problem) UseMethod("fitted_models")
-
-# The part to fit in its place, if the first run `found` it unsuited to the data, or NULL.
-revised <- function(part, found, problem, control) UseMethod("revised")
 
 # The fit with the correction's outgoing weights as its case weights.
 absorbed <- function(part, fit) UseMethod("absorbed")

@@ -64,6 +64,11 @@ levels_of <- function(problem) {
   unlist(lapply(problem$losses, `[[`, "tau"))
 }
 
+# Each row's unit, counted from one.
+problem_units <- function(problem) {
+  (problem$sampling$cluster %||% (seq_len(problem$rows) - 1L)) + 1L
+}
+
 # Which rows have a response. In a panel, the others are missed visits.
 has_response <- function(problem) {
   problem$panel$seen %||% problem$has_response %||% TRUE

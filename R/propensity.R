@@ -55,6 +55,7 @@ check_probabilities <- function(probability, input) {
 most_discrete_values <- 5
 
 kernel_propensity <- function(terms, bandwidth, weights) {
+  terms <- lapply(terms, as.double)
   is_discrete <- !vapply(terms, has_more_values, NA, most_discrete_values)
   continuous <- terms[!is_discrete]
   check_limit(

@@ -40,7 +40,7 @@ reach_caution <- function(fit, part, shift) {
 }
 
 jump_caution <- function(fit, path, shift) {
-  kinks <- path[, grepl("(^|:)kink[0-9]+$", colnames(path)), drop = FALSE]
+  kinks <- path[, is_kink(fit), drop = FALSE]
   covariate <- fit$problem$model$covariate
   if (is.null(covariate) || ncol(kinks) == 0 || nrow(kinks) < 2) {
     return(NULL)

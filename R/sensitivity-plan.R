@@ -14,7 +14,7 @@ bent_correction <- function(fit, correction) {
   rev(c(parts, Filter(function(part) is_shiftable(part, fit), parts)))[[1]]
 }
 
-shifted_problem <- function(fit, shift, part = bent_correction(fit, NULL)) {
+shifted_problem <- function(fit, shift, part) {
   problem <- fit$problem
   problem$corrections[[part$kind]] <- shifted(part, as.double(shift))
   problem
@@ -94,7 +94,7 @@ read_contrasts <- function(contrast, fit) {
   labels <- rownames(given) %||% paste0("contrast", if (nrow(given) > 1) seq_len(nrow(given)))
   contrasts <- matrix(0, nrow(given), length(names), dimnames = list(make.unique(labels), names))
   contrasts[, columns] <- given
-  lacking <- names[is.na(diag(fit$covariance)) & colSums(contrasts != 0) > 0]
+  lacking <- names[!has_error(fit) & colSums(contrasts != 0) > 0]
   if (length(lacking) > 0) {
     abort_input("`contrast` uses %s, which has no standard error.", code(lacking))
   }

@@ -96,6 +96,7 @@ sensitivity <- function(
     },
     caution = shift_cautions(fit, part, shift, found),
     table = do.call(rbind, tables),
+    kinks = kink_terms(fit),
     tipping = data.frame(labels, below = below[1, ], above = above[1, ]),
     tipping_response = data.frame(labels, below = below[2, ], above = above[2, ])
   )
@@ -110,7 +111,8 @@ shifted_estimates <- function(fit, shift, plan, scores_kinks) {
     fit,
     problem,
     plan$confidence,
-    scores_kinks && is.null(plan$contrasts)
+    scores_kinks && is.null(plan$contrasts),
+    is_joint = !is.null(plan$contrasts)
   )
   if (!found$converged) {
     warn("The fit at a shift of %g did not converge.", shift)
@@ -145,10 +147,10 @@ tipping_point <- function(fit, j, shifts, tables, plan) {
     return(shifts[first])
   }
   ends <- (first - 1:0)[order(shifts[first - 1:0])]
-  is_kink <- grepl("^kink[0-9]+$", tables[[1]]$term[j])
+  scores_kinks <- tables[[1]]$term[j] %in% kink_terms(fit)
   stats::uniroot(
     function(shift) {
-      inference <- shifted_estimates(fit, shift, plan, is_kink)$inference
+      inference <- shifted_estimates(fit, shift, plan, scores_kinks)$inference
       na_to_zero(clearance(table_at_shift(inference, shift, fit, plan)))
     },
     shifts[ends],

@@ -109,8 +109,12 @@ support_advice <- function(fit, which) {
   "Look for an extreme value or weight, or a small group."
 }
 
-# Whether a column of a model on the way is zero outside one cluster. A few rows settle that for
-# most.
+# Which coefficients of a fit, an inference or a model on the way have a standard error.
+has_error <- function(x) {
+  !is.na(diag(x$covariance))
+}
+
+# Whether a column of a model on the way is zero outside one cluster.
 is_in_one_cluster <- function(column, sampling) {
   if (is.null(sampling$cluster) || is.null(column)) {
     return(FALSE)
@@ -118,7 +122,7 @@ is_in_one_cluster <- function(column, sampling) {
   has_one <- function(rows) {
     !has_more_values(sampling$cluster[rows][column[rows] != 0 & sampling$weights[rows] > 0], 1)
   }
-  has_one(seq.int(1, length(column), by = ceiling(length(column) / 200))) && has_one(TRUE)
+  holds_on_all(has_one, length(sampling$cluster))
 }
 
 unit_name <- function(fit) {

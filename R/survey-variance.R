@@ -144,9 +144,9 @@ replicate_findings <- function(fit) {
     ))
   }
   sampling <- fit$problem$sampling
-  units <- if (is.null(sampling$cluster)) fit$problem$rows else max(sampling$cluster) + 1
+  units <- max(problem_units(fit$problem))
   tied <- max(unlist(lapply(solutions_of(fit), `[[`, "tied")))
-  reason <- if (tied > 3 * length(fit$spec$names)) {
+  reason <- if (is_tied(tied, fit)) {
     "the responses are tied"
   } else if (sampling$survey$is_jackknife && nobs(fit) < fewest_rows_to_leave_out * units) {
     "each leaves out so few rows"

@@ -51,7 +51,8 @@ against_peer <- function(case, shows_memory = FALSE) {
   ours <- results$ours
   peer <- results$peer
   gap <- if (!is.null(case$agreement)) case$agreement(ours$value, peer$value) else NA
-  if (isTRUE(gap > 1e-5)) {
+  is_statistical <- identical(names(gap), "errors")
+  if (isTRUE(gap > if (is_statistical) 3 else 1e-5)) {
     stop("The answers differ by ", gap, " for ", case$title)
   }
   c(
@@ -61,7 +62,7 @@ against_peer <- function(case, shows_memory = FALSE) {
     Theirs = figure(peer$seconds, " s"),
     "Speed-up" = figure(peer$seconds / ours$seconds, "x"),
     Aim = figure(case$target, "x"),
-    Gap = figure(gap),
+    Gap = figure(gap, if (is_statistical) " SE" else ""),
     Memory = if (shows_memory) figure(peak_memory(case$ours, d) / 1e6, " MB")
   )
 }

@@ -64,6 +64,16 @@ agrees_with_fit <- function(ours, peer) {
   same_coefficients(ours, coef(peer))
 }
 
+# For a peer that solves another equation for the same coefficients.
+agrees_within_errors <- function(coefficients_of) {
+  function(ours, peer) {
+    theirs <- coefficients_of(peer)
+    shared <- intersect(names(coef(ours)), names(theirs))
+    stopifnot(length(shared) > 0)
+    c(errors = max(abs(coef(ours)[shared] - theirs[shared]) / sqrt(diag(vcov(ours)))[shared]))
+  }
+}
+
 at_horizon <- function(left, ..., loss = loss_expectile()) {
   function(d) censmiss(model_for(left, d), d, loss, for_censoring(~1, 1.5, ...))
 }
@@ -104,7 +114,8 @@ shape_cases <- function(scale = 1) {
           corstr = "ar1"
         )
       },
-      5
+      5,
+      agrees_within_errors(function(peer) coef(peer)["z"])
     ),
     bench_case(
       "`kink_test()` on the same, 999 replicates",
@@ -122,7 +133,8 @@ shape_cases <- function(scale = 1) {
       function(d) {
         quantreg::crq(model_for("Surv(log(time), event)", d), data = d, method = "PengHuang")
       },
-      300
+      300,
+      agrees_within_errors(function(peer) coef(peer, 0.5))
     ),
     bench_case(
       titled("Ratios of restricted means", n, 6),
@@ -130,7 +142,8 @@ shape_cases <- function(scale = 1) {
       at_horizon("Surv(time, event)", loss = poisson()),
       "`resmeanIPCW()`",
       function(d) mets::resmeanIPCW(model_for("Event(time, event)", d), d, time = 1.5),
-      25
+      25,
+      agrees_within_errors(function(peer) peer$coef)
     ),
     bench_case(
       titled("Risk of one cause", n, 6),
@@ -138,7 +151,8 @@ shape_cases <- function(scale = 1) {
       at_horizon("Surv(time, cause)", "risk", 1, loss = binomial()),
       "`binreg()`",
       function(d) mets::binreg(model_for("Event(time, cause)", d), d, time = 1.5),
-      25
+      25,
+      agrees_within_errors(function(peer) peer$coef)
     ),
     bench_case(
       titled("Binomial panel", n, 6),

@@ -4,7 +4,7 @@
 \alias{censmiss-input}
 \title{Data, limits and conditions}
 \description{
-What all five estimators accept, and how they refuse the rest.
+What all the estimators accept, and how they refuse the rest.
 }
 \section{Data}{
 

@@ -67,7 +67,7 @@ says whether every step converged, \code{unique} whether no other estimate has t
 unless a help page names them.
 }
 \details{
-Several values of \code{tau} give a \code{censmiss_multi} (except in \code{\link[=wcqr_miss]{wcqr_miss()}}). Its \code{coef()},
+Several values of \code{tau} give a \code{censmiss_multi} (except in a composite fit). Its \code{coef()},
 \code{fitted()}, \code{residuals()} and \code{weights()} have a column per level, and \code{\link[=at_tau]{at_tau()}} takes one out.
 }
 \examples{

@@ -38,7 +38,8 @@ default is \code{"score"} or \code{"t"} for the adjusted and jackknife types, an
 }
 \value{
 A matrix. For a fit at several levels, it covers all of them jointly, with names such as
-\code{tau=0.5:x}. The papers give no covariance between levels, so that part is \code{NA} for \code{"paper"}.
+\code{tau=0.5:x}. On large data that reruns the fit. The papers give no covariance between levels,
+so that part is \code{NA} for \code{"paper"}.
 }
 \description{
 Every covariance comes from each unit's influence on the estimates, through every model fitted on

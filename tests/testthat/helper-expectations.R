@@ -55,7 +55,7 @@ expect_true_influence <- function(
   estimates = stacked_coef,
   influence = influence_rows
 ) {
-  rows <- influence(quietly(fit_with(weights)))
+  rows <- influence(current_fit(quietly(fit_with(weights))))
   for (one in units) {
     moved <- function(step) estimates(quietly(fit_with(weights * exp(step * (unit == one)))))
     expect_close(
@@ -65,6 +65,12 @@ expect_true_influence <- function(
       scale = sqrt(colMeans(rows^2))
     )
   }
+}
+
+# The fit with the problem that `sensitivity()` would run.
+under_shift <- function(fit, shift) {
+  fit <- current_fit(fit)
+  replace(fit, "problem", list(shifted_problem(fit, shift, bent_correction(fit, NULL))))
 }
 
 # A file of public data that the package does not ship.

@@ -77,11 +77,11 @@ test_that("under a cap on memory a large fit is a classed error, and R goes on",
   script <- withr::local_tempfile(
     lines = c(
       "library(censmiss)",
-      "d <- data.frame(x = rnorm(1e6), y = rnorm(1e6))",
-      "fit <- function(tau) elwqr_mnar(y ~ x, d, tau, control = censmiss_control(2))",
-      "cat(tryCatch(class(fit(1:100 / 101)), censmiss_memory_error = function(e) 'refused'), '')",
+      "d <- data.frame(x = rnorm(1e6), y = rnorm(1e6), g = gl(300, 1, 1e6), id = 1:1e6 %/% 2)",
+      "fit <- function(model) censmiss(model, d, cluster = ~id, control = censmiss_control(2))",
+      "cat(tryCatch(class(fit(y ~ g)), censmiss_memory_error = function(e) 'refused'), '')",
       "d <- d[1:1e4, ]",
-      "cat(length(coef(fit(0.5))))"
+      "cat(length(coef(fit(y ~ x))))"
     )
   )
   run <- sprintf("ulimit -v 900000; %s %s 2>&1", file.path(R.home("bin"), "Rscript"), script)
@@ -96,7 +96,7 @@ test_that("progress counts replicates, and not the fits inside them", {
   watched <- run_core
   environment(watched) <- list2env(in_place_of_bar, parent = environment(run_core))
   replicates <- list(from = 0L, to = 500L, seed = draw_seed(), scheme = "resample", estimates = 5L)
-  do.call(watched, c(list(fit$problem, fit$control, "bootstrap"), replicates))
+  do.call(watched, c(list(current_fit(fit)$problem, fit$control, "bootstrap"), replicates))
   expect_gt(length(counts), 0)
   expect_lte(max(counts), 500)
 })
@@ -120,7 +120,8 @@ test_that("the core is safe under gctorture()", {
   skip_on_cran()
   square <- function(x) x^2
   fit <- er_censmar(dist ~ square(b) * speed, cars[1:8, ], start = c(b = 1.5))
-  linear <- quietly(elwqr_mnar(y ~ x + z, mnar_sim[1:60, ]))
+  fit <- current_fit(fit)
+  linear <- current_fit(quietly(elwqr_mnar(y ~ x + z, mnar_sim[1:60, ])))
   tortured <- function(code) {
     gctorture(TRUE)
     on.exit(gctorture(FALSE))
@@ -134,7 +135,7 @@ test_that("the core is safe under gctorture()", {
 test_that("memory is flat over 10,000 fits, failed ones included", {
   skip_on_cran()
   skip_if_not(file.exists("/proc/self/statm"))
-  fit <- er_censmar(Surv(y, status) ~ x, shared_data(20))
+  fit <- current_fit(er_censmar(Surv(y, status) ~ x, shared_data(20)))
   failing <- fit$problem
   failing$sampling$weights[] <- 0
   run <- function(pairs) {
@@ -150,7 +151,7 @@ test_that("memory is flat over 10,000 fits, failed ones included", {
 })
 
 for_estimators("a damaged problem is refused, not read", function(fit, case) {
-  model <- quietly(fit())
+  model <- current_fit(quietly(fit()))
   sampling <- model$problem$sampling
   damages <- list(
     response = 1:3 + 0,

@@ -172,7 +172,8 @@ test_that("weighted GEE is geeglm() under weights from glm()", {
 })
 
 powell_loss <- function(coefficients, fit, tau, horizon) {
-  residuals <- fit$problem$response - pmin(drop(model.matrix(fit) %*% coefficients), horizon)
+  response <- current_fit(fit)$problem$response
+  residuals <- response - pmin(drop(model.matrix(fit) %*% coefficients), horizon)
   sum(weights(fit) * residuals * (tau - (residuals < 0)))
 }
 
@@ -307,7 +308,7 @@ test_that("a binary response is shifted by a log odds ratio", {
       binomial,
       weights = weights
     )
-    fit$problem <- shifted_problem(fit, 0.8)
+    fit <- under_shift(fit, 0.8)
     fit$coefficients[] <- refit(fit, "fit")$estimates[[1]]$coefficients
     fit
   }
@@ -317,7 +318,7 @@ test_that("a binary response is shifted by a log odds ratio", {
 test_that("a kink is tested under any correction, as it is under dropout", {
   d <- withr::with_seed(1, sim_mker(300, "test", change = 0.1))
   exact <- quietly(panel_fit(d, 0, method = "mar"))
-  on_grid <- exact
+  on_grid <- current_fit(exact)
   on_grid$problem$panel$stays <- on_grid$problem$panel$seen
   tests <- withr::with_seed(1, lapply(list(exact, on_grid), kink_test, 20000))
   expect_close(tests[[2]]$statistic, tests[[1]]$statistic, 0.01, scale = 0)
@@ -420,4 +421,9 @@ test_that("a fit keeps its choices, and not its caller's environment", {
   expect_match(printed(fit), "horizon = 1825")
   expect_equal(coef(update(fit)), coef(fit))
   expect_match(printed(for_missing(~age)), "for_missing(model = ~age)", fixed = TRUE)
+})
+
+test_that("one level of a chosen loss has a call that fits it again", {
+  upper <- at_tau(censmiss(dist ~ speed, cars, loss_expectile(c(0.3, 0.6))), 0.6)
+  expect_same_fit(update(upper), upper)
 })

@@ -79,8 +79,8 @@ test_that("short follow-up is a warning even where the mean weight is near 1", {
   d <- data.frame(x = rnorm(5000), time = rexp(5000), limit = runif(5000, 0, 3))
   model <- Surv(pmin(time, limit), time < limit) ~ x
   fit <- expect_caution(er_censmar(model, d), "mean weight is 0.9.*such as")
-  advised <- expect_silent(er_censmar(model, d, horizon = well_followed_time(fit)))
-  truth <- c(1 - exp(-well_followed_time(fit)), 0)
+  advised <- expect_silent(er_censmar(model, d, horizon = well_followed_time(current_fit(fit))))
+  truth <- c(1 - exp(-well_followed_time(current_fit(fit))), 0)
   expect_close(coef(advised) - truth, c(0, 0), 3, errors_of(advised))
 })
 

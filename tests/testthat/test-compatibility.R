@@ -12,8 +12,8 @@ test_that("exported names, arguments and defaults are those released", {
   namespace <- asNamespace("censmiss")
   methods <- getNamespaceInfo(namespace, "S3methods")
   methods <- methods[paste(methods[, 1], methods[, 2], sep = ".") %in% ls(namespace), ]
-  # The generics of a problem's parts are the package's own affair.
-  methods <- methods[!methods[, 1] %in% ls(namespace), ]
+  # A problem's parts and columns are the package's own affair.
+  methods <- methods[!methods[, 1] %in% ls(namespace) & methods[, 2] != "censmiss_indicator", ]
   names <- sort(
     c(
       intersect(getNamespaceExports(namespace), ls(namespace)),

@@ -9,7 +9,7 @@ expect_sampling_methods <- function(fit, fit_to) {
   surveyed <- fit_to(design)
   expect_equal(coef(surveyed), coef(weighted))
   # With two units, a stratum's variance is the square of their difference.
-  differences <- diff(influence_rows(weighted))[c(TRUE, FALSE), ]
+  differences <- diff(influence_rows(current_fit(weighted)))[c(TRUE, FALSE), ]
   expect_close(vcov(surveyed, "sandwich"), crossprod(differences), 1e-8, 1e-8)
   expect_true(all(is.finite(quietly(errors_of(weighted, "jackknife")))))
   expect_equal(dim(quietly(boot_fit(fit, 10))$bootstrap$estimates)[2], length(stacked_coef(fit)))
@@ -33,7 +33,7 @@ expect_results_agree <- function(fit) {
 }
 
 expect_predictions_agree <- function(fit) {
-  one <- single_fits(fit)[[1]]
+  one <- single_fits(current_fit(fit))[[1]]
   at <- data.frame(x = 1, m = 0, lacking = 0)
   own <- predict(one, at, se.fit = TRUE, interval = "confidence")
   grid <- emmeans::ref_grid(one, at = as.list(at[predictor_names(one)]))

@@ -17,7 +17,7 @@ expect_recovery <- function(draw, fit_to, shift, full_to) {
     1,
     sapply(samples, function(d) {
       fit <- quietly(fit_to(d))
-      fit$problem <- shifted_problem(fit, shift)
+      fit <- under_shift(fit, shift)
       errors_of(boot_fit(fit, 100)) / sqrt(diag(refit(fit, "fit")$covariance))
     })
   )
@@ -74,7 +74,7 @@ test_that("influence stays exact under a shift of the status", {
   withr::local_seed(1)
   times <- sim_er(100)
   shifted <- function(fit) {
-    fit$problem <- shifted_problem(fit, 0.8)
+    fit <- under_shift(fit, 0.8)
     fit$coefficients[] <- refit(fit, "fit")$estimates[[1]]$coefficients
     fit
   }

@@ -118,7 +118,7 @@ for_estimators("a design's weights and strata reach every step", function(fit, c
   plain <- quietly(fit(design$variables, weights = quote(w), cluster = ~unit))
   expect_equal(coef(ours), coef(plain))
   # With two units, a stratum's variance is the square of their difference.
-  totals <- influence_rows(plain)
+  totals <- influence_rows(current_fit(plain))
   expect_close(vcov(ours, "sandwich"), crossprod(diff(totals)[c(TRUE, FALSE), ]), 1e-8, 1e-8)
   expect_match(printed(summary(ours)), "24 primary units in 12 strata.*12 degrees of freedom")
   expect_equal(unique(unname(summary(ours)$df)), 12)
@@ -129,7 +129,7 @@ for_estimators("a design's weights and strata reach every step", function(fit, c
 
 for_estimators("replicate weights refit every step", function(fit, case) {
   design <- survey::as.svrepdesign(shared_design(), "Fay", fay.rho = 0.5)
-  ours <- quietly(fit(design))
+  ours <- current_fit(quietly(fit(design)))
   peer <- survey::withReplicates(design, function(own, data) {
     ours$problem$sampling[c("weights", "survey")] <- list(own, NULL)
     refit(ours, "fit")$estimates[[1]]$coefficients

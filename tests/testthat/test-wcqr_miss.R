@@ -50,7 +50,7 @@ test_that("the covariance accounts for either estimated propensity", {
     moved <- function(i, step) drop(weights(fit_with(exp(step * (1:150 == i))))[complete] %*% rows)
     for (i in c(which(complete)[1:2], which(!complete)[1:2])) {
       expect_close(
-        influence_rows(fit)[i, ],
+        influence_rows(current_fit(fit))[i, ],
         (moved(i, 1e-4) - moved(i, -1e-4)) / 2e-4,
         1e-5,
         scale = 0.01
@@ -83,6 +83,7 @@ test_that("format 1's composite covariance equals plain R, with clusters and a p
         is_estimated = level_weights == "optimal"
       )
       rows <- plain_through_propensity(rows, cbind(1, d$x1, d$y), complete, d$w)
+      fit <- current_fit(fit)
       fit$problem$sampling$errors <- "first composite"
       expect_close(
         refit(fit, "fit")$covariance,

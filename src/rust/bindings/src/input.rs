@@ -1,4 +1,4 @@
-//! R's values as a tree that threads can share. Doubles are not copied.
+//! R's values as a tree that threads can share. Doubles and factors are not copied.
 
 use censmiss_core::input::Node;
 use censmiss_core::numeric::memory;
@@ -7,6 +7,15 @@ use extendr_api::{AsStrIter, Attributes, Conversions, Rinternals, Robj};
 /// Anything of another kind, and a vector with a missing index or flag, becomes absent.
 pub fn node(object: &Robj) -> Node<'_> {
     convert(object).unwrap_or(Node::Absent)
+}
+
+/// extendr lends a vector only for as long as the temporary handle that a list element comes in.
+///
+/// # Safety
+/// `values` must be those of a vector within the object that [`node`] borrowed for `'a`, which
+/// keeps it alive and unchanged. R never moves a vector.
+unsafe fn lent<'a, T>(values: &[T]) -> &'a [T] {
+    std::slice::from_raw_parts(values.as_ptr(), values.len())
 }
 
 fn convert<'a>(object: &Robj) -> Option<Node<'a>> {
@@ -20,12 +29,8 @@ fn convert<'a>(object: &Robj) -> Option<Node<'a>> {
         return Some(Node::List(list.values().map(entry).collect()));
     }
     if let Some(numbers) = object.as_real_slice() {
-        // SAFETY: R never moves a vector, and this one is kept alive and unchanged for `'a` by
-        // the root object that `node` borrowed. extendr can only lend it for as long as the
-        // temporary handle that a list element comes in.
-        return Some(Node::Numbers(unsafe {
-            std::slice::from_raw_parts(numbers.as_ptr(), numbers.len())
-        }));
+        // SAFETY: `object` is the one that `node` was given, or within it.
+        return Some(Node::Numbers(unsafe { lent(numbers) }));
     }
     if let Some(flags) = object.as_logical_slice() {
         return flags
@@ -35,6 +40,10 @@ fn convert<'a>(object: &Robj) -> Option<Node<'a>> {
             .map(Node::Flags);
     }
     if let Some(indices) = object.as_integer_slice() {
+        if object.is_factor() {
+            // SAFETY: as for numbers.
+            return Some(Node::Codes(unsafe { lent(indices) }));
+        }
         return indices
             .iter()
             .map(|&index| usize::try_from(index).ok())

@@ -1,6 +1,6 @@
 //! What R can ask for.
 
-use censmiss_core::estimator::driver::Problem;
+use censmiss_core::estimator::driver::{Problem, Wanted};
 use censmiss_core::estimator::kink_test::KinkTest;
 use censmiss_core::estimator::paper;
 use censmiss_core::infer::bootstrap::Bootstrap;
@@ -11,7 +11,6 @@ use censmiss_core::model::count::is_count;
 use censmiss_core::model::count_row::RowLikelihood;
 use censmiss_core::model::Model;
 use censmiss_core::numeric::count_tail::CountLaw;
-use censmiss_core::numeric::tall::Tall;
 use censmiss_core::report::Record;
 use censmiss_core::{Caller, Control, Result};
 
@@ -31,11 +30,13 @@ pub fn run<'a>(
     match request.field("task").text()? {
         "fit" => {
             let kink_critical = request.field("kink_critical").optional(Field::number)?;
-            Problem::read(problem, caller)?.fit(false, kink_critical, control)
+            let is_joint = request.field("is_joint").optional(Field::flag)?.unwrap_or(true);
+            let wanted = if is_joint { Wanted::Covariance } else { Wanted::CovarianceByLoss };
+            Problem::read(problem, caller)?.fit(wanted, kink_critical, control)
         }
-        "influence" => Problem::read(problem, caller)?.fit(true, None, control),
+        "influence" => Problem::read(problem, caller)?.fit(Wanted::Influence, None, control),
         "balance" => {
-            let columns = Tall::borrow(problem.rows, &problem.field("balanced").columns()?);
+            let columns = problem.field("balanced").design()?;
             Problem::read(problem, caller)?.balance(&columns, control)
         }
         "paper" => paper::covariances(problem, caller, assumption(request)?, control),

@@ -3,6 +3,7 @@
 use rayon::prelude::*;
 
 use crate::numeric::link::Link;
+use crate::numeric::tall::{Codes, Column, Tall};
 use crate::numeric::Columns;
 use crate::{Error, Result};
 
@@ -10,6 +11,8 @@ pub enum Node<'a> {
     Absent,
     Numbers(&'a [f64]),
     Indices(Vec<usize>),
+    /// Each row's level of a factor.
+    Codes(&'a [i32]),
     Flags(Vec<bool>),
     Texts(Vec<String>),
     List(Vec<(String, Node<'a>)>),
@@ -104,6 +107,19 @@ impl<'a> Field<'a> {
 
     pub fn columns(self) -> Result<Columns<'a>> {
         self.each(Self::column)
+    }
+
+    /// A column of a design: numbers, or the `codes` of a factor and the `level` to indicate.
+    pub fn design_column(self) -> Result<Column<'a>> {
+        let Node::Codes(codes) = *self.field("codes").node else {
+            return self.column().map(Column::from);
+        };
+        let level = self.require(self.field("level").count()?.try_into().ok())?;
+        Ok(Column::Indicator(Codes::new(self.of_length(codes, self.rows)?.into()), level))
+    }
+
+    pub fn design(self) -> Result<Tall<'a>> {
+        Ok(Tall::new(self.rows, self.each(Self::design_column)?))
     }
 
     /// Whole numbers, each below `bound`.

@@ -1,5 +1,7 @@
 //! Results as a tree of named plain values, which any caller can convert.
 
+use std::sync::Arc;
+
 use crate::numeric::newton::Progress;
 use crate::numeric::{Matrix, Vector};
 
@@ -9,6 +11,8 @@ pub enum Value {
     Flag(bool),
     Text(String),
     Numbers(Vec<f64>),
+    /// Numbers that neighbouring records may have too, and that the caller need hold only once.
+    Shared(Arc<Vec<f64>>),
     Matrix(Matrix),
     Record(Record),
     List(Vec<Value>),
@@ -23,6 +27,7 @@ impl Value {
         match self {
             Self::Absent | Self::Flag(_) | Self::Text(_) => 1,
             Self::Numbers(numbers) => numbers.len(),
+            Self::Shared(numbers) => numbers.len().div_ceil(Arc::strong_count(numbers)),
             Self::Matrix(matrix) => matrix.len(),
             Self::Record(record) => record.0.iter().map(|entry| entry.1.size()).sum(),
             Self::List(values) => values.iter().map(Self::size).sum(),
@@ -74,6 +79,7 @@ convert! {
     f64: |number| Self::Numbers(vec![number]);
     usize: |count| Self::Numbers(vec![count as f64]);
     Vec<f64>: |numbers| Self::Numbers(numbers);
+    Arc<Vec<f64>>: |numbers| Self::Shared(numbers);
     &[usize]: |counts| Self::Numbers(counts.iter().map(|&count| count as f64).collect());
     Matrix: |matrix| Self::Matrix(matrix);
     Record: |record| Self::Record(record);

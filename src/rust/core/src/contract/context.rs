@@ -7,6 +7,7 @@ use crate::input::Field;
 use crate::model::axis::Axis;
 use crate::model::panel::Panel;
 use crate::model::Model;
+use crate::numeric::blocks;
 use crate::{Caller, Control, Error, Result};
 
 /// A weight for each row. Copies share the values, so each part can own the weights that it needs.
@@ -14,6 +15,15 @@ use crate::{Caller, Control, Error, Result};
 pub enum Weights<'a> {
     Borrowed(&'a [f64]),
     Shared(Arc<Vec<f64>>),
+}
+
+impl Weights<'_> {
+    pub fn shared(&self) -> Arc<Vec<f64>> {
+        match self {
+            Self::Borrowed(values) => Arc::new(values.to_vec()),
+            Self::Shared(values) => Arc::clone(values),
+        }
+    }
 }
 
 impl Deref for Weights<'_> {
@@ -116,7 +126,7 @@ impl<'a> Context<'a> {
     /// correction can only take rows away, so the same number of rows means the same rows.
     pub fn axis(&self, covariate: &[f64], weights: &[f64]) -> Arc<Axis> {
         let sorted = || Arc::new(Axis::new(covariate, |i| weights[i] > 0.0));
-        let first = self.axis.get_or_init(sorted);
+        let first = blocks::once(&self.axis, sorted);
         if first.rows == weights.iter().filter(|&&weight| weight > 0.0).count() {
             Arc::clone(first)
         } else {

@@ -43,6 +43,8 @@ pub struct Weighted<'a> {
     pub context: &'a Context<'a>,
     pub weights: Weights<'a>,
     basis: OnceLock<Arc<Basis<'a>>>,
+    /// The coefficients at the level before, from which the next can start.
+    pub neighbour: Option<Vec<f64>>,
 }
 
 /// A solution of the same loss on the same rows, under similar weights.
@@ -53,7 +55,7 @@ pub struct Start<'s, 'a> {
 
 impl<'a> Weighted<'a> {
     pub fn new(context: &'a Context<'a>, weights: Weights<'a>) -> Self {
-        Self { context, weights, basis: OnceLock::new() }
+        Self { context, weights, basis: OnceLock::new(), neighbour: None }
     }
 
     /// The model's linear columns, orthonormalised under the weights.

@@ -11,7 +11,7 @@ use super::status_smooth::StatusSmooth;
 use crate::contract::{Context, Corrected, Correction, Covariance, Weights};
 use crate::input::Field;
 use crate::numeric::tall::Tall;
-use crate::numeric::{blocks, Columns, Matrix};
+use crate::numeric::{blocks, Matrix};
 use crate::report::Record;
 use crate::{Error, Result};
 
@@ -28,7 +28,7 @@ enum CensoringModel<'a> {
     /// A product-limit curve of the statuses smoothed over time.
     Kernel { bandwidth: f64 },
     /// `terms` starts with the constant.
-    Cox { terms: Columns<'a>, strata: Option<&'a [usize]> },
+    Cox { terms: Tall<'a>, strata: Option<&'a [usize]> },
 }
 
 enum Curve<'a> {
@@ -54,7 +54,7 @@ impl<'a> Censoring<'a> {
         let model = match field.field("curve").text()? {
             "km" => CensoringModel::ProductLimit { strata },
             "kernel" => CensoringModel::Kernel { bandwidth: field.field("bandwidth").number()? },
-            "cox" => CensoringModel::Cox { terms: field.field("terms").columns()?, strata },
+            "cox" => CensoringModel::Cox { terms: field.field("terms").design()?, strata },
             _ => return Err(field.invalid()),
         };
         Ok(Self {

@@ -84,8 +84,8 @@ impl Censorings<'_> {
 
 impl<'a> CoxFit<'a> {
     /// `columns` starts with the constant.
-    pub fn new(data: Censorings, columns: &[&'a [f64]], control: &Control) -> Result<Self> {
-        let basis = Basis::new(&Tall::borrow(data.weights.len(), columns), data.weights)?;
+    pub fn new(data: Censorings, columns: &Tall<'a>, control: &Control) -> Result<Self> {
+        let basis = Basis::new(columns, data.weights)?;
         let covariates = basis.q.columns(1..basis.rank()).to_matrix();
         let floor = 1e-10 * basis.total;
         let minimum =

@@ -43,8 +43,8 @@ impl<'a> Dropout<'a> {
     ) -> Result<Self> {
         let model = |field: Field<'a>| {
             Ok(DropoutModel {
-                terms: field.field("terms").columns()?,
-                instruments: field.field("instruments").optional(Field::columns)?,
+                terms: field.field("terms").design()?,
+                instruments: field.field("instruments").optional(Field::design)?,
                 link: field.field("link").link()?,
                 by_visit: field.field("by_visit").optional(Field::flag)?,
             })
@@ -67,19 +67,19 @@ impl<'a> Dropout<'a> {
         let prediction = self.prediction.as_ref().filter(|_| has_dropout(panel, incoming));
         let pilot = prediction.map(|prediction| prediction.fit(incoming, context)).transpose()?;
         let model = self.model.as_ref().map(|model| {
-            let predicted = pilot.as_ref().map(|pilot| &pilot.values[..]);
-            let instruments = model
-                .instruments
-                .as_ref()
-                .map(|own| own.iter().copied().chain(predicted).collect());
+            let predicted = pilot.iter().map(|pilot| &pilot.values[..]);
+            let instruments = model.instruments.clone();
+            let instruments = instruments.map(|own| own.beside(Tall::new(panel.rows(), predicted)));
             DropoutModel { terms: model.terms.clone(), instruments, ..*model }
         });
         let mut fitted = self.weights_under(model.as_ref(), incoming, context)?;
+        drop(model);
         if let Some((prediction, pilot)) = prediction.zip(pilot) {
             fitted.pilot = prediction.effect(pilot, &mut fitted.models, context)?;
         }
         if self.shift.size != 0.0 && self.model.is_none() {
-            let (terms, link, by_visit) = (Vec::new(), Link::Logit, Some(false));
+            let (terms, link, by_visit) =
+                (Tall::borrow(panel.rows(), &[]), Link::Logit, Some(false));
             let rates = DropoutModel { terms, instruments: None, link, by_visit };
             fitted.for_shift =
                 Some(Box::new(self.weights_under(Some(&rates), incoming, context)?));

@@ -11,9 +11,9 @@ use super::missing_rows::{MissingRowWeights, MissingRows};
 use super::working_model::WorkingModel;
 use crate::contract::{Context, Corrected, Covariance, Data, LostRows, Solution, Start, Weights};
 use crate::input::Field;
+use crate::numeric::blocks;
 use crate::numeric::residuals::negligible_residual;
 use crate::numeric::tall::Tall;
-use crate::numeric::{blocks, Columns};
 use crate::report::Record;
 use crate::Result;
 
@@ -23,7 +23,7 @@ pub struct EmpiricalLikelihood<'a> {
     rows: MissingRows<'a>,
     /// Which columns of the model are ever missing.
     incomplete_columns: &'a [bool],
-    working_terms: Columns<'a>,
+    working_terms: Tall<'a>,
     /// For each loss: its level, and whether to reweight if that is settled.
     levels: Vec<(f64, Option<bool>)>,
     /// Where it is not, the most leverage that the constraints may have: see [`Constraints`].
@@ -55,7 +55,7 @@ impl<'a> EmpiricalLikelihood<'a> {
         Ok(Self {
             rows: MissingRows::read(field)?,
             incomplete_columns: field.field("incomplete_columns").flags(columns)?,
-            working_terms: field.field("working_terms").columns()?,
+            working_terms: field.field("working_terms").design()?,
             levels: losses.each(level)?,
             most_leverage: field.field("most_leverage").numbers_where(f64::is_finite)?,
         })

@@ -20,10 +20,7 @@ const CONSTRAINT_TOLERANCE: f64 = 1e-8;
 const LARGEST_MARGIN: f64 = 1e6;
 
 pub struct LikelihoodWeights<'a> {
-    constraints: Basis<'a>,
-    /// How many of the orthonormal constraints come from the scores of a fitted model.
-    from_scores: usize,
-    case_weights: &'a [f64],
+    constraints: Constraints<'a>,
     /// Each row's weight over its case weight.
     pub factor: Vec<f64>,
     pub progress: Progress,
@@ -67,10 +64,10 @@ impl<'a> LikelihoodWeights<'a> {
     }
 
     fn solve(constraints: Constraints<'a>, control: &Control) -> Result<Self> {
-        let Constraints { basis: constraints, from_scores, case_weights } = constraints;
-        let (q, total) = (&constraints.q, constraints.total);
+        let Constraints { basis, case_weights, .. } = &constraints;
+        let (q, total) = (&basis.q, basis.total);
         let minimum =
-            newton::minimise(Vector::zeros(constraints.rank()), total, control, |multiplier| {
+            newton::minimise(Vector::zeros(basis.rank()), total, control, |multiplier| {
                 let (has_negative, is_large) = (AtomicBool::new(false), AtomicBool::new(false));
                 let local = q.objective(multiplier, |i, margin| {
                     if case_weights[i] == 0.0 {
@@ -103,14 +100,15 @@ impl<'a> LikelihoodWeights<'a> {
         if violation > CONSTRAINT_TOLERANCE.max(100.0 * control.tolerance) && !ran_out {
             return Err(outside_hull());
         }
-        Ok(Self { constraints, from_scores, case_weights, factor, progress: minimum.progress })
+        Ok(Self { constraints, factor, progress: minimum.progress })
     }
 
     /// The sums of the constraints that bring information, net of the scores.
     pub fn surplus(&self, details: Record) -> Statistic<'_> {
-        let moments = self.constraints.q.columns(self.from_scores..self.constraints.rank());
-        let values = moments.cross(self.case_weights);
-        let on_log_weights = moments.scaled(|i| self.case_weights[i]);
+        let Constraints { basis, from_scores, case_weights } = &self.constraints;
+        let moments = basis.q.columns(*from_scores..basis.rank());
+        let values = moments.cross(case_weights);
+        let on_log_weights = moments.scaled(|i| case_weights[i]);
         Statistic { name: "surplus", values, on_log_weights, details }
     }
 
@@ -120,10 +118,11 @@ impl<'a> LikelihoodWeights<'a> {
     /// already set its scores' sum to zero, so only what the moments add to them counts. This is
     /// Theorem 2.2 of Yuan and Dong.
     pub fn through_log_factors(&self, on_log_factor: &Tall) -> Tall<'_> {
-        let Basis { q, total, .. } = &self.constraints;
+        let Constraints { basis: Basis { q, total, .. }, from_scores, case_weights } =
+            &self.constraints;
         let mut coordinates = q.cross_gram(|_| 1.0, on_log_factor) / *total;
-        coordinates.rows_mut(0, self.from_scores).fill(0.0);
-        q.times_matrix(&coordinates).scaled(|i| -self.case_weights[i])
+        coordinates.rows_mut(0, *from_scores).fill(0.0);
+        q.times_matrix(&coordinates).scaled(|i| -case_weights[i])
     }
 }
 

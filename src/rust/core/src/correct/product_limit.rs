@@ -62,11 +62,10 @@ impl ProductLimit {
                 let on_censored = on_next.map(|on| on * self.per_later[t]);
                 on_next = on_next.map(|on| on * (1.0 + self.odds[t]));
                 for position in sets.positions(t).rev() {
-                    for ((entry, on_next), on_censored) in
-                        rows.at(position).iter_mut().zip(&mut on_next).zip(on_censored)
-                    {
-                        *on_next += std::mem::replace(entry, on_censored);
-                    }
+                    rows.change(position, |j, entry| {
+                        on_next[j] += entry;
+                        on_censored[j]
+                    });
                 }
             }
         }
@@ -79,14 +78,13 @@ impl ProductLimit {
         for groups in &sets.strata {
             let mut on_being_later = [0.0; WIDEST];
             for t in groups.clone() {
-                let mut on_next = on_being_later;
+                let (mut on_next, odds) = (on_being_later, self.odds[t]);
                 for position in sets.positions(t) {
-                    for ((entry, on_next), on_later) in
-                        rows.at(position).iter_mut().zip(&mut on_next).zip(on_being_later)
-                    {
-                        *on_next = on_later - *entry * self.odds[t];
-                        *entry = on_later + *entry * censored[position];
-                    }
+                    let share = censored[position];
+                    rows.change(position, |j, entry| {
+                        on_next[j] = on_being_later[j] - entry * odds;
+                        on_being_later[j] + entry * share
+                    });
                 }
                 on_being_later = on_next;
             }

@@ -11,7 +11,7 @@ use crate::{Control, Result};
 
 pub enum PropensityModel<'a> {
     Binary {
-        terms: Columns<'a>,
+        terms: Tall<'a>,
         link: Link,
         /// The rows that it is fitted to, if not all. The others follow it too, unless they are
         /// `certain` to be complete.
@@ -30,16 +30,18 @@ pub enum PropensityModel<'a> {
 
 impl<'a> PropensityModel<'a> {
     pub fn read(field: Field<'a>) -> Result<Self> {
-        let terms = || field.field("terms").columns();
+        let terms = field.field("terms");
         let rows = |name: &'a str| field.field(name).optional(|own| own.flags(own.rows));
         Ok(match field.field("kind").text()? {
             "logistic" => Self::Binary {
-                terms: terms()?,
+                terms: terms.design()?,
                 link: field.field("link").link()?,
                 fitted: rows("fitted")?,
                 certain: rows("certain")?,
             },
-            "kernel" => Self::Kernel { scaled: terms()?, cells: field.field("cells").groups()? },
+            "kernel" => {
+                Self::Kernel { scaled: terms.columns()?, cells: field.field("cells").groups()? }
+            }
             "known" => Self::Known(field.field("probability").column()?),
             "none" => Self::Constant,
             _ => return Err(field.invalid()),
@@ -76,8 +78,7 @@ impl<'a> Propensity<'a> {
                     || case_weights.clone(),
                     |fitted| blocks::masked(&case_weights, |i| fitted[i]).into(),
                 );
-                let fit = BinaryProblem::new(&Tall::borrow(rows, terms), complete, weights, link)?
-                    .fit(control)?;
+                let fit = BinaryProblem::new(terms, complete, weights, link)?.fit(control)?;
                 let is_certain = |i: usize| certain.is_some_and(|own| own[i]);
                 let probability =
                     blocks::map(rows, |i| if is_certain(i) { 1.0 } else { fit.probability(i) });

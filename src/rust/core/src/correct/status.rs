@@ -10,7 +10,7 @@ use crate::contract::{Covariance, Shift};
 use crate::input::Field;
 use crate::numeric::link::Link;
 use crate::numeric::tall::Tall;
-use crate::numeric::{blocks, Columns, Matrix, Vector};
+use crate::numeric::{blocks, Matrix, Vector};
 use crate::report::Record;
 use crate::{Control, Error, Result};
 
@@ -31,9 +31,9 @@ pub struct StatusData<'a> {
     /// Rows whose status follows from their response stay out of both models.
     pub modelled: &'a [bool],
     pub completion: Completion,
-    pub status_terms: Columns<'a>,
+    pub status_terms: Tall<'a>,
     pub status_link: Link,
-    pub missing_terms: Columns<'a>,
+    pub missing_terms: Tall<'a>,
     pub missing_link: Link,
     /// For a sensitivity analysis: the rise in the unseen rows' log odds of status 1.
     pub shift: Shift<'a>,
@@ -66,9 +66,9 @@ impl<'a> StatusData<'a> {
             status: field.field("values").column_where(|x| x == 0.0 || x == 1.0 || x.is_nan())?,
             modelled: field.field("modelled").flags(field.rows)?,
             completion: field.field("completion").choice(&completions)?,
-            status_terms: field.field("status_terms").columns()?,
+            status_terms: field.field("status_terms").design()?,
             status_link: field.field("status_link").link()?,
-            missing_terms: field.field("missing_terms").columns()?,
+            missing_terms: field.field("missing_terms").design()?,
             missing_link: field.field("missing_link").link()?,
             shift: Shift::read(field)?,
         })
@@ -90,25 +90,16 @@ impl<'a> StatusData<'a> {
             ));
         }
         let is_one = blocks::map(rows, |i| self.status[i] == 1.0);
-        let status_problem = BinaryProblem::new(
-            &Tall::borrow(rows, &self.status_terms),
-            is_one,
-            seen_weights,
-            self.status_link,
-        )?;
+        let status_problem =
+            BinaryProblem::new(&self.status_terms, is_one, seen_weights, self.status_link)?;
         let fit_missing_model = || {
             let (seen, weights) = (
                 blocks::map(rows, |i| self.is_seen(i)),
                 blocks::masked(weights, |i| self.modelled[i]),
             );
-            BinaryProblem::new(
-                &Tall::borrow(rows, &self.missing_terms),
-                seen,
-                weights,
-                self.missing_link,
-            )?
-            .fit(control)
-            .map(Arc::new)
+            BinaryProblem::new(&self.missing_terms, seen, weights, self.missing_link)?
+                .fit(control)
+                .map(Arc::new)
         };
         let missing_model =
             (self.completion == Completion::Augmented).then(fit_missing_model).transpose()?;

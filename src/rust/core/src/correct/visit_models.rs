@@ -8,9 +8,10 @@ use std::sync::Arc;
 
 use super::staying::{Options, StayingFit, StayingProblem};
 use crate::model::panel::Panel;
+use crate::numeric::batch::{add_multiple, Batch, BATCH};
 use crate::numeric::link::Link;
 use crate::numeric::tall::{Column, Tall};
-use crate::numeric::{blocks, column, columns_of, combine, Columns, Matrix, Vector};
+use crate::numeric::{blocks, column, columns_of, combine, memory, Matrix};
 use crate::{Control, Error, Result};
 
 /// By default a visit gets its own model only with this many leavers for each parameter.
@@ -18,9 +19,9 @@ const LEAVERS_PER_PARAMETER: usize = 10;
 
 pub struct DropoutModel<'a> {
     /// The terms of the staying probability, without an intercept.
-    pub terms: Columns<'a>,
+    pub terms: Tall<'a>,
     /// None for a plain binary regression, whose terms are known for everyone at risk.
-    pub instruments: Option<Columns<'a>>,
+    pub instruments: Option<Tall<'a>>,
     pub link: Link,
     /// None lets the data decide.
     pub by_visit: Option<bool>,
@@ -91,9 +92,7 @@ impl Block {
         let intercept =
             |&visit: &usize| blocks::map(rows.len(), |i| f64::from(panel.visit[rows[i]] == visit));
         let intercepts = Tall::new(rows.len(), visits.iter().map(intercept));
-        let design = |columns: &Columns| {
-            intercepts.clone().beside(Tall::borrow(panel.rows(), columns).select(&rows))
-        };
+        let design = |columns: &Tall| intercepts.clone().beside(columns.select(&rows));
         let problem = StayingProblem {
             terms: design(&model.terms),
             instruments: model.instruments.as_ref().map(design),
@@ -122,8 +121,8 @@ impl Block {
     }
 
     /// Sets each of the block's rows in a vector over the whole panel.
-    fn spread(&self, values: Vec<f64>, whole: &mut [f64]) {
-        self.rows.iter().zip(values).for_each(|(&row, value)| whole[row] = value);
+    fn spread(&self, values: &[f64], whole: &mut [f64]) {
+        self.rows.iter().zip(values).for_each(|(&row, &value)| whole[row] = value);
     }
 }
 
@@ -146,7 +145,7 @@ impl<'a> VisitModels<'a> {
         let mut probability = vec![0.0; panel.rows()];
         for block in &mut blocks {
             let own = std::mem::take(&mut block.fit.log_probability);
-            block.spread(own, &mut probability);
+            block.spread(&own, &mut probability);
         }
         panel.accumulate(&mut probability);
         blocks::update(&mut probability, |_, log| *log = log.exp());
@@ -157,7 +156,7 @@ impl<'a> VisitModels<'a> {
     pub fn leverage(&self) -> Option<Vec<f64>> {
         let mut whole = None;
         for block in &self.blocks {
-            let own = block.fit.moments.as_ref()?.leverage.clone();
+            let own = &block.fit.moments.as_ref()?.leverage;
             block.spread(own, whole.get_or_insert_with(|| vec![0.0; self.panel.rows()]));
         }
         whole
@@ -219,23 +218,41 @@ impl<'a> VisitModels<'a> {
         })
     }
 
-    /// The transpose of [`Self::on_coordinates`]: how each row's log weight moves with them.
-    pub fn push_forward(&self, moves: &Vector) -> Vec<f64> {
-        let mut change = vec![0.0; self.panel.rows()];
+    /// The transpose of [`Self::on_coordinates`], as a function that writes how each row's log
+    /// weight moves with them.
+    pub fn push_forward(&self) -> impl Fn(&[Batch], &mut [Batch]) + Sync + '_ {
+        // For each row of a block, its coordinates' effects and where those start.
+        let widest = self.placed_blocks().map(|(_, place)| place.len()).max().unwrap_or(0);
+        let (mut effects, mut firsts) =
+            (memory::matrix(widest, self.panel.rows()), vec![0; self.panel.rows()]);
         for (block, place) in self.placed_blocks() {
-            let moved =
-                block.fit.basis.q.times_then(&moves.rows_range(place).into(), |i, predictor| {
-                    -predictor * block.fit.slopes[i]
-                });
-            block.spread(moved, &mut change);
+            let own = block.fit.basis.q.scaled(|i| -block.fit.slopes[i]).to_matrix();
+            for (own, &row) in own.row_iter().zip(&block.rows) {
+                effects.view_mut((0, row), (place.len(), 1)).tr_copy_from(&own);
+                firsts[row] = place.start;
+            }
         }
-        self.panel.accumulate(&mut change);
-        change
+        move |moves, changes| {
+            for rows in &self.panel.subjects {
+                let mut change = [0.0; BATCH];
+                for row in rows.clone() {
+                    let terms = column(&effects, row).iter().zip(&moves[firsts[row]..]);
+                    terms.for_each(|(&effect, moved)| add_multiple(&mut change, effect, moved));
+                    changes[row] = change;
+                }
+            }
+        }
     }
 
     /// From the derivative with respect to the blocks' coordinates to that with respect to the log
     /// case weights, with every instrument held fixed.
     pub fn through_coordinates(&self, on_coordinates: Matrix) -> Tall<'_> {
+        let count = on_coordinates.nrows();
+        if 0 < count && count < on_coordinates.ncols() {
+            return self
+                .through_coordinates(Matrix::identity(count, count))
+                .times_matrix(&on_coordinates);
+        }
         let on_coordinates = Arc::new(on_coordinates);
         let of_target = |target: usize| {
             let on_coordinates = Arc::clone(&on_coordinates);
@@ -287,7 +304,7 @@ fn fit_blocks(
     if let Some(by_visit) = model.by_visit {
         return fit(by_visit);
     }
-    let needed = LEAVERS_PER_PARAMETER * (model.terms.len() + 1);
+    let needed = LEAVERS_PER_PARAMETER * (model.terms.ncols() + 1);
     if visits.len() > 1 && visits.iter().all(|visit| visit.leavers >= needed) {
         match fit(true) {
             Ok(fitted) if !fitted.0.iter().any(|block| block.fit.separation.is_some()) => {

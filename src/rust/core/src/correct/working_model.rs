@@ -7,8 +7,8 @@
 
 use crate::model::Linear;
 use crate::numeric::basis::Basis;
-use crate::numeric::tall::Tall;
-use crate::numeric::{blocks, normal, Columns, Matrix};
+use crate::numeric::tall::{Column, Tall};
+use crate::numeric::{blocks, normal, Matrix};
 use crate::Result;
 
 pub struct WorkingModel<'a> {
@@ -23,11 +23,11 @@ impl<'a> WorkingModel<'a> {
     pub fn new(
         design: &'a Linear<'a>,
         incomplete: &[bool],
-        terms: &[&[f64]],
+        terms: &Tall,
         weights: Vec<f64>,
     ) -> Result<Self> {
-        let basis = Basis::new(&Tall::borrow(weights.len(), terms), &weights)?;
-        let regress = |column: &[f64]| basis.q.times(&basis.project(|i| column[i], &weights));
+        let basis = Basis::new(terms, &weights)?;
+        let regress = |column: &Column| basis.q.times(&basis.project(|i| column.at(i), &weights));
         let expected =
             design.columns.iter().zip(incomplete).map(|(x, &is)| is.then(|| regress(x))).collect();
         Ok(Self { design, weights, expected })
@@ -43,24 +43,21 @@ impl<'a> WorkingModel<'a> {
         tau: f64,
     ) -> Tall<'_> {
         let (rows, actual) = (response.len(), &self.design.columns);
-        let means: Columns = self
-            .expected
-            .iter()
-            .zip(actual)
-            .map(|(mean, &x)| mean.as_deref().unwrap_or(x))
-            .collect();
-        let expected = Linear { columns: means, offset: self.design.offset };
+        let means = self.expected.iter().zip(actual);
+        let means = means.map(|(mean, x)| mean.as_deref().map_or_else(|| x.clone(), Column::from));
+        let expected = Linear { columns: means.collect(), offset: self.design.offset };
         let (fit, expected_fit) = (self.design.values(coefficients), expected.values(coefficients));
 
         let total = blocks::sum(rows, |i| self.weights[i]);
-        let covariance_with_fit = |x: &[f64], mean: &[f64]| {
-            blocks::sum(rows, |i| self.weights[i] * (x[i] - mean[i]) * (fit[i] - expected_fit[i]))
-                / total
+        let covariance_with_fit = |x: &Column, mean: &[f64]| {
+            blocks::sum(rows, |i| {
+                self.weights[i] * (x.at(i) - mean[i]) * (fit[i] - expected_fit[i])
+            }) / total
         };
         let beyond_rounding = |x: f64| if x.abs() > negligible { x } else { 0.0 };
-        let spread = beyond_rounding(covariance_with_fit(&fit, &expected_fit).sqrt());
+        let spread = beyond_rounding(covariance_with_fit(&fit[..].into(), &expected_fit).sqrt());
         let covariances = Matrix::from_fn(1, actual.len(), |_, j| {
-            self.expected[j].as_ref().map_or(0.0, |mean| covariance_with_fit(actual[j], mean))
+            self.expected[j].as_ref().map_or(0.0, |mean| covariance_with_fit(&actual[j], mean))
         });
         drop(fit);
         // With no spread, the margin is infinite or (at a tie) NaN, and the score is the plain one.

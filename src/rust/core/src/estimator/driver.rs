@@ -1,16 +1,18 @@
 //! The one driver: it applies the corrections, solves each loss under their weights, and pulls the
 //! coefficients back to the case weights. A fit is a pure function of its parts and those weights.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use super::estimate::{Estimate, Estimates, Inference};
 use super::registry;
 use super::shift::Shifted;
-use crate::contract::{Context, Corrected, Correction, Data, Loss, Start, Weighted};
+use crate::contract::{Context, Corrected, Correction, Data, Loss, Start, Weighted, Weights};
 use crate::correct::empirical_likelihood::{EmpiricalLikelihood, FirstStep};
 use crate::infer::chain::Chain;
 use crate::infer::sampling::Sampling;
 use crate::input::Field;
+use crate::numeric::blocks;
 use crate::numeric::tall::Tall;
 use crate::report::Record;
 use crate::{Caller, Control, Error, Result};
@@ -23,6 +25,16 @@ pub struct Problem<'a> {
     pub(super) data: Data<'a>,
     /// One for each set of coefficients, such as each level of `tau`. They share the corrections.
     pub(super) losses: Vec<Box<dyn Loss + 'a>>,
+}
+
+/// How much of the inference a fit is to give.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Wanted {
+    /// The covariance of each loss's coefficients, but none between losses.
+    CovarianceByLoss,
+    Covariance,
+    /// That, and each unit's influence.
+    Influence,
 }
 
 impl<'a> Problem<'a> {
@@ -40,16 +52,16 @@ impl<'a> Problem<'a> {
         })
     }
 
-    /// The whole fit. With `keeps_rows` it also has each unit's influence, and with a critical
-    /// value the score intervals of its kinks.
+    /// The whole fit. With a critical value, it has the score intervals of its kinks.
     pub fn fit(
         &self,
-        keeps_rows: bool,
+        wanted: Wanted,
         kink_critical: Option<f64>,
         control: &Control,
     ) -> Result<Record> {
         // A single covariance can be summed as its rows are formed.
-        let stores_rows = keeps_rows || self.losses.len() > 1;
+        let keeps_rows = wanted == Wanted::Influence;
+        let stores_rows = keeps_rows || (wanted == Wanted::Covariance && self.losses.len() > 1);
         let inference = Inference { sampling: self.sampling, stores_rows, kink_critical };
         let context = Context::new(&self.data, self.sampling.weights, true, control)
             .with_errors(self.sampling.errors);
@@ -82,28 +94,43 @@ impl<'a> Problem<'a> {
         let step = likelihood.map(|own| own.first_step(before.weights(), context)).transpose()?;
         let chain =
             step.as_ref().map_or_else(|| before.clone(), |step| before.then(step.rows.clone()));
-        let rows = Weighted::new(context, chain.weights());
-        self.check_signs(&rows.weights)?;
+        let weights = match inference {
+            // Every level's report then holds the same copy.
+            Some(_) => Weights::Shared(chain.weights().shared()),
+            None => chain.weights(),
+        };
+        let has_negative = blocks::sum(weights.len(), |i| f64::from(weights[i] < 0.0)) > 0.0;
+        self.check_signs(has_negative)?;
 
         // 2 and 3. Solve and infer, for each loss.
-        let mut by_loss = Vec::new();
-        for (k, loss) in self.losses.iter().map(Box::as_ref).enumerate() {
-            by_loss.push(match step.as_ref().filter(|step| step.may_reweight(k)) {
-                None => estimate(loss, &chain, &rows, None, inference)?,
-                Some(step) => {
-                    reweighted_estimate((k, loss), [&before, &chain], step, &rows, inference)?
-                }
-            });
-            context.advance();
-        }
+        let in_turn = |losses: Range<usize>| {
+            let (mut rows, mut all) = (Weighted::new(context, weights.clone()), Vec::new());
+            for (k, loss) in losses.map(|k| (k, &*self.losses[k])) {
+                let found = match step.as_ref().filter(|step| step.may_reweight(k)) {
+                    None => estimate(loss, &chain, &rows, None, inference)?,
+                    Some(step) => {
+                        reweighted_estimate((k, loss), [&before, &chain], step, &rows, inference)?
+                    }
+                };
+                // Under negative weights, a minimum could depend on its start.
+                rows.neighbour = (!has_negative).then(|| found.solution.coefficients.clone());
+                all.push(found);
+                context.advance();
+            }
+            Ok::<_, Error>(all)
+        };
+        // Two runs side by side fill each other's serial steps. More would only take more memory.
+        let (count, half) = (self.losses.len(), self.losses.len().div_ceil(2));
+        let (lower, upper) = rayon::join(|| in_turn(0..half), || in_turn(half..count));
+        let by_loss = lower?.into_iter().chain(upper?).collect();
         let reports = inference.map(|_| chain.report(&self.sampling, context.control));
         Ok(Estimates { by_loss, reports: reports.transpose()?.unwrap_or_default() })
     }
 
-    fn check_signs(&self, weights: &[f64]) -> Result<()> {
+    fn check_signs(&self, has_negative: bool) -> Result<()> {
         let are_taken =
             self.losses.iter().all(|loss| loss.takes_negative_weights(&self.data.model));
-        if are_taken || weights.iter().all(|&weight| weight >= 0.0) {
+        if are_taken || !has_negative {
             return Ok(());
         }
         Err(Error::Input(

@@ -7,7 +7,7 @@ use crate::infer::kinks::{Profile, ScoreTest};
 use crate::infer::sampling::Sampling;
 use crate::infer::support;
 use crate::numeric::tall::Tall;
-use crate::numeric::Matrix;
+use crate::numeric::{memory, Matrix};
 use crate::report::Record;
 use crate::{Control, Error, Result};
 
@@ -20,13 +20,13 @@ pub struct Inference<'a> {
 }
 
 enum Influence {
-    /// Enough, unless there are other losses or the rows themselves are wanted.
+    /// Enough, unless the covariance with other losses or the rows themselves are wanted.
     Covariance(Matrix),
     ByUnit(Tall<'static>),
 }
 
 pub struct Estimate {
-    solution: Solution,
+    pub solution: Solution,
     pub details: Record,
     influence: Option<Influence>,
     added_variance: Option<Matrix>,
@@ -41,7 +41,7 @@ pub struct Estimates {
 impl Estimate {
     /// `solved` was found for `rows`, whose weights `chain` gave out.
     pub fn new(
-        kind: &dyn Loss,
+        loss: &dyn Loss,
         solved: Solved,
         rows: &Weighted,
         chain: &Chain,
@@ -61,17 +61,17 @@ impl Estimate {
         solution.progress = solution.progress.provided(chain.converged());
         let residuals = std::mem::take(&mut solution.residuals);
         let mut found = Self { solution, details, influence: None, added_variance };
-        let Some((loss, inference)) = linearisation.zip(inference) else { return Ok(found) };
+        let Some((equation, inference)) = linearisation.zip(inference) else { return Ok(found) };
         let sizes = support::sizes(rows.context.data.response, &residuals, weights);
         drop(residuals);
 
         let (sampling, coefficients) = (&inference.sampling, found.solution.coefficients.clone());
         let kinks =
-            kind.kink_level().map_or(Vec::new(), |tau| Profile::all(rows, tau, &coefficients));
+            loss.kink_level().map_or(Vec::new(), |tau| Profile::all(rows, tau, &coefficients));
         let mut variances = None;
         if sampling.errors == Errors::Adjusted {
             let own = adjusted::influence(
-                &*loss,
+                &*equation,
                 (steadying, noise),
                 chain,
                 (sampling, inference.stores_rows),
@@ -80,7 +80,11 @@ impl Estimate {
             variances = Some(own.covariance.diagonal());
             found = found.with_adjusted(own, &kinks)?;
         } else {
-            let on_log_weights = sampling.as_released(loss.on_log_weights(), &*loss, weights);
+            let on_log_weights = sampling.with_first_composite_factors(
+                equation.on_log_weights(),
+                &*equation,
+                weights,
+            );
             let by_unit = sampling.by_unit(chain.pull_back(on_log_weights));
             found.influence = Some(match inference.stores_rows {
                 true => Influence::ByUnit(by_unit.stored()),
@@ -90,7 +94,7 @@ impl Estimate {
 
         let covariance = |on: Tall| chain.covariance(chain.end(), on, sampling, control);
         if let Some(critical) = inference.kink_critical {
-            let plain = covariance(loss.on_log_weights())?.diagonal();
+            let plain = covariance(equation.on_log_weights())?.diagonal();
             let ratios = variances.as_ref().unwrap_or(&plain).component_div(&plain);
             let test = ScoreTest { covariance: &covariance, sampling: *sampling, critical };
             let intervals =
@@ -103,11 +107,11 @@ impl Estimate {
         }
         found.details = found
             .details
-            .and(support::report(&*loss, weights, sampling))
+            .and(support::report(&*equation, weights, sampling))
             .and(sizes)
             .with("degrees_of_freedom", sampling.degrees_of_freedom(weights))
-            .with("reports", loss.report(&covariance)?)
-            .with("weights", weights.to_vec());
+            .with("reports", equation.report(&covariance)?)
+            .with("weights", rows.weights.shared());
         Ok(found)
     }
 
@@ -145,27 +149,31 @@ impl Estimates {
     }
 
     /// The covariance of all the coefficients, and their rows side by side if those were stored.
+    /// If they were not, it is zero between losses.
     fn covariance(
         &mut self,
         sampling: &Sampling,
         control: &Control,
     ) -> Result<(Matrix, Tall<'static>)> {
         let count = if sampling.is_survey() { sampling.weights.len() } else { sampling.units };
-        let (mut summed, mut rows) = (None, Tall::borrow(count, &[]));
-        for influence in self.by_loss.iter_mut().filter_map(|own| own.influence.take()) {
-            match influence {
-                Influence::Covariance(covariance) => summed = Some(covariance),
-                Influence::ByUnit(own) => rows = rows.beside(own),
-            }
-        }
-        let mut covariance = summed.map_or_else(|| sampling.covariance(&rows, control), Ok)?;
+        let size = self.by_loss.iter().map(|own| own.solution.coefficients.len()).sum();
+        let (mut covariance, mut rows) = (memory::matrix(size, size), Tall::borrow(count, &[]));
         let mut first = 0;
-        for own in &self.by_loss {
-            if let Some(added) = &own.added_variance {
-                let mut block = covariance.view_mut((first, first), added.shape());
-                block += added;
+        for own in &mut self.by_loss {
+            let mut add = |part: &Matrix| {
+                let mut block = covariance.view_mut((first, first), part.shape());
+                block += part;
+            };
+            match own.influence.take() {
+                Some(Influence::Covariance(summed)) => add(&summed),
+                Some(Influence::ByUnit(by_unit)) => rows = rows.beside(by_unit),
+                None => {}
             }
+            own.added_variance.iter().for_each(add);
             first += own.solution.coefficients.len();
+        }
+        if rows.ncols() > 0 {
+            covariance += sampling.covariance(&rows, control)?;
         }
         // A variance of nothing can be rounded to less.
         covariance.set_diagonal(&covariance.map_diagonal(|own| if own < 0.0 { 0.0 } else { own }));
@@ -184,11 +192,13 @@ impl Estimates {
         {
             return Err(Error::overflow());
         }
+        let is_joint = self.by_loss.len() == 1 || rows.ncols() > 0;
         let estimates: Vec<Record> = self.by_loss.into_iter().map(Estimate::into_record).collect();
         Ok(Record::default()
             .with("estimates", estimates)
             .with("reports", self.reports)
             .with("covariance", covariance)
+            .with("is_joint", is_joint)
             .with("influence", keeps_rows.then(|| rows.to_matrix())))
     }
 }

@@ -1,18 +1,19 @@
 //! The steps of the test for a kink: correct, fit no kink, and perturb the scores.
 
+use rayon::prelude::*;
+
 use super::driver::Problem;
 use super::registry;
 use crate::contract::{Context, Corrected, Data, Weighted};
 use crate::infer::chain::Chain;
-use crate::infer::kink_test::{perturbed_terms, Process};
+use crate::infer::kink_test::Process;
 use crate::infer::sampling::Sampling;
 use crate::input::Field;
+use crate::numeric::batch::{add_multiple, Batch, BATCH};
 use crate::numeric::random::Stream;
-use crate::numeric::symmetric::Spectrum;
 use crate::numeric::tall::Tall;
 use crate::numeric::weighted::Distribution;
-use crate::numeric::Vector;
-use crate::numeric::{blocks, Matrix};
+use crate::numeric::{blocks, memory, symmetric, Matrix, Vector};
 use crate::report::Record;
 use crate::solve::expectile::ExpectileLoss;
 use crate::{Caller, Control, Error, Result};
@@ -88,7 +89,7 @@ impl KinkTest {
             .scaled(|i| null.equation.weighted_scores[i]);
         let value = terms.cross_with(|_| 1.0);
         let covariance = chain.covariance(chain.end(), terms, sampling, control)?;
-        let root = Spectrum::of(&covariance).map(|variance| variance.max(0.0).sqrt());
+        let root = symmetric::square_root(&covariance);
         let supremum = |replicate: usize| {
             control.checkpoint()?;
             Ok((&root * Vector::from(Stream::new(self.seed, replicate).normals(places.len())))
@@ -116,35 +117,51 @@ impl KinkTest {
 
         let loss = ExpectileLoss { response: data.response, weights, tau: self.tau };
         let null = loss.fit_linear(model.linear.offset, &rows.basis(&model.linear)?, control)?;
+        let range = self.range(model.covariate, &rows)?;
         let slopes =
             blocks::map(weights.len(), |i| loss.working_weight(&null.solution.residuals, i));
-        let range = self.range(model.covariate, &rows)?;
-        let process = Process::new(model.covariate, weights, range);
+        let process = Process::new(model.covariate, range, &null.equation, &slopes);
 
         // What turns normal draws into an error of the dropout model's coordinates.
         let size = dropout.models.coordinate_count();
         let loadings = if self.joint {
             sampling.by_unit(dropout.through_coordinates(Matrix::identity(size, size))).stored()
         } else {
-            let covariance = dropout.models.classical_covariance();
-            Spectrum::of(&covariance).map(|variance| variance.max(0.0).sqrt()).into()
+            symmetric::square_root(&dropout.models.classical_covariance()).into()
         };
-        let suprema = process.replicate(self.replicates, control, |replicate| {
-            let mut stream = Stream::new(self.seed, replicate);
-            let multipliers = stream.normals(sampling.units);
-            let error = if self.joint {
-                loadings.cross(&multipliers)
-            } else {
-                loadings.cross(&stream.normals(size))
+        let push_forward = dropout.models.push_forward();
+        let of_batch = |room: &mut Vec<f64>, (batch, suprema): (usize, &mut [f64])| {
+            control.checkpoint()?;
+            let mut streams: Vec<Stream> =
+                (0..BATCH).map(|k| Stream::new(self.seed, batch * BATCH + k)).collect();
+            let mut draw = |count: usize| {
+                let mut draws = memory::matrix(count, BATCH);
+                for (own, stream) in draws.as_mut_slice().chunks_mut(count.max(1)).zip(&mut streams)
+                {
+                    own.copy_from_slice(&stream.normals(count));
+                }
+                draws
             };
-            let mut log_change = dropout.models.push_forward(&error);
-            for (i, change) in log_change.iter_mut().enumerate() {
-                *change += multipliers[sampling.unit_of(i)];
+            let multipliers = draw(sampling.units);
+            let own = (!self.joint).then(|| draw(size));
+            let errors =
+                Tall::from(own.as_ref().unwrap_or(&multipliers)).cross_gram(|_| 1.0, &loadings);
+
+            let changes: &mut [Batch] = bytemuck::cast_slice_mut(room);
+            push_forward(bytemuck::cast_slice(errors.as_slice()), changes);
+            let multipliers = memory::transposed(&multipliers);
+            let multipliers: &[Batch] = bytemuck::cast_slice(multipliers.as_slice());
+            for (row, change) in changes.iter_mut().enumerate() {
+                add_multiple(change, 1.0, &multipliers[sampling.unit_of(row)]);
             }
-            perturbed_terms(&null.equation, &slopes, &log_change)
-        })?;
-        let (place, value): (Vec<f64>, Vec<f64>) =
-            process.path(&null.equation.weighted_scores).unzip();
+            suprema.copy_from_slice(&process.suprema(changes)[..suprema.len()]);
+            suprema.iter().for_each(|_| control.advance());
+            Ok::<(), Error>(())
+        };
+        let mut suprema = vec![0.0; self.replicates];
+        let batches = suprema.par_chunks_mut(BATCH).enumerate();
+        batches.try_for_each_init(|| memory::zeros(weights.len() * BATCH), of_batch)?;
+        let (place, value) = process.path();
         Ok(Record::default().with("place", place).with("value", value).with("suprema", suprema))
     }
 }

@@ -58,7 +58,11 @@ impl Corrected for Shifted<'_> {
         let through_fit =
             self.first.linearisation.as_deref().zip(self.inference).map(|(fit, own)| {
                 let on_coordinates = fit.through_residuals(&on.on_residuals);
-                own.sampling.as_released(fit.pull_back(&on_coordinates), fit, &self.chain.weights())
+                own.sampling.with_first_composite_factors(
+                    fit.pull_back(&on_coordinates),
+                    fit,
+                    &self.chain.weights(),
+                )
             });
         // A log inverse probability is a log weight going out of its link less that going in.
         let on_link = self.lost.inverse.pull_back(on.on_log_inverse.clone());

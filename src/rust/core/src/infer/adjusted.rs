@@ -31,10 +31,10 @@ struct Gathered {
 
 impl Gathered {
     fn of(units: LeftOut, control: &Control) -> Result<Self> {
-        let rows = Tall::from(&units.influence);
+        let rows = units.influence;
         let mut sizes: Vec<(f64, usize)> = rows.squared_row_norms().into_iter().zip(0..).collect();
         keep_largest(&mut sizes);
-        let row = |(size, k): (f64, usize)| (size, units.influence.row(k).transpose());
+        let row = |(size, k): (f64, usize)| (size, rows.row(k));
         Ok(Self {
             covariance: rows.cross_product(control)?,
             dominant: sizes.into_iter().map(row).collect(),
@@ -104,7 +104,10 @@ pub fn influence(
     }
     let left_out = |units: Range<usize>| leverage.left_out(&by_unit, units, control);
     let gather = |units: Range<usize>| Gathered::of(left_out(units)?, control);
-    let mut found = reduce(0..sampling.units, &gather, &|a, b| Ok(a?.and(b?)))?;
+    let mut found = match leverage.takes_whole(&by_unit) {
+        true => gather(0..sampling.units),
+        false => reduce(0..sampling.units, &gather, &|a, b| Ok(a?.and(b?))),
+    }?;
     if let Some(rows) = &of_survey {
         found.covariance = sampling.covariance(rows, control)?;
     }
@@ -116,7 +119,7 @@ pub fn influence(
         let parts = blocks::split_rows(&mut entries, sampling.units, BLOCK);
         parts.into_par_iter().enumerate().try_for_each(|(block, columns)| {
             let own = left_out(block * BLOCK..sampling.units.min((block + 1) * BLOCK))?.influence;
-            let own = Tall::from(&own).times_matrix(&stretched).rows(0..own.nrows());
+            let own = own.times_matrix(&stretched).rows(0..own.nrows());
             columns
                 .into_iter()
                 .zip(own.as_slice().chunks(own.nrows()))

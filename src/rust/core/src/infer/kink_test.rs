@@ -3,66 +3,107 @@
 //! The process is `sum W score (x - d) I(x <= d)` in the place `d`. It is linear between data
 //! points, so its exact supremum is among its values there and at the two ends.
 
-use rayon::prelude::*;
+use multiversion::multiversion;
 
-use crate::numeric::blocks;
+use crate::numeric::batch::{add_multiple, Batch, BATCH};
+use crate::numeric::{column, memory, Matrix};
 use crate::solve::score_equation::ScoreEquation;
-use crate::{Control, Result};
 
-pub struct Process {
+pub struct Process<'a> {
     /// Rows with weight, in order of the covariate, and the two ends marked by None.
-    order: Vec<(f64, Option<usize>)>,
-    range: (f64, f64),
+    corners: Vec<(f64, Option<usize>)>,
+    /// The position of the first of those within the range.
+    first: usize,
+    null: &'a ScoreEquation<'a>,
+    /// The null model's basis, with a column for each row.
+    by_row: Matrix,
+    /// With a column for each corner: how its score moves with the null model's coordinates.
+    by_corner: Matrix,
 }
 
-impl Process {
-    pub fn new(covariate: &[f64], weights: &[f64], range: (f64, f64)) -> Self {
-        let rows = (0..weights.len()).filter(|&i| weights[i] > 0.0 && covariate[i] < range.1);
-        let mut order: Vec<(f64, Option<usize>)> = rows.map(|i| (covariate[i], Some(i))).collect();
-        order.extend([(range.0, None), (range.1, None)]);
-        order.par_sort_by(|a, b| a.0.total_cmp(&b.0));
-        Self { order, range }
+impl<'a> Process<'a> {
+    /// `slopes` holds each row's weight in the null model's Hessian.
+    pub fn new(
+        covariate: &[f64],
+        range: (f64, f64),
+        null: &'a ScoreEquation<'a>,
+        slopes: &[f64],
+    ) -> Self {
+        let rows = (0..slopes.len()).filter(|&i| slopes[i] > 0.0 && covariate[i] < range.1);
+        let mut corners: Vec<(f64, Option<usize>)> =
+            rows.map(|i| (covariate[i], Some(i))).collect();
+        corners.extend([(range.0, None), (range.1, None)]);
+        corners.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let by_row = memory::transposed(&null.basis.q.to_matrix());
+        let by_corner = memory::matrix_from_fn(by_row.nrows(), corners.len(), |j, k| {
+            corners[k].1.map_or(0.0, |row| -slopes[row] * by_row[(j, row)])
+        });
+        let first = corners.partition_point(|corner| corner.0 < range.0);
+        Self { corners, first, null, by_row, by_corner }
     }
 
-    /// The place and the value at each corner within the range, for these weighted scores.
-    pub fn path<'a>(&'a self, terms: &'a [f64]) -> impl Iterator<Item = (f64, f64)> + 'a {
-        let (mut previous, mut slope, mut value) = (self.order[0].0, 0.0, 0.0);
-        let corners = self.order.iter().map(move |&(place, row)| {
+    /// The place and the value at each corner within the range.
+    pub fn path(&self) -> (Vec<f64>, Vec<f64>) {
+        let (mut previous, mut slope, mut value) = (self.corners[0].0, 0.0, 0.0);
+        let points = self.corners.iter().map(|&(place, row)| {
             value -= slope * (place - previous);
-            slope += row.map_or(0.0, |row| terms[row]);
+            slope += row.map_or(0.0, |row| self.null.weighted_scores[row]);
             previous = place;
             (place, value)
         });
-        corners.filter(|&(place, _)| place >= self.range.0)
+        points.skip(self.first).unzip()
     }
 
-    pub fn supremum(&self, terms: &[f64]) -> f64 {
-        self.path(terms).fold(0.0, |most, (_, value)| value.abs().max(most))
-    }
-
-    /// The supremum for each replicate's perturbed terms.
-    pub fn replicate(
-        &self,
-        replicates: usize,
-        control: &Control,
-        terms: impl Fn(usize) -> Vec<f64> + Sync,
-    ) -> Result<Vec<f64>> {
-        let supremum = |replicate: usize| {
-            control.checkpoint()?;
-            let supremum = self.supremum(&terms(replicate));
-            control.advance();
-            Ok(supremum)
-        };
-        (0..replicates).into_par_iter().map(supremum).collect()
+    /// The suprema when each row's log weight moves by `changes`, and the null model follows.
+    pub fn suprema(&self, changes: &mut [Batch]) -> Batch {
+        let sums = score(changes, &self.null.weighted_scores, &self.by_row);
+        let sums = Matrix::from_column_slice(BATCH, sums.len(), sums.as_flattened());
+        let moves = sums * self.null.bread.transpose();
+        let moves = bytemuck::cast_slice(moves.as_slice());
+        largest_values(&self.corners, self.first, changes, &self.by_corner, moves)
     }
 }
 
-/// The change in each row's weighted score when log weights move and the null model follows.
-/// `slopes` holds each row's weight in that model's Hessian.
-pub fn perturbed_terms(null: &ScoreEquation, slopes: &[f64], log_change: &[f64]) -> Vec<f64> {
-    let direct = blocks::product(&null.weighted_scores, log_change);
-    let q = &null.basis.q;
-    q.times_then(&(&null.bread * q.cross(&direct)), |i, fit_change| {
-        direct[i] - slopes[i] * fit_change
-    })
+/// Multiplies each row's changes by its score, and gives their products with the basis.
+#[multiversion(targets("x86_64+avx2"))]
+fn score(changes: &mut [Batch], scores: &[f64], by_row: &Matrix) -> Vec<Batch> {
+    let mut sums = vec![[0.0; BATCH]; by_row.nrows()];
+    for (row, (change, score)) in changes.iter_mut().zip(scores).enumerate() {
+        change.iter_mut().for_each(|own| *own *= score);
+        sums.iter_mut().zip(column(by_row, row)).for_each(|(sum, &x)| add_multiple(sum, x, change));
+    }
+    sums
+}
+
+/// The largest absolute value of each path, from the corner `first` on.
+#[multiversion(targets("x86_64+avx2"))]
+fn largest_values(
+    corners: &[(f64, Option<usize>)],
+    first: usize,
+    direct: &[Batch],
+    by_corner: &Matrix,
+    moves: &[Batch],
+) -> Batch {
+    /// Fetching this many rows in a bare loop lets the waits for memory overlap.
+    const RUN: usize = 64;
+    let ([mut slopes, mut values, mut largest], mut previous) = ([[0.0; BATCH]; 3], corners[0].0);
+    let mut terms = [[0.0; BATCH]; RUN];
+    for (run, corners) in corners.chunks(RUN).enumerate() {
+        for (terms, corner) in terms.iter_mut().zip(corners) {
+            *terms = corner.1.map_or([0.0; BATCH], |row| direct[row]);
+        }
+        for ((position, &(place, _)), &(mut terms)) in (run * RUN..).zip(corners).zip(&terms) {
+            let effects = column(by_corner, position).iter().zip(moves);
+            effects.for_each(|(&effect, moved)| add_multiple(&mut terms, effect, moved));
+            add_multiple(&mut values, previous - place, &slopes);
+            add_multiple(&mut slopes, 1.0, &terms);
+            previous = place;
+            let counts = f64::from(position >= first);
+            for k in 0..BATCH {
+                let size = counts * values[k].abs();
+                largest[k] = if size > largest[k] { size } else { largest[k] };
+            }
+        }
+    }
+    largest
 }

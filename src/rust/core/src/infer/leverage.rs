@@ -10,7 +10,7 @@ use std::ops::Range;
 use super::sampling::Sampling;
 use crate::contract::Linearisation;
 use crate::numeric::tall::Tall;
-use crate::numeric::{blocks, column, symmetric, Matrix, Vector};
+use crate::numeric::{blocks, symmetric, Matrix, Vector};
 use crate::{Control, Result};
 
 /// Keeps a direction that one unit fixes alone, and which so has no variance, from swamping the
@@ -36,8 +36,8 @@ pub struct Leverage<'a> {
 }
 
 /// Some units, with a row each.
-pub struct LeftOut {
-    pub influence: Matrix,
+pub struct LeftOut<'t> {
+    pub influence: Tall<'t>,
     /// For those of notable leverage: how a shift of all the unit's responses moves the estimates.
     pub shifts: Vec<Vector>,
 }
@@ -76,18 +76,26 @@ impl<'a> Leverage<'a> {
         factors
     }
 
+    /// Whether [`Self::left_out`] can take all units at once, without storing them.
+    pub fn takes_whole(&self, by_unit: &Tall) -> bool {
+        self.clusters.is_none() && by_unit.is_sparse() && self.whitened.is_sparse()
+    }
+
     /// `by_unit` is the influence on the whitened coordinates.
-    pub fn left_out(
-        &self,
-        by_unit: &Tall,
+    pub fn left_out<'t>(
+        &'t self,
+        by_unit: &Tall<'t>,
         units: Range<usize>,
         control: &Control,
-    ) -> Result<LeftOut> {
-        let mut found = LeftOut { influence: by_unit.rows(units.clone()), shifts: Vec::new() };
+    ) -> Result<LeftOut<'t>> {
         let Some((order, starts)) = &self.clusters else {
-            self.leave_out_rows(units, &mut found);
-            return Ok(found);
+            let part = |whole: &Tall<'t>| match units.len() == whole.nrows() && whole.is_sparse() {
+                true => whole.clone(),
+                false => whole.rows(units.clone()).into(),
+            };
+            return Ok(left_out_rows(part(by_unit), &part(&self.whitened), &self.roots[units]));
         };
+        let (mut all, mut shifts) = (by_unit.rows(units.clone()), Vec::new());
         let (first, rows) = (starts[units.start], &order[starts[units.start]..starts[units.end]]);
         // A column for each row, so that a cluster's entries lie together.
         let mut entries = self.whitened.rows_at(rows).transpose();
@@ -97,7 +105,7 @@ impl<'a> Leverage<'a> {
         for (k, unit) in units.enumerate() {
             let own = entries.columns_range(starts[unit] - first..starts[unit + 1] - first);
             let leverage = own.norm_squared();
-            influence.tr_copy_from(&found.influence.row(k));
+            influence.tr_copy_from(&all.row(k));
             if leverage < SMALL_LEVERAGE {
                 term.copy_from(&influence);
                 let mut bound = leverage;
@@ -114,38 +122,27 @@ impl<'a> Leverage<'a> {
                 let used = own.column_iter().filter(|row| row.amax() > 0.0).count();
                 shift.copy_from(&(own.column_sum() / (used as f64).sqrt()));
                 if shift.norm_squared() > NOTABLE_LEVERAGE {
-                    found.shifts.push(shift.clone());
+                    shifts.push(shift.clone());
                 }
             }
-            found.influence.row_mut(k).tr_copy_from(&influence);
+            all.row_mut(k).tr_copy_from(&influence);
         }
-        Ok(found)
+        Ok(LeftOut { influence: all.into(), shifts })
     }
+}
 
-    fn leave_out_rows(&self, rows: Range<usize>, found: &mut LeftOut) {
-        let (entries, roots) = (self.whitened.rows(rows.clone()), &self.roots[rows]);
-        let (mut squares, mut pulls) = (vec![0.0; roots.len()], vec![0.0; roots.len()]);
-        for j in 0..entries.ncols() {
-            let pairs = column(&entries, j).iter().zip(column(&found.influence, j));
-            for ((square, pull), (entry, influence)) in
-                squares.iter_mut().zip(&mut pulls).zip(pairs)
-            {
-                *square += entry * entry;
-                *pull += entry * influence;
-            }
-        }
-        for (i, &root) in roots.iter().enumerate() {
-            let leverage = squares[i] * root * root;
-            pulls[i] *= root * root * inflation(leverage);
-            if leverage > NOTABLE_LEVERAGE {
-                found.shifts.push(entries.row(i).transpose() * root);
-            }
-        }
-        for (j, own) in found.influence.as_mut_slice().chunks_mut(roots.len()).enumerate() {
-            let terms = column(&entries, j).iter().zip(&pulls);
-            own.iter_mut().zip(terms).for_each(|(own, (entry, pull))| *own += entry * pull);
+/// Where the units are single rows.
+fn left_out_rows<'t>(influence: Tall<'t>, whitened: &Tall<'t>, roots: &[f64]) -> LeftOut<'t> {
+    let (squares, mut pulls) = (whitened.squared_row_norms(), whitened.row_products(&influence));
+    let mut shifts = Vec::new();
+    for (i, &root) in roots.iter().enumerate() {
+        let leverage = squares[i] * root * root;
+        pulls[i] *= root * root * inflation(leverage);
+        if leverage > NOTABLE_LEVERAGE {
+            shifts.push(whitened.row(i) * root);
         }
     }
+    LeftOut { influence: influence.plus(whitened.scaled(move |i| pulls[i])).for_rows(), shifts }
 }
 
 /// `(I - L)^-1 L u` for `L = Z Z'`, worked out on whichever side of `Z` is the smaller.

@@ -110,7 +110,7 @@ impl<'a> Sampling<'a> {
 
     /// Where a plain pull-back starts. The first release divided a composite fit's scores by one
     /// minus their leverage.
-    pub fn as_released<'t>(
+    pub fn with_first_composite_factors<'t>(
         &self,
         rows: Tall<'t>,
         loss: &dyn Linearisation,
@@ -129,7 +129,7 @@ impl<'a> Sampling<'a> {
     /// The sum over each unit's rows.
     pub fn totals<'t>(&self, by_row: Tall<'t>) -> Tall<'t> {
         match self.cluster {
-            Some(cluster) => by_row.totals(self.units, |row| cluster[row]),
+            Some(cluster) => by_row.totals(self.units, cluster),
             None => by_row,
         }
     }

@@ -3,6 +3,7 @@
 use std::f64::consts::PI;
 
 use crate::input::Field;
+use crate::numeric::link::Link;
 use crate::numeric::normal;
 use crate::Result;
 
@@ -35,13 +36,24 @@ pub struct Family {
 }
 
 /// A mean, with its first two derivatives in the predictor.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Mean {
     pub value: f64,
     /// One less the mean, which stays accurate as that nears one.
     rest: f64,
     pub slope: f64,
     bend: f64,
+}
+
+impl Mean {
+    /// The response less the mean, accurate even if both are near one.
+    pub fn residual(self, response: f64) -> f64 {
+        if response == 1.0 {
+            self.rest
+        } else {
+            response - self.value
+        }
+    }
 }
 
 impl Family {
@@ -74,8 +86,8 @@ impl Family {
             MeanLink::Inverse => mean.recip(),
             MeanLink::InverseSquare => mean.powi(-2),
             MeanLink::Root => mean.sqrt(),
-            MeanLink::Logit => (mean / (1.0 - mean)).ln(),
-            MeanLink::Probit => normal::quantile(mean.clamp(0.0, 1.0)),
+            MeanLink::Logit => Link::Logit.predictor(mean),
+            MeanLink::Probit => Link::Probit.predictor(mean.clamp(0.0, 1.0)),
             MeanLink::Cauchit => (PI * (mean - 0.5)).tan(),
             MeanLink::ComplementaryLogLog => (-(-mean).ln_1p()).ln(),
         }

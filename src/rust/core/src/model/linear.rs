@@ -1,26 +1,26 @@
 //! A mean that is linear in its coefficients.
 
 use crate::input::Field;
-use crate::numeric::tall::Tall;
-use crate::numeric::{blocks, Columns, Vector};
+use crate::numeric::tall::{Column, Tall};
+use crate::numeric::{blocks, Vector};
 use crate::Result;
 
 /// The mean `offset + X b`.
 #[derive(Clone)]
 pub struct Linear<'a> {
-    pub columns: Columns<'a>,
+    pub columns: Vec<Column<'a>>,
     pub offset: &'a [f64],
 }
 
 impl<'a> Linear<'a> {
     pub fn read(field: Field<'a>) -> Result<Self> {
         let (columns, offset) =
-            (field.field("columns").columns()?, field.field("offset").column()?);
+            (field.field("columns").each(Field::design_column)?, field.field("offset").column()?);
         Ok(Self { columns, offset })
     }
 
     pub fn design(&self) -> Tall<'a> {
-        Tall::borrow(self.offset.len(), &self.columns)
+        Tall::new(self.offset.len(), self.columns.iter().cloned())
     }
 
     /// The mean of each row. Aliased (NaN) coefficients count as zero.

@@ -1,8 +1,8 @@
 //! An orthonormal stand-in for a design matrix.
 //!
 //! Solvers work in these coordinates, so none of them sees the units, offsets or collinearity of
-//! the analyst's columns. A design that is well conditioned is read where it lies. Any other is
-//! factorised with more care, and copied.
+//! the analyst's columns. A design that is well conditioned is read where it lies, and so is one
+//! that centring makes so. Any other is factorised with more care, and copied.
 
 use std::sync::OnceLock;
 
@@ -18,6 +18,11 @@ const MOST_CANCELLATION: f64 = 30.0;
 const RANK_TOLERANCE: f64 = 1e-7;
 /// Less than this share of a column's length is rounding, whatever its spread.
 const ROUNDING: f64 = 1e-12;
+
+/// A column is centred when its mean makes up this share of its length.
+const FAR_FROM_ZERO: f64 = 0.9;
+/// Unless its spread is then under this share of that mean, and may be rounding.
+const LEAST_SPREAD: f64 = 1e-6;
 
 /// Columns `q = X transform`, with `q' diag(|w|) q = total I`.
 #[derive(Clone)]
@@ -47,19 +52,35 @@ impl<'a> Basis<'a> {
     }
 
     fn in_place(design: &Tall<'a>, weights: &[f64], total: f64) -> Option<Self> {
-        let (parts, mix) = design.unmixed();
-        let of_parts = parts.gram(|i| weights[i].abs()) / total;
-        let gram = mix.tr_mul(&(&of_parts * &mix));
-        let scales: Vec<f64> = gram.diagonal().iter().map(|square| square.sqrt()).collect();
-        let identity = Matrix::identity(scales.len(), scales.len());
-        let transform = gram.cholesky()?.l_dirty().tr_solve_lower_triangular(&identity)?;
+        let gram_of = |design: &Tall| design.unmixed().0.gram(|i| weights[i].abs()) / total;
+        let gram = gram_of(design);
+        Self::from_gram(design, &gram, total).or_else(|| {
+            design.starts_with_ones().then_some(())?;
+            let is_far = |j: usize| gram[(j, 0)].abs() > FAR_FROM_ZERO * gram[(j, j)].sqrt();
+            let centre = |j: usize| if j > 0 && is_far(j) { gram[(j, 0)] } else { 0.0 };
+            let mut centres: Vec<f64> = (0..gram.nrows()).map(centre).collect();
+            let centred = design.centred(&mut centres)?;
+            Self::from_gram(&centred, &gram_of(&centred), total)?.uncentred(&centres)
+        })
+    }
 
-        let lengths = of_parts.diagonal().map(f64::sqrt);
-        let is_safe = lengths.iter().all(|length| (1e-50..1e50).contains(length))
+    /// From the mean products of the design's parts, if that is accurate.
+    fn from_gram(design: &Tall<'a>, of_parts: &Matrix, total: f64) -> Option<Self> {
+        let (mix, lengths) = (design.unmixed().1, of_parts.diagonal().map(f64::sqrt));
+        let gram = mix.tr_mul(&(of_parts * &mix));
+        let scales: Vec<f64> = gram.diagonal().iter().map(|square| square.sqrt()).collect();
+        // A factor's level may have no row with weight.
+        let reach = mix.abs().tr_mul(&lengths);
+        let kept: Vec<usize> = (0..scales.len()).filter(|&j| reach[j] != 0.0).collect();
+        let chosen = Matrix::from_fn(scales.len(), kept.len(), |j, k| f64::from(j == kept[k]));
+        let factor = gram.select_rows(&kept).select_columns(&kept).cholesky()?;
+        let identity = Matrix::identity(kept.len(), kept.len());
+        let transform = chosen * factor.l_dirty().tr_solve_lower_triangular(&identity)?;
+
+        let is_safe = lengths.iter().all(|&own| own == 0.0 || (1e-50..1e50).contains(&own))
             && (mix.abs() * transform.abs())
                 .column_iter()
                 .all(|terms| terms.component_mul(&lengths).norm() <= MOST_CANCELLATION);
-        let kept = (0..scales.len()).collect();
         is_safe.then(|| Self {
             q: design.times_matrix(&transform),
             transform,
@@ -68,6 +89,17 @@ impl<'a> Basis<'a> {
             total,
             row_lengths: OnceLock::new(),
         })
+    }
+
+    /// The same coordinates for the design before `centres` were taken off its columns.
+    fn uncentred(mut self, centres: &[f64]) -> Option<Self> {
+        for (scale, centre) in self.scales.iter_mut().zip(centres) {
+            *scale = (*scale >= LEAST_SPREAD * centre.abs()).then(|| scale.hypot(*centre))?;
+        }
+        for mut own in self.transform.column_iter_mut() {
+            own[0] -= dot(own.as_slice(), centres);
+        }
+        Some(self)
     }
 
     fn copied(design: &Tall<'a>, weights: &[f64], total: f64) -> Result<Self> {
@@ -96,7 +128,7 @@ impl<'a> Basis<'a> {
 
     /// The length of each row of `q`, kept above zero.
     pub fn row_lengths(&self) -> &[f64] {
-        self.row_lengths.get_or_init(|| {
+        blocks::once::<Vec<f64>>(&self.row_lengths, || {
             let mut lengths = self.q.squared_row_norms();
             blocks::update(&mut lengths, |_, length| *length = length.sqrt().max(1e-100));
             lengths
@@ -132,6 +164,12 @@ impl<'a> Basis<'a> {
         let mut coefficients: Vec<f64> = (&self.transform * coordinates).data.into();
         self.aliased().into_iter().for_each(|j| coefficients[j] = f64::NAN);
         coefficients
+    }
+
+    /// The inverse of [`Self::coefficients`].
+    pub fn coordinates(&self, coefficients: &[f64]) -> Option<Vector> {
+        let kept = blocks::gather(coefficients, &self.kept);
+        self.transform.select_rows(&self.kept).solve_upper_triangular(&Vector::from(kept))
     }
 
     /// The derivative of each coefficient (in columns) with respect to the coordinates.
@@ -246,13 +284,14 @@ mod tests {
     #[test]
     fn a_design_is_read_in_place_only_while_that_is_accurate() {
         let weights: Vec<f64> = (0..5000).map(|i| f64::from(i % 3)).collect();
-        for (centre, expected) in [(0.0, true), (10.0, true), (100.0, false)] {
+        for (centre, expected) in [(0.0, true), (10.0, true), (2000.0, true), (1e7, false)] {
             let wave = (0..5000).map(|i| centre + f64::from(i).sin()).collect();
             let design = Tall::new(5000, [vec![1.0; 5000], wave]);
             let copied = Basis::copied(&design, &weights, 4999.0).unwrap();
             let in_place = Basis::in_place(&design, &weights, 4999.0);
             assert_eq!(in_place.is_some(), expected);
-            for basis in in_place.iter().chain([&copied]) {
+            for basis in in_place.iter().chain((centre < 1e3).then_some(&copied)) {
+                assert_relative_eq!(basis.scales[..], copied.scales[..], max_relative = 1e-12);
                 assert_relative_eq!(
                     basis.transform,
                     copied.transform,

@@ -1,10 +1,14 @@
 //! Parallel loops over rows whose results do not depend on the number of threads.
+//!
+//! Whole blocks are handed to rayon as `dyn` functions, so that it is not compiled for each caller.
 
 use std::ops::Range;
+use std::sync::OnceLock;
 
 use rayon::prelude::*;
 
 use super::memory;
+use crate::Result;
 
 /// Rows handled at a time: a few columns of this length fit the cache.
 pub const BLOCK: usize = 2048;
@@ -13,8 +17,8 @@ pub const BLOCK: usize = 2048;
 /// the same however the work is shared out.
 pub fn reduce<T: Send>(
     rows: Range<usize>,
-    block: &(impl Fn(Range<usize>) -> T + Sync),
-    join: &(impl Fn(T, T) -> T + Sync),
+    block: &(dyn Fn(Range<usize>) -> T + Sync),
+    join: &(dyn Fn(T, T) -> T + Sync),
 ) -> T {
     if rows.len() <= BLOCK {
         memory::check();
@@ -40,12 +44,31 @@ pub fn sums<const N: usize>(rows: usize, terms: impl Fn(usize) -> [f64; N] + Syn
 }
 
 /// The values of `value` over `0..rows`.
-pub fn map<T: Send>(rows: usize, value: impl Fn(usize) -> T + Sync + Send) -> Vec<T> {
+pub fn map<T: Copy + Default + Send>(rows: usize, value: impl Fn(usize) -> T + Sync) -> Vec<T> {
+    from_runs(rows, &|first, run| run.iter_mut().zip(first..).for_each(|(own, i)| *own = value(i)))
+}
+
+/// Collecting whole runs spares a long vector from being cleared first.
+fn from_runs<T: Copy + Default + Send>(
+    rows: usize,
+    fill: &(dyn Fn(usize, &mut [T]) + Sync),
+) -> Vec<T> {
+    const RUN: usize = 128;
     memory::check();
     if rows <= BLOCK {
-        return (0..rows).map(value).collect();
+        let mut values = vec![T::default(); rows];
+        fill(0, &mut values);
+        return values;
     }
-    (0..rows).into_par_iter().with_min_len(BLOCK).map(value).collect()
+    let run = |k: usize| {
+        let mut values = [T::default(); RUN];
+        fill(k * RUN, &mut values[..RUN.min(rows - k * RUN)]);
+        values
+    };
+    let runs = (0..rows.div_ceil(RUN)).into_par_iter().with_min_len(BLOCK / RUN);
+    let mut values = runs.map(run).collect::<Vec<[T; RUN]>>().into_flattened();
+    values.truncate(rows);
+    values
 }
 
 /// The values of `value` on the rows where `keep` holds. Those are often at random, so they are
@@ -66,7 +89,7 @@ pub fn filter_map<T: Copy + Default>(
 }
 
 /// Calls `change(first row, block)` on each block of `values`.
-pub fn update_blocks<T: Send>(values: &mut [T], change: impl Fn(usize, &mut [T]) + Sync) {
+pub fn update_blocks<T: Send>(values: &mut [T], change: &(dyn Fn(usize, &mut [T]) + Sync)) {
     memory::check();
     if values.len() <= BLOCK {
         return change(0, values);
@@ -76,7 +99,7 @@ pub fn update_blocks<T: Send>(values: &mut [T], change: impl Fn(usize, &mut [T])
 
 /// Calls `change(row, value)` on each of `values`.
 pub fn update(values: &mut [f64], change: impl Fn(usize, &mut f64) + Sync) {
-    update_blocks(values, |first, part| {
+    update_blocks(values, &|first, part| {
         part.iter_mut().zip(first..).for_each(|(value, row)| change(row, value))
     });
 }
@@ -105,9 +128,32 @@ pub fn masked(values: &[f64], keep: impl Fn(usize) -> bool + Sync + Send) -> Vec
     map(values.len(), |i| if keep(i) { values[i] } else { 0.0 })
 }
 
+/// A cell's value, made on first use. It is made outside the lock: a thread that waits for parallel
+/// work takes other work meanwhile, which might ask for the same cell.
+pub fn once<T>(cell: &OnceLock<T>, make: impl FnOnce() -> T) -> &T {
+    cell.get().unwrap_or_else(|| {
+        let own = make();
+        cell.get_or_init(|| own)
+    })
+}
+
+/// `each(k)` for every `k` below `count`. Of several errors it gives the first, on any threads.
+pub fn try_each<T: Send>(
+    count: usize,
+    each: impl Fn(usize) -> Result<T> + Sync + Send,
+) -> Result<Vec<T>> {
+    (0..count).into_par_iter().map(each).collect::<Vec<_>>().into_iter().collect()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_cell_may_be_asked_for_while_it_is_being_filled() {
+        let cell = OnceLock::new();
+        assert_eq!(*once(&cell, || *once(&cell, || 1) + 1), 1);
+    }
 
     #[test]
     fn fused_sums_and_filters_equal_plain_loops() {

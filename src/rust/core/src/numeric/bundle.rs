@@ -18,7 +18,9 @@ const RUN: usize = 128;
 
 /// A few neighbouring columns.
 pub struct Bundle {
+    rows: usize,
     width: usize,
+    /// Padded, so that the last row too can be read at the full width.
     entries: Vec<f64>,
 }
 
@@ -36,16 +38,16 @@ impl Bundle {
         let widest = total.div_ceil(total.div_ceil(WIDEST).max(2)).max(1);
         let empty = |first: usize| {
             let width = widest.min(total - first);
-            Self { width, entries: memory::zeros(rows * width) }
+            Self { rows, width, entries: memory::zeros(rows * width + WIDEST) }
         };
         let mut bundles: Vec<Self> = (0..total).step_by(widest).map(empty).collect();
 
         let mut blocks: Vec<Vec<&mut [f64]>> =
             (0..rows.div_ceil(BLOCK)).map(|_| Vec::new()).collect();
-        for Self { width, entries } in &mut bundles {
+        for Self { width, entries, .. } in &mut bundles {
             blocks
                 .iter_mut()
-                .zip(entries.chunks_mut(BLOCK * *width))
+                .zip(entries[..rows * *width].chunks_mut(BLOCK * *width))
                 .for_each(|(block, part)| block.push(part));
         }
         blocks.into_par_iter().enumerate().for_each(|(block, parts)| {
@@ -76,7 +78,7 @@ impl Bundle {
     fn side_by_side<'a>(
         bundles: Vec<impl Deref<Target = Self> + Clone + Send + Sync + 'a>,
     ) -> Tall<'a> {
-        let rows = bundles.first().map_or(0, |bundle| bundle.entries.len() / bundle.width);
+        let rows = bundles.first().map_or(0, |bundle| bundle.rows);
         let columns = bundles.into_iter().flat_map(|bundle| {
             (0..bundle.width).map(move |j| {
                 let bundle = bundle.clone();
@@ -91,9 +93,11 @@ impl Bundle {
 }
 
 impl InOrder<'_> {
+    /// Replaces each entry of a row by `change(column, entry)`. To run on vectors it does so for
+    /// [`WIDEST`] columns, and ignores those past the bundle's own.
     #[inline(always)]
-    pub fn at(&mut self, position: usize) -> &mut [f64] {
-        let (Bundle { width, entries }, run) = (&mut *self.bundle, position / RUN);
+    pub fn change(&mut self, position: usize, mut change: impl FnMut(usize, f64) -> f64) {
+        let (Bundle { width, entries, .. }, run) = (&mut *self.bundle, position / RUN);
         if run != self.fetched_run {
             self.fetched_run = run;
             // Reading a whole run in a bare loop lets the waits for memory overlap.
@@ -105,7 +109,11 @@ impl InOrder<'_> {
                 self.order[run * RUN..].iter().take(RUN).map(ends).fold(0, |a, b| a ^ b),
             );
         }
-        &mut entries[self.order[position] as usize * *width..][..*width]
+        let row = &mut entries[self.order[position] as usize * *width..][..WIDEST];
+        for j in 0..WIDEST {
+            let changed = change(j, row[j]);
+            row[j] = if j < *width { changed } else { row[j] };
+        }
     }
 }
 
@@ -123,8 +131,7 @@ mod tests {
             let mut bundles = Bundle::all(&Tall::from(&plain));
             for bundle in &mut bundles {
                 let mut sorted = bundle.in_order(&order);
-                (0..rows)
-                    .for_each(|k| sorted.at(k).iter_mut().for_each(|entry| *entry *= k as f64));
+                (0..rows).for_each(|k| sorted.change(k, |_, entry| entry * k as f64));
             }
             (0..rows).for_each(|k| plain.row_mut(order[k] as usize).scale_mut(k as f64));
             assert_eq!(Bundle::view(&bundles).to_matrix(), plain);

@@ -43,3 +43,9 @@ pub fn matrix_from_fn(rows: usize, columns: usize, entry: impl Fn(usize, usize) 
     }
     result
 }
+
+pub fn transposed(given: &Matrix) -> Matrix {
+    let mut result = matrix(given.ncols(), given.nrows());
+    given.transpose_to(&mut result);
+    result
+}

@@ -1,6 +1,7 @@
 //! Numerical building blocks that know nothing of the estimators.
 
 pub mod basis;
+pub mod batch;
 pub mod binned_kernel;
 pub mod blocks;
 pub mod bundle;
@@ -13,7 +14,6 @@ pub mod normal;
 pub mod random;
 pub mod residuals;
 pub mod sort;
-mod sparse;
 pub mod subsample;
 pub mod symmetric;
 pub mod tall;

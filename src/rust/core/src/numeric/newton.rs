@@ -53,6 +53,12 @@ impl Progress {
 /// Below this share of the objective's scale, a predicted gain is lost in rounding.
 const NOISE: f64 = 1e-12;
 
+/// The scale of a sum of squares, from those of the residuals and the response. The later terms are
+/// its rounding, which dominates when the fit is nearly perfect.
+pub fn scale_of_squares(noise: f64, signal: f64) -> f64 {
+    noise + 1e-3 * (noise * signal).sqrt() + 1e-16 * signal
+}
+
 /// The stopping rule: the predicted gain is negligible, or it is down to rounding and no longer
 /// falling. Both gains are shares of the objective's scale.
 pub fn has_converged(gain: f64, previous_gain: f64, control: &Control) -> bool {

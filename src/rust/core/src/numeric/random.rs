@@ -26,6 +26,6 @@ impl Stream {
     }
 
     pub fn normals(&mut self, count: usize) -> Vec<f64> {
-        (0..count).map(|_| normal::quantile(self.uniform())).collect()
+        normal::quantiles(&(0..count).map(|_| self.uniform()).collect::<Vec<f64>>())
     }
 }

@@ -51,6 +51,10 @@ impl<'a> Objective<'a> {
         Self { rows, scale, evaluate: Box::new(evaluate) }
     }
 
+    pub fn is_finite_at(&self, at: &Vector) -> bool {
+        (self.evaluate)(at, Extent::All).value.is_finite()
+    }
+
     /// The minimum, if it is found soon.
     fn attempt(
         &self,

@@ -22,6 +22,11 @@ pub fn pseudo_inverse(matrix: &Matrix, floor: f64) -> Matrix {
     })
 }
 
+/// The symmetric root of a covariance.
+pub fn square_root(matrix: &Matrix) -> Matrix {
+    Spectrum::of(matrix).map(|variance| variance.max(0.0).sqrt())
+}
+
 /// A matrix `R` for which `R R'` is the inverse, within the directions that are not rounding.
 pub fn inverse_root(matrix: &Matrix) -> Matrix {
     let floor = 1e-14 * matrix.amax();

@@ -83,9 +83,20 @@ impl ExpectileLoss<'_> {
         basis: &Arc<Basis<'a>>,
         control: &Control,
     ) -> Result<ExpectileFit<'a>> {
-        // Iterating on least squares residuals keeps rounding small beside the noise.
+        let least_squares = basis.project(|i| self.response[i] - offset[i], self.weights);
+        self.fit_linear_from(least_squares, offset, basis, control)
+    }
+
+    /// The same from coordinates that fit about as well as least squares do.
+    pub fn fit_linear_from<'a>(
+        &self,
+        centre: Vector,
+        offset: &[f64],
+        basis: &Arc<Basis<'a>>,
+        control: &Control,
+    ) -> Result<ExpectileFit<'a>> {
+        // Iterating on the start's residuals keeps rounding small beside the noise.
         let target = |i: usize| self.response[i] - offset[i];
-        let centre = basis.project(target, self.weights);
         let mut residuals = basis.q.times_then(&centre, |i, fit| target(i) - fit);
         let scale = blocks::sum(residuals.len(), |i| self.weights[i].abs() * residuals[i].powi(2));
         let minimum = newton::minimise(Vector::zeros(basis.rank()), scale, control, |at| {

@@ -3,10 +3,10 @@
 use crate::contract::Solution;
 use crate::model::family::Family;
 use crate::numeric::basis::Basis;
-use crate::numeric::newton::Minimum;
+use crate::numeric::newton::{scale_of_squares, Minimum};
 use crate::numeric::subsample::Objective;
 use crate::numeric::symmetric::{self, Spectrum};
-use crate::numeric::{blocks, Matrix, Vector};
+use crate::numeric::{blocks, Matrix};
 use crate::{Control, Error, Result};
 
 /// A direction with under this share of the information at a constant mean has no finite estimate.
@@ -57,14 +57,12 @@ impl Deviance<'_, '_> {
                  coefficient has a finite estimate.",
             ));
         }
-        // The later terms are the deviance's rounding, which dominates when the noise is slight.
         let (noise, signal) = (self.mean_of(|y| (y - centre).powi(2)), centre * centre);
-        let scale = (noise + 1e-3 * (noise * signal).sqrt() + 1e-16 * signal) * basis.total
-            / family.variance(constant);
+        let scale = scale_of_squares(noise, signal) * basis.total / family.variance(constant);
         let objective = Objective::new(self.weights.len(), scale, |at, extent| {
             basis.q.objective_over(extent, at, |i, linear| self.term(i, linear + self.offset[i]))
         });
-        let Minimum { at, local, progress } = objective.minimise(self.start(centre)?, control)?;
+        let Minimum { at, local, progress } = self.minimise(&objective, centre, control)?;
 
         let predictor = basis.q.times_then(&at, |i, linear| linear + self.offset[i]);
         let is_allowed =
@@ -81,21 +79,33 @@ impl Deviance<'_, '_> {
         Ok(DevianceFit { solution, predictor, bread })
     }
 
-    /// A constant mean or, if the model has none within range, means halfway to the responses.
-    fn start(&self, centre: f64) -> Result<Vector> {
-        let towards = |share: f64| {
-            let predictor = |i: usize| {
-                let own = self.family.predictor(centre + share * (self.response[i] - centre));
-                let own = if own.is_finite() { own } else { self.family.predictor(centre) };
-                own - self.offset[i]
-            };
-            let at = self.basis.project(predictor, self.weights);
-            let terms =
-                self.basis.q.times_then(&at, |i, own| self.term(i, own + self.offset[i])[0]);
-            Some((terms.iter().sum::<f64>(), at)).filter(|start| start.0.is_finite())
+    /// Starts from a constant mean or, if the model has none within range, from means halfway to
+    /// the responses.
+    fn minimise(
+        &self,
+        objective: &Objective,
+        centre: f64,
+        control: &Control,
+    ) -> Result<Minimum<()>> {
+        let constant = self.family.predictor(centre);
+        let halfway = |i: usize| {
+            let own = self.family.predictor(centre + 0.5 * (self.response[i] - centre));
+            if own.is_finite() {
+                own
+            } else {
+                constant
+            }
         };
-        let start = towards(0.0).or_else(|| towards(0.5));
-        start.map(|start| start.1).ok_or_else(|| Error::unidentified(OUT_OF_RANGE))
+        for is_halfway in [false, true] {
+            let predictor =
+                |i: usize| if is_halfway { halfway(i) } else { constant } - self.offset[i];
+            let start = self.basis.project(predictor, self.weights);
+            let found = objective.minimise(start.clone(), control);
+            if found.is_ok() || objective.is_finite_at(&start) {
+                return found;
+            }
+        }
+        Err(Error::unidentified(OUT_OF_RANGE))
     }
 
     fn invert(&self, information: &Matrix, floor: f64) -> Result<Matrix> {

@@ -37,8 +37,7 @@ pub fn fit(
     let squares =
         |values: &[f64]| blocks::sum(values.len(), |i| loss.weights[i].abs() * values[i].powi(2));
     let (noise, signal) = (squares(&residuals), squares(loss.response));
-    // The later terms are the loss's rounding, which dominates when the fit is nearly perfect.
-    let scale = noise + 1e-3 * (noise * signal).sqrt() + 1e-16 * signal;
+    let scale = newton::scale_of_squares(noise, signal);
     let step = 1e-4 * (noise.max(1e-12 * signal).max(f64::MIN_POSITIVE) / basis.total).sqrt();
     let pull = blocks::product(&loss.scores(&residuals), loss.weights);
     let curvature = curvature(&basis, step, &pull, |direction| gradient_at(&(&near + direction)))?;

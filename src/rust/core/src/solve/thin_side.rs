@@ -83,7 +83,8 @@ impl<'r> Rows<'r> {
             &found.relative,
             MOST_RESIDUAL * mean_under(&found.relative, f64::MAX / 8.0),
         );
-        let of_lengths = self.basis.project(|i| self.basis.row_lengths()[i], weights);
+        let lengths = self.basis.row_lengths();
+        let of_lengths = self.basis.project(|i| lengths[i], weights);
         // The second round lets rows of a wide spread have large residuals.
         for _ in 0..2 {
             let most = MOST_RESIDUAL * mean;

@@ -3,7 +3,7 @@
 mod problems;
 
 use self::problems::*;
-use super::driver::Problem;
+use super::driver::{Problem, Wanted};
 use crate::contract::derivatives::{self, check_correction, check_loss};
 use crate::contract::{Context, Linearisation, Weighted};
 use crate::correct::tilt::{Scores, Tilt};
@@ -135,8 +135,11 @@ fn the_qif_in_its_subjects_weights() {
         let context = Context::new(&problem.data, &weights, true, &control);
         let rows = Weighted::new(&context, blocks::masked(&weights, |i| sample.seen[i]).into());
         let solved = problem.losses[0].solve(&rows, None, true).unwrap();
-        let influence =
-            solved.linearisation.unwrap().on_log_weights().totals(SUBJECTS, |i| i / VISITS);
+        let influence = solved
+            .linearisation
+            .unwrap()
+            .on_log_weights()
+            .totals(SUBJECTS, &blocks::map(SUBJECTS * VISITS, |i| i / VISITS));
         // The solver stops at a millionth of a standard error, which differences would magnify.
         let (qif, mut root) = (
             Qif::new(&rows, 0.5, Correlation::Exchangeable).unwrap().with_ridge(RIDGE),
@@ -176,7 +179,7 @@ fn any_correction_meets_any_smooth_loss_and_corrections_chain() {
     ] {
         let problem = read(sample.problem(model, corrections, loss));
         let Some((_, Value::Matrix(influence))) =
-            problem.fit(true, None, &control).unwrap().0.pop()
+            problem.fit(Wanted::Influence, None, &control).unwrap().0.pop()
         else {
             panic!("The influence rows come last.");
         };
@@ -193,7 +196,7 @@ fn negative_weights_are_refused_by_a_loss_that_cannot_take_them() {
         let corrections = list([status, ("censoring", sample.censoring("km"))]);
         let loss = list([("kind", text("quantile")), ("tau", numbers(&[0.5]))]);
         read(sample.problem(sample.linear("linear"), corrections, loss)).fit(
-            false,
+            Wanted::Covariance,
             None,
             &Control::default(),
         )

@@ -4,8 +4,6 @@
 //! That score is also small wherever the loss is flat, as near the edges of the data. So a place is
 //! rejected too if its loss is clearly above that of the estimate.
 
-use rayon::prelude::*;
-
 use super::{in_order, Profile};
 use crate::infer::sampling::Sampling;
 use crate::numeric::tall::Tall;
@@ -85,7 +83,7 @@ impl Profile<'_> {
             (places[last], places.get(last + 1), to),
         ];
         Ok(Record::default()
-            .with("ends", sides.into_par_iter().map(end).collect::<Result<Vec<f64>>>()?)
+            .with("ends", blocks::try_each(2, |k| end(sides[k]))?)
             .with("is_open", first == 0 || last + 1 == places.len())
             .with("is_split", held[first..=last].contains(&false)))
     }

@@ -1,10 +1,14 @@
 //! One value per row, held somewhere or formed when it is read.
 
+use std::borrow::Cow;
 use std::ops::Range;
 use std::sync::Arc;
 
 /// Writes the values from a first row on.
 type Fill<'a> = dyn Fn(usize, &mut [f64]) + Send + Sync + 'a;
+
+/// Each row's level of a factor.
+pub type Codes<'a> = Arc<Cow<'a, [i32]>>;
 
 #[derive(Clone)]
 pub enum Column<'a> {
@@ -12,6 +16,8 @@ pub enum Column<'a> {
     /// Part of a vector, from this position on.
     Shared(Arc<Vec<f64>>, usize),
     Formed(Arc<Fill<'a>>),
+    /// One on the rows that have this code, and zero on the others.
+    Indicator(Codes<'a>, i32),
 }
 
 impl<'a> Column<'a> {
@@ -21,24 +27,52 @@ impl<'a> Column<'a> {
         }))
     }
 
+    /// Those of `count` codes, from `first` on.
+    pub fn indicators(codes: &Codes<'a>, first: i32, count: usize) -> Vec<Self> {
+        (first..=i32::MAX).take(count).map(|code| Self::Indicator(codes.clone(), code)).collect()
+    }
+
+    /// Whether `next` indicates the next code of the same factor.
+    pub(super) fn is_followed_by(&self, next: &Self) -> bool {
+        let (Self::Indicator(codes, code), Self::Indicator(others, other)) = (self, next) else {
+            return false;
+        };
+        std::ptr::eq::<[i32]>(&codes[..], &others[..]) && code.checked_add(1) == Some(*other)
+    }
+
+    /// The values less `amount`.
+    pub(super) fn lowered(self, amount: f64) -> Self {
+        Self::Formed(Arc::new(move |first, values| {
+            self.fill(first, values);
+            values.iter_mut().for_each(|value| *value -= amount);
+        }))
+    }
+
     /// The values on `rows`, unless they have to be formed.
     pub(super) fn held(&self, rows: Range<usize>) -> Option<&[f64]> {
         match self {
             Self::Borrowed(values) => Some(&values[rows]),
             Self::Shared(values, start) => Some(&values[*start..][rows]),
-            Self::Formed(_) => None,
+            Self::Formed(_) | Self::Indicator(..) => None,
         }
     }
 
     pub(super) fn fill(&self, first: usize, values: &mut [f64]) {
-        if let Self::Formed(fill) = self {
-            fill(first, values);
-        } else if let Some(held) = self.held(first..first + values.len()) {
-            values.copy_from_slice(held);
+        match self {
+            Self::Borrowed(held) => values.copy_from_slice(&held[first..][..values.len()]),
+            Self::Shared(held, start) => {
+                values.copy_from_slice(&held[start + first..][..values.len()])
+            }
+            Self::Formed(fill) => fill(first, values),
+            Self::Indicator(codes, code) => {
+                let pairs = values.iter_mut().zip(&codes[first..]);
+                pairs.for_each(|(value, own)| *value = f64::from(own == code));
+            }
         }
     }
 
-    pub(super) fn at(&self, row: usize) -> f64 {
+    #[inline]
+    pub fn at(&self, row: usize) -> f64 {
         if let Some(held) = self.held(row..row + 1) {
             return held[0];
         }

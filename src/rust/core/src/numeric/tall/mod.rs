@@ -2,11 +2,15 @@
 //!
 //! An orthonormalised design is the analyst's columns times a small matrix. The influence rows
 //! are a sum of such designs, each with its rows rescaled. A [`Tall`] records that recipe, so
-//! making one costs nothing, and a product reads the underlying columns once.
+//! making one costs nothing, and a product reads the underlying columns once. A factor's
+//! indicators are read from its codes, at the cost of one column.
 
 mod column;
+mod entries;
+mod group;
 mod products;
-mod strips;
+mod rowwise;
+mod strip;
 #[cfg(test)]
 mod tests;
 
@@ -15,10 +19,11 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-pub use column::Column;
-pub(super) use strips::STRIP;
+pub use column::{Codes, Column};
+use group::Group;
+pub use strip::strips;
 
-use super::{blocks, Matrix};
+use super::Matrix;
 
 /// The matrix `[diag(f1) X1, diag(f2) X2, ...] mix`. The columns before mixing are its *parts*.
 #[derive(Clone)]
@@ -29,17 +34,10 @@ pub struct Tall<'a> {
     mix: Option<Matrix>,
 }
 
-/// Columns whose rows are all multiplied by the same factors.
-#[derive(Clone)]
-struct Group<'a> {
-    columns: Vec<Column<'a>>,
-    factors: Vec<Column<'a>>,
-}
-
 impl<'a> Tall<'a> {
     pub fn new(rows: usize, columns: impl IntoIterator<Item = impl Into<Column<'a>>>) -> Self {
-        let columns = columns.into_iter().map(Into::into).collect();
-        Self { rows, groups: vec![Group { columns, factors: Vec::new() }], mix: None }
+        let columns: Vec<Column> = columns.into_iter().map(Into::into).collect();
+        Self { rows, groups: Group::all(&columns), mix: None }
     }
 
     pub fn borrow(rows: usize, columns: &[&'a [f64]]) -> Self {
@@ -86,6 +84,13 @@ impl<'a> Tall<'a> {
         let group =
             self.groups.first().filter(|group| self.mix.is_none() && group.factors.is_empty());
         group?.columns.get(index)?.held(0..self.rows)
+    }
+
+    /// Whether a row has so few parts, beside zeros, that it is much cheaper left unmixed.
+    pub fn is_sparse(&self) -> bool {
+        let entries = |group: &Group| if group.is_coded() { 1 } else { group.columns.len() };
+        self.groups.iter().any(Group::is_coded)
+            && 2 * self.groups.iter().map(entries).sum::<usize>() < self.ncols()
     }
 
     fn part_count(&self) -> usize {
@@ -151,16 +156,26 @@ impl<'a> Tall<'a> {
 
     /// A copy of some rows.
     pub fn select(&self, rows: &[usize]) -> Tall<'static> {
-        let gather = |column: &Column| blocks::map(rows.len(), |i| column.at(rows[i])).into();
-        let group = |group: &Group| Group {
-            columns: group.columns.iter().map(gather).collect(),
-            factors: group.factors.iter().map(gather).collect(),
-        };
-        Tall {
-            rows: rows.len(),
-            groups: self.groups.iter().map(group).collect(),
-            mix: self.mix.clone(),
+        let groups = self.groups.iter().map(|group| group.select(rows)).collect();
+        Tall { rows: rows.len(), groups, mix: self.mix.clone() }
+    }
+
+    /// The matrix less `centres` in its columns, or None unless those are its unscaled parts. A
+    /// factor's indicators stay as they are, and their centres are set to zero.
+    pub fn centred(&self, centres: &mut [f64]) -> Option<Self> {
+        let (mut centred, mut centres) = (self.clone(), centres.iter_mut());
+        for group in &mut centred.groups {
+            let (is_plain, is_coded) =
+                (self.mix.is_none() && group.factors.is_empty(), group.is_coded());
+            for (column, centre) in group.columns.iter_mut().zip(centres.by_ref()) {
+                if is_coded {
+                    *centre = 0.0;
+                } else if *centre != 0.0 {
+                    *column = is_plain.then(|| column.clone().lowered(*centre))?;
+                }
+            }
         }
+        Some(centred)
     }
 
     /// For a step that can only take a whole column at a time: applies it to each, and stores

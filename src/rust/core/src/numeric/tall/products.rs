@@ -5,40 +5,30 @@
 
 use std::ops::Range;
 
-use rayon::prelude::*;
-
-use super::strips::{strips, STRIP};
+use super::strip::{strips, STRIP};
 use super::Tall;
-use crate::numeric::blocks::{self, reduce, BLOCK};
-use crate::numeric::kernels::{add_products, combine, multiply};
+use crate::numeric::blocks::{self, reduce};
+use crate::numeric::kernels::add_products;
 use crate::numeric::newton::Local;
-use crate::numeric::sparse::add_sparse_products;
 use crate::numeric::subsample::Extent;
-use crate::numeric::{column, columns_of, memory, symmetric, Columns, Matrix, Vector};
+use crate::numeric::{columns_of, memory, Matrix, Vector};
 use crate::{Control, Result};
 
-/// The columns of one strip times its weights, written into `buffer`.
-fn weighted<'s>(columns: &[&[f64]], weights: &[f64], buffer: &'s mut Vec<f64>) -> Columns<'s> {
-    buffer.resize(columns.len() * weights.len(), 0.0);
-    let weigh = |(result, column): (&'s mut [f64], &&[f64])| {
-        multiply(result, weights, column);
-        &*result
-    };
-    buffer.chunks_mut(weights.len()).zip(columns).map(weigh).collect()
+// A caller's function of one row is wrapped as a function of a strip. So it is inlined in its own
+// loop, and each product is compiled once.
+
+/// Writes a value for each row from a first one on.
+type Values<'v> = &'v (dyn Fn(usize, &mut [f64]) + Sync + 'v);
+/// From a first row and the predictors: adds the terms to a sum, and writes their derivatives.
+type Terms<'t> = &'t (dyn Fn(usize, &[f64], &mut f64, [&mut [f64]; 2]) + Sync + 't);
+
+fn by_strip(value: impl Fn(usize) -> f64 + Sync) -> impl Fn(usize, &mut [f64]) + Sync {
+    move |first, values| values.iter_mut().zip(first..).for_each(|(own, row)| *own = value(row))
 }
 
 fn mirrored(mut lower: Matrix) -> Matrix {
     lower.fill_upper_triangle_with_lower_triangle();
     lower
-}
-
-fn on_strip<'s>(
-    strip: &Range<usize>,
-    value: impl Fn(usize) -> f64,
-    buffer: &'s mut [f64; STRIP],
-) -> &'s [f64] {
-    buffer.iter_mut().zip(strip.clone()).for_each(|(entry, row)| *entry = value(row));
-    &buffer[..strip.len()]
 }
 
 impl Tall<'_> {
@@ -68,7 +58,17 @@ impl Tall<'_> {
 
     /// `X b`.
     pub fn times(&self, coefficients: &Vector) -> Vec<f64> {
-        self.times_then(coefficients, |_, product| product)
+        let (factors, mut result) = (self.of_parts(coefficients), vec![0.0; self.rows]);
+        blocks::update_blocks(&mut result, &|first, own| self.write_times(&factors, first, own));
+        result
+    }
+
+    /// Writes a combination of the parts, from the row `first` on.
+    fn write_times(&self, factors: &Vector, first: usize, result: &mut [f64]) {
+        let mut buffer = Vec::new();
+        for (strip, own) in strips(first..first + result.len()).zip(result.chunks_mut(STRIP)) {
+            self.parts(strip, &mut buffer).combine(own, factors.as_slice());
+        }
     }
 
     /// `finish(row, (X b)[row])` for each row.
@@ -90,16 +90,11 @@ impl Tall<'_> {
         change: impl Fn(usize, f64, &mut T) + Sync,
     ) {
         let factors = self.of_parts(coefficients);
-        blocks::update_blocks(values, |first, values| {
-            let mut buffer = Vec::new();
-            for (strip, values) in strips(first..first + values.len()).zip(values.chunks_mut(STRIP))
-            {
-                let products = &mut [0.0; STRIP][..strip.len()];
-                let parts = self.parts(strip.clone(), &mut buffer);
-                combine(products, &parts, factors.as_slice());
-                for ((row, &product), value) in strip.zip(&*products).zip(values) {
-                    change(row, product, value);
-                }
+        blocks::update_blocks(values, &|first, values| {
+            let mut products = vec![0.0; values.len()];
+            self.write_times(&factors, first, &mut products);
+            for ((row, product), value) in (first..).zip(products).zip(values) {
+                change(row, product, value);
             }
         });
     }
@@ -111,60 +106,76 @@ impl Tall<'_> {
 
     /// `X' v`, where `value` gives `v` row by row.
     pub fn cross_with(&self, value: impl Fn(usize) -> f64 + Sync) -> Vector {
-        reduce(0..self.rows, &|rows| self.cross_within(rows, &value), &|a, b| a + b)
+        self.cross_over_all(&by_strip(value))
+    }
+
+    fn cross_over_all(&self, values: Values) -> Vector {
+        let sums = reduce(0..self.rows, &|rows| self.cross_of_parts(rows, values), &|a, b| a + b);
+        self.with_columns(sums).column(0).into()
     }
 
     /// As [`Self::cross_with`] over a range of rows, on the calling thread.
-    pub fn cross_within(&self, rows: Range<usize>, value: impl Fn(usize) -> f64) -> Vector {
+    pub fn cross_within(&self, rows: Range<usize>, value: impl Fn(usize) -> f64 + Sync) -> Vector {
+        self.with_columns(self.cross_of_parts(rows, &by_strip(value))).column(0).into()
+    }
+
+    fn cross_of_parts(&self, rows: Range<usize>, values: Values) -> Matrix {
         let mut result = Matrix::zeros(self.part_count(), 1);
-        let (mut buffer, mut values) = (Vec::new(), [0.0; STRIP]);
+        let (mut buffer, mut own) = (Vec::new(), [0.0; STRIP]);
         for strip in strips(rows) {
-            let values = on_strip(&strip, &value, &mut values);
-            add_products(result.as_mut_slice(), &self.parts(strip, &mut buffer), &[values], false);
+            let own = &mut own[..strip.len()];
+            values(strip.start, own);
+            self.parts(strip, &mut buffer).add_cross(&mut result, own);
         }
-        self.with_columns(result).column(0).into()
+        result
     }
 
     /// `X' diag(weight) X`.
     pub fn gram(&self, weight: impl Fn(usize) -> f64 + Sync) -> Matrix {
-        self.on_both_sides(self.products_of_parts(&weight, None))
+        self.on_both_sides(self.products_of_parts(&by_strip(weight), None))
     }
 
     /// `X' diag(weight) Z`.
     pub fn cross_gram(&self, weight: impl Fn(usize) -> f64 + Sync, other: &Tall) -> Matrix {
-        let products = self.with_columns(self.products_of_parts(&weight, Some(other)));
+        let products = self.with_columns(self.products_of_parts(&by_strip(weight), Some(other)));
         other.with_columns(products.transpose()).transpose()
     }
 
     /// Without `other`, the lower triangle of the parts' products with themselves.
-    fn products_of_parts(
-        &self,
-        weight: impl Fn(usize) -> f64 + Sync,
-        other: Option<&Tall>,
-    ) -> Matrix {
+    fn products_of_parts(&self, weight: Values, other: Option<&Tall>) -> Matrix {
         let block = |rows: Range<usize>| {
             let mut result = Matrix::zeros(self.part_count(), other.unwrap_or(self).part_count());
             let ([mut own, mut theirs, mut scaled], mut weights) =
                 (<[Vec<f64>; 3]>::default(), [0.0; STRIP]);
             for strip in strips(rows) {
-                let weights = on_strip(&strip, &weight, &mut weights);
+                let weights = &mut weights[..strip.len()];
+                weight(strip.start, weights);
                 let left = self.parts(strip.clone(), &mut own);
                 let right = other.map(|other| other.parts(strip, &mut theirs));
-                let scaled = weighted(&left, weights, &mut scaled);
-                add_sparse_products(
-                    result.as_mut_slice(),
-                    &scaled,
-                    right.as_ref().unwrap_or(&left),
-                    right.is_none(),
-                );
+                let scaled = left.weighted(weights, &mut scaled);
+                scaled.add_products(&mut result, right.as_ref().unwrap_or(&left), right.is_none());
             }
             result
         };
         reduce(0..self.rows, &block, &|a, b| a + b)
     }
 
-    /// `X' X`, from the entries themselves, so that no cancellation in the mix is squared.
+    /// `X' X` of a sparse matrix, from its parts, unless its mix cancels too many digits for that.
+    fn sparse_cross_product(&self) -> Option<Matrix> {
+        const MOST_CANCELLATION: f64 = 1e3;
+        let of_parts =
+            self.is_sparse().then(|| self.products_of_parts(&by_strip(|_| 1.0), None))?;
+        let bounds = self.mix_or_identity().abs().tr_mul(&of_parts.diagonal().map(f64::sqrt));
+        let product = self.on_both_sides(of_parts);
+        let is_accurate = |j: usize| bounds[j] <= MOST_CANCELLATION * product[(j, j)].sqrt();
+        (0..bounds.len()).all(is_accurate).then_some(product)
+    }
+
+    /// `X' X`, from the entries themselves wherever the mix could otherwise cost accuracy.
     pub fn cross_product(&self, control: &Control) -> Result<Matrix> {
+        if let Some(product) = self.sparse_cross_product() {
+            return Ok(product);
+        }
         let block = |rows: Range<usize>| {
             control.checkpoint()?;
             let mut result = memory::matrix(self.ncols(), self.ncols());
@@ -194,24 +205,31 @@ impl Tall<'_> {
         at: &Vector,
         term: impl Fn(usize, f64) -> [f64; 3] + Sync,
     ) -> Local<()> {
+        self.objective_of(extent, at, &|first, predictors, sum, [slopes, curvatures]| {
+            let mut total = *sum;
+            for (k, (slope, curvature)) in slopes.iter_mut().zip(curvatures).enumerate() {
+                let own;
+                [own, *slope, *curvature] = term(first + k, predictors[k]);
+                total += own;
+            }
+            *sum = total;
+        })
+    }
+
+    fn objective_of(&self, extent: Extent, at: &Vector, terms: Terms) -> Local<()> {
         let (factors, size) = (self.of_parts(at), self.part_count());
         let block = |rows: Range<usize>| {
             let (mut value, mut gradient, mut hessian) =
                 (0.0, Matrix::zeros(size, 1), Matrix::zeros(size, size));
-            let (mut buffer, mut scaled, [mut slopes, mut curvatures]) =
-                (Vec::new(), Vec::new(), [[0.0; STRIP]; 2]);
+            let (mut buffer, mut scaled, mut by_row) = (Vec::new(), Vec::new(), [[0.0; STRIP]; 3]);
             for strip in strips(extent.of(rows)) {
-                let (parts, length) = (self.parts(strip.clone(), &mut buffer), strip.len());
-                let predictor = &mut [0.0; STRIP][..length];
-                combine(predictor, &parts, factors.as_slice());
-                for (k, row) in strip.enumerate() {
-                    let own;
-                    [own, slopes[k], curvatures[k]] = term(row, predictor[k]);
-                    value += own;
-                }
-                add_products(gradient.as_mut_slice(), &parts, &[&slopes[..length]], false);
-                let scaled = weighted(&parts, &curvatures[..length], &mut scaled);
-                add_sparse_products(hessian.as_mut_slice(), &scaled, &parts, true);
+                let parts = self.parts(strip.clone(), &mut buffer);
+                let [predictors, slopes, curvatures] =
+                    by_row.each_mut().map(|own| &mut own[..strip.len()]);
+                parts.combine(predictors, factors.as_slice());
+                terms(strip.start, predictors, &mut value, [slopes, curvatures]);
+                parts.add_cross(&mut gradient, slopes);
+                parts.weighted(curvatures, &mut scaled).add_products(&mut hessian, &parts, true);
             }
             (value, gradient, hessian)
         };
@@ -223,49 +241,5 @@ impl Tall<'_> {
             hessian: self.on_both_sides(hessian),
             state: (),
         }
-    }
-
-    /// The squared length of each row.
-    pub fn squared_row_norms(&self) -> Vec<f64> {
-        let mut norms = vec![0.0; self.rows];
-        blocks::update_blocks(&mut norms, |first, norms| {
-            let entries = self.rows(first..first + norms.len());
-            for j in 0..entries.ncols() {
-                norms.iter_mut().zip(column(&entries, j)).for_each(|(norm, x)| *norm += x * x);
-            }
-        });
-        norms
-    }
-
-    /// The diagonal of the hat matrix under these weights.
-    pub fn hat_values(&self, weight: impl Fn(usize) -> f64 + Sync) -> Vec<f64> {
-        let gram = self.gram(&weight);
-        let mut values = self.times_matrix(&symmetric::inverse_root(&gram)).squared_row_norms();
-        blocks::update(&mut values, |i, value| *value *= weight(i));
-        values
-    }
-
-    /// The sum of the rows in each of `count` groups.
-    pub fn totals(&self, count: usize, group: impl Fn(usize) -> usize + Sync) -> Tall<'static> {
-        let mut totals: Vec<Vec<f64>> =
-            (0..self.ncols()).map(|_| blocks::map(count, |_| 0.0)).collect();
-        // A few blocks are formed side by side, and then added in order to each column.
-        for first in (0..self.rows).step_by(16 * BLOCK) {
-            let form = |first: usize| {
-                let rows = first..self.rows.min(first + BLOCK);
-                (rows.clone().map(&group).collect(), self.rows(rows))
-            };
-            let starts = (first..self.rows.min(first + 16 * BLOCK)).into_par_iter().step_by(BLOCK);
-            let blocks: Vec<(Vec<usize>, Matrix)> = starts.map(form).collect();
-            totals.par_iter_mut().enumerate().for_each(|(j, totals)| {
-                for (groups, entries) in &blocks {
-                    groups
-                        .iter()
-                        .zip(column(entries, j))
-                        .for_each(|(&g, entry)| totals[g] += entry);
-                }
-            });
-        }
-        Tall::new(count, totals)
     }
 }

@@ -1,7 +1,5 @@
 //! Multiple imputation of unknown count statuses, from the fit that completed them.
 
-use rayon::prelude::*;
-
 use super::likelihood::CountPoint;
 use super::root::Root;
 use crate::contract::Context;
@@ -44,7 +42,7 @@ impl<'a> Imputed<'a> {
             Ok::<_, Error>((found.at, found.progress))
         };
         let (fits, steps): (Vec<Vector>, Vec<Progress>) =
-            (0..count).into_par_iter().map(refit).collect::<Result<Vec<_>>>()?.into_iter().unzip();
+            blocks::try_each(count, refit)?.into_iter().unzip();
         let fits = Matrix::from_columns(&fits);
         let mean = fits.column_mean();
         let deviations = Matrix::from_fn(count, likelihood.model.basis.rank(), |draw, j| {

@@ -141,9 +141,9 @@ impl KinkSearch<'_> {
         if count > self.data.room() {
             return Ok(false);
         }
-        let rows = self.data.axis.values.len() as f64;
+        let places = self.data.axis.values.len() as f64;
         let is_rough = self.loss.tau != 0.5 && self.target.len() < FEW_ROWS;
-        let most = (SETTLING_BUDGET / rows).clamp(SETTLED_MINIMA.0, SETTLED_MINIMA.1) as usize;
+        let most = (SETTLING_BUDGET / places).clamp(SETTLED_MINIMA.0, SETTLED_MINIMA.1) as usize;
         let knots = self.data.axis.coarse_knots();
         let (mut best, mut tried): (Option<Candidate>, Vec<Vec<usize>>) = (None, Vec::new());
         for _ in 0..MOST_ROUNDS {
@@ -159,7 +159,7 @@ impl KinkSearch<'_> {
             };
             let minima = table.candidates(count, &known, most, is_rough, self.control)?;
             let within_reach = minima.first().map_or(0.0, |first| {
-                first.loss * (1.0 + TABLE_ERROR_IN_ROWS / rows) + TABLE_ROUNDING * table.loss
+                first.loss * (1.0 + TABLE_ERROR_IN_ROWS / places) + TABLE_ROUNDING * table.loss
             });
             let (before, frozen) = (
                 best.as_ref().map_or(f64::INFINITY, |best| best.loss),
@@ -219,7 +219,7 @@ impl KinkSearch<'_> {
         };
         let own;
         let (straight, weights) = if self.loss.tau == 0.5 {
-            self.frozen.get_or_init(freeze)
+            blocks::once(&self.frozen, freeze)
         } else {
             own = freeze();
             &own

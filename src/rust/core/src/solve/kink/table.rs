@@ -8,8 +8,8 @@ use rayon::prelude::*;
 
 use crate::model::axis::Axis;
 use crate::numeric::newton::Local;
-use crate::numeric::tall::Tall;
-use crate::numeric::{add_scaled, blocks, columns_of, Matrix, Vector};
+use crate::numeric::tall::{strips, Tall};
+use crate::numeric::{add_scaled, blocks, Matrix, Vector};
 use crate::{Error, Result};
 
 /// A column with less than this share of its squared length left is collinear.
@@ -78,15 +78,13 @@ impl Rows<'_> {
         let length = rows.div_ceil(PARTS).max(SHORTEST_PART);
         let part = |part: usize| {
             let mut sums = vec![0.0; knots.len() * width];
-            let mut placed = Vec::with_capacity(blocks::BLOCK);
-            for first in (part * length..rows.min((part + 1) * length)).step_by(blocks::BLOCK) {
+            let (mut placed, mut buffer) = (Vec::new(), Vec::new());
+            for strip in strips(part * length..rows.min((part + 1) * length)) {
                 // The random look-ups come first, on their own, so that they can overlap.
-                let block = first..rows.min((part + 1) * length).min(first + blocks::BLOCK);
-                let entries = columns.rows(block.clone());
-                let q = columns_of(&entries);
+                let (first, parts) = (strip.start, columns.parts(strip.clone(), &mut buffer));
                 placed.clear();
                 placed.extend(
-                    block
+                    strip
                         .filter(|&i| self.axis.rank[i] > 0)
                         .map(|i| (i, bin_of[self.axis.rank[i] as usize] as usize)),
                 );
@@ -100,10 +98,7 @@ impl Rows<'_> {
                     own.chunks_exact_mut(2)
                         .zip([1.0, distance, self.target[i]])
                         .for_each(|(sums, value)| add(sums, value));
-                    linear
-                        .chunks_exact_mut(2)
-                        .zip(&q)
-                        .for_each(|(sums, column)| add(sums, column[i - first]));
+                    parts.visit_row(i - first, |j, value| add(&mut linear[2 * j..][..2], value));
                 }
             }
             sums

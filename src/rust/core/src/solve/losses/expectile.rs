@@ -87,7 +87,13 @@ impl Loss for Expectile {
     ) -> Result<Solved<'a>> {
         let (loss, control) = (self.on(rows), rows.context.control);
         let ExpectileFit { solution, equation } = match &rows.context.data.model {
-            Model::Linear(model) => loss.fit_linear(model.offset, &rows.basis(model)?, control)?,
+            Model::Linear(model) => {
+                let basis = rows.basis(model)?;
+                match rows.neighbour.as_ref().and_then(|own| basis.coordinates(own)) {
+                    Some(start) => loss.fit_linear_from(start, model.offset, &basis, control)?,
+                    None => loss.fit_linear(model.offset, &basis, control)?,
+                }
+            }
             Model::Nonlinear(model) => nonlinear::fit(&loss, model, control)?,
             Model::Kinked(model) => {
                 return self.kinked_fit(model, rows, self.place_kinks(model, rows)?, with_inference)

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use crate::contract::{Covariance, Linearisation, Loss, Solved, Start, Weighted};
 use crate::correct::status::{CompletedStatus, Completion, StatusData};
 use crate::input::Field;
-use crate::model::family::Family;
+use crate::model::family::{Family, Mean};
 use crate::model::Model;
 use crate::numeric::basis::Basis;
 use crate::numeric::tall::Tall;
@@ -48,11 +48,10 @@ impl<'a> FamilyLoss<'a> {
 
     /// A row's residual, and its derivative in the predictor. It is Pearson's, unless the response
     /// is binary.
-    fn residual(&self, deviance: &Deviance, row: usize, predictor: f64) -> (f64, f64) {
+    fn residual(&self, deviance: &Deviance, row: usize, mean: Mean) -> (f64, f64) {
         if deviance.weights[row] == 0.0 {
             return (0.0, 0.0);
         }
-        let mean = self.family.mean(predictor);
         let raw = deviance.response[row] - mean.value;
         if self.is_binary {
             return (raw, -mean.slope);
@@ -86,30 +85,29 @@ impl Loss for FamilyLoss<'_> {
         let deviance = Deviance { family, basis: &basis, offset: model.offset, response, weights };
         let DevianceFit { mut solution, predictor, bread } = deviance.fit(control)?;
         solution.progress = solution.progress.provided(cause.iter().all(|own| own.converged()));
-        let residual = |i: usize| self.residual(&deviance, i, predictor[i]);
+        let means = blocks::map(count, |i| family.mean(predictor[i]));
+        let residual = |i: usize| self.residual(&deviance, i, means[i]);
         solution.residuals = blocks::map(count, |i| residual(i).0);
         if !with_inference {
             return Ok(Solved::new(solution, None::<ScoreEquation>));
         }
 
         // The derivative of a row's weighted score in its response.
-        let pull = |i: usize| {
-            let mean = family.mean(predictor[i]);
-            let own = if weights[i] == 0.0 { 0.0 } else { mean.slope / family.variance(mean) };
-            (weights[i] * own, mean)
-        };
-        let curvatures = blocks::map(count, |i| match pull(i) {
-            (0.0, _) => 0.0,
-            (pull, mean) => pull * mean.slope,
+        let pulls = blocks::map(count, |i| match weights[i] {
+            0.0 => 0.0,
+            weight => weight * means[i].slope / family.variance(means[i]),
         });
-        let weighted_scores = blocks::map(count, |i| -deviance.term(i, predictor[i])[1]);
+        let times_pull =
+            |i: usize, value: f64| if pulls[i] == 0.0 { 0.0 } else { pulls[i] * value };
+        let curvatures = blocks::map(count, |i| times_pull(i, means[i].slope));
+        let weighted_scores = blocks::map(count, |i| times_pull(i, means[i].residual(response[i])));
         // The sizes of a response and of a residual, on the scale of the predictor.
-        let [total, means, scores] = blocks::sums(count, |i| {
-            [curvatures[i], pull(i).0 * response[i], weighted_scores[i]].map(f64::abs)
+        let [total, responses, scores] = blocks::sums(count, |i| {
+            [curvatures[i], pulls[i] * response[i], weighted_scores[i]].map(f64::abs)
         });
         let equation = FamilyEquation {
             residual_slopes: blocks::map(count, |i| residual(i).1),
-            cause: cause.map(|own| (own, blocks::map(count, |i| pull(i).0 * data.response[i]))),
+            cause: cause.map(|own| (own, blocks::map(count, |i| pulls[i] * data.response[i]))),
             scores: ScoreEquation {
                 basis: Arc::clone(&basis),
                 bread,
@@ -117,7 +115,7 @@ impl Loss for FamilyLoss<'_> {
                 curvature: Curvature::ByRow(curvatures),
             },
         };
-        let details = Record::default().with("sizes", vec![means / total, scores / total]);
+        let details = Record::default().with("sizes", vec![responses / total, scores / total]);
         Ok(Solved::new(solution, Some(equation)).with_details(details))
     }
 

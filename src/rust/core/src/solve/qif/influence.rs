@@ -40,10 +40,10 @@ impl QifEquation<'_> {
             let (subject_loading, row_loading) =
                 (self.per_subject(&direction), self.instruments.times(&direction));
             let pulled =
-                q.scaled(|k| row_loading[k] * slope(k)).totals(subjects.len(), |k| subject_of[k]);
+                q.scaled(|k| row_loading[k] * slope(k)).totals(subjects.len(), &subject_of);
             let whole =
                 self.instruments.cross_gram(|k| slope(k) * subject_loading[subject_of[k]], q)
-                    + self.moments.cross_gram(|s| self.per_weight[s], &pulled);
+                    + self.moments.cross_gram(|s| self.qif.per_weight[s], &pulled);
             correction.rows_range_mut(own.clone()).copy_from(&whole.rows_range(own));
         }
         let derivative =
@@ -60,14 +60,14 @@ impl QifEquation<'_> {
         let lengths = self.moments.times_matrix(&(&self.weight_matrix * root)).squared_row_norms();
         self.left_out = vec![1.0; self.residuals.len()];
         for (s, rows) in self.qif.panel.subjects.iter().enumerate() {
-            let leverage = (lengths[s] * self.per_weight[s]).min(MOST_LEVERAGE);
+            let leverage = (lengths[s] * self.qif.per_weight[s]).min(MOST_LEVERAGE);
             self.left_out[rows.clone()].fill((1.0 - leverage).powf(-LEVERAGE_POWER));
         }
     }
 
     /// Each subject's moments along a direction, over its case weight.
     fn per_subject(&self, direction: &Vector) -> Vec<f64> {
-        blocks::product(&self.moments.times(direction), &self.per_weight)
+        blocks::product(&self.moments.times(direction), &self.qif.per_weight)
     }
 
     /// A direction in the moments, as the covariance's rows for one block weigh it.

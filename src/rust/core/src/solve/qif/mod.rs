@@ -6,22 +6,19 @@
 //! covariates are known at every visit, and otherwise that of the later of the two rows.
 
 mod influence;
+mod root;
 
 use std::ops::Range;
 
 use super::expectile::{asymmetry, ExpectileLoss};
-use crate::contract::{Solution, Weighted, Weights};
+use crate::contract::{Weighted, Weights};
 use crate::input::Field;
 use crate::model::kink::KinkModel;
 use crate::model::panel::Panel;
 use crate::numeric::basis::Basis;
-use crate::numeric::newton::Progress;
 use crate::numeric::tall::Tall;
-use crate::numeric::{blocks, dot, memory, symmetric, Matrix, Vector};
-use crate::{Control, Error, Result};
-
-/// The iteration stops at a step of this many standard errors.
-const SMALL_STEP: f64 = 1e-6;
+use crate::numeric::{blocks, column, memory, symmetric, Matrix, Vector};
+use crate::{Error, Result};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Correlation {
@@ -54,6 +51,8 @@ pub struct Qif<'a> {
     case_weights: &'a [f64],
     correlation: Correlation,
     ridge: f64,
+    /// One over each subject's case weight.
+    per_weight: Weights<'a>,
 }
 
 /// The moments at one point.
@@ -65,9 +64,8 @@ pub struct QifEquation<'a> {
     precision: Vec<f64>,
     /// What multiplies each row's score in each moment.
     instruments: Tall<'static>,
-    /// Each subject's moments, and one over its case weight.
+    /// Each subject's moments. The iteration leaves these and `instruments` empty.
     pub moments: Tall<'static>,
-    per_weight: Vec<f64>,
     pub sum: Vector,
     /// Minus the derivative of the summed moments in the coordinates.
     pub jacobian: Matrix,
@@ -81,14 +79,18 @@ pub struct QifEquation<'a> {
 
 impl<'a> Qif<'a> {
     pub fn new(rows: &Weighted<'a>, tau: f64, correlation: Correlation) -> Result<Self> {
-        let data = rows.context.data;
+        let (data, case_weights) = (rows.context.data, rows.context.case_weights);
+        let per_weight = |own: &Range<usize>| {
+            case_weights[own.clone()].iter().find(|&&w| w > 0.0).map_or(0.0, |w| w.recip())
+        };
         Ok(Self {
             model: data.model.kinked("A working correlation")?,
             panel: data.panel()?,
             response: data.response,
             weights: rows.weights.clone(),
             tau,
-            case_weights: rows.context.case_weights,
+            case_weights,
+            per_weight: data.panel()?.subjects.iter().map(per_weight).collect::<Vec<f64>>().into(),
             correlation,
             ridge: 0.0,
         })
@@ -113,14 +115,14 @@ impl<'a> Qif<'a> {
                 pair(block, j, k, if self.panel.covariates_outlast_dropout { k } else { j.max(k) })
             };
             with(0, k);
-            let others = rows
-                .clone()
-                .filter(|&j| j != k && (self.case_weights[j] > 0.0 || !self.panel.seen[j]));
+            let is_other =
+                |&j: &usize| j != k && (self.case_weights[j] > 0.0 || !self.panel.seen[j]);
             match self.correlation {
                 Correlation::Independence => {}
-                Correlation::Exchangeable => others.for_each(|j| with(1, j)),
+                Correlation::Exchangeable => rows.clone().filter(is_other).for_each(|j| with(1, j)),
                 Correlation::Autoregressive => {
-                    others.filter(|j| j.abs_diff(k) == 1).for_each(|j| with(1, j));
+                    let near = k.saturating_sub(1).max(rows.start)..rows.end.min(k + 2);
+                    near.filter(is_other).for_each(|j| with(1, j));
                     if k == rows.start || k + 1 == rows.end {
                         with(2, k);
                     }
@@ -148,7 +150,37 @@ impl<'a> Qif<'a> {
         blocks::map(scores.len(), |i| of_visit(sums[self.panel.visit[i]]))
     }
 
+    /// The instruments of some subjects' rows, and those subjects' moments. `q` is the basis on
+    /// those rows. All three have a column for each row or subject.
+    fn instruments_and_moments(
+        &self,
+        subjects: &[Range<usize>],
+        q: &Matrix,
+        (scores, precision): (&[f64], &[f64]),
+    ) -> [Matrix; 2] {
+        let (first, rank) = (subjects.first().map_or(0, |rows| rows.start), q.nrows());
+        let width = rank * self.correlation.blocks();
+        let [mut instruments, mut moments] =
+            [q.ncols(), subjects.len()].map(|count| memory::matrix(width, count));
+        let add = |total: &mut [f64], factor: f64, values: &[f64]| {
+            total.iter_mut().zip(values).for_each(|(total, value)| *total += factor * value);
+        };
+        for (s, rows) in subjects.iter().enumerate() {
+            self.for_pairs(rows, |block, j, k, w| {
+                let own = &mut instruments.as_mut_slice()[(k - first) * width + block * rank..];
+                add(own, self.weights[w] * precision[j] * precision[k], column(q, j - first));
+            });
+            let own = &mut moments.as_mut_slice()[s * width..];
+            rows.clone().for_each(|k| add(own, scores[k], column(&instruments, k - first)));
+        }
+        [instruments, moments]
+    }
+
     pub fn at(&self, coefficients: &[f64]) -> Result<QifEquation<'a>> {
+        self.sums_at(coefficients).map(QifEquation::with_rows)
+    }
+
+    fn sums_at(&self, coefficients: &[f64]) -> Result<QifEquation<'a>> {
         let (weights, subjects) = (&*self.weights, &self.panel.subjects);
         let basis = Basis::new(&self.model.gradient(coefficients), weights)?;
         let fitted = self.model.values(coefficients);
@@ -162,28 +194,26 @@ impl<'a> Qif<'a> {
         let scores = self.loss().scores(&residuals);
         let precision = self.precision(&scores);
 
-        let (rank, q) = (basis.rank(), basis.q.to_matrix());
-        let mut instruments = memory::matrix(fitted.len(), rank * self.correlation.blocks());
-        for rows in subjects {
-            self.for_pairs(rows, |block, j, k, w| {
-                let weight = weights[w] * precision[j] * precision[k];
-                (0..rank).for_each(|c| instruments[(k, block * rank + c)] += weight * q[(j, c)]);
-            });
-        }
-        let moments = memory::matrix_from_fn(subjects.len(), instruments.ncols(), |s, c| {
-            subjects[s].clone().map(|k| instruments[(k, c)] * scores[k]).sum()
-        });
-        let per_weight = blocks::map(subjects.len(), |s| {
-            subjects[s]
-                .clone()
-                .map(|i| self.case_weights[i])
-                .find(|&w| w > 0.0)
-                .map_or(0.0, f64::recip)
-        });
-        let (sum, instruments, moments) =
-            (moments.row_sum_tr(), Tall::from(instruments), Tall::from(moments));
-        let jacobian = instruments.cross_gram(|k| asymmetry(self.tau, residuals[k]), &basis.q);
-        let mut covariance = moments.gram(|s| per_weight[s]);
+        let of_rows = |rows: Range<usize>| {
+            let [from, to] =
+                [rows.start, rows.end].map(|row| subjects.partition_point(|own| own.start < row));
+            let mut q = basis.q.rows(rows.clone());
+            let [instruments, moments] = self.instruments_and_moments(
+                &subjects[from..to],
+                &q.transpose(),
+                (&scores, &precision),
+            );
+            for own in q.as_mut_slice().chunks_mut(rows.len().max(1)) {
+                own.iter_mut()
+                    .zip(&residuals[rows.clone()])
+                    .for_each(|(x, &r)| *x *= asymmetry(self.tau, r));
+            }
+            let covariance = Tall::from(moments.transpose()).gram(|s| self.per_weight[from + s]);
+            (moments.column_sum(), instruments * q, covariance)
+        };
+        let (sum, jacobian, mut covariance) =
+            self.panel.reduce(of_rows, |a, b| (a.0 + b.0, a.1 + b.1, a.2 + b.2));
+        let rank = basis.rank();
         for first in (rank..sum.len()).step_by(rank) {
             covariance.view_mut((first, first), (rank, rank)).scale_mut(1.0 + self.ridge);
         }
@@ -201,10 +231,9 @@ impl<'a> Qif<'a> {
             basis,
             residuals,
             precision,
-            instruments,
-            moments,
+            instruments: Tall::borrow(0, &[]),
+            moments: Tall::borrow(0, &[]),
             sum,
-            per_weight,
             jacobian,
             weight_matrix,
             multiplier,
@@ -212,60 +241,17 @@ impl<'a> Qif<'a> {
             left_out: Vec::new(),
         })
     }
+}
 
-    /// Iterates from the fit under independence. The moments jump when a kink crosses a data
-    /// point, so there may be no exact root: every reversal of direction shortens the steps for
-    /// good.
-    pub fn solve(
-        &self,
-        start: &Solution,
-        control: &Control,
-    ) -> Result<(Solution, QifEquation<'a>)> {
-        let mut coefficients = start.coefficients.clone();
-        let mut equation = self.at(&coefficients)?;
-        let (mut length, mut longest, mut previous): (f64, f64, Option<Vec<f64>>) =
-            (1.0, 1.0, None);
-        let mut progress = Progress { converged: false, iterations: 0 };
-        while progress.iterations < control.max_iter {
-            control.checkpoint()?;
-            progress.iterations += 1;
-            let (step, standard_errors) = equation.step();
-            let moved = equation.basis.q.times(&step);
-            let change = blocks::product(&moved, &self.weights);
-            let reversed = previous.is_some_and(|previous| dot(&previous, &change) < 0.0);
-            longest *= if reversed { 0.7 } else { 1.0 };
-            length = if reversed { length / 2.0 } else { (1.1 * length).min(longest) };
-            previous = Some(moved);
-            if length * standard_errors <= SMALL_STEP {
-                progress.converged = true;
-                break;
-            }
-            let moves = &equation.basis.transform * step * length.min(2.0 / standard_errors);
-            let next: Vec<f64> =
-                coefficients.iter().zip(&moves).map(|(value, change)| value + change).collect();
-            let in_order = self.model.bends(&next).1.windows(2).all(|pair| pair[0] < pair[1]);
-            match self
-                .at(&next)
-                .ok()
-                .filter(|moved| in_order && moved.basis.rank() >= equation.basis.rank())
-            {
-                Some(moved) => (coefficients, equation) = (next, moved),
-                None => length /= 4.0,
-            }
-        }
-        equation.account_for_weight_matrix();
-        let residuals = equation.residuals.clone();
-        let loss = self.loss().value(&residuals);
-        Ok((
-            Solution {
-                coefficients,
-                residuals,
-                loss,
-                progress: start.progress.and(progress),
-                unique: true,
-            },
-            equation,
-        ))
+impl QifEquation<'_> {
+    fn with_rows(self) -> Self {
+        let Self { qif, basis, residuals, precision, .. } = &self;
+        let by_row = (&qif.loss().scores(residuals)[..], &precision[..]);
+        let q = memory::transposed(&basis.q.to_matrix());
+        let [instruments, moments] = qif
+            .instruments_and_moments(&qif.panel.subjects, &q, by_row)
+            .map(|own| memory::transposed(&own).into());
+        Self { instruments, moments, ..self }
     }
 }
 

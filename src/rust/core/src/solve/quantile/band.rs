@@ -10,8 +10,8 @@ use std::ops::Range;
 use super::check;
 use super::programme::{Level, Programme};
 use super::simplex::{Cost, Simplex, Vertex};
-use crate::numeric::tall::Tall;
-use crate::numeric::{blocks, memory, Vector};
+use crate::numeric::tall::{Codes, Column, Tall};
+use crate::numeric::{blocks, Vector};
 use crate::{Control, Error, Result};
 
 /// The unknowns are the slopes' coordinates followed by the intercepts.
@@ -304,25 +304,22 @@ impl<'a> Search<'a> {
             Cost { above: term.weight * tau, below: term.weight * (1.0 - tau) }
         };
         let mut costs: Vec<Cost> = terms.iter().map(cost).collect();
+        let own = self.slopes.select(&terms.iter().map(|term| term.row).collect::<Vec<usize>>());
+        let levels = Codes::new(terms.iter().map(|term| term.level as i32).collect());
+        let levels = Column::indicators(&levels, 0, self.problem.intercepts.len());
+        let mut rows = own.for_rows().beside(Tall::new(terms.len(), levels).for_rows());
         if let Some(radius) = self.problem.radius {
+            let mut walled = rows.to_matrix().resize_vertically(terms.len() + 2 * slopes, 0.0);
             for j in 0..slopes {
+                walled.view_mut((targets.len(), j), (2, 1)).fill(1.0);
                 targets.extend([(radius - self.at[j]).max(0.0), (-radius - self.at[j]).min(0.0)]);
                 costs.extend([
                     Cost { above: 0.0, below: f64::INFINITY },
                     Cost { above: f64::INFINITY, below: 0.0 },
                 ]);
             }
+            rows = walled.into();
         }
-        let own = self
-            .slopes
-            .select(&terms.iter().map(|term| term.row).collect::<Vec<usize>>())
-            .to_matrix();
-        let rows =
-            memory::matrix_from_fn(targets.len(), self.at.len(), |i, j| match terms.get(i) {
-                Some(_) if j < slopes => own[(i, j)],
-                Some(term) => f64::from(j - slopes == term.level),
-                None => f64::from(j == (i - terms.len()) / 2),
-            });
         Simplex::new(&rows, targets, &costs, linear, self.tie_break.as_ref()).solve(control)
     }
 

@@ -7,6 +7,7 @@
 use super::programme::{sampling_reach, Level, Programme};
 use super::slopes::Slopes;
 use super::{check_loss, level_weights, sign_scores};
+use super::{next_radius, RUNS_OFF};
 use crate::contract::Solution;
 use crate::model::Model;
 use crate::numeric::newton::Progress;
@@ -249,15 +250,10 @@ impl<'a, 'w> Composite<'a, 'w> {
                     Point { progress, ..point }
                 });
             }
+            radius = next_radius(last_move, trial_loss < loss, scale)?;
             if trial_loss < loss {
-                radius = 2.0 * last_move;
                 (point, loss) = (trial, trial_loss);
                 slopes = self.slopes(&point.parameters)?;
-            } else {
-                radius = last_move / 4.0;
-            }
-            if radius > 1e6 * scale {
-                return Err(Error::unidentified(RUNS_OFF));
             }
         }
         point.progress =
@@ -277,6 +273,3 @@ impl<'a, 'w> Composite<'a, 'w> {
         }
     }
 }
-
-const RUNS_OFF: &str = "The check loss keeps falling as some coefficients grow without bound. \
-    That happens when the curve can become a step, or with negative `level_weights`.";

@@ -10,6 +10,7 @@ use std::sync::Arc;
 
 use super::check;
 use super::programme::{sampling_reach, Level, Programme};
+use super::{next_radius, RUNS_OFF};
 use crate::contract::Solution;
 use crate::model::Model;
 use crate::numeric::basis::Basis;
@@ -25,9 +26,6 @@ const LOWER_LEVELS: [f64; 2] = [0.3, 0.65];
 const SHAKES: [f64; 4] = [1.0, -1.0, 0.3, -0.3];
 /// A linear mean needs walls only against directions in which the loss is flat.
 const WIDE_RADIUS: f64 = 20.0;
-
-const RUNS_OFF: &str = "The check loss keeps falling as some coefficients grow without bound. \
-    That happens when the curve can become a step.";
 
 pub struct Curve<'a, 'w> {
     pub model: &'a Model<'a>,
@@ -166,17 +164,13 @@ impl<'a> Curve<'a, '_> {
                 let is_better = trial_loss <= loss + rounding;
                 return Ok(if is_better { trial } else { Point { progress, ..point } });
             }
+            let least = if moved == 0.0 { widest } else { radius };
+            radius = next_radius(last_move, trial_loss < loss, scale)?;
             if trial_loss < loss {
-                radius = (2.0 * last_move).max(if moved == 0.0 { widest } else { radius });
-                (point, loss) = (trial, trial_loss);
+                (point, loss, radius) = (trial, trial_loss, radius.max(least));
                 basis = self.basis(&point)?;
-            } else {
-                radius = last_move / 4.0;
             }
             moved = 0.0;
-            if radius > 1e6 * scale {
-                return Err(Error::unidentified(RUNS_OFF));
-            }
         }
         let iterations = self.control.max_iter;
         Ok(Point {

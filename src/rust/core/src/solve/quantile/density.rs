@@ -145,7 +145,7 @@ impl<'r> Densities<'r> {
     /// Each row's weighted density.
     pub fn in_window(&self, window: &Window) -> Vec<f64> {
         let mut densities = vec![0.0; self.weights.len()];
-        blocks::update_blocks(&mut densities, |first, own| {
+        blocks::update_blocks(&mut densities, &|first, own| {
             self.fill(window, first..first + own.len(), own)
         });
         densities

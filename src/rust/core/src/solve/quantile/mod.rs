@@ -20,6 +20,19 @@ pub mod spread;
 pub mod weight_noise;
 
 use crate::numeric::blocks;
+use crate::{Error, Result};
+
+const RUNS_OFF: &str = "The check loss keeps falling as some coefficients grow without bound. \
+    That happens when the curve can become a step, or a level has a negative weight.";
+
+/// The radius of a trust region after a step of `length`, which did or did not lower the loss.
+fn next_radius(length: f64, has_fallen: bool, scale: f64) -> Result<f64> {
+    let radius = if has_fallen { 2.0 * length } else { length / 4.0 };
+    if radius > 1e6 * scale {
+        return Err(Error::unidentified(RUNS_OFF));
+    }
+    Ok(radius)
+}
 
 /// `residual * (tau - I(residual < 0))`.
 pub fn check(tau: f64, residual: f64) -> f64 {

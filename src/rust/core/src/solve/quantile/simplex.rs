@@ -6,7 +6,7 @@
 //! Roberts, 1973). The caller perturbs the targets, so that no vertex is degenerate.
 
 use crate::numeric::tall::Tall;
-use crate::numeric::{add_scaled, blocks, columns_of, combine, distances_to_zero, Matrix, Vector};
+use crate::numeric::{add_scaled, blocks, distances_to_zero, Matrix, Vector};
 use crate::{Control, Result};
 
 /// The slopes of a row's cost above and below zero. An infinite one is a wall.
@@ -32,7 +32,7 @@ impl Cost {
 }
 
 pub struct Simplex<'a> {
-    rows: &'a Matrix,
+    rows: &'a Tall<'a>,
     costs: &'a [Cost],
     linear: &'a Vector,
     /// Among equally good vertices, the one that minimises this is taken.
@@ -76,14 +76,14 @@ struct Crossing {
 impl<'a> Simplex<'a> {
     /// Starts at zero, which must lie within any walls.
     pub fn new(
-        rows: &'a Matrix,
+        rows: &'a Tall<'a>,
         targets: Vec<f64>,
         costs: &'a [Cost],
         linear: &'a Vector,
         tie_break: Option<&'a Vector>,
     ) -> Self {
         let size = rows.ncols();
-        let lengths = Tall::from(rows).squared_row_norms();
+        let lengths = rows.squared_row_norms();
         let mass: f64 = costs
             .iter()
             .zip(lengths)
@@ -147,13 +147,13 @@ impl<'a> Simplex<'a> {
     /// Recomputes what pivots only update.
     fn refresh(&mut self) {
         let size = self.basic.len();
-        let mut pulls: Vec<f64> =
-            self.costs.iter().zip(&self.above).map(|(cost, &above)| cost.pull(above)).collect();
+        let mut pulls: Vec<f64> = (0..self.costs.len()).map(|row| self.pull(row)).collect();
         self.basic.iter().flatten().for_each(|&row| pulls[row] = 0.0);
-        self.gradient = Tall::from(self.rows).cross(&pulls) + self.linear;
-        let fitted = Matrix::from_fn(size, size, |j, k| {
-            self.basic[j].map_or(f64::from(j == k), |row| self.rows[(row, k)])
-        });
+        self.gradient = self.rows.cross(&pulls) + self.linear;
+        let mut fitted = Matrix::identity(size, size);
+        for (j, row) in (0..).zip(&self.basic).filter_map(|(j, &row)| Some((j, row?))) {
+            fitted.row_mut(j).tr_copy_from(&self.rows.row(row));
+        }
         if let Some(edges) = fitted.lu().try_inverse() {
             self.edges = edges;
         }
@@ -202,8 +202,7 @@ impl<'a> Simplex<'a> {
     /// never stops falling.
     fn pivot(&mut self, edge: &Edge) -> bool {
         let direction = self.edges.column(edge.index) * edge.sign;
-        let mut speeds = vec![0.0; self.costs.len()];
-        combine(&mut speeds, &columns_of(self.rows), direction.as_slice());
+        let mut speeds = self.rows.times(&direction);
         self.basic.iter().flatten().for_each(|&row| speeds[row] = 0.0);
         // A slower row is parallel to the edge but for rounding, and would make a singular basis.
         let slowest = 1e-11 * direction.norm();
@@ -231,28 +230,29 @@ impl<'a> Simplex<'a> {
         let Crossing { distance, row: entering, .. } = crossings[stop];
         add_scaled(&mut self.residuals, -distance, &speeds);
         self.at.axpy(distance, &direction, 1.0);
+        // The rows whose pull on the gradient changes, and by how much.
+        let mut pulls = vec![(entering, -self.pull(entering))];
         for &Crossing { row, .. } in &crossings[..stop] {
-            self.add_pull(row, -1.0);
+            let before = self.pull(row);
             self.above[row] = !self.above[row];
-            self.add_pull(row, 1.0);
+            pulls.push((row, self.pull(row) - before));
         }
-        self.add_pull(entering, -1.0);
         self.residuals[entering] = 0.0;
         if let Some(leaving) = self.basic[edge.index].replace(entering) {
             self.residuals[leaving] = -edge.sign * distance;
             self.above[leaving] = edge.sign < 0.0;
-            self.add_pull(leaving, 1.0);
+            pulls.push((leaving, self.pull(leaving)));
         }
-        let overlaps = self.rows.row(entering) * &self.edges;
+        self.gradient += self.rows.sum_of_rows(&pulls);
+        let overlaps = self.edges.tr_mul(&self.rows.row(entering));
         let new_edge = self.edges.column(edge.index) / overlaps[edge.index];
-        self.edges -= &new_edge * overlaps;
+        self.edges.ger(-1.0, &new_edge, &overlaps, 1.0);
         self.edges.set_column(edge.index, &new_edge);
         true
     }
 
-    fn add_pull(&mut self, row: usize, sign: f64) {
-        let pull = sign * self.costs[row].pull(self.above[row]);
-        self.gradient.iter_mut().zip(&self.rows.row(row)).for_each(|(g, a)| *g += pull * a);
+    fn pull(&self, row: usize) -> f64 {
+        self.costs[row].pull(self.above[row])
     }
 }
 

@@ -74,7 +74,7 @@ mod tests {
             let y: Vec<f64> = points.iter().map(|p| p.1.into()).collect();
             let weights: Vec<f64> = points.iter().map(|p| p.2.into()).collect();
             let (ones, zeros) = (vec![1.0; x.len()], vec![0.0; x.len()]);
-            let model = Linear { columns: vec![&ones, &x], offset: &zeros };
+            let model = Linear { columns: vec![ones.into(), x.clone().into()], offset: &zeros };
             let basis = Arc::new(Basis::new(&model.design(), &weights).unwrap());
             let loss = QuantileLoss { basis, response: &y, weights: &weights, tau };
             let through = |(i, j): (usize, usize)| {

@@ -1,0 +1,79 @@
+//! Products within each row of a tall matrix, and sums over groups of rows.
+
+use rayon::prelude::*;
+
+use super::strip::{strips, STRIP};
+use super::Tall;
+use crate::numeric::blocks::{self, BLOCK};
+use crate::numeric::{column, symmetric, Matrix};
+
+impl Tall<'_> {
+    /// The squared length of each row.
+    pub fn squared_row_norms(&self) -> Vec<f64> {
+        let mut norms = self.row_products(self);
+        if self.is_sparse() {
+            blocks::update(&mut norms, |_, norm| *norm = norm.max(0.0));
+        }
+        norms
+    }
+
+    /// The product of each row with the same row of `other`. If both are sparse it is taken with
+    /// their parts, and so is of second order.
+    pub fn row_products(&self, other: &Tall) -> Vec<f64> {
+        let (mix, other_mix) = (self.mix_or_identity(), other.mix_or_identity());
+        let form = (self.is_sparse() && other.is_sparse()).then(|| &mix * other_mix.transpose());
+        let (is_same, mut products) = (std::ptr::addr_eq(self, other), vec![0.0; self.rows]);
+        blocks::update_blocks(&mut products, &|first, products| {
+            let ([mut own, mut theirs], mut room) = (<[Vec<f64>; 2]>::default(), [[0.0; STRIP]; 2]);
+            let rows = first..first + products.len();
+            for (strip, sums) in strips(rows).zip(products.chunks_mut(STRIP)) {
+                let left = self.parts(strip.clone(), &mut own);
+                let right = (!is_same).then(|| other.parts(strip, &mut theirs));
+                if let Some(form) = &form {
+                    left.add_form(sums, form, right.as_ref().unwrap_or(&left));
+                    continue;
+                }
+                let [x, z] = room.each_mut().map(|own| &mut own[..sums.len()]);
+                for k in 0..mix.ncols() {
+                    let x = left.column(x, self.mix.as_ref(), k);
+                    let z =
+                        right.as_ref().map_or(x, |right| right.column(z, other.mix.as_ref(), k));
+                    sums.iter_mut().zip(x.iter().zip(z)).for_each(|(sum, (x, z))| *sum += x * z);
+                }
+            }
+        });
+        products
+    }
+
+    /// The diagonal of the hat matrix under these weights.
+    pub fn hat_values(&self, weight: impl Fn(usize) -> f64 + Sync) -> Vec<f64> {
+        let gram = self.gram(&weight);
+        let mut values = self.times_matrix(&symmetric::inverse_root(&gram)).squared_row_norms();
+        blocks::update(&mut values, |i, value| *value *= weight(i));
+        values
+    }
+
+    /// The sum of the rows in each of `count` groups. `group` gives each row's.
+    pub fn totals(&self, count: usize, group: &[usize]) -> Tall<'static> {
+        let mut totals: Vec<Vec<f64>> =
+            (0..self.ncols()).map(|_| blocks::map(count, |_| 0.0)).collect();
+        // A few blocks are formed side by side, and then added in order to each column.
+        for first in (0..self.rows).step_by(16 * BLOCK) {
+            let form = |first: usize| {
+                let rows = first..self.rows.min(first + BLOCK);
+                (&group[rows.clone()], self.rows(rows))
+            };
+            let starts = (first..self.rows.min(first + 16 * BLOCK)).into_par_iter().step_by(BLOCK);
+            let blocks: Vec<(&[usize], Matrix)> = starts.map(form).collect();
+            totals.par_iter_mut().enumerate().for_each(|(j, totals)| {
+                for (groups, entries) in &blocks {
+                    groups
+                        .iter()
+                        .zip(column(entries, j))
+                        .for_each(|(&g, entry)| totals[g] += entry);
+                }
+            });
+        }
+        Tall::new(count, totals)
+    }
+}
