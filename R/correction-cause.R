@@ -69,7 +69,7 @@ outcome_at_horizon <- function(read, uncut, choice) {
     causes = causes,
     response = list(
       name = if (is_risk) "Risk" else "Time lost",
-      values = (!causes %in% 0) * if (is_risk) 1 else horizon - na_to_zero(time)
+      values = (causes != 0 | is.na(causes)) * if (is_risk) 1 else horizon - na_to_zero(time)
     ),
     is_known = !is.na(causes) & !is.na(time) & (uncut$status %in% 1 | time >= horizon),
     of_censoring = list(

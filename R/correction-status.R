@@ -194,7 +194,7 @@ probability_gain <- function(part, model, fit) {
 
 #' @export
 has_unseen.censmiss_status <- function(part, problem) {
-  anyNA(part$values[problem$sampling$weights > 0])
+  anyNA(part$values) && anyNA(part$values[problem$sampling$weights > 0])
 }
 
 #' @export

@@ -4,8 +4,14 @@
 # The parts that may hold references.
 referring_parts <- c("problem", "solutions")
 
+# With fewer rows, packing would add a quarter to the time of a fit.
+fewest_rows_to_pack <- 1000
+
 packed <- function(fit) {
   rows <- fit$problem$rows
+  if (rows < fewest_rows_to_pack) {
+    return(fit)
+  }
   sampled <- seq.int(1, rows, by = ceiling(rows / 200))
   # Most vectors that differ do so in this sum, which spares comparing them.
   key_of <- function(x) {

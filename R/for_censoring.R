@@ -123,7 +123,7 @@ timed_response <- function(input, choice) {
 # The frames of the correction's models, and all their `variables`.
 timed_frames <- function(input, response, choice) {
   frames <- status_frames(input, response, choice)
-  is_modelled <- anyNA(response$is_cause[!response$status %in% 0])
+  is_modelled <- anyNA(response$is_cause) && anyNA(response$is_cause[!response$status %in% 0])
   frames$cause <- side_frame(if (is_modelled) choice$cause_model, input, "cause_model")
   curve <- censoring_frames(choice$model %||% "km", input, "for_censoring(model)")
   variables <- c(frame_variables(frames), curve$frame$variables, curve$strata)

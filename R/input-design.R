@@ -183,7 +183,9 @@ join_columns <- function(first, second) {
   columns <- c(list(), first, second[!names(second) %in% names(first)])
   is_repeat <- duplicated(names(columns))
   for (k in which(is_repeat)) {
-    is_repeat[k] <- identical(as.double(columns[[k]]), as.double(columns[[names(columns)[k]]]))
+    pair <- columns[c(k, match(names(columns)[k], names(columns)))]
+    is_repeat[k] <- identical(pair[[1]], pair[[2]]) ||
+      identical(as.double(pair[[1]]), as.double(pair[[2]]))
   }
   columns[!is_repeat & names(columns) != "(Intercept)"]
 }

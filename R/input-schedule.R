@@ -163,7 +163,7 @@ scheduling_advice <- paste(
 
 # A visit that nobody was seen at has no row to stand for those who were due.
 check_every_visit_seen <- function(panel, names) {
-  has_any <- function(rows) tabulate(panel$visit[rows], length(panel$labels)) > 0
+  has_any <- function(rows) tabulate(panel$visit * rows, length(panel$labels)) > 0
   empty <- which(has_any(panel$stays) & !has_any(panel$seen))
   if (length(empty) > 0) {
     abort_input(

@@ -1,5 +1,6 @@
-# Prints the bytes by which one saved job raises the resident memory at its peak. It has a process
-# of its own, so that memory which earlier fits freed cannot be reused unseen.
+# Prints the seconds that one saved job takes, and the bytes by which it raises the resident memory
+# at its peak. It has a process of its own, so that memory which earlier fits freed cannot be reused
+# unseen.
 
 source("bench/cases.R")
 source("bench/shapes.R")
@@ -10,5 +11,5 @@ job <- readRDS(commandArgs(trailingOnly = TRUE))
 invisible(gc())
 cat(5, file = "/proc/self/clear_refs")
 before <- bytes("VmRSS")
-fit <- suppressWarnings(job$fit(job$data))
-cat(bytes("VmHWM") - before)
+time <- system.time(suppressMessages(suppressWarnings(job$fit(job$data))), gcFirst = FALSE)
+writeLines(format(c(time[["elapsed"]], bytes("VmHWM") - before)))

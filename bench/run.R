@@ -46,7 +46,7 @@ figure <- function(value, unit = "") {
 }
 
 against_peer <- function(case, shows_memory = FALSE) {
-  d <- case$data()
+  d <- suppressMessages(case$data())
   results <- timed(case[c("ours", "peer")], d)
   ours <- results$ours
   peer <- results$peer
@@ -63,19 +63,32 @@ against_peer <- function(case, shows_memory = FALSE) {
     "Speed-up" = figure(peer$seconds / ours$seconds, "x"),
     Aim = figure(case$target, "x"),
     Gap = figure(gap, if (is_statistical) " SE" else ""),
-    Memory = if (shows_memory) figure(peak_memory(case$ours, d) / 1e6, " MB")
+    Memory = if (shows_memory) figure(cold_run(case$ours, d)[["bytes"]] / 1e6, " MB")
   )
 }
 
-# The rise in resident memory during a fit, in bytes. Linux alone reports it.
-peak_memory <- function(fit, d) {
+# A first fit in a new process: its `seconds`, and the `bytes` by which it raises the resident
+# memory. Linux alone reports those.
+cold_run <- function(fit, d) {
   if (!file.exists("/proc/self/clear_refs")) {
-    return(NA)
+    return(c(seconds = NA, bytes = NA))
   }
   path <- tempfile()
   on.exit(unlink(path))
   saveRDS(list(fit = fit, data = d), path, compress = FALSE)
-  as.numeric(system2("Rscript", c("bench/memory.R", path), stdout = TRUE))
+  printed <- system2("Rscript", c("bench/memory.R", path), stdout = TRUE)
+  setNames(as.numeric(printed), c("seconds", "bytes"))
+}
+
+tenfold <- function(case, larger) {
+  at <- sapply(list(case, larger), function(own) cold_run(own$ours, suppressMessages(own$data())))
+  c(
+    Fit = larger$title,
+    Time = figure(at["seconds", 2], " s"),
+    "Over a tenth" = figure(at["seconds", 2] / at["seconds", 1], "x"),
+    Memory = figure(at["bytes", 2] / 1e6, " MB"),
+    "Over a tenth" = figure(at["bytes", 2] / at["bytes", 1], "x")
+  )
 }
 
 saved_size <- function(name) {
@@ -115,7 +128,7 @@ default_fit <- function(name) {
     "`lm()`" = figure(seconds$lm, " s"),
     "Over `lm()`" = figure(seconds$ours / seconds$lm, "x"),
     "Two threads" = figure(seconds$alone / seconds$ours, "x"),
-    "Memory" = figure(peak_memory(case$fit, d) / (8 * 10 * nrow(d)), "x"),
+    "Memory" = figure(cold_run(case$fit, d)[["bytes"]] / (8 * 10 * nrow(d)), "x"),
     "500 rows" = figure(20 * timed(list(small = small), case$data(500))$small$seconds, " ms")
   )
 }
@@ -143,6 +156,9 @@ tables <- list(
   },
   shapes = function() print_table("Other shapes", lapply(shape_cases(), against_peer, TRUE)),
   saved = function() print_table("Saved fits", lapply(names(default_fits), saved_size)),
+  tenfold = function() {
+    print_table("Other shapes at ten times the size", Map(tenfold, shape_cases(), shape_cases(10)))
+  },
   growth = function() print_table("Ten million rows", lapply(c(names(default_fits), "lm"), growth))
 )
 chosen <- commandArgs(trailingOnly = TRUE)

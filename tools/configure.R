@@ -37,6 +37,10 @@ message("Using ", reported)
 target <- commandArgs(trailingOnly = TRUE)[1]
 lines <- readLines(paste0(target, ".in"))
 lines <- gsub("@RUST_BIN@", dirname(tools[["cargo"]]), lines, fixed = TRUE)
+# Rust's library has much that is never called, which GNU linkers can leave out.
+is_linux <- Sys.info()[["sysname"]] == "Linux"
+flags <- if (is_linux) "-Wl,--gc-sections,--exclude-libs,ALL" else ""
+lines <- gsub("@LINK_FLAGS@", flags, lines, fixed = TRUE)
 # Binary mode keeps Unix line ends on Windows too.
 connection <- file(target, "wb")
 writeLines(lines, connection)

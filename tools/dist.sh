@@ -18,7 +18,7 @@ cd build/dist
 # This install serves only to run the vignettes, so it need not be fast.
 (
   unset CENSMISS_TARGET_DIR CARGO_TARGET_DIR
-  CARGO_PROFILE_RELEASE_OPT_LEVEL=0 CARGO_PROFILE_RELEASE_LTO=off R CMD build censmiss
+  CARGO_PROFILE_RELEASE_OPT_LEVEL=0 R CMD build censmiss
 )
 rm -rf censmiss
 

@@ -73,6 +73,13 @@ under_shift <- function(fit, shift) {
   replace(fit, "problem", list(shifted_problem(fit, shift, bent_correction(fit, NULL))))
 }
 
+# Gives one of the package's constants another value, until `env` ends.
+local_constant <- function(name, value, env = parent.frame()) {
+  usual <- get(name, asNamespace("censmiss"))
+  utils::assignInNamespace(name, value, "censmiss")
+  withr::defer(utils::assignInNamespace(name, usual, "censmiss"), env)
+}
+
 # A file of public data that the package does not ship.
 data_file <- function(name) {
   path <- file.path(Sys.getenv("CENSMISS_DATA_DIR"), name)

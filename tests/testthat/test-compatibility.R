@@ -41,16 +41,21 @@ without_kink_tests <- function(table) {
 }
 
 # Never rebuild these files. A new format gets a new folder, from tools/save-fits.R.
-saved_files <- c(names(estimator_cases), "wcqr_callback", "censmiss_multi")
-format_1 <- lapply(setNames(nm = saved_files), function(name) {
-  readRDS(test_path("saved", "format-1", paste0(name, ".rds")))
-})
+read_saved <- function(folder) {
+  paths <- list.files(test_path("saved", folder), full.names = TRUE)
+  lapply(setNames(paths, sub("[.]rds$", "", basename(paths))), readRDS)
+}
+format_1 <- read_saved("format-1")
+format_2 <- read_saved("format-2")
+
+expect_opens_whole <- function(saved) {
+  expect_equal(tidy(saved$fit), without_kink_tests(saved$tidy))
+  expect_equal(predict(saved$fit, saved$newdata, se.fit = TRUE), saved$prediction)
+}
 
 for (name in names(format_1)) {
   test_that(paste(name, "in format 1 still opens whole"), {
-    saved <- format_1[[name]]
-    expect_equal(tidy(saved$fit), without_kink_tests(saved$tidy))
-    expect_equal(predict(saved$fit, saved$newdata, se.fit = TRUE), saved$prediction)
+    expect_opens_whole(format_1[[name]])
   })
 }
 
@@ -59,10 +64,28 @@ for (name in names(format_1)) {
 released <- readRDS(test_path("saved", "format-1-refits.rds"))
 old_fits <- c(lapply(format_1, `[[`, "fit"), released$fits)
 
-test_that("each fit in format 1 has its released results", {
-  expect_named(released$results, names(old_fits))
+test_that("each saved fit has its released results", {
+  expect_named(released$results, names(old_fits), ignore.order = TRUE)
   expect_length(old_fits, 21)
+  expect_length(format_2, 16)
 })
+
+expect_every_method_works <- function(fit) {
+  expect_match(printed(fit), "Coefficients")
+  expect_match(printed(summary(fit)), "Std. Error")
+  expect_match(printed(diagnose(fit)), "Effective sample size")
+  expect_equal(glance(fit)$nobs[1], nobs(fit))
+  expect_equal(nrow(model.matrix(fit)), nrow(model.frame(fit)))
+  expect_s3_class(anova(fit), "anova")
+  expect_type(correction_models(fit), "list")
+  expect_equal(update(fit, evaluate = FALSE)[[1]], as.symbol(fit$estimator))
+  expect_equal(unname(lmtest::coeftest(fit)[, 2]), tidy(fit)$std.error)
+  expect_s4_class(suppressMessages(emmeans::ref_grid(fit)), "emmGrid")
+  withr::local_pdf(NULL)
+  for (which in c("fit", "coefficients", "residuals", "weights")) {
+    expect_gt(nrow(plot(fit, which)), 0)
+  }
+}
 
 for (name in names(old_fits)) {
   test_that(paste(name, "in format 1 works with every method, and gives what it gave"), {
@@ -71,20 +94,18 @@ for (name in names(old_fits)) {
     expected <- released$results[[name]]
     expected["sensitivity"] <- list(without_kink_tests(expected$sensitivity))
     expect_equal(refit_results(fit), expected, tolerance = 1e-7)
-    expect_match(printed(fit), "Coefficients")
-    expect_match(printed(summary(fit)), "Std. Error")
-    expect_match(printed(diagnose(fit)), "Effective sample size")
-    expect_equal(glance(fit)$nobs[1], nobs(fit))
-    expect_equal(nrow(model.matrix(fit)), nrow(model.frame(fit)))
-    expect_s3_class(anova(fit), "anova")
-    expect_type(correction_models(fit), "list")
-    expect_equal(update(fit, evaluate = FALSE)[[1]], as.symbol(fit$estimator))
-    expect_equal(unname(lmtest::coeftest(fit)[, 2]), tidy(fit)$std.error)
-    expect_s4_class(suppressMessages(emmeans::ref_grid(fit)), "emmGrid")
-    withr::local_pdf(NULL)
-    for (which in c("fit", "coefficients", "residuals", "weights")) {
-      expect_gt(nrow(plot(fit, which)), 0)
-    }
+    expect_every_method_works(fit)
+  })
+}
+
+for (name in names(format_2)) {
+  test_that(paste(name, "in format 2 opens whole, and gives what it gave"), {
+    saved <- format_2[[name]]
+    skip_if_not_installed("survey")
+    expect_identical(saved$fit$format_version, 2L)
+    expect_opens_whole(saved)
+    expect_equal(refit_results(saved$fit), saved$results, tolerance = 1e-7)
+    expect_every_method_works(saved$fit)
   })
 }
 

@@ -33,6 +33,17 @@ for_estimators("a wide factor gives the fit of its columns", function(fit, case)
   expect_same_fit(fit_to(d, "x + wide"), fit_to(d, "x + marks"))
 })
 
+for_estimators("a wide factor gives the same bits on any threads", function(fit, case) {
+  d <- wide_data()
+  more <- narrow_models[[case$name]] %||% if (case$name != "pois_censmar") list(tau = 1:3 / 4)
+  on_threads <- function(threads) {
+    control <- list(control = censmiss_control(threads))
+    found <- quietly(do.call(fit, c(list(d, "x + wide"), more, control)))
+    list(coef(found), vcov(found), weights(found))
+  }
+  expect_identical(on_threads(1), on_threads(2))
+})
+
 test_that("a wide factor is coded as lm() codes it, and may have levels without weight", {
   d <- wide_data()
   d$weight <- as.numeric(d$wide != "3")
@@ -68,9 +79,7 @@ for_estimators(
   "the covariance between levels is the same when it is found on request",
   function(fit, case) {
     at_once <- quietly(fit(tau = 1:3 / 4, cluster = ~id))
-    usual <- most_joint_entries
-    assignInNamespace("most_joint_entries", 0, "censmiss")
-    withr::defer(assignInNamespace("most_joint_entries", usual, "censmiss"))
+    local_constant("most_joint_entries", 0)
     on_request <- quietly(fit(tau = 1:3 / 4, cluster = ~id))
     expect_true(anyNA(on_request$covariance))
     expect_equal(tidy(on_request, conf.int = TRUE), tidy(at_once, conf.int = TRUE))
@@ -115,4 +124,13 @@ test_that("a factor's columns stand once in a model that names it again", {
   fit <- quietly(wcqr_miss(u ~ g + z + m, shared_data(), missing_model = ~ . + g * z))
   expect_setequal(diagnose(fit)$balance$variable, c("gb", "gc", "z", "gb:z", "gc:z"))
   expect_identical(anyDuplicated(diagnose(fit)$balance$variable), 0L)
+})
+
+test_that("a composite fit sees unequal spread at one level of a wide factor", {
+  d <- wide_data()
+  d$u <- withr::with_seed(1, rnorm(nrow(d)) * ifelse(d$wide == "7", 8, 1))
+  spread_of <- function(formula) quietly(wcqr_miss(formula, d, 1:3 / 4))$spread
+  coded <- spread_of(u ~ wide)
+  expect_true(7 %in% coded$columns)
+  expect_equal(coded, spread_of(u ~ marks))
 })

@@ -26,6 +26,7 @@ pub struct Tail {
 
 impl CountLaw {
     /// `log P(Y = count)`.
+    #[inline(always)]
     pub fn log_mass(self, count: f64) -> f64 {
         let Self { mean, size } = self;
         if size.is_infinite() {
@@ -55,6 +56,7 @@ impl CountLaw {
     }
 
     /// The upper tail from `count`, given `log_mass` there.
+    #[inline(always)]
     pub fn tail(self, count: f64, log_mass: f64) -> Tail {
         if count == 0.0 {
             return Tail { log_probability: 0.0, score: 0.0 };

@@ -93,6 +93,13 @@ impl<'a> Tall<'a> {
             && 2 * self.groups.iter().map(entries).sum::<usize>() < self.ncols()
     }
 
+    /// Whether a column is one of a factor's indicators, and so is zero or one.
+    pub fn is_indicator(&self, index: usize) -> bool {
+        let mut by_part = self.groups.iter().flat_map(|own| own.columns.iter().map(move |_| own));
+        let group = by_part.nth(index).filter(|_| self.mix.is_none());
+        group.is_some_and(|own| own.is_coded() && own.factors.is_empty())
+    }
+
     fn part_count(&self) -> usize {
         self.groups.iter().map(|group| group.columns.len()).sum()
     }

@@ -40,9 +40,15 @@ pub fn statistic(problem: &Composite, point: &Point) -> Result<Option<Statistic<
 
     let gradient = problem.model.gradient(&point.parameters, weights)?;
     let (mut columns, mut suspects) = (vec![], vec![]);
-    for j in 0..gradient.ncols() {
-        let x = gradient.column(j);
-        let mean = dot(weights, &x) / total;
+    let (means, mean_score) = (gradient.cross(weights) / total, dot(weights, &scores) / total);
+    let with_scores = gradient.cross_with(|i| weights[i] * (scores[i] - mean_score)) / total;
+    // An indicator's square says no more than it does itself, so it needs no pass of its own.
+    let is_cleared = |j: usize| {
+        let spread = (means[j] * (1.0 - means[j])).sqrt();
+        gradient.is_indicator(j) && with_scores[j].abs() <= LEAST_CHANGE * slope * spread
+    };
+    for j in (0..gradient.ncols()).filter(|&j| !is_cleared(j)) {
+        let (x, mean) = (gradient.column(j), means[j]);
         let [variance, fourth, linear, square] = blocks::sums(rows, |i| {
             let (u, share) = (x[i] - mean, weights[i] / total);
             [u * u, u.powi(4), u * scores[i], u * u * scores[i]].map(|term| share * term)
