@@ -8,8 +8,7 @@
 #' * `probabilities`: over 2% of the rows or weight had a chance under 0.01 of being seen. Simplify
 #'   that model, or study only those who could be seen.
 #' * `weights`: the heaviest 1% of rows (at least 3) hold over half the weight, or of that at a
-#'   visit which has a mean of its own. Check them, or
-#'   simplify the models.
+#'   visit which has a mean of its own. Check them, or simplify the models.
 #' * `balance`: after weighting, a variable's mean is off by over `0.1 + 3 / sqrt(effective size)`
 #'   standard deviations. Add it, or a function of it, to the model. A fit checks this for missing
 #'   rows, and `diagnose()` for every correction.

@@ -13,10 +13,9 @@
 #' more levels is refused, unless the rows have only its first level and one other.
 #'
 #' Rows with an `NA` that the method does not model are dropped, with a message, and counted in the
-#' printout. As in [lm()], terms are evaluated before `subset` is taken; bases such as `poly()`
-#' leave out `NA`.
-#' Collinear columns get `NA` coefficients, as in [lm()]. A design may have more columns than there
-#' are rows, if its rank is less.
+#' printout. As in [lm()], terms are evaluated before `subset` is taken, and collinear columns get
+#' `NA` coefficients. Bases such as `poly()` leave out `NA`. A design may have more columns than
+#' there are rows, if its rank is less.
 #'
 #' These are refused, by name: `Inf` and `NaN`; a status with other codes; censoring other than on
 #' the right; and numbers read as text, such as `"1,5"`, `"."` or `"<5"`. To use such text as
@@ -59,8 +58,9 @@
 #' @section Saved fits:
 #' A fit holds the columns that it used, and copies of the constants and functions that its
 #' formulas name, but nothing else of the caller's. Those columns are in the file that [saveRDS()]
-#' writes, so share it as you would the data. Every later version of the package opens it. An older
-#' version refuses a fit whose `format_version` is newer than its own.
+#' writes, so share it as you would the data; a fit cannot do without them. Every later version of
+#' the package opens it. An older version refuses a fit whose `format_version` is newer than its
+#' own.
 #'
 #' @name censmiss-input
 NULL

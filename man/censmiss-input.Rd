@@ -18,10 +18,9 @@ checked: in a ready-made \code{Surv} column, a code such as 9 has already become
 more levels is refused, unless the rows have only its first level and one other.
 
 Rows with an \code{NA} that the method does not model are dropped, with a message, and counted in the
-printout. As in \code{\link[=lm]{lm()}}, terms are evaluated before \code{subset} is taken; bases such as \code{poly()}
-leave out \code{NA}.
-Collinear columns get \code{NA} coefficients, as in \code{\link[=lm]{lm()}}. A design may have more columns than there
-are rows, if its rank is less.
+printout. As in \code{\link[=lm]{lm()}}, terms are evaluated before \code{subset} is taken, and collinear columns get
+\code{NA} coefficients. Bases such as \code{poly()} leave out \code{NA}. A design may have more columns than
+there are rows, if its rank is less.
 
 These are refused, by name: \code{Inf} and \code{NaN}; a status with other codes; censoring other than on
 the right; and numbers read as text, such as \code{"1,5"}, \code{"."} or \code{"<5"}. To use such text as
@@ -75,7 +74,8 @@ from \code{\link[=setTimeLimit]{setTimeLimit()}} ends it with R's own error.
 
 A fit holds the columns that it used, and copies of the constants and functions that its
 formulas name, but nothing else of the caller's. Those columns are in the file that \code{\link[=saveRDS]{saveRDS()}}
-writes, so share it as you would the data. Every later version of the package opens it. An older
-version refuses a fit whose \code{format_version} is newer than its own.
+writes, so share it as you would the data; a fit cannot do without them. Every later version of
+the package opens it. An older version refuses a fit whose \code{format_version} is newer than its
+own.
 }
 
