@@ -25,7 +25,7 @@ packed <- function(fit) {
     if (is.na(key)) {
       return(x)
     }
-    k <- Find(function(k) identical(x, pool[[k]], num.eq = FALSE), which(keys == key))
+    k <- Find(function(k) is_same(x, pool[[k]]), which(keys == key))
     if (is.null(k)) {
       k <- length(pool) + 1
       pool[[k]] <<- x
@@ -37,6 +37,13 @@ packed <- function(fit) {
   fit <- with_leaves(fit, refer, c("numeric", "integer", "logical", "factor"))
   fit$vectors <- stats::setNames(pool, seq_along(pool))[seq_along(pool) > length(fit$data)]
   fit
+}
+
+is_same <- function(x, y) {
+  if (!is.double(x)) {
+    return(identical(x, y))
+  }
+  identical(attributes(x), attributes(y)) && core_same_bits(x, y)
 }
 
 unpacked <- function(fit) {

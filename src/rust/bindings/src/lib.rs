@@ -61,9 +61,17 @@ fn core_tally(values: Robj) -> Vec<f64> {
     counts.map(|count| count as f64).into()
 }
 
+/// Whether two vectors of doubles have the same bits. R takes ten times as long to find out.
+#[extendr]
+fn core_same_bits(a: Robj, b: Robj) -> bool {
+    let bytes = |values| bytemuck::cast_slice::<f64, u8>(values);
+    a.as_real_slice().zip(b.as_real_slice()).is_some_and(|(a, b)| bytes(a) == bytes(b))
+}
+
 extendr_module! {
     mod censmiss;
     fn core_run;
     fn core_operations;
     fn core_tally;
+    fn core_same_bits;
 }
