@@ -11,6 +11,7 @@ mod task;
 
 use censmiss_core::input::Field;
 use censmiss_core::model::operation::{BINARY, UNARY};
+use censmiss_core::numeric::tally;
 use extendr_api::prelude::*;
 
 /// Runs one task. `mean`, `covariance` and `tick` are R functions that catch their own conditions.
@@ -51,21 +52,15 @@ fn core_operations() -> Robj {
 /// them several times to find out.
 #[extendr]
 fn core_tally(values: Robj) -> Vec<f64> {
-    let mut counts = [0_usize; 4];
-    for &x in values.as_real_slice().unwrap_or_default() {
-        // R's NA is the NaN whose lower half is 1954.
-        let is_na = x.is_nan() & (x.to_bits() as u32 == 1954);
-        let kinds = [is_na, !x.is_finite() & !is_na, x == 0.0, x == 1.0];
-        (0..4).for_each(|k| counts[k] += usize::from(kinds[k]));
-    }
-    counts.map(|count| count as f64).into()
+    tally(values.as_real_slice().unwrap_or_default()).map(|count| count as f64).into()
 }
 
 /// Whether two vectors of doubles have the same bits. R takes ten times as long to find out.
 #[extendr]
 fn core_same_bits(a: Robj, b: Robj) -> bool {
     let bytes = |values| bytemuck::cast_slice::<f64, u8>(values);
-    a.as_real_slice().zip(b.as_real_slice()).is_some_and(|(a, b)| bytes(a) == bytes(b))
+    let pair = a.as_real_slice().zip(b.as_real_slice());
+    pair.is_some_and(|(a, b)| std::ptr::eq(a, b) || bytes(a) == bytes(b))
 }
 
 extendr_module! {

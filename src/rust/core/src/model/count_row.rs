@@ -22,6 +22,7 @@ impl LogProbability {
 
 impl Add for LogProbability {
     type Output = Self;
+    #[inline(always)]
     fn add(self, other: Self) -> Self {
         Self {
             value: self.value + other.value,
@@ -33,6 +34,7 @@ impl Add for LogProbability {
 
 impl Mul<f64> for LogProbability {
     type Output = Self;
+    #[inline(always)]
     fn mul(self, factor: f64) -> Self {
         // A row without weight adds nothing, even where its likelihood is zero.
         if factor == 0.0 {
@@ -48,6 +50,7 @@ impl Mul<f64> for LogProbability {
 
 impl Sub for LogProbability {
     type Output = Self;
+    #[inline(always)]
     fn sub(self, other: Self) -> Self {
         self + other * -1.0
     }
@@ -122,11 +125,13 @@ impl RowLikelihood {
     }
 
     /// The likelihood with a status that may be fractional.
+    #[inline(always)]
     pub fn given(&self, status: f64) -> LogProbability {
         self.exact * status + self.censored * (1.0 - status)
     }
 
     /// `log(P(Y = y) / P(Y >= y))`, which is also the likelihood's derivative in the status.
+    #[inline(always)]
     pub fn log_hazard(&self) -> LogProbability {
         self.exact - self.censored
     }

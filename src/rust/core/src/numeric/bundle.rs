@@ -103,7 +103,7 @@ impl InOrder<'_> {
             // Reading a whole run in a bare loop lets the waits for memory overlap.
             let ends = |&row: &u32| {
                 entries[row as usize * *width].to_bits()
-                    ^ entries[(row as usize + 1) * *width - 1].to_bits()
+                    ^ entries[row as usize * *width + WIDEST - 1].to_bits()
             };
             std::hint::black_box(
                 self.order[run * RUN..].iter().take(RUN).map(ends).fold(0, |a, b| a ^ b),

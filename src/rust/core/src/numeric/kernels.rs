@@ -95,6 +95,12 @@ pub fn rescale(values: &mut [f64], factors: &[f64]) {
     values.iter_mut().zip(factors).for_each(|(value, factor)| *value *= factor);
 }
 
+/// Adds `left * right` to `total`, as far as all go.
+#[multiversion(targets("x86_64+avx2"))]
+pub fn add_multiplied(total: &mut [f64], left: &[f64], right: &[f64]) {
+    total.iter_mut().zip(left.iter().zip(right)).for_each(|(total, (a, b))| *total += a * b);
+}
+
 /// Adds a combination of `N` columns, so that `total` is read and written only once for them all.
 #[inline(always)]
 fn add_terms<const N: usize>(total: &mut [f64], terms: &[(&[f64], f64)]) {
@@ -126,6 +132,20 @@ pub fn combine(result: &mut [f64], columns: &[&[f64]], factors: &[f64]) {
         5 => add_terms::<5>(result, &waiting),
         _ => {}
     }
+}
+
+/// How many values are R's NA, are otherwise not finite, are 0, and are 1.
+#[multiversion(targets("x86_64+avx2"))]
+pub fn tally(values: &[f64]) -> [usize; 4] {
+    let [mut missing, mut not_finite, mut zeros, mut ones] = [0; 4];
+    for &x in values {
+        // NA is the NaN whose lower half is 1954.
+        missing += usize::from(x.is_nan() & (x.to_bits() & 0xFFFF_FFFF == 1954));
+        not_finite += usize::from(!x.is_finite());
+        zeros += usize::from(x == 0.0);
+        ones += usize::from(x == 1.0);
+    }
+    [missing, not_finite - missing, zeros, ones]
 }
 
 /// How long each value takes to reach zero from its side, when it falls at its speed. Infinite
@@ -196,6 +216,9 @@ mod tests {
             let plain =
                 |i: usize| (values[i] * columns[1][i] + 2.0 * columns[2][i]) * columns[3][i];
             assert!((0..length).all(|i| result[i] == plain(i)));
+
+            add_multiplied(&mut result, values, columns[4]);
+            assert!((0..length).all(|i| result[i] == plain(i) + values[i] * columns[4][i]));
 
             let factors = [1.0, 0.0, -2.0, 3.0, 4.0, 5.0, 6.0, 7.0];
             for count in 0..=8 {

@@ -20,7 +20,7 @@ pub mod tall;
 pub mod weighted;
 pub mod window_kernel;
 
-pub use kernels::{add_scaled, combine, distances_to_zero, dot};
+pub use kernels::{add_scaled, combine, distances_to_zero, dot, tally};
 
 pub type Matrix = nalgebra::DMatrix<f64>;
 pub type Vector = nalgebra::DVector<f64>;

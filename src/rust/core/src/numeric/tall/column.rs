@@ -4,6 +4,8 @@ use std::borrow::Cow;
 use std::ops::Range;
 use std::sync::Arc;
 
+use crate::numeric::blocks;
+
 /// Writes the values from a first row on.
 type Fill<'a> = dyn Fn(usize, &mut [f64]) + Send + Sync + 'a;
 
@@ -49,6 +51,7 @@ impl<'a> Column<'a> {
     }
 
     /// The values on `rows`, unless they have to be formed.
+    #[inline(always)]
     pub(super) fn held(&self, rows: Range<usize>) -> Option<&[f64]> {
         match self {
             Self::Borrowed(values) => Some(&values[rows]),
@@ -71,7 +74,17 @@ impl<'a> Column<'a> {
         }
     }
 
-    #[inline]
+    /// A copy of some rows.
+    pub(super) fn select(&self, rows: &[usize]) -> Column<'static> {
+        match self {
+            Self::Borrowed(values) => blocks::gather(values, rows),
+            Self::Shared(values, start) => blocks::gather(&values[*start..], rows),
+            _ => blocks::map(rows.len(), |i| self.at(rows[i])),
+        }
+        .into()
+    }
+
+    #[inline(always)]
     pub fn at(&self, row: usize) -> f64 {
         if let Some(held) = self.held(row..row + 1) {
             return held[0];

@@ -18,7 +18,10 @@ impl Tall<'_> {
     pub fn parts<'s>(&'s self, rows: Range<usize>, buffer: &'s mut Vec<f64>) -> Strip<'s> {
         let room_for = |group: &Group| group.formed_count() * rows.len();
         buffer.resize(self.groups.iter().map(room_for).sum(), 0.0);
-        let (mut strip, mut place, mut free) = (Strip::default(), 0, &mut buffer[..]);
+        let count = self.part_count();
+        let (dense, places) = (Vec::with_capacity(count), Vec::with_capacity(count));
+        let mut strip = Strip { dense, places, coded: Vec::new() };
+        let (mut place, mut free) = (0, &mut buffer[..]);
         for group in &self.groups {
             let room;
             (room, free) = free.split_at_mut(room_for(group));
@@ -53,10 +56,7 @@ impl Tall<'_> {
     pub fn sum_of_rows(&self, rows: &[(usize, f64)]) -> Vector {
         let (mut of_parts, mut place) = (Vector::zeros(self.part_count()), 0);
         for group in &self.groups {
-            let own = &mut of_parts.as_mut_slice()[place..];
-            for &(row, factor) in rows {
-                group.visit_row(row, |j, value| own[j] += factor * value);
-            }
+            group.add_rows(&mut of_parts.as_mut_slice()[place..], rows);
             place += group.columns.len();
         }
         match &self.mix {

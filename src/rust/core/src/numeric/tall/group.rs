@@ -49,7 +49,7 @@ impl<'a> Group<'a> {
 
     /// A copy of some rows.
     pub fn select(&self, rows: &[usize]) -> Group<'static> {
-        let gather = |column: &Column| blocks::map(rows.len(), |i| column.at(rows[i])).into();
+        let gather = |column: &Column| column.select(rows);
         let coded = self.coded.as_ref().map(|(codes, first)| {
             (Codes::new(blocks::map(rows.len(), |i| codes[rows[i]]).into()), *first)
         });
@@ -60,14 +60,16 @@ impl<'a> Group<'a> {
         Group { columns, factors: self.factors.iter().map(gather).collect(), coded }
     }
 
-    /// Calls `visit(column, value)` on one row, but for zeros among a factor's columns.
-    #[inline(always)]
-    pub fn visit_row(&self, row: usize, mut visit: impl FnMut(usize, f64)) {
-        let factor: f64 = self.factors.iter().map(|column| column.at(row)).product();
-        if let Some((codes, first)) = &self.coded {
-            self.position(codes[row], *first).into_iter().for_each(|j| visit(j, factor));
-        } else {
-            self.columns.iter().enumerate().for_each(|(j, own)| visit(j, factor * own.at(row)));
+    /// Adds a few rows to `totals`, each times its factor.
+    pub fn add_rows(&self, totals: &mut [f64], rows: &[(usize, f64)]) {
+        for &(row, factor) in rows {
+            let factor = self.factors.iter().fold(factor, |all, column| all * column.at(row));
+            if let Some((codes, first)) = &self.coded {
+                self.position(codes[row], *first).into_iter().for_each(|j| totals[j] += factor);
+            } else {
+                let pairs = totals.iter_mut().zip(&self.columns);
+                pairs.for_each(|(total, column)| *total += factor * column.at(row));
+            }
         }
     }
 

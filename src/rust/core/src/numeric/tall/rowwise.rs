@@ -5,6 +5,7 @@ use rayon::prelude::*;
 use super::strip::{strips, STRIP};
 use super::Tall;
 use crate::numeric::blocks::{self, BLOCK};
+use crate::numeric::kernels::add_multiplied;
 use crate::numeric::{column, symmetric, Matrix};
 
 impl Tall<'_> {
@@ -38,7 +39,7 @@ impl Tall<'_> {
                     let x = left.column(x, self.mix.as_ref(), k);
                     let z =
                         right.as_ref().map_or(x, |right| right.column(z, other.mix.as_ref(), k));
-                    sums.iter_mut().zip(x.iter().zip(z)).for_each(|(sum, (x, z))| *sum += x * z);
+                    add_multiplied(sums, x, z);
                 }
             }
         });

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::numeric::kernels::{add_products, combine, multiply};
+use crate::numeric::kernels::{add_multiplied, add_products, combine, multiply};
 use crate::numeric::{column, Columns, Matrix};
 
 /// Rows formed at once: this much of a dozen columns fits the fastest cache.
@@ -13,7 +13,6 @@ pub fn strips(rows: Range<usize>) -> impl Iterator<Item = Range<usize>> {
     rows.step_by(STRIP).map(move |first| first..end.min(first + STRIP))
 }
 
-#[derive(Default)]
 pub struct Strip<'s> {
     pub(super) dense: Columns<'s>,
     /// The position of each dense part among all parts.
@@ -77,7 +76,7 @@ impl Strip<'_> {
         let room = &mut [0.0; STRIP][..sums.len()];
         for (&k, z) in right.each_dense() {
             self.combine(room, column(form, k));
-            sums.iter_mut().zip(room.iter().zip(*z)).for_each(|(sum, (x, z))| *sum += x * z);
+            add_multiplied(sums, room, z);
         }
         for coded in &right.coded {
             for (row, (sum, &(k, z))) in sums.iter_mut().zip(&coded.entries).enumerate() {
@@ -105,6 +104,9 @@ impl Strip<'_> {
 
     /// Adds the parts' products with `values` to a single column of `totals`.
     pub(super) fn add_cross(&self, totals: &mut Matrix, values: &[f64]) {
+        if self.coded.is_empty() {
+            return add_products(totals.as_mut_slice(), &self.dense, &[values], false);
+        }
         let right = Strip { dense: vec![values], places: vec![0], coded: Vec::new() };
         self.add_products(totals, &right, false);
     }

@@ -60,8 +60,11 @@ impl Table {
         let mut found: Vec<[Vec<f64>; 2]> = Vec::with_capacity(kinks.len());
         for (j, &kink) in kinks.iter().enumerate() {
             let column = self.column(kink);
-            let (step, hinge) = knots.clone().map(|knot| self.raw_overlap(column, knot)).unzip();
-            let mut overlaps: [Vec<f64>; 2] = [step, hinge];
+            let mut overlaps = [(); 2].map(|_| vec![0.0; knots.len()]);
+            let [steps, hinges] = &mut overlaps;
+            for ((step, hinge), knot) in steps.iter_mut().zip(hinges).zip(knots.clone()) {
+                (*step, *hinge) = self.raw_overlap(column, knot);
+            }
             for (part, linear) in [&self.step_linear, &self.hinge_linear].into_iter().enumerate() {
                 for (k, &share) in regression.linear[j].iter().enumerate() {
                     add_scaled(
@@ -76,10 +79,10 @@ impl Table {
                 let scale = 1.0 / regression.lower[(j, j)];
                 overlaps[part].iter_mut().for_each(|overlap| *overlap *= scale);
             }
-            products
-                .iter_mut()
-                .enumerate()
-                .for_each(|(i, p)| p.remove(overlaps[0][i], overlaps[1][i], regression.fit[j]));
+            let fit = regression.fit[j];
+            for ((own, &step), &hinge) in products.iter_mut().zip(&overlaps[0]).zip(&overlaps[1]) {
+                own.remove(step, hinge, fit);
+            }
             found.push(overlaps);
         }
         Some((products, regression.loss))
@@ -99,10 +102,11 @@ impl Table {
             .iter()
             .for_each(|&kink| has_room[self.knot_below(kink)..=self.knot_above(kink)].fill(false));
 
-        let opening = |(knot, p): (usize, Products)| {
+        let mut openings = Vec::with_capacity(knots.len());
+        for (knot, p) in knots.zip(&products) {
             let raw = self.raw[knot];
             if !has_room[knot] || p.hinge_hinge <= COLLINEAR * raw.hinge_hinge {
-                return None;
+                continue;
             }
             let at_knot = loss - p.hinge_target.powi(2) / p.hinge_hinge;
             let mut opening = Opening {
@@ -122,9 +126,9 @@ impl Table {
                     (opening.place, opening.loss) = (crossing, opening.loss_with_jump);
                 }
             }
-            Some(opening)
-        };
-        knots.zip(products).filter_map(opening).collect()
+            openings.push(opening);
+        }
+        openings
     }
 
     /// Moves each kink in turn to its best place within `reach` knots, and then all together,

@@ -183,6 +183,7 @@ impl Table {
     }
 
     /// The raw products of a column with the step and the hinge at a knot.
+    #[inline(always)]
     pub fn raw_overlap(&self, column: Column, knot: usize) -> (f64, f64) {
         let upper = column.knot.max(knot);
         let Products { step_step, step_hinge, hinge_hinge, .. } = self.raw[upper];

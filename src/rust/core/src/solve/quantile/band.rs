@@ -6,6 +6,7 @@
 //! way. The last round takes its whole band and checks that no other term changed sign.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::check;
 use super::programme::{Level, Programme};
@@ -25,8 +26,8 @@ pub struct Search<'a> {
     /// `target - q c`, kept up to date by small steps so that ties stay resolved.
     base: Vec<f64>,
     perturbation: f64,
-    /// The number of rows with weight, and the sum of their weights times their squared lengths.
-    used_rows: f64,
+    /// The rows with weight, and the sum of their weights times their squared lengths.
+    used: Arc<Vec<u32>>,
     importance: f64,
     pub tie_break: Option<Vector>,
 }
@@ -56,17 +57,14 @@ impl<'a> Search<'a> {
     ) -> Self {
         let at = [&vec![0.0; slopes.ncols()], problem.intercepts].concat().into();
         let weights = problem.weights;
-        let [used_rows, importance] = blocks::sums(weights.len(), |i| {
-            [f64::from(weights[i] > 0.0), weights[i] * length[i].powi(2)]
-        });
         Self {
             problem,
             slopes,
             length,
             at,
             base: blocks::map(weights.len(), |i| problem.target[i]),
-            used_rows,
-            importance,
+            used: Arc::new(blocks::filter_map(weights.len(), |i| weights[i] > 0.0, |i| i as u32)),
+            importance: blocks::sum(weights.len(), |i| weights[i] * length[i].powi(2)),
             perturbation,
             tie_break: None,
         }
@@ -99,13 +97,10 @@ impl<'a> Search<'a> {
         self.slopes.times(&step.rows(0, self.slopes.ncols()).into())
     }
 
-    /// The rows that have weight.
-    fn used(&self, rows: Range<usize>) -> Vec<usize> {
-        blocks::filter_map(
-            rows.len(),
-            |k| self.problem.weights[rows.start + k] > 0.0,
-            |k| rows.start + k,
-        )
+    /// Those of `rows` that have weight.
+    fn used(&self, rows: Range<usize>) -> impl Iterator<Item = usize> + Clone + '_ {
+        let place = |row: usize| self.used.partition_point(|&own| (own as usize) < row);
+        self.used[place(rows.start)..place(rows.end)].iter().map(|&row| row as usize)
     }
 
     /// Sums `term(row, level, residual, move)` over the terms that have weight, for a step that
@@ -122,11 +117,11 @@ impl<'a> Search<'a> {
             let of_level = |level: usize| {
                 let (intercept, lift) =
                     (self.intercept(&self.at, level), self.intercept(step, level));
-                let of_row = |&row: &usize| {
+                let of_row = |row: usize| {
                     let moved = moves[row] + lift;
                     term(row, level, self.rough_residual(row, level, intercept, moved.abs()), moved)
                 };
-                used.iter().map(of_row).fold([0.0; 2], add)
+                used.clone().map(of_row).fold([0.0; 2], add)
             };
             (0..self.problem.levels.len()).map(of_level).fold([0.0; 2], add)
         };
@@ -163,7 +158,7 @@ impl<'a> Search<'a> {
 
     fn perturbed_vertex(&mut self, reach: f64, control: &Control) -> Result<(Vertex, Vec<Term>)> {
         let levels = self.problem.levels;
-        let count = self.used_rows * levels.len() as f64;
+        let count = self.used.len() as f64 * levels.len() as f64;
         let balance =
             levels.iter().map(|level| 4.0 * level.tau * (1.0 - level.tau)).fold(0.0, f64::max);
         // Each round reads every term, so the more there are, the more a round should achieve.
@@ -235,13 +230,13 @@ impl<'a> Search<'a> {
     fn band(&self, threshold: f64, rate: f64, blind: bool, round: u64) -> (Vec<Term>, Vector) {
         let Programme { levels, weights, .. } = self.problem;
         let importance = |i: usize| weights[i] * self.length[i].powi(2);
-        let rate = rate * self.used_rows / self.importance;
+        let rate = rate * self.used.len() as f64 / self.importance;
         let block = |rows: Range<usize>| {
             let (mut terms, mut linear) = (Vec::new(), Vector::zeros(self.at.len()));
             let (mut pulls, used) = (vec![0.0; rows.len()], self.used(rows.clone()));
             for (level, &Level { tau, weight }) in levels.iter().enumerate() {
                 let (mut level_pull, intercept) = (0.0, self.intercept(&self.at, level));
-                for &row in &used {
+                for row in used.clone() {
                     // A sampled band need not be exact at its edge. It is wide, so a branch on
                     // being inside it would often be mispredicted.
                     let (edge, is_sampled) = (threshold * self.length[row], rate.is_finite());
