@@ -15,16 +15,23 @@ fn lanes_at(values: &[f64], first: usize) -> Lanes {
 
 /// The dot products of `L` columns with `R` others, held in registers throughout.
 #[inline(always)]
-fn tile<const L: usize, const R: usize>(left: [&[f64]; L], right: [&[f64]; R]) -> [[f64; L]; R] {
+fn tile<const L: usize, const R: usize>(
+    left: [&[f64]; L],
+    right: [&[f64]; R],
+    weights: Option<&[f64]>,
+) -> [[f64; L]; R] {
     let length = right[0].len();
+    let weights = weights.map(|weights| &weights[..length]);
     let (left, right) = (left.map(|x| &x[..length]), right.map(|z| &z[..length]));
     let mut sums = [[[0.0; LANES]; L]; R];
     let mut first = 0;
     while first + LANES <= length {
-        for j in 0..L {
-            let x = lanes_at(left[j], first);
-            for k in 0..R {
-                let z = lanes_at(right[k], first);
+        let weight = weights.map_or([1.0; LANES], |weights| lanes_at(weights, first));
+        for k in 0..R {
+            let z = lanes_at(right[k], first);
+            let z: Lanes = std::array::from_fn(|lane| z[lane] * weight[lane]);
+            for j in 0..L {
+                let x = lanes_at(left[j], first);
                 (0..LANES).for_each(|lane| sums[k][j][lane] += x[lane] * z[lane]);
             }
         }
@@ -36,8 +43,8 @@ fn tile<const L: usize, const R: usize>(left: [&[f64]; L], right: [&[f64]; R]) -
     let mut totals = [[0.0; L]; R];
     for (j, k) in (0..L).flat_map(|j| (0..R).map(move |k| (j, k))) {
         let [a, b, c, d] = sums[k][j];
-        totals[k][j] =
-            (first..length).fold((a + c) + (b + d), |sum, i| sum + left[j][i] * right[k][i]);
+        let term = |i: usize| left[j][i] * (right[k][i] * weights.map_or(1.0, |own| own[i]));
+        totals[k][j] = (first..length).fold((a + c) + (b + d), |sum, i| sum + term(i));
     }
     totals
 }
@@ -53,10 +60,29 @@ pub fn dot(left: &[f64], right: &[f64]) -> f64 {
     std::hint::black_box(sums).into_iter().chain(rest).sum()
 }
 
-/// Adds `X' Z` to `totals`, which is stored by column. With `lower_only`, entries above the
-/// diagonal may be left out.
+/// Adds `X' diag(weights) Z` to `totals`, which is stored by column. With `lower_only`, entries
+/// above the diagonal may be left out.
 #[multiversion(targets("x86_64+avx2"))]
-pub fn add_products(totals: &mut [f64], left: &[&[f64]], right: &[&[f64]], lower_only: bool) {
+pub fn add_products(
+    totals: &mut [f64],
+    (left, right): (&[&[f64]], &[&[f64]]),
+    weights: Option<&[f64]>,
+    lower_only: bool,
+) {
+    // Each case is compiled on its own.
+    match weights {
+        Some(weights) => add_tiles(totals, (left, right), Some(weights), lower_only),
+        None => add_tiles(totals, (left, right), None, lower_only),
+    }
+}
+
+#[inline(always)]
+fn add_tiles(
+    totals: &mut [f64],
+    (left, right): (&[&[f64]], &[&[f64]]),
+    weights: Option<&[f64]>,
+    lower_only: bool,
+) {
     const WIDE: usize = 4;
     for k in (0..right.len()).step_by(2) {
         for j in (if lower_only { k } else { 0 }..left.len()).step_by(WIDE) {
@@ -69,11 +95,11 @@ pub fn add_products(totals: &mut [f64], left: &[&[f64]], right: &[&[f64]], lower
                     .for_each(|(total, sum)| *total += sum);
             };
             if let Some(&next) = right.get(k + 1) {
-                let [first, second] = tile(x, [right[k], next]);
+                let [first, second] = tile(x, [right[k], next], weights);
                 add(k, first);
                 add(k + 1, second);
             } else {
-                add(k, tile(x, [right[k]])[0]);
+                add(k, tile(x, [right[k]], weights)[0]);
             }
         }
     }
@@ -195,16 +221,17 @@ mod tests {
             assert_eq!(dot(values, columns[0]), plain(columns[0]));
 
             let short: Vec<&[f64]> = columns[..7].iter().map(|column| &column[..length]).collect();
-            for lower_only in [false, true] {
+            for (lower_only, weights) in [(false, None), (true, None), (true, Some(columns[7]))] {
+                let weight = |i: usize| weights.map_or(1.0, |own| own[i]);
                 let mut totals = [1.0; 7 * 5];
-                add_products(&mut totals, &short, &short[..5], lower_only);
+                add_products(&mut totals, (&short, &short[..5]), weights, lower_only);
                 for (j, k) in (0..7)
                     .flat_map(|j| (0..5).map(move |k| (j, k)))
                     .filter(|(j, k)| j >= k || !lower_only)
                 {
                     assert_eq!(
                         totals[j + 7 * k],
-                        (0..length).fold(1.0, |sum, i| sum + short[j][i] * short[k][i])
+                        (0..length).fold(1.0, |sum, i| sum + weight(i) * short[j][i] * short[k][i])
                     );
                 }
             }

@@ -145,15 +145,14 @@ impl Tall<'_> {
     fn products_of_parts(&self, weight: Values, other: Option<&Tall>) -> Matrix {
         let block = |rows: Range<usize>| {
             let mut result = Matrix::zeros(self.part_count(), other.unwrap_or(self).part_count());
-            let ([mut own, mut theirs, mut scaled], mut weights) =
-                (<[Vec<f64>; 3]>::default(), [0.0; STRIP]);
+            let (mut own, mut theirs, mut weights) = (Vec::new(), Vec::new(), [0.0; STRIP]);
             for strip in strips(rows) {
                 let weights = &mut weights[..strip.len()];
                 weight(strip.start, weights);
                 let left = self.parts(strip.clone(), &mut own);
                 let right = other.map(|other| other.parts(strip, &mut theirs));
-                let scaled = left.weighted(weights, &mut scaled);
-                scaled.add_products(&mut result, right.as_ref().unwrap_or(&left), right.is_none());
+                let right = right.as_ref().unwrap_or(&left);
+                left.add_products(&mut result, right, Some(weights), other.is_none());
             }
             result
         };
@@ -179,9 +178,16 @@ impl Tall<'_> {
         let block = |rows: Range<usize>| {
             control.checkpoint()?;
             let mut result = memory::matrix(self.ncols(), self.ncols());
-            for entries in strips(rows).map(|strip| self.rows(strip)) {
-                let columns = columns_of(&entries);
-                add_products(result.as_mut_slice(), &columns, &columns, true);
+            let mut buffer = Vec::new();
+            for strip in strips(rows) {
+                if self.mix.is_none() {
+                    let parts = self.parts(strip, &mut buffer);
+                    parts.add_products(&mut result, &parts, None, true);
+                } else {
+                    let entries = self.rows(strip);
+                    let columns = columns_of(&entries);
+                    add_products(result.as_mut_slice(), (&columns, &columns), None, true);
+                }
             }
             Ok(result)
         };
@@ -221,7 +227,7 @@ impl Tall<'_> {
         let block = |rows: Range<usize>| {
             let (mut value, mut gradient, mut hessian) =
                 (0.0, Matrix::zeros(size, 1), Matrix::zeros(size, size));
-            let (mut buffer, mut scaled, mut by_row) = (Vec::new(), Vec::new(), [[0.0; STRIP]; 3]);
+            let (mut buffer, mut by_row) = (Vec::new(), [[0.0; STRIP]; 3]);
             for strip in strips(extent.of(rows)) {
                 let parts = self.parts(strip.clone(), &mut buffer);
                 let [predictors, slopes, curvatures] =
@@ -229,7 +235,7 @@ impl Tall<'_> {
                 parts.combine(predictors, factors.as_slice());
                 terms(strip.start, predictors, &mut value, [slopes, curvatures]);
                 parts.add_cross(&mut gradient, slopes);
-                parts.weighted(curvatures, &mut scaled).add_products(&mut hessian, &parts, true);
+                parts.add_products(&mut hessian, &parts, Some(curvatures), true);
             }
             (value, gradient, hessian)
         };

@@ -1,8 +1,9 @@
 //! A tall matrix's parts on a few rows. A factor's indicators stay as one entry for each row.
 
+use std::borrow::Cow;
 use std::ops::Range;
 
-use crate::numeric::kernels::{add_multiplied, add_products, combine, multiply};
+use crate::numeric::kernels::{add_multiplied, add_products, combine};
 use crate::numeric::{column, Columns, Matrix};
 
 /// Rows formed at once: this much of a dozen columns fits the fastest cache.
@@ -87,44 +88,36 @@ impl Strip<'_> {
         }
     }
 
-    /// The rows times their weights. The dense parts go into `buffer`.
-    pub(super) fn weighted<'b>(&self, weights: &[f64], buffer: &'b mut Vec<f64>) -> Strip<'b> {
-        buffer.resize(self.dense.len() * weights.len(), 0.0);
-        let weigh = |(result, column): (&'b mut [f64], &&[f64])| {
-            multiply(result, weights, column);
-            &*result
-        };
-        let mut coded = self.coded.clone();
-        for own in &mut coded {
-            own.entries.iter_mut().zip(weights).for_each(|(entry, weight)| entry.1 *= weight);
-        }
-        let dense = buffer.chunks_mut(weights.len()).zip(&self.dense).map(weigh).collect();
-        Strip { dense, places: self.places.clone(), coded }
-    }
-
     /// Adds the parts' products with `values` to a single column of `totals`.
     pub(super) fn add_cross(&self, totals: &mut Matrix, values: &[f64]) {
         if self.coded.is_empty() {
-            return add_products(totals.as_mut_slice(), &self.dense, &[values], false);
+            return add_products(totals.as_mut_slice(), (&self.dense, &[values]), None, false);
         }
         let right = Strip { dense: vec![values], places: vec![0], coded: Vec::new() };
-        self.add_products(totals, &right, false);
+        self.add_products(totals, &right, None, false);
     }
 
-    /// Adds `X' Z` to `totals`. With `lower_only`, entries above the diagonal may be left out.
-    pub(super) fn add_products(&self, totals: &mut Matrix, right: &Strip, lower_only: bool) {
+    /// Adds `X' diag(weights) Z` to `totals`. With `lower_only`, entries above the diagonal may be
+    /// left out.
+    pub(super) fn add_products(
+        &self,
+        totals: &mut Matrix,
+        right: &Strip,
+        weights: Option<&[f64]>,
+        lower_only: bool,
+    ) {
         let (height, totals) = (totals.nrows(), totals.as_mut_slice());
         if self.coded.is_empty() && right.coded.is_empty() {
-            return add_products(totals, &self.dense, &right.dense, lower_only);
+            return add_products(totals, (&self.dense, &right.dense), weights, lower_only);
         }
         let mut of_dense = vec![0.0; self.dense.len() * right.dense.len()];
-        add_products(&mut of_dense, &self.dense, &right.dense, lower_only);
+        add_products(&mut of_dense, (&self.dense, &right.dense), weights, lower_only);
         for (&k, sums) in right.places.iter().zip(of_dense.chunks(self.dense.len().max(1))) {
             self.places.iter().zip(sums).for_each(|(j, sum)| totals[k * height + j] += sum);
         }
 
         let is_wanted = |j: usize, k: usize| !lower_only || j >= k;
-        for left in &self.coded {
+        for left in self.coded.iter().map(|own| own.weighted(weights)) {
             for (&k, z) in right.each_dense().filter(|(&k, _)| is_wanted(left.first, k)) {
                 left.scatter(&mut totals[k * height..], 1, z);
             }
@@ -134,7 +127,7 @@ impl Strip<'_> {
                 }
             }
         }
-        for other in &right.coded {
+        for other in right.coded.iter().map(|own| own.weighted(weights)) {
             for (&j, x) in self.each_dense().filter(|(&j, _)| is_wanted(j, other.first)) {
                 other.scatter(&mut totals[j..], height, x);
             }
@@ -147,6 +140,13 @@ impl Strip<'_> {
 }
 
 impl Coded {
+    fn weighted(&self, weights: Option<&[f64]>) -> Cow<'_, Self> {
+        let Some(weights) = weights else { return Cow::Borrowed(self) };
+        let pairs = self.entries.iter().zip(weights);
+        let entries = pairs.map(|(&(part, value), weight)| (part, value * weight)).collect();
+        Cow::Owned(Self { first: self.first, entries })
+    }
+
     /// Adds each part's product with `values` to its total. Those lie `stride` apart.
     fn scatter(&self, totals: &mut [f64], stride: usize, values: &[f64]) {
         for (&(part, x), z) in self.entries.iter().zip(values) {
