@@ -93,8 +93,9 @@ lone_variables <- function(terms, is_simple) {
   if (length(factors) == 0) {
     return(integer())
   }
-  first <- max.col(t(factors), "first")
-  replace(first, colSums(factors) > 1 | rowSums(factors)[first] > 1 | !is_simple[first], NA)
+  is_lone <- is_simple & rowSums(factors) == 1
+  place <- colSums(factors * (seq_along(is_lone) * is_lone))
+  replace(as.integer(place), colSums(factors) > 1 | place == 0, NA)
 }
 
 matrix_columns <- function(terms, variables, count, contrasts) {

@@ -100,7 +100,7 @@ fn count_tail(problem: Field) -> Result<Record> {
     let (means, counts) =
         (problem.field("mean").column()?, problem.field("count").column_where(is_count)?);
     let tail = |(&mean, &count)| {
-        let tail = RowLikelihood::new(CountLaw { mean, size: f64::INFINITY }, count, true).censored;
+        let tail = RowLikelihood::new(CountLaw::new(mean, f64::INFINITY), count, true).censored;
         (tail.value, tail.gradient[0])
     };
     let (log, score): (Vec<f64>, Vec<f64>) = means.iter().zip(counts).map(tail).unzip();

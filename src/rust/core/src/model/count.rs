@@ -71,7 +71,7 @@ impl<'a> CountModel<'a> {
     }
 
     fn law(&self, row: usize, linear: f64, size: f64) -> CountLaw {
-        CountLaw { mean: (linear + self.offset[row]).exp(), size }
+        CountLaw::from_log_mean(linear + self.offset[row], size)
     }
 
     pub fn rows(
@@ -85,7 +85,7 @@ impl<'a> CountModel<'a> {
             *centre = in_mean(self.law(i, linear, size), counts[i], with_tail(i));
         });
         let in_size = blocks::map(if size.is_finite() { counts.len() } else { 0 }, |i| {
-            in_size(CountLaw { mean: centres[i][0], size }, counts[i], with_tail(i), centres[i])
+            in_size(CountLaw::new(centres[i][0], size), counts[i], with_tail(i), centres[i])
         });
         Likelihoods { counts, size, in_mean: centres, in_size }
     }

@@ -99,7 +99,7 @@ impl RowLikelihood {
         let (score, curvature, mixed) = if size.is_infinite() {
             (count - mean, -mean, 0.0)
         } else {
-            let (score, odds) = (CountLaw { mean, size }.score(count), mean / size);
+            let (score, odds) = (CountLaw::new(mean, size).score(count), mean / size);
             (
                 score,
                 -mean * (1.0 + count / size) / (1.0 + odds).powi(2),

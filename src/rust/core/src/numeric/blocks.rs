@@ -55,7 +55,7 @@ fn from_runs<T: Copy + Default + Send>(
 ) -> Vec<T> {
     const RUN: usize = 128;
     memory::check();
-    if rows <= BLOCK {
+    if rows <= 2 * BLOCK {
         let mut values = vec![T::default(); rows];
         fill(0, &mut values);
         return values;

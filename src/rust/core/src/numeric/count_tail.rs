@@ -15,6 +15,7 @@ use statrs::function::{factorial::ln_factorial, gamma::ln_gamma};
 pub struct CountLaw {
     pub mean: f64,
     pub size: f64,
+    pub log_mean: f64,
 }
 
 /// `log P(Y >= y)`, and its derivative in the log mean, which is `y P(Y = y) / P(Y >= y)`.
@@ -25,13 +26,23 @@ pub struct Tail {
 }
 
 impl CountLaw {
+    #[inline(always)]
+    pub fn new(mean: f64, size: f64) -> Self {
+        Self { mean, size, log_mean: mean.ln() }
+    }
+
+    #[inline(always)]
+    pub fn from_log_mean(log_mean: f64, size: f64) -> Self {
+        Self { mean: log_mean.exp(), size, log_mean }
+    }
+
     /// `log P(Y = count)`.
     #[inline(always)]
     pub fn log_mass(self, count: f64) -> f64 {
-        let Self { mean, size } = self;
+        let Self { mean, size, .. } = self;
         if size.is_infinite() {
             if count < SERIES_FROM {
-                let power = if count == 0.0 { 0.0 } else { count * mean.ln() };
+                let power = if count == 0.0 { 0.0 } else { count * self.log_mean };
                 return power - mean - LOG_FACTORIALS[count as usize];
             }
             let deviance = deviance(count, mean, count - mean);
@@ -61,7 +72,7 @@ impl CountLaw {
         if count == 0.0 {
             return Tail { log_probability: 0.0, score: 0.0 };
         }
-        let Self { mean, size } = self;
+        let Self { mean, size, .. } = self;
         let (excess, success, failure) = if size.is_infinite() {
             (count - mean, 0.0, 1.0)
         } else {
@@ -170,7 +181,7 @@ mod tests {
     fn tails_equal_summed_masses() {
         for size in [0.3, 4.0, 500.0, f64::INFINITY] {
             for (mean, count) in [(0.01, 3), (5.0, 1), (5.0, 5), (5.0, 6), (40.0, 25), (40.0, 90)] {
-                let law = CountLaw { mean, size };
+                let law = CountLaw::new(mean, size);
                 let summed: f64 = (count..20_000).map(|k| law.log_mass(f64::from(k)).exp()).sum();
                 let tail = law.tail(f64::from(count), law.log_mass(f64::from(count)));
                 assert_relative_eq!(tail.log_probability.exp(), summed, max_relative = 1e-12);

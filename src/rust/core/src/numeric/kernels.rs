@@ -188,9 +188,42 @@ pub fn distances_to_zero(values: &[f64], above: &[bool], speeds: &[f64], slowest
     distances
 }
 
+/// Calls `visit` with the position of each value up to `limit`, in order. Few are, and at random,
+/// so they are found as the bits of a word.
+#[multiversion(targets("x86_64+avx2"))]
+pub fn for_each_within(values: &[f64], limit: f64, mut visit: impl FnMut(usize)) {
+    for (word, values) in values.chunks(64).enumerate() {
+        let mut bits = 0_u64;
+        for (k, &value) in values.iter().enumerate() {
+            bits |= u64::from(value <= limit) << k;
+        }
+        while bits != 0 {
+            visit(64 * word + bits.trailing_zeros() as usize);
+            bits &= bits - 1;
+        }
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn values_within_a_limit_are_those_of_a_plain_filter() {
+        let values: Vec<f64> = (0..150).map(|i| f64::from(i % 7)).collect();
+        for limit in [-1.0, 0.0, 3.0, 6.0] {
+            let mut found = Vec::new();
+            for_each_within(&values, limit, |k| found.push(k));
+            assert!(found.into_iter().eq((0..150).filter(|&k| values[k] <= limit)));
+        }
+    }
+
+    #[test]
+    fn a_tally_tells_na_from_other_values_that_are_not_finite() {
+        let na = f64::from_bits(0x7FF0_0000_0000_07A2);
+        let values = [na, f64::NAN, f64::INFINITY, 0.0, -0.0, 0.0, 1.0, 2.0].repeat(5);
+        assert_eq!(tally(&values), [5, 10, 15, 5]);
+    }
 
     #[test]
     fn distances_equal_a_plain_loop() {

@@ -82,15 +82,9 @@ impl<'a> Search<'a> {
         self.base[row] - self.intercept(&self.at, level) + self.noise(row, level)
     }
 
-    /// As [`Self::residual`], but the perturbation is left out beyond `margin`, where it cannot
-    /// matter. Few terms are within it, so this saves most of the work of a pass.
-    fn rough_residual(&self, row: usize, level: usize, intercept: f64, margin: f64) -> f64 {
-        let residual = self.base[row] - intercept;
-        if residual.abs() > margin + 2.0 * self.perturbation {
-            residual
-        } else {
-            residual + self.noise(row, level)
-        }
+    /// The perturbation cannot carry a residual further than this.
+    fn slack(&self) -> f64 {
+        2.0 * self.perturbation
     }
 
     fn moves(&self, step: &Vector) -> Vec<f64> {
@@ -98,9 +92,9 @@ impl<'a> Search<'a> {
     }
 
     /// Those of `rows` that have weight.
-    fn used(&self, rows: Range<usize>) -> impl Iterator<Item = usize> + Clone + '_ {
+    fn used(&self, rows: Range<usize>) -> &[u32] {
         let place = |row: usize| self.used.partition_point(|&own| (own as usize) < row);
-        self.used[place(rows.start)..place(rows.end)].iter().map(|&row| row as usize)
+        &self.used[place(rows.start)..place(rows.end)]
     }
 
     /// Sums `term(row, level, residual, move)` over the terms that have weight, for a step that
@@ -111,21 +105,25 @@ impl<'a> Search<'a> {
         moves: &[f64],
         term: impl Fn(usize, usize, f64, f64) -> [f64; 2] + Sync,
     ) -> [f64; 2] {
-        let add = |a: [f64; 2], b: [f64; 2]| [a[0] + b[0], a[1] + b[1]];
         let block = |rows: Range<usize>| {
-            let used = self.used(rows);
-            let of_level = |level: usize| {
+            let (used, base, slack) = (self.used(rows), &self.base[..], self.slack());
+            let (mut first, mut second) = (0.0, 0.0);
+            for level in 0..self.problem.levels.len() {
                 let (intercept, lift) =
                     (self.intercept(&self.at, level), self.intercept(step, level));
-                let of_row = |row: usize| {
-                    let moved = moves[row] + lift;
-                    term(row, level, self.rough_residual(row, level, intercept, moved.abs()), moved)
-                };
-                used.clone().map(of_row).fold([0.0; 2], add)
-            };
-            (0..self.problem.levels.len()).map(of_level).fold([0.0; 2], add)
+                for row in used.iter().map(|&row| row as usize) {
+                    let (mut residual, moved) = (base[row] - intercept, moves[row] + lift);
+                    // Few terms are near enough to cross, and only there does the noise matter.
+                    if residual.abs() <= moved.abs() + slack {
+                        residual += self.noise(row, level);
+                    }
+                    let own = term(row, level, residual, moved);
+                    (first, second) = (first + own[0], second + own[1]);
+                }
+            }
+            [first, second]
         };
-        blocks::reduce(0..self.base.len(), &block, &add)
+        blocks::reduce(0..self.base.len(), &block, &|a, b| [a[0] + b[0], a[1] + b[1]])
     }
 
     /// The optimal vertex of the unperturbed problem, and whether its slopes can move for free.
@@ -229,39 +227,44 @@ impl<'a> Search<'a> {
     /// makes the small problem's gradient at the present point that of the whole problem.
     fn band(&self, threshold: f64, rate: f64, blind: bool, round: u64) -> (Vec<Term>, Vector) {
         let Programme { levels, weights, .. } = self.problem;
-        let importance = |i: usize| weights[i] * self.length[i].powi(2);
+        let (base, length, slack) = (&self.base[..], self.length, self.slack());
         let rate = rate * self.used.len() as f64 / self.importance;
+        let chance = |i: usize| (rate * (weights[i] * length[i].powi(2))).min(1.0);
         let block = |rows: Range<usize>| {
             let (mut terms, mut linear) = (Vec::new(), Vector::zeros(self.at.len()));
             let (mut pulls, used) = (vec![0.0; rows.len()], self.used(rows.clone()));
+            let mut near = vec![0; used.len()];
             for (level, &Level { tau, weight }) in levels.iter().enumerate() {
                 let (mut level_pull, intercept) = (0.0, self.intercept(&self.at, level));
-                for row in used.clone() {
-                    // A sampled band need not be exact at its edge. It is wide, so a branch on
-                    // being inside it would often be mispredicted.
-                    let (edge, is_sampled) = (threshold * self.length[row], rate.is_finite());
-                    let residual = self.rough_residual(
-                        row,
-                        level,
-                        intercept,
-                        if is_sampled { 0.0 } else { edge },
-                    );
-                    let chance = if is_sampled { (rate * importance(row)).min(1.0) } else { 1.0 };
-                    let is_drawn =
-                        !is_sampled || scatter(row * levels.len() + level, round) < chance;
-                    let mut left_out = weight * weights[row];
-                    if is_drawn && residual.abs() <= edge {
-                        terms.push(Term {
-                            row,
-                            level,
-                            residual: self.residual(row, level),
-                            weight: left_out / chance,
-                        });
-                        left_out -= left_out / chance;
-                    }
+                let mut pull = |row: usize, left_out: f64, residual: f64| {
                     let own = left_out * (f64::from(residual < 0.0) - tau);
                     pulls[row - rows.start] += own;
                     level_pull += own;
+                };
+                let is_drawn = |row: usize| {
+                    rate.is_infinite() || scatter(row * levels.len() + level, round) < chance(row)
+                };
+                // A branch on being in the band would often be mispredicted, so the terms that
+                // may be are first set aside without one.
+                let mut count = 0;
+                for row in used.iter().map(|&row| row as usize) {
+                    let residual = base[row] - intercept;
+                    let is_within = |edge: f64| residual.abs() <= edge + slack;
+                    let is_near =
+                        is_within(0.0) | (is_drawn(row) & is_within(threshold * length[row]));
+                    near[count] = row;
+                    count += usize::from(is_near);
+                    pull(row, f64::from(!is_near) * weight * weights[row], residual);
+                }
+                for &row in &near[..count] {
+                    let residual = base[row] - intercept + self.noise(row, level);
+                    let mut left_out = weight * weights[row];
+                    if is_drawn(row) && residual.abs() <= threshold * length[row] {
+                        let weight = left_out / chance(row);
+                        terms.push(Term { row, level, residual, weight });
+                        left_out -= weight;
+                    }
+                    pull(row, left_out, residual);
                 }
                 if let Some(entry) = linear.get_mut(self.slopes.ncols() + level) {
                     *entry = level_pull;
@@ -302,7 +305,7 @@ impl<'a> Search<'a> {
         let own = self.slopes.select(&terms.iter().map(|term| term.row).collect::<Vec<usize>>());
         let levels = Codes::new(terms.iter().map(|term| term.level as i32).collect());
         let levels = Column::indicators(&levels, 0, self.problem.intercepts.len());
-        let mut rows = own.for_rows().beside(Tall::new(terms.len(), levels).for_rows());
+        let mut rows = own.for_rows().beside(Tall::new(terms.len(), levels).stored());
         if let Some(radius) = self.problem.radius {
             let mut walled = rows.to_matrix().resize_vertically(terms.len() + 2 * slopes, 0.0);
             for j in 0..slopes {

@@ -6,7 +6,7 @@
 //! Roberts, 1973). The caller perturbs the targets, so that no vertex is degenerate.
 
 use crate::numeric::tall::Tall;
-use crate::numeric::{add_scaled, blocks, distances_to_zero, Matrix, Vector};
+use crate::numeric::{add_scaled, distances_to_zero, for_each_within, Matrix, Vector};
 use crate::{Control, Result};
 
 /// The slopes of a row's cost above and below zero. An infinite one is a wall.
@@ -214,14 +214,13 @@ impl<'a> Simplex<'a> {
         };
         let strides = [16, 2].map(|sampled| distances.len() / sampled + 1);
         let within = |limit: f64| {
-            let rows =
-                blocks::filter_map(distances.len(), |row| distances[row] <= limit, |row| row);
             let crossing = |row: usize| Crossing {
                 distance: distances[row],
                 bend: self.costs[row].bend() * speeds[row].abs(),
                 row,
             };
-            let mut crossings: Vec<Crossing> = rows.into_iter().map(crossing).collect();
+            let mut crossings = Vec::with_capacity(distances.len() / 4);
+            for_each_within(&distances, limit, |row| crossings.push(crossing(row)));
             first_to_stop(&mut crossings, descent).map(|stop| (crossings, stop))
         };
         let found = strides.map(nearest).into_iter().chain([f64::MAX]).find_map(within);
