@@ -63,8 +63,9 @@ tally <- function(values) {
   list(missing = counts[1], invalid = counts[2], zeros = counts[3], ones = counts[4])
 }
 
-is_all_finite <- function(values) {
-  sum(core_tally(values)[1:2]) == 0
+# As `anyNA()`, but the core clears a long column sooner.
+has_na <- function(x) {
+  !(length(x) > 5000 && is_finite_column(x)) && anyNA(x)
 }
 
 # No condition may jump over Rust's frames: it is kept, and the core is told to stop. So interrupts

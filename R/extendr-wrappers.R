@@ -2,4 +2,5 @@
 core_run <- function(problem, request, mean, covariance, tick) .Call(wrap__core_run, problem, request, mean, covariance, tick)
 core_operations <- function() .Call(wrap__core_operations)
 core_tally <- function(values) .Call(wrap__core_tally, values)
+core_all_finite <- function(values) .Call(wrap__core_all_finite, values)
 core_same_bits <- function(a, b) .Call(wrap__core_same_bits, a, b)

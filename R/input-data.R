@@ -127,8 +127,10 @@ gather_columns <- function(data, formulas, parameters, scope) {
   outside <- Filter(Negate(is.function), as.list(scope)[intersect(wanted, names(scope))])
   count <- if (is.data.frame(data)) nrow(data) else max(0, vapply(c(columns, outside), NROW, 0))
   per_row <- names(outside)[vapply(outside, NROW, 0) == count]
-  rm(list = per_row, envir = scope)
-  columns <- c(columns, plain_columns(outside, per_row))
+  if (length(per_row) > 0) {
+    rm(list = per_row, envir = scope)
+    columns <- c(columns, plain_columns(outside, per_row))
+  }
   check_lost_integer64(columns)
   uneven <- names(columns)[vapply(columns, NROW, 0) != count]
   if (length(uneven) > 0) {

@@ -193,7 +193,7 @@ join_columns <- function(first, second) {
 
 # Rows without weight still need a number in every column.
 na_to_zero <- function(x) {
-  if (anyNA(x)) replace(x, if (is_indicator(x)) "unknown" else is.na(x), 0) else x
+  if (has_na(x)) replace(x, if (is_indicator(x)) "unknown" else is.na(x), 0) else x
 }
 
 # The fitted design at other data. A level that the fit has not seen is an error if `strict`.

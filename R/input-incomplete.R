@@ -55,7 +55,7 @@ read_rows <- function(
     abort_input("No row is complete: each has an NA in %s.", code(read$incomplete_names))
   }
   mean <- build_mean(frame, rows, response$values, input, read$complete, shape$kink)
-  c(read, list(mean = mean, always_seen = Filter(Negate(anyNA), mean$columns)))
+  c(read, list(mean = mean, always_seen = Filter(Negate(has_na), mean$columns)))
 }
 
 read_incomplete <- function(input, start, formulas, needed = NULL) {

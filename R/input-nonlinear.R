@@ -113,7 +113,7 @@ build_nonlinear <- function(frame, rows, complete, response, input) {
       check_found(frame$expression, replace(input, "data", list(c(variables, start))))
     }
   )
-  if (!all(vapply(at_start, is_all_finite, NA))) {
+  if (!all(vapply(at_start, core_all_finite, NA))) {
     invalid <- !is.finite(at_start$values + rowSums(at_start$gradient)) & (complete %||% TRUE)
     refuse_start(invalid, take_rows(input$data[0], rows$kept))
   }

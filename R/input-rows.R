@@ -47,7 +47,7 @@ cross_classify <- function(variables, count) {
 # Where each variable is NA, for those that ever are.
 na_by_variable <- function(variables) {
   by_row <- function(x) if (length(dim(x)) == 2) rowSums(is.na(unclass(x))) > 0 else is.na(x)
-  lapply(Filter(anyNA, variables), by_row)
+  lapply(Filter(has_na, variables), by_row)
 }
 
 # Whether `holds(rows)` is true of all `count` rows. It must fail on all if it fails on some, and so

@@ -44,7 +44,7 @@ evaluate_variable <- function(expr, input, text = "covariate", may_be_empty = FA
 }
 
 is_finite_column <- function(x) {
-  is.double(x) && is.null(attributes(x)) && is_all_finite(x)
+  is.null(attributes(x)) && core_all_finite(x)
 }
 
 is_all_na <- function(x) {

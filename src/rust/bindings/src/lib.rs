@@ -11,7 +11,7 @@ mod task;
 
 use censmiss_core::input::Field;
 use censmiss_core::model::operation::{BINARY, UNARY};
-use censmiss_core::numeric::tally;
+use censmiss_core::numeric::{all_finite, tally};
 use extendr_api::prelude::*;
 
 /// Runs one task. `mean`, `covariance` and `tick` are R functions that catch their own conditions.
@@ -55,6 +55,12 @@ fn core_tally(values: Robj) -> Vec<f64> {
     tally(values.as_real_slice().unwrap_or_default()).map(|count| count as f64).into()
 }
 
+/// Whether these are doubles, and all finite.
+#[extendr]
+fn core_all_finite(values: Robj) -> bool {
+    values.as_real_slice().is_some_and(all_finite)
+}
+
 /// Whether two vectors of doubles have the same bits. R takes ten times as long to find out.
 #[extendr]
 fn core_same_bits(a: Robj, b: Robj) -> bool {
@@ -68,5 +74,6 @@ extendr_module! {
     fn core_run;
     fn core_operations;
     fn core_tally;
+    fn core_all_finite;
     fn core_same_bits;
 }

@@ -160,6 +160,11 @@ pub fn combine(result: &mut [f64], columns: &[&[f64]], factors: &[f64]) {
     }
 }
 
+#[multiversion(targets("x86_64+avx2"))]
+pub fn all_finite(values: &[f64]) -> bool {
+    values.chunks(512).all(|part| part.iter().fold(true, |all, x| all & x.is_finite()))
+}
+
 /// How many values are R's NA, are otherwise not finite, are 0, and are 1.
 #[multiversion(targets("x86_64+avx2"))]
 pub fn tally(values: &[f64]) -> [usize; 4] {
@@ -223,6 +228,9 @@ mod tests {
         let na = f64::from_bits(0x7FF0_0000_0000_07A2);
         let values = [na, f64::NAN, f64::INFINITY, 0.0, -0.0, 0.0, 1.0, 2.0].repeat(5);
         assert_eq!(tally(&values), [5, 10, 15, 5]);
+        for last in &values[..8] {
+            assert_eq!(all_finite(&[vec![1.0; 700], vec![*last]].concat()), last.is_finite());
+        }
     }
 
     #[test]

@@ -20,7 +20,9 @@ pub mod tall;
 pub mod weighted;
 pub mod window_kernel;
 
-pub use kernels::{add_scaled, combine, distances_to_zero, dot, for_each_within, tally};
+pub use kernels::{
+    add_scaled, all_finite, combine, distances_to_zero, dot, for_each_within, tally,
+};
 
 pub type Matrix = nalgebra::DMatrix<f64>;
 pub type Vector = nalgebra::DVector<f64>;
