@@ -162,7 +162,9 @@ pub fn combine(result: &mut [f64], columns: &[&[f64]], factors: &[f64]) {
 
 #[multiversion(targets("x86_64+avx2"))]
 pub fn all_finite(values: &[f64]) -> bool {
-    values.chunks(512).all(|part| part.iter().fold(true, |all, x| all & x.is_finite()))
+    // Only a full exponent carries into the sign bit. Unlike flags, that runs on whole vectors.
+    let carried = |x: &f64| (x.to_bits() & f64::INFINITY.to_bits()) + f64::MIN_POSITIVE.to_bits();
+    values.chunks(512).all(|part| part.iter().map(carried).fold(0, |a, b| a | b) >> 63 == 0)
 }
 
 /// How many values are R's NA, are otherwise not finite, are 0, and are 1.
@@ -228,7 +230,7 @@ mod tests {
         let na = f64::from_bits(0x7FF0_0000_0000_07A2);
         let values = [na, f64::NAN, f64::INFINITY, 0.0, -0.0, 0.0, 1.0, 2.0].repeat(5);
         assert_eq!(tally(&values), [5, 10, 15, 5]);
-        for last in &values[..8] {
+        for last in values[..4].iter().chain(&[f64::MIN, f64::NEG_INFINITY]) {
             assert_eq!(all_finite(&[vec![1.0; 700], vec![*last]].concat()), last.is_finite());
         }
     }
