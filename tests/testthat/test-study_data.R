@@ -48,6 +48,7 @@ test_that("a file is downloaded once", {
 })
 
 test_that("a failed or broken download says what to fetch, and leaves nothing behind", {
+  skip_if_not_installed("foreign")
   path <- local_mirror()
   expect_refusal(
     study_data("nghs"),
