@@ -174,6 +174,7 @@ correct_rows <- function(input, response, shape, chosen) {
 # The same for a panel.
 correct_panel <- function(input, response, shape, chosen) {
   choice <- chosen$dropout
+  choice$adapts <- has_default_terms(choice$model)
   layout <- c(choice, list(keeps_incomplete = !is.null(chosen$missing)))
   read <- read_panel(input, response, shape, layout)
   kinks <- chosen_kinks(shape, seen_subjects(read))

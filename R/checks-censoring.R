@@ -1,9 +1,11 @@
 # The checks of a censoring model.
 
 cox_finding <- function(part, fit) {
-  model <- fit$models$censoring
-  lacks_error <- !is.na(model$coefficients) & !has_error(model)
-  unbounded <- if (isTRUE(model$separated)) names(which(lacks_error))
+  unbounded <- unbounded_terms(fit$models$censoring)
+  # A group in which nobody is censored rightly keeps the weight 1.
+  for (name in part$default$compared) {
+    unbounded <- unbounded[!startsWith(gsub("`", "", unbounded), name)]
+  }
   if (!is.null(part$abandoned)) {
     doubt(
       "censoring model",
@@ -58,25 +60,85 @@ dependent_censoring_finding <- function(part, fit) {
   is_off <- is_significant(z, length(covariates))
   if (any(is_off)) {
     columns <- names(suspects)[is_off][order(-abs(z[is_off]))]
-    variables <- variables_behind(fit, columns)
+    variables <- variables_behind(fit$spec, columns)
+    names <- vapply(variables, variable_name, "")
     horizon <- horizon_for_all(suspects[[columns[1]]], imbalances[[columns[1]]], fit)
-    doubt(
+    p_value <- min(1, length(covariates) * 2 * stats::pnorm(-max(abs(z), na.rm = TRUE)))
+    richer <- richer_censoring(part$formula, variables, fit)
+    found <- doubt(
       "censoring",
       c(
         "Censoring depends on %s in a way that the censoring model does not allow for (p = %.1g),",
-        "which biases the estimates. %s`censoring = ~%s`.%s"
+        "which biases the estimates. %s%s"
       ),
-      code(vapply(variables, variable_name, "")),
-      max(1e-16, min(1, length(covariates) * 2 * stats::pnorm(-max(abs(z), na.rm = TRUE)))),
-      if (is.null(horizon)) {
-        "Use "
-      } else {
-        sprintf("It limits follow-up, as a date of entry does. Use `horizon = %s` with ", horizon)
-      },
-      deparse1(richer_censoring(part$formula, variables, fit)),
+      code(names),
+      max(1e-16, p_value),
+      censoring_advice(richer, part, horizon),
       if (is.null(fit$models$status)) "" else " Or else `status_model` is wrong."
     )
+    with_remedy(found, if (is.null(horizon)) censoring_remedy(part, richer, names, p_value))
   }
+}
+
+# `richer` is the right side of a model that allows for more, and `horizon` an earlier one or NULL.
+censoring_advice <- function(richer, part, horizon) {
+  model <- if (length(added_terms(richer, part)) > 0) sprintf("`censoring = ~%s`", deparse1(richer))
+  if (!is.null(horizon)) {
+    text <- "It limits follow-up, as a date of entry does. Use %s."
+    sprintf(text, paste(c(sprintf("`horizon = %s`", horizon), model), collapse = " with "))
+  } else if (!is.null(model)) {
+    sprintf("Use %s.", model)
+  } else {
+    "The model has it in every form that is offered, so no change of argument is sure to help."
+  }
+}
+
+added_terms <- function(richer, part) {
+  labels <- function(right) vapply(summands(right)$parts, deparse1, "")
+  setdiff(labels(richer), labels(part$formula %||% 1))
+}
+
+censoring_remedy <- function(part, richer, variables, p_value) {
+  added <- added_terms(richer, part)
+  if (!is.null(part$default) && length(added) > 0) {
+    label <- paste(added, collapse = " + ")
+    list(
+      label = label,
+      p.value = p_value,
+      place = "censoring",
+      formula = richer,
+      variables = variables
+    )
+  }
+}
+
+# A group's weights add up to its size if it has a curve of its own, and follow-up is long enough.
+whole_curves_finding <- function(part, fit) {
+  after <- fit$final_weights / fit$problem$sampling$weight_scale
+  found <- miscounted_group(fit, after, if (part$curve == "cox") part$terms)
+  if (is.null(found)) {
+    return(NULL)
+  }
+  name <- found$grouping$name
+  stratum <- if (!is.null(name)) covariate_expressions(fit$spec, name)[[1]]
+  old <- if (!is.null(part$formula)) Filter(Negate(is.numeric), summands(part$formula)$parts)
+  others <- Filter(function(term) !identical(term, stratum), old)
+  richer <- sum_of(unique(c(others, if (!is.null(name)) call("strata", stratum)))) %||% 1
+  # Strata alone add up exactly, where a Cox model's weights need not.
+  if (length(added_terms(richer, part)) == 0) {
+    richer <- sum_of(Filter(function(term) is_call_to(term, "strata"), old)) %||% 1
+  }
+  advice <- if (any(found$cells$is_empty) || identical(richer, part$formula %||% 1)) {
+    restriction_advice(found, fit)
+  } else {
+    sprintf("Use `censoring = ~%s`.", deparse1(richer))
+  }
+  with_remedy(
+    doubt("whole groups", "%s %s", miscount_text(found, fit), advice),
+    if (!any(found$cells$is_empty) && !is.null(name)) {
+      censoring_remedy(part, richer, name, min(found$cells$p.value))
+    }
+  )
 }
 
 # Balance is a blunt test with few clusters. Under a single curve, a Cox model of

@@ -39,6 +39,45 @@ few_leavers_finding <- function(part, fit) {
   }
 }
 
+stray_visit_finding <- function(part, fit) {
+  stray <- part$stray_visits
+  if (!is.null(stray)) {
+    finding(
+      "stray visit",
+      c(
+        "Visit %s has only %s, where another has %d, yet everyone counts as due at it. If it is",
+        "mistyped, correct it. If it was not scheduled, leave it out with `subset`."
+      ),
+      listing(format(stray$labels, trim = TRUE)),
+      count_of(max(stray$rows), "row"),
+      stray$usual
+    )
+  }
+}
+
+# Whether the weighted rows stand for each group: first in its earlier responses, then in number.
+staying_findings <- function(part, fit) {
+  if (part$method == "cc") {
+    return(NULL)
+  }
+  staying <- list(
+    subject = "dropout",
+    argument = "dropout_model",
+    formula = part$formula,
+    place = c("dropout", "staying"),
+    visit = part$visit_name,
+    lost = fit$counts[["leavers"]],
+    no_chance = unique(unlist(lapply(dropout_models(fit), unbounded_terms)))
+  )
+  gaps <- list(subject = "a gap", place = c("dropout", "gaps", "propensity"))
+  after <- fit$final_weights / fit$problem$sampling$weight_scale
+  c(
+    omitted_term_finding(part$staying, staying),
+    omitted_term_finding(part$gaps$propensity, gaps)
+  ) %||%
+    whole_groups_finding(fit, after, part$staying, staying)
+}
+
 overlap_finding <- function(fit) {
   share <- max(0, unlist(lapply(fit$models, `[[`, "out_of_reach")))
   if (share > 0.01) {

@@ -6,32 +6,84 @@ short_follow_up <- c(mean_weight = 0.9, errors = 2)
 
 follow_up_finding <- function(part, fit) {
   everyone <- on_user_scale(fit$problem$sampling$weights, fit$problem)
+  time <- times_of(fit$problem)
   shortfall <- function(rows, where) {
     weights <- take(fit$final_weights, rows)
     share <- sum(weights) / sum(take(everyone, rows))
     # Only under a product-limit curve is the shortfall free of noise.
     is_short <- isTRUE(share < short_follow_up[["mean_weight"]]) ||
-      (part$curve == "km" && moves_mean(1 - share, take(times_of(fit$problem), rows), weights))
-    if (is_short) {
+      (part$curve == "km" && moves_mean(1 - share, take(time, rows), weights))
+    advice <- if (is_short) horizon_advice(part, fit)
+    if (!is.null(advice)) {
       doubt(
         "follow-up",
         c(
-          "The mean weight is %s%s, not 1: follow-up ends before all events could be seen, so the",
-          "estimates are biased. Set `horizon` to a time at which many are still followed, such as",
-          "%s.%s"
+          "Follow-up ends at %s%s, before all events could be seen. The weighted rows stand for only",
+          "%s of that sample, so the estimates are biased. %s"
         ),
-        format(share, digits = if (share < 0.99) 2 else 4),
+        format(max(take(time, rows)[take(everyone, rows) > 0]), digits = 4),
         where,
-        format(well_followed_time(fit), digits = 3),
-        if (is.null(part$strata)) "" else " Or use fewer strata."
+        percent(share),
+        advice
       )
     }
   }
   by_stratum <- function() {
-    rows <- split(seq_along(part$strata), factor(part$strata))
-    do.call(c, unname(Map(shortfall, rows, paste(" where", part$stratum_labels))))[1]
+    rows <- rows_by_stratum(part)
+    for (k in seq_along(rows)) {
+      found <- shortfall(rows[[k]], names(rows)[k])
+      if (!is.null(found)) {
+        return(found)
+      }
+    }
   }
   if (is.null(part$strata)) shortfall(NULL, "") else by_stratum()
+}
+
+rows_by_stratum <- function(part) {
+  if (!is.null(part$strata)) {
+    rows <- split(seq_along(part$strata), factor(part$strata))
+    stats::setNames(rows, paste(" where", part$stratum_labels))
+  }
+}
+
+# A horizon that many reach, and that comes before the end of each group and stratum whose last row
+# is censored. NULL if the fit's own is as early.
+earlier_horizon <- function(part, fit) {
+  time <- times_of(fit$problem)
+  is_used <- fit$problem$sampling$weights > 0
+  open_end <- function(rows) {
+    rows <- rows[is_used[rows]]
+    last <- max(-Inf, time[rows])
+    if (any(fit$final_weights[rows][time[rows] == last] == 0)) last else Inf
+  }
+  ends <- vapply(c(covariate_groups(fit), rows_by_stratum(part)), open_end, 0)
+  followed <- well_followed_time(fit)
+  # At the end of the time that is well followed, the curve has already fallen too far.
+  curve <- fit$models$censoring$curve
+  if (any(curve$time <= followed & curve$survival < well_followed[["survival"]])) {
+    followed <- max(min(time), time[is_used & time < followed])
+  }
+  horizon <- rounded_down(min(followed, 0.95 * ends + 0.05 * min(time[is_used])))
+  if (horizon < (part$horizon$time %||% Inf) && horizon > min(time[is_used])) horizon
+}
+
+# To three significant digits.
+rounded_down <- function(value) {
+  rounded <- signif(value, 3)
+  if (rounded > value) signif(rounded - 10^(floor(log10(abs(value))) - 2), 3) else rounded
+}
+
+horizon_advice <- function(part, fit) {
+  horizon <- earlier_horizon(part, fit)
+  if (!is.null(horizon)) {
+    text <- "Set `horizon` to a time at which some of each group are followed, such as %s%s."
+    sprintf(text, format(horizon), lower_level_advice(fit))
+  }
+}
+
+lower_level_advice <- function(fit) {
+  if (is_smooth(loss_of(fit))) "" else ", with a `tau` low enough to lie under that"
 }
 
 # The share of events that could not be seen would have come at the last time, or later.
@@ -56,36 +108,22 @@ late_horizon_finding <- function(part, fit) {
   most <- most_at_horizon[[if (rows < 10) "few" else "many"]]
   stands_for <- if (max(inverse) > most) mean(inverse[times_of(fit$problem) >= part$horizon$time])
   if (isTRUE(stands_for > most) && rows < 1000) {
+    horizon <- earlier_horizon(part, fit)
     doubt(
       "late horizon",
       c(
         "With only %s at the horizon, and a weight of %.0f there, chance imbalances move the",
-        "estimates. Try `horizon = %s`%s."
+        "estimates. %s"
       ),
       count_of(rows, "row"),
       stands_for,
-      format(well_followed_time(fit), digits = 3),
-      if (is.null(loss_of(fit)$horizon)) "" else ", with a `tau` low enough to lie under that"
+      if (is.null(horizon)) {
+        "No other horizon is sure to help."
+      } else {
+        sprintf("Try `horizon = %s`%s.", format(horizon), lower_level_advice(fit))
+      }
     )
   }
-}
-
-# The rows that have weight: all of them, and those at each value of each discrete covariate.
-covariate_groups <- function(fit) {
-  rows <- which(fit$problem$sampling$weights > 0)
-  values <- covariate_values(
-    fit$spec,
-    fit$data,
-    fit$kept,
-    if (length(rows) < fit$problem$rows) rows
-  )
-  of_variable <- function(x, name) {
-    numbered <- number_values(x)
-    where <- sprintf(" where %s = %s", name, as.character(numbered$labels))
-    stats::setNames(split(rows, numbered$index), where)
-  }
-  values <- Filter(function(x) is_text(x) || is_discrete(x), values)
-  c(do.call(c, unname(Map(of_variable, values, names(values)))), stats::setNames(list(rows), ""))
 }
 
 # A group may have this share of its rows outlast its last event, with nobody to stand for them.
@@ -106,19 +144,17 @@ unfinished_group_finding <- function(part, fit) {
   groups <- covariate_groups(fit)
   shares <- vapply(groups, outlasting, 0)
   if (any(shares > most_outlasting, na.rm = TRUE)) {
-    ends <- vapply(groups, function(rows) max(time[rows]), 0)
     worst <- which.max(shares)
     doubt(
       "follow-up",
       c(
         "Follow-up ends at %s%s, with about %s still free of the event. No row can stand for them,",
-        "so the estimates are biased. Set `horizon` to a time at which some of each group are",
-        "followed, such as %s."
+        "so the estimates are biased. %s"
       ),
-      format(ends[[worst]], digits = 4),
+      format(max(time[groups[[worst]]]), digits = 4),
       names(groups)[worst],
       percent(min(1, shares[[worst]])),
-      format(min(well_followed_time(fit), 0.95 * ends + 0.05 * min(time)), digits = 3)
+      horizon_advice(part, fit) %||% "No horizon mends that: leave that group out, or merge it."
     )
   }
 }

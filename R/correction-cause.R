@@ -143,13 +143,18 @@ shift_meaning.censmiss_cause <- function(part, fit) {
 }
 
 #' @export
-shift_effect.censmiss_cause <- function(part, fit, estimate) {
-  probability_gain(part, fit$models$cause, fit)
+shift_effect.censmiss_cause <- function(part, fit, estimate, cells) {
+  probability_gain(part, fit$models$cause, fit, cells)
 }
 
 #' @export
-has_unseen.censmiss_cause <- function(part, problem) {
-  has_unseen.censmiss_status(part, problem)
+unseen_rows.censmiss_cause <- function(part, problem) {
+  is.na(part$values)
+}
+
+#' @export
+reached_rows.censmiss_cause <- function(part, fit) {
+  is.na(part$values)
 }
 
 #' @export

@@ -22,6 +22,22 @@ censoring_correction <- function(read, status, censoring, frames, bandwidth) {
   new_part("censoring", c(fields, list(horizon = read$horizon)))
 }
 
+# The frames of a formula that the package made, from variables that have been read already.
+chosen_frames <- function(formula, read) {
+  suppressWarnings(censoring_frames(formula, read$input, "for_censoring(model)"))
+}
+
+#' @export
+remedied.censmiss_censoring <- function(part, remedy, problem, read) {
+  frames <- chosen_frames(new_formula(remedy$formula, read$input$scope), read)
+  fields <- modelled_curve(read, problem$corrections$status, frames)
+  part[names(fields)] <- fields
+  part$formula <- remedy$formula
+  part$default$taken_in[remedy$label] <- remedy$p.value
+  part$default$given_up <- setdiff(part$default$given_up, remedy$variables)
+  part
+}
+
 kernel_curve <- function(time, bandwidth) {
   spread <- max(stats::sd(time), 1e-100, na.rm = TRUE)
   bandwidth <- bandwidth %||% (2 * spread * length(time)^(-1 / 3))
@@ -47,14 +63,16 @@ modelled_curve <- function(read, status, frames) {
 
 #' @export
 part_notes.censmiss_censoring <- function(part, problem) {
-  if (!is.null(part$horizon$time)) {
-    sentence(
-      "%s reach the horizon of %s%s.",
-      count_of(part$horizon$rows, entering_noun(problem, "row")),
-      format(part$horizon$time, digits = 4),
-      if (is.null(part$target)) " and count as events there" else ""
-    )
-  }
+  c(
+    if (!is.null(part$horizon$time)) {
+      sentence(
+        "%s reach the horizon of %s, so all that counts of them is known.",
+        count_of(part$horizon$rows, entering_noun(problem, "row")),
+        format(part$horizon$time, digits = 4)
+      )
+    },
+    default_model_notes(part$default, "censoring", "censorings")
+  )
 }
 
 #' @export
@@ -142,9 +160,13 @@ mean_weight <- function(fit) {
   sum(fit$final_weights) / on_user_scale(sum(fit$problem$sampling$weights), fit$problem)
 }
 
+mean_weight_note <- function(mean) {
+  sprintf("The weighted rows stand for %s of the sample.", percent(mean))
+}
+
 #' @export
 part_summary.censmiss_censoring <- function(part, fit, inference) {
-  list(details = sprintf("Mean weight: %.3f.", mean_weight(fit)))
+  list(details = mean_weight_note(mean_weight(fit)))
 }
 
 #' @export
@@ -155,10 +177,11 @@ part_diagnosis.censmiss_censoring <- function(part, fit) {
 # With fewer censorings than this for each term, a Cox model can tell them apart by chance.
 chance_separation_rows <- 5
 
-# A Cox model that tells a few censorings apart by chance gives every event the weight 1.
+# A Cox model that tells a few censorings apart by chance gives every event the weight 1. A
+# default has only the terms that it can carry.
 #' @export
 revised.censmiss_censoring <- function(part, found, problem, control) {
-  if (!isTRUE(found$censoring$cox$separated)) {
+  if (!isTRUE(found$censoring$cox$separated) || !is.null(part$default)) {
     return(NULL)
   }
   terms <- length(part$terms) - 1
@@ -178,7 +201,8 @@ part_findings.censmiss_censoring <- function(part, fit) {
     follow_up_finding(part, fit) %||%
       dependent_censoring_finding(part, fit) %||%
       unfinished_group_finding(part, fit) %||%
-      late_horizon_finding(part, fit)
+      late_horizon_finding(part, fit) %||%
+      whole_curves_finding(part, fit)
   )
 }
 

@@ -7,15 +7,25 @@ dropout_correction <- function(staying, method = "cc") {
 }
 
 #' @export
-settled.censmiss_dropout <- function(part, found) {
+settled.censmiss_dropout <- function(part, found, problem) {
   report <- found$dropout
   if (!is.null(part$staying)) {
     part$staying$by_visit <- report$by_visit
+    part$staying <- with_test_results(part$staying, report$omitted, problem)
+  }
+  if (!is.null(part$gaps)) {
+    part$gaps <- settled(part$gaps, found$gaps, problem)
   }
   if (!is.null(report$pilot)) {
-    part$staying$prediction$loss <- settled(part$staying$prediction$loss, report$pilot)
+    part$staying$prediction$loss <- settled(part$staying$prediction$loss, report$pilot, problem)
   }
   part$probability <- report$probability
+  part
+}
+
+#' @export
+remedied.censmiss_dropout <- function(part, remedy, problem, read) {
+  part[[remedy$place[-1]]] <- with_term_taken_in(part[[remedy$place[-1]]], remedy)
   part
 }
 
@@ -49,6 +59,8 @@ part_assumption.censmiss_dropout <- function(part, fit) {
   c(
     if (length(dropout_models(fit)) > 0) {
       depends_only_on("dropout", c("the visit", names(part$staying$terms)))
+    } else if (is.null(part$staying) && has_unseen(part, fit$problem)) {
+      "dropout depends only on the covariates"
     },
     if (!is.null(fit$models$gaps)) depends_only_on("a gap", names(part$gaps$propensity$terms))
   )
@@ -74,7 +86,10 @@ part_notes.censmiss_dropout <- function(part, problem) {
     if (has_gaps(problem)) {
       sentence("%s missed before the last one seen.", count_of(counts[["gaps"]], "visit"))
     },
-    if (is.null(part$staying) && counts[["leavers"]] > 0) "Dropout is not corrected for."
+    if (is.null(part$staying) && counts[["leavers"]] > 0) "Dropout is not corrected for.",
+    default_model_notes(part$staying, "dropout", "leavers"),
+    default_model_notes(part$gaps$propensity, "gaps", "gaps"),
+    if (!is.null(part$bias)) "The errors allow for the imbalance that the weights leave."
   )
 }
 
@@ -189,13 +204,18 @@ shift_meaning.censmiss_dropout <- function(part, fit) {
 }
 
 #' @export
-shift_effect.censmiss_dropout <- function(part, fit, estimate) {
-  lost_rows_effect(fit, estimate)
+shift_effect.censmiss_dropout <- function(part, fit, estimate, cells) {
+  lost_rows_effect(part, fit, estimate, cells)
 }
 
 #' @export
-has_unseen.censmiss_dropout <- function(part, problem) {
-  any(!(problem$panel$stays %||% problem$panel$seen) & problem$sampling$weights > 0)
+unseen_rows.censmiss_dropout <- function(part, problem) {
+  !(problem$panel$stays %||% problem$panel$seen)
+}
+
+#' @export
+reached_rows.censmiss_dropout <- function(part, fit) {
+  fit$problem$panel$seen
 }
 
 #' @export
@@ -217,7 +237,9 @@ part_findings.censmiss_dropout <- function(part, fit) {
     overlap_finding(fit),
     heavy_visit_finding(fit),
     instrument_finding(fit),
-    overidentification_finding(part, fit)
+    stray_visit_finding(part, fit) %||%
+      overidentification_finding(part, fit) %||%
+      staying_findings(part, fit)
   )
 }
 

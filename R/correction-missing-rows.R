@@ -37,7 +37,15 @@ part_notes.censmiss_missing_rows <- function(part, problem) {
   }
   share <- sprintf("%.2f%%", 100 * incomplete / counts[["rows"]])
   c(
-    sentence("%s, of which %d (%s) lack %s.", rows, incomplete, share, code(part$incomplete_names)),
+    sentence(
+      "%s, of which %d (%s) lack %s%s.",
+      rows,
+      incomplete,
+      share,
+      if (length(part$incomplete_names) > 1) "at least one of " else "",
+      code(part$incomplete_names)
+    ),
+    default_model_notes(part$propensity, "missingness", "incomplete rows"),
     if (part$propensity$kind == "none") "Incomplete rows are left out."
   )
 }
@@ -70,14 +78,44 @@ balance_weights.censmiss_missing_rows <- function(part, fit) {
 
 #' @export
 part_findings.censmiss_missing_rows <- function(part, fit) {
-  probability <- if (part$propensity$kind == "logistic") seen_probability(part, fit)
-  if (!is.null(probability)) {
-    gross_imbalance_finding(
-      part$covariates,
-      fit$problem$sampling$weights,
-      part$complete / probability
-    )
+  probability <- if (part$propensity$kind %in% c("logistic", "kernel")) seen_probability(part, fit)
+  if (is.null(probability)) {
+    return(NULL)
   }
+  c(
+    if (part$propensity$kind == "logistic") propensity_findings(part, fit),
+    partly_seen_finding(part, fit)
+  )
+}
+
+propensity_findings <- function(part, fit) {
+  setting <- list(
+    subject = sprintf("whether a %s is complete", propensity_unit(part$propensity)),
+    argument = "missing_model",
+    formula = part$propensity$formula,
+    place = c(part$kind, "propensity"),
+    lost = correction_counts(part, fit$problem)[["incomplete"]],
+    no_chance = unbounded_terms(fit$models$missing)
+  )
+  after <- absorbed(part, fit)$problem$sampling$weights
+  omitted_term_finding(part$propensity, setting) %||%
+    c(
+      gross_imbalance_finding(part, fit, setting),
+      whole_groups_finding(fit, after, part$propensity, setting)
+    )
+}
+
+#' @export
+settled.censmiss_missing_rows <- function(part, found, problem) {
+  part$propensity <- with_test_results(part$propensity, found$missing_rows$omitted, problem)
+  part$simpler <- NULL
+  part
+}
+
+#' @export
+remedied.censmiss_missing_rows <- function(part, remedy, problem, read) {
+  part$propensity <- with_term_taken_in(part$propensity, remedy)
+  part
 }
 
 #' @export
@@ -100,28 +138,29 @@ lost_rows_meaning <- function(fit) {
   if (isTRUE(loss_of(fit)$is_binary)) "Lost rows' log odds" else shifted_errors
 }
 
-# The mean by which the weights of a shifted `estimate` raise the lost rows' responses.
-lost_rows_effect <- function(fit, estimate) {
-  residuals <- take(unname(residuals(fit)), fit$kept)
-  gain <- estimate$weights - fit$final_weights / fit$problem$sampling$weight_scale
-  sum(gain * residuals, na.rm = TRUE) / (estimate$lost_weight %||% 1)
-}
-
 #' @export
 shift_meaning.censmiss_missing_rows <- function(part, fit) {
   lost_rows_meaning(fit)
 }
 
 #' @export
-shift_effect.censmiss_missing_rows <- function(part, fit, estimate) {
-  lost_rows_effect(fit, estimate)
+shift_effect.censmiss_missing_rows <- function(part, fit, estimate, cells) {
+  lost_rows_effect(part, fit, estimate, cells)
 }
 
 #' @export
 part_assumption.censmiss_missing_rows <- function(part, fit) {
-  if (!is.null(fit$models$missing)) {
-    subject <- sprintf("whether a %s lacks a value", propensity_unit(part$propensity))
-    depends_only_on(subject, names(part$propensity$terms))
+  if (!has_unseen(part, fit$problem)) {
+    return(NULL)
+  }
+  subject <- sprintf("whether a %s lacks a value", propensity_unit(part$propensity))
+  propensity <- part$propensity
+  if (!part$is_inverse || propensity$kind == "none") {
+    paste(subject, "does not depend on the response, given the covariates")
+  } else if (propensity$kind == "known") {
+    "the probabilities in `propensity` are right"
+  } else {
+    depends_only_on(subject, c(names(propensity$terms), propensity$matched))
   }
 }
 
@@ -136,20 +175,21 @@ absorbed.censmiss_missing_rows <- function(part, fit) {
 # A default model that tells a few rows apart by chance would give the rest no weight of theirs.
 #' @export
 revised.censmiss_missing_rows <- function(part, found, problem, control) {
-  if (!isTRUE(part$may_simplify) || !isTRUE(found$missing_rows$binary$is_exact)) {
-    return(NULL)
-  }
-  counts <- correction_counts(part, problem)
-  sizes <- c(counts[["incomplete"]], counts[["rows"]] - counts[["incomplete"]])
-  if (min(sizes) < chance_separation_rows * (length(part$propensity$terms) - 1)) {
-    part$propensity$terms <- part$propensity$terms[1]
-    part
+  if (!is.null(part$simpler) && isTRUE(found$missing_rows$binary$is_exact)) {
+    part$propensity[names(part$simpler)] <- part$simpler
+    part$propensity <- with_omitted_columns(part$propensity)
+    replace(part, "simpler", NULL)
   }
 }
 
 #' @export
-has_unseen.censmiss_missing_rows <- function(part, problem) {
-  any(!part$complete & problem$sampling$weights > 0)
+unseen_rows.censmiss_missing_rows <- function(part, problem) {
+  !part$complete
+}
+
+#' @export
+reached_rows.censmiss_missing_rows <- function(part, fit) {
+  part$complete
 }
 
 #' @export

@@ -180,21 +180,26 @@ shift_meaning.censmiss_status <- function(part, fit) {
 }
 
 #' @export
-shift_effect.censmiss_status <- function(part, fit, estimate) {
-  probability_gain(part, fit$models$status, fit)
+shift_effect.censmiss_status <- function(part, fit, estimate, cells) {
+  probability_gain(part, fit$models$status, fit, cells)
 }
 
 # How far a shifted part raises the mean probability of its unknown values.
-probability_gain <- function(part, model, fit) {
+probability_gain <- function(part, model, fit, cells) {
   rows <- which(is.na(part$values) & (part$among %||% TRUE))
   probability <- model$probability[rows] %||% rep(NA_real_, length(rows))
   gain <- stats::plogis(stats::qlogis(probability) + part$shift) - probability
-  stats::weighted.mean(gain, fit$problem$sampling$weights[rows])
+  stats::weighted.mean(gain, fit$problem$sampling$weights[rows] * cells$bearing[cells$index[rows]])
 }
 
 #' @export
-has_unseen.censmiss_status <- function(part, problem) {
-  anyNA(part$values) && anyNA(part$values[problem$sampling$weights > 0])
+unseen_rows.censmiss_status <- function(part, problem) {
+  is.na(part$values)
+}
+
+#' @export
+reached_rows.censmiss_status <- function(part, fit) {
+  is.na(part$values)
 }
 
 #' @export

@@ -98,27 +98,29 @@ calibration_of <- function(outcomes, fit) {
   do.call(rbind, lapply(names(outcomes), of_model))
 }
 
-balance_finding <- function(balance, effective_size) {
-  is_off <- which(abs(balance$after) > 0.1 + 3 / sqrt(effective_size))
-  if (length(is_off) > 0) {
-    doubt(
-      "balance",
-      c(
-        "After weighting, the seen rows still differ from the whole sample in %s. Add these, or",
-        "functions of them, to the model behind the weights."
-      ),
-      code(balance$variable[is_off])
-    )
-  }
+# `differences` are those of means after weighting, in standard deviations.
+is_unbalanced <- function(differences, effective_size) {
+  (abs(differences) > 0.1 + 3 / sqrt(effective_size)) %in% TRUE
 }
 
-# The same check in one pass over each variable, which is cheap enough for every fit.
-gross_imbalance_finding <- function(variables, case_weights, factors) {
-  weights <- case_weights * factors
-  excess <- weights / sum(weights) - case_weights / sum(case_weights)
-  variables <- varying_columns(variables)
-  after <- column_products(variables, excess) / vapply(variables, rough_spread, 0)
-  balance_finding(list(variable = names(variables), after = after), effective_size(weights))
+balance_finding <- function(variables, advice) {
+  text <- "After weighting, the seen rows still differ from the whole sample in %s. %s"
+  doubt("balance", text, code(variables), advice)
+}
+
+# For the last correction. A model for complete rows has been checked with the fit, in more depth.
+balance_table_finding <- function(balance, fit) {
+  off <- balance$variable[is_unbalanced(balance$after, attr(balance, "effective_size"))]
+  if (length(off) == 0) {
+    return(NULL)
+  }
+  lacking <- setdiff(off, unlist(lapply(fit$models, `[[`, "terms")))
+  advice <- if (length(lacking) > 0) {
+    sprintf("The models behind the weights lack %s: add what it is made from.", code(lacking))
+  } else {
+    "The models behind the weights have these, so no added term is sure to help."
+  }
+  balance_finding(off, advice)
 }
 
 calibration_finding <- function(calibration) {

@@ -42,7 +42,7 @@ diagnose <- function(fit) {
   )
   findings <- c(
     do.call(c, lapply(own, `[[`, "findings")),
-    balance_finding(diagnosis$balance, attr(diagnosis$balance, "effective_size")),
+    balance_table_finding(diagnosis$balance, first),
     calibration_finding(diagnosis$calibration),
     influence_finding(diagnosis$influential, nrow(influence))
   )
@@ -81,7 +81,7 @@ print.censmiss_diagnosis <- function(x, digits = 3, ...) {
       sprintf("Smallest probabilities: %s.", by_name(x$smallest_probabilities))
     },
     if (!is.null(x$mean_weight)) {
-      sprintf("Mean weight: %.3f (near 1 if follow-up is long enough).", x$mean_weight)
+      paste(mean_weight_note(x$mean_weight), "That is near 100% if follow-up is long enough.")
     },
     if (!is.null(x$instrument_strength)) {
       sprintf("Instrument strength (F): %s.", toString(signif(x$instrument_strength, digits)))

@@ -84,7 +84,8 @@ elwqr_mnar <- function(
     logistic_propensity(terms("missing_model"), link)
   }
   rows <- if (method %in% c("ipw", "elw_mar")) {
-    missing_rows_correction(read, propensity, propensity$terms)
+    tested <- tested_propensity(propensity, missing_model, read)
+    missing_rows_correction(read, tested, propensity$terms)
   } else {
     # Where missingness is taken not to depend on the response, neither does a shift's probability.
     covariates <- side_columns(side_frame(NULL), read$always_seen, read$rows)

@@ -1,5 +1,5 @@
-# A fit whose parts the user chose says what it estimates and assumes. The five named estimators
-# have a `method` instead, and their help pages say that.
+# Every fit says what it assumes. One whose parts the user chose also says what it estimates: the
+# five named estimators have a `method` instead.
 
 is_preset <- function(fit) {
   !is.null(fit$method)
@@ -8,7 +8,7 @@ is_preset <- function(fit) {
 explanation <- function(fit) {
   assumptions <- ask_parts(fit, part_assumption)
   c(
-    meaning_of(fit),
+    if (!is_preset(fit)) meaning_of(fit),
     if (length(assumptions) > 0) sentence("Assumed: %s.", paste(assumptions, collapse = "; "))
   )
 }
@@ -58,7 +58,7 @@ depends_only_on <- function(subject, terms) {
 own_words <- c(
   "`censoring = ([^`]*)`" = "`for_censoring(model = \\1)`",
   " in `censoring`" = " for censoring",
-  "`dropout_model = ([^`]*)`" = "`for_dropout(model = \\1)`",
+  "`(dropout|missing)_model = ([^`]*)`" = "`for_\\1(model = \\2)`",
   "`(dropout|missing)_model`" = "`for_\\1(model)`",
   "`seen_model`" = "`missing_model`",
   "`method = \"ls\"`|`er_censmar\\(\\)`" = "`loss_expectile()`",

@@ -16,6 +16,17 @@ remark <- function(check, template, ...) {
   finding(check, template, ..., signal = "message")
 }
 
+# A default model follows its own advice. `remedy` says how: it has the `label` of the term to take
+# in, its `p.value`, and the `place` of the model among the problem's corrections.
+with_remedy <- function(found, remedy) {
+  found[[1]]$remedy <- remedy
+  found
+}
+
+first_remedy <- function(findings) {
+  Find(Negate(is.null), lapply(findings, `[[`, "remedy"))
+}
+
 # Checks are significant at this level, shared out among their variables. That keeps false alarms
 # under 2% where small samples make a test too eager.
 check_level <- 0.005

@@ -24,25 +24,53 @@ current_fit <- function(fit) {
 # Runs a problem, and makes the fit. `read` has the `input`, `rows`, `mean` and `response` that are
 # behind it.
 fit_problem <- function(problem, read, method) {
-  fit <- with_memory_error({
-    run <- function(problem) {
-      names <- read$mean$spec$names
-      is_joint <- keeps_joint_covariance(problem, length(names))
-      run_core(problem, read$input$control, "fit", is_joint = is_joint, coefficient_names = names)
-    }
-    problem$losses <- lapply(problem$losses, prepared, problem, read$input$control)
-    result <- run(problem)
-    revision <- revised_problem(problem, result, read$input$control)
-    if (!is.null(revision)) {
-      problem <- revision
-      result <- run(problem)
-    }
-    problem <- settled_problem(problem, result)
-    result <- with_refitted_replicates(result, problem, read$mean$spec, read$input$control)
-    new_fit(problem, result, read, method)
-  })
+  fit <- with_memory_error(adapted_fit(problem, read, method))
   signal_findings(fit$findings)
   packed(fit)
+}
+
+# The fit, once its default models have taken in all that their checks call for.
+adapted_fit <- function(problem, read, method) {
+  fit <- NULL
+  repeat {
+    # A model that cannot be fitted with the term stays as it was, and its finding stands.
+    found <- if (is.null(fit)) {
+      revised_fit(problem, read, method)
+    } else {
+      tryCatch(revised_fit(problem, read, method), censmiss_identification_error = function(e) NULL)
+    }
+    fit <- found$fit %||% fit
+    remedy <- first_remedy(fit$findings)
+    if (is.null(remedy) || is.null(found)) {
+      fit$findings <- lapply(fit$findings, function(own) own[names(own) != "remedy"])
+      return(fit)
+    }
+    problem$corrections <- found$corrections
+    part <- problem$corrections[[remedy$place[1]]]
+    problem$corrections[[part$kind]] <- remedied(part, remedy, problem, read)
+  }
+}
+
+# The `fit`, once each part that a first run showed to be unsuited is put right, and its
+# `corrections` before the data's choices were settled in them.
+revised_fit <- function(problem, read, method) {
+  control <- read$input$control
+  run <- function(problem) {
+    names <- read$mean$spec$names
+    is_joint <- keeps_joint_covariance(problem, length(names))
+    run_core(problem, control, "fit", is_joint = is_joint, coefficient_names = names)
+  }
+  problem$losses <- lapply(problem$losses, prepared, problem, control)
+  result <- run(problem)
+  revision <- revised_problem(problem, result, control)
+  if (!is.null(revision)) {
+    problem <- revision
+    result <- run(problem)
+  }
+  corrections <- problem$corrections
+  problem <- settled_problem(problem, result, read)
+  result <- with_refitted_replicates(result, problem, read$mean$spec, control)
+  list(fit = new_fit(problem, result, read, method), corrections = corrections)
 }
 
 new_fit <- function(problem, result, read, method) {
@@ -87,7 +115,7 @@ new_fit <- function(problem, result, read, method) {
     fit,
     Map(solution, checked_estimates(result, spec, problem), problem$losses)
   )
-  fit$notes <- c(if (!is_preset(fit)) explanation(fit), fit$notes)
+  fit$notes <- c(explanation(fit), fit$notes)
   fit$findings <- fit_findings(fit)
   fit
 }
@@ -149,7 +177,7 @@ stacked_estimates <- function(result, spec, problem) {
   coefficients <- lapply(estimates, `[[`, "coefficients")
   found <- named_estimates(
     unlist(coefficients),
-    result$covariance,
+    with_squared_bias(result$covariance, problem),
     unlist(names, use.names = FALSE),
     unlist(lapply(estimates, is_undetermined))
   )

@@ -12,11 +12,15 @@
 #' The mean gives differences, `poisson()` ratios and `binomial()` odds ratios.
 #'
 #' @section The default model:
-#' Each covariate with at most five values gets strata, the simplest first, while every stratum
-#' keeps five rows at the horizon for each such covariate. With no horizon, the rows among the last
-#' fifth of the times count. The other covariates are the terms of a Cox model, if there are ten
-#' censorings for each. The printout says what was chosen, and the fit warns if the weights leave a
-#' covariate out of balance.
+#' A model with a coefficient for each group and nothing else gets a curve for each group, and so
+#' gives the Kaplan-Meier or Aalen-Johansen estimates. Otherwise each covariate with at most five
+#' values gets strata, the simplest first, while every stratum keeps five rows at the horizon for
+#' each such covariate. With no horizon, the rows among the last fifth of the times count.
+#'
+#' The other covariates are the terms of a Cox model, which has room for a column for every ten
+#' censorings. The widest are given up first, and those with at most five values never are: they get
+#' strata if each stratum ends with an event or at the horizon. If the weights then leave a covariate
+#' out of balance, the model takes it in. The printout says what was chosen.
 #'
 #' @section Competing risks:
 #' An event of any cause ends follow-up, so the status says whether there was one, and `cause` which
@@ -134,13 +138,10 @@ timed_frames <- function(input, response, choice) {
 with_censoring <- function(read, timed, choice) {
   read$frames <- timed$frames
   read$sampling <- without_unknown(read, choice$method)
-  if (is.null(choice$model)) {
-    choice$model <- default_censoring(read, choice$horizon)
-    timed$curve <- suppressWarnings(censoring_frames(
-      choice$model,
-      read$input,
-      "for_censoring(model)"
-    ))
+  default <- if (is.null(choice$model)) default_censoring(read, choice$horizon)
+  if (!is.null(default)) {
+    choice$model <- default$formula
+    timed$curve <- chosen_frames(choice$model, read)
   }
   uncut <- read$response
   read <- cut_at_horizon(read, choice$horizon)
@@ -148,6 +149,7 @@ with_censoring <- function(read, timed, choice) {
   status$missing_name <- "seen"
   censoring <- censoring_correction(read, status, choice$model, timed$curve, NULL)
   censoring$wants_horizon <- TRUE
+  censoring$default <- default[c("given_up", "compared")]
   parts <- list(status, censoring)
   if (choice$outcome != "time") {
     outcome <- outcome_at_horizon(read, uncut, choice)
@@ -155,38 +157,4 @@ with_censoring <- function(read, timed, choice) {
     read[c("response", "causes", "has_response")] <- outcome[c("response", "causes", "is_known")]
   }
   replace(read, "corrections", list(c(read$corrections, parts)))
-}
-
-# Each stratum must keep this many rows at the horizon, for each variable that makes the strata.
-fewest_at_horizon <- 5
-censorings_per_term <- 10
-
-# Strata for the discrete covariates and Cox terms for the rest, as far as the data carry them.
-default_censoring <- function(read, horizon) {
-  rows <- which(is_usable(read))
-  time <- read$response$values[rows]
-  is_late <- time >= (horizon %||% stats::quantile(time, 0.8))
-  exprs <- covariate_expressions(read$mean$spec)
-  names(exprs) <- vapply(exprs, variable_name, "")
-  values <- covariate_values(read$mean$spec, read$mean$data, read$rows$kept, rows)
-  sizes <- vapply(Filter(is_discrete, values), function(x) length(unique(x)), 0)
-  strata <- character()
-  for (name in names(sizes)[order(sizes, as.character(names(sizes)), method = "radix")]) {
-    stratum <- cross_classify(values[c(strata, name)], length(rows))$index + 1L
-    if (min(tabulate(stratum[is_late], max(stratum))) >= fewest_at_horizon * (length(strata) + 1)) {
-      strata <- c(strata, name)
-    }
-  }
-  rest <- setdiff(names(values), strata)
-  width <- sum(vapply(
-    values[rest],
-    function(x) if (is_text(x)) length(unique(x)) - 1 else NCOL(x),
-    0
-  ))
-  is_censored <- read$response$status[rows] %in% 0 & time < (horizon %||% Inf)
-  terms <- c(
-    if (sum(is_censored) >= censorings_per_term * width) lapply(exprs[rest], bracketed),
-    lapply(exprs[strata], function(expr) call("strata", expr))
-  )
-  new_formula(sum_of(unname(terms)) %||% 1, read$input$scope)
 }

@@ -69,12 +69,28 @@ for_dropout <- function(
 with_dropout <- function(read, choice, kinks, name) {
   is_corrected <- choice$method != "cc"
   staying <- if (is_corrected && length(read$schedule$leaves) > 0) {
-    c(staying_model(read, choice, kinks, name), choice[c("link", "by_visit")])
+    c(
+      staying_model(read, choice, kinks, name),
+      choice[c("link", "by_visit")],
+      adapts = isTRUE(choice$adapts)
+    )
   }
   gaps <- if (is_corrected) gap_model(read, choice$link)
-  part <- c_part(
-    dropout_correction(staying, choice$method),
-    list(gaps = gaps, formula = choice$model[[2]], has_until = !is.null(choice$until))
+  groupings <- if (!is.null(staying) || !is.null(gaps)) groupings_of_read(read)
+  if (!is.null(staying) && is.null(staying$instruments)) {
+    staying <- with_staying_tests(staying, groupings, read)
+  }
+  if (!is.null(gaps)) {
+    gaps$propensity$adapts <- TRUE
+    gaps$propensity <- with_omitted_tests(gaps$propensity, groupings, gap_history(read)[1])
+  }
+  more <- list(
+    gaps = gaps,
+    formula = choice$model[[2]],
+    has_until = !is.null(choice$until),
+    visit_name = if (!is.null(choice$visit)) deparse1(choice$visit[[2]], backtick = TRUE),
+    stray_visits = read$stray_visits
   )
+  part <- c_part(dropout_correction(staying, choice$method), more)
   c(read, list(corrections = list(part)))
 }

@@ -31,15 +31,41 @@ chosen_missing_rows <- function(choice, read) {
   if (all(read$complete)) {
     return(missing_rows_correction(read, no_propensity, read$always_seen))
   }
-  defaults <- c(read$always_seen, seen_response_columns(read$response))
-  terms <- side_columns(read$frames[[1]], defaults, read$rows)
-  chosen_weighting(choice, read, logistic_propensity(terms, choice$link))
+  response <- seen_response_columns(read$response)
+  terms <- side_columns(read$frames[[1]], c(read$always_seen, response), read$rows)
+  chosen_weighting(choice, read, logistic_propensity(terms, choice$link), response)
 }
 
-chosen_weighting <- function(choice, read, propensity) {
-  part <- missing_rows_correction(read, propensity, propensity$terms)
-  part$may_simplify <- is.null(choice$model)
+# `response` has the default terms that are made from the response.
+chosen_weighting <- function(choice, read, propensity, response) {
+  propensity$adapts <- has_default_terms(choice$model)
+  part <- missing_rows_correction(
+    read,
+    tested_propensity(propensity, choice$model, read),
+    propensity$terms
+  )
+  part$simpler <- if (is.null(choice$model)) carried_propensity(part, names(response), read)
   part
+}
+
+# The `terms` that the rarer of complete and incomplete rows can carry, with those `given_up`, or
+# NULL if they carry all. The response's have first claim on the room that the groups leave.
+carried_propensity <- function(part, of_response, read) {
+  counts <- correction_counts(part, NULL)
+  rarer <- min(counts[["incomplete"]], counts[["rows"]] - counts[["incomplete"]])
+  room <- rarer %/% losses_per_column
+  terms <- part$propensity$terms
+  if (length(terms) - 1 <= room) {
+    return(NULL)
+  }
+  kept <- utils::head(of_response, room)
+  covariates <- terms[!names(terms) %in% c("(Intercept)", of_response)]
+  sources <- covariates_in_columns(read$mean$spec, names(covariates))
+  carried <- carried_columns(covariates, sources, read$mean$data, room - length(kept))
+  list(
+    terms = c(terms[1], carried$columns, terms[kept]),
+    given_up = c(carried$given_up, setdiff(of_response, kept))
+  )
 }
 
 # What is always seen of a response. That a status is unknown is itself seen.
@@ -68,12 +94,12 @@ chosen_missing_subjects <- function(choice, read) {
   }
   covariates <- lapply(read$mean$columns, `[`, panel$starts[panel$subject])
   response <- first_values(read$input_response)
-  defaults <- c(
-    Filter(function(x) !anyNA(x) && has_more_values(x, 1), covariates),
+  response <- c(
     stats::setNames(list(na_to_zero(response)), paste("first", read$response$name)),
     if (anyNA(response)) list("(never seen)" = as.double(is.na(response)))
   )
+  defaults <- c(Filter(function(x) !anyNA(x) && has_more_values(x, 1), covariates), response)
   terms <- side_columns(frame, defaults, read$rows["count"])
   fitted <- tabulate(panel$starts, read$rows$count) > 0
-  chosen_weighting(choice, read, logistic_propensity(terms, choice$link, fitted))
+  chosen_weighting(choice, read, logistic_propensity(terms, choice$link, fitted), response)
 }

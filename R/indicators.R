@@ -44,7 +44,7 @@ column_products <- function(columns, values) {
     }
     if (!identical(x$codes, codes)) {
       codes <<- x$codes
-      sums <<- vapply(split(values, codes), sum, 0)
+      sums <<- cell_sums(values, codes, nlevels(codes))
     }
     sums[[x$level]]
   }

@@ -4,7 +4,11 @@
 lagged_columns <- function(formula, name, defaults, read) {
   previous <- previous_rows(read$schedule)
   input <- read$laid
-  input$scope <- list2env(list(prev = function(x) take(x, previous)), parent = input$scope)
+  prev <- function(x) {
+    is_nested <- count_calls(substitute(x), "prev") > 0 && is_plain_number(x)
+    if (is_nested) mean_filled(x[previous]) else take(x, previous)
+  }
+  input$scope <- list2env(list(prev = prev), parent = input$scope)
   frame <- side_frame(formula, input, name, may_be_empty = TRUE)
   own <- NULL
   if (!is.null(frame$terms)) {
@@ -19,6 +23,11 @@ lagged_columns <- function(formula, name, defaults, read) {
   join_columns(if (frame$with_defaults) defaults, own)
 }
 
+# Two visits back, a subject may not yet have entered, or may have missed that visit.
+mean_filled <- function(x) {
+  replace(x, is.na(x), mean(x, na.rm = TRUE))
+}
+
 lagged <- function(columns, panel) {
   previous <- if (length(columns) > 0) previous_rows(panel)
   values <- lapply(columns, function(x) replace(x[previous], panel$starts, 0))
@@ -31,6 +40,7 @@ is_known_at <- function(columns, rows) {
 
 # Each column as it is known on these unseen rows: itself if they have it, else its previous value.
 known_for_leavers <- function(columns, panel, unseen) {
+  columns <- columns %||% list()
   unknown <- !is_known_at(columns, unseen)
   earlier <- lagged(columns[unknown], panel)
   columns[unknown] <- earlier
@@ -49,13 +59,29 @@ check_known <- function(columns, rows, name, whose, advice) {
 # third of samples, and gains nothing in the rest.
 fewest_leavers <- 10
 
-# The covariates join the default model if there are this many leavers for each.
-leavers_per_covariate <- 5
+# A slope on the previous response that differs between the arms of a trial biases their difference,
+# long before a test can be sure of it. So a default takes it in at this level.
+own_slope_level <- 0.2
+
+with_staying_tests <- function(staying, groupings, read) {
+  panel <- read$schedule
+  previous <- previous_rows(panel)
+  before <- read$response$values[previous]
+  history <- list(na_to_zero(before), if (length(panel$labels) > 2) mean_filled(before[previous]))
+  names(history) <- sprintf(c("prev(%s)", "prev(prev(%s))"), read$response$name)
+  history <- Filter(function(x) !is.null(x) && !anyNA(x), history)
+  is_carried <- count_leavers(read) >= fewest_leavers
+  with_omitted_tests(staying, groupings, history, if (is_carried) own_slope_level else check_level)
+}
+
+count_leavers <- function(read) {
+  sum(read$sampling$weights[read$schedule$leaves] > 0)
+}
 
 # `choice` has the `method`, `model` and `instruments`. `name` is the argument that gave the model.
 staying_model <- function(read, choice, kinks, name) {
   panel <- read$schedule
-  leavers <- sum(read$sampling$weights[panel$leaves] > 0)
+  leavers <- count_leavers(read)
   is_default <- is.null(choice$model) && is.null(choice$instruments)
   is_ignorable <- choice$method == "mar" || (is_default && leavers < fewest_leavers)
   # Dropout follows a visit that was seen.
@@ -67,15 +93,13 @@ staying_model <- function(read, choice, kinks, name) {
   known <- known_for_leavers(read$mean$columns, panel, unseen)
   response <- response_column(read$response, read$response$values)
   kink <- read$mean$spec$kink
-  covariates <- if (!is.null(kink)) {
-    known[kink]
-  } else if (is_ignorable) {
-    known_for_leavers(own_covariates(read, leavers / leavers_per_covariate), panel, unseen)
-  }
+  own <- if (is.null(kink) && is_ignorable) own_covariates(read, leavers / losses_per_column)
+  covariates <- if (is.null(kink)) known_for_leavers(own$columns, panel, unseen) else known[kink]
   defaults <- c(if (is_ignorable) lagged(response, panel) else response, covariates)
   terms <- lagged_columns(choice$model, name, defaults, read)
   check_known(terms, seen, name, "seen rows", "Fill it in, or leave it out.")
   staying <- list(terms = lapply(terms, function(x) na_to_zero(from_return(x, gaps, panel))))
+  staying$given_up <- if (has_default_terms(choice$model)) own$given_up
   if (is_ignorable) {
     check_known(terms, at_risk, name, "leavers", "Use `prev()` of it, or `method = \"mnar\"`.")
     return(staying)
@@ -87,7 +111,7 @@ staying_model <- function(read, choice, kinks, name) {
   given <- lagged_columns(choice$instruments, "instruments", defaults, read)
   check_known(given, at_risk, "instruments", "subjects at risk", "Use `prev()` of it.")
   staying$instruments <- lapply(join_columns(terms[is_known_at(terms, unseen)], given), na_to_zero)
-  if (is_linear && (is.null(choice$instruments) || "." %in% all.vars(choice$instruments))) {
+  if (is_linear && has_default_terms(choice$instruments)) {
     design <- list(
       columns = known,
       offset = known_for_leavers(read$mean["offset"], panel, unseen)[[1]]
@@ -106,34 +130,31 @@ from_return <- function(x, gaps, panel) {
   if (is.null(seen)) x else replace(as.double(x), gaps, x[seen[findInterval(gaps, seen) + 1]])
 }
 
-# The columns of the covariates' main effects, whether or not the formula has those.
+# The columns of the covariates' main effects, whether or not the formula has those, in a list for
+# each covariate.
 main_effects <- function(read) {
-  terms <- read$mean$spec$terms
-  factors <- attr(terms, "factors") > 0
-  if (length(factors) == 0) {
-    return(read$mean$columns)
-  }
-  is_main <- attr(terms, "order") == 1
-  lacks_main <- rowSums(factors) > 0 & rowSums(factors[, is_main, drop = FALSE]) == 0
-  others <- sum_of(lapply(as.list(attr(terms, "variables"))[-1][lacks_main], bracketed))
-  c(
-    read$mean$columns[c(FALSE, is_main)[read$mean$spec$assign + 1]],
-    if (!is.null(others)) {
-      lagged_columns(new_formula(others, read$laid$scope), "formula", NULL, read)
+  spec <- read$mean$spec
+  exprs <- covariate_expressions(spec)
+  sources <- covariates_in_columns(spec, names(read$mean$columns))
+  of_covariate <- function(name) {
+    own <- read$mean$columns[vapply(sources, identical, NA, name)]
+    if (length(own) > 0 || is.null(spec$terms)) {
+      return(own)
     }
-  )
+    lagged_columns(new_formula(bracketed(exprs[[name]]), read$laid$scope), "formula", NULL, read)
+  }
+  effects <- lapply(stats::setNames(nm = names(exprs)), of_covariate)
+  # Those that the formula has come first.
+  effects[order(match(names(effects), sources))]
 }
 
-# Those that the visit does not fix, or none if they are over the `most`.
-own_covariates <- function(read, most) {
+# As `carried_columns()`, for the main effects that the visit does not fix.
+own_covariates <- function(read, room) {
   rows <- which(read$schedule$seen)
-  visit <- read$schedule$visit[rows]
-  example <- rows[match(visit, visit)]
-  is_fixed <- function(x) {
-    holds_on_all(function(some) all(x[rows[some]] == x[example[some]], na.rm = TRUE), length(rows))
-  }
-  own <- Filter(Negate(is_fixed), main_effects(read))
-  if (length(own) <= most) own else list()
+  is_fixed <- function(x) is_constant_within(x, read$schedule$visit, rows)
+  effects <- lapply(main_effects(read), function(columns) Filter(Negate(is_fixed), columns))
+  sources <- as.list(rep(names(effects), lengths(effects)))
+  carried_columns(do.call(c, unname(effects)), sources, read$mean$data, room)
 }
 
 # The instrument needs only a rough fit, so its choice of kinks may stop early.

@@ -2,6 +2,7 @@
 
 # `shape` has any `start` and `kink`, and `layout` is as for `lay_panel()`.
 read_panel <- function(input, response, shape, layout) {
+  input <- with_one_value_per_visit(input, layout$visit)
   frame <- mean_frame(input, shape$start)
   read <- lay_panel(input, response, frame, layout)
   schedule <- read$schedule

@@ -154,6 +154,7 @@ lay_panel <- function(input, response, frame, layout) {
     laid = replace(input, c("subset", "data"), list(NULL, laid)),
     response = on_schedule,
     input_response = response$values,
+    stray_visits = if (layout$schedule == "common" && !is.null(visit)) stray_visits(panel),
     complete = complete,
     incomplete_names = names(unknown),
     data = data,

@@ -4,6 +4,10 @@
 read_visits <- function(formula, input) {
   visit <- read_labels(formula, input)
   labels <- visit$labels
+  if (is.double(labels)) {
+    merged <- number_values(without_rounding_errors(labels))
+    return(list(name = visit$name, index = merged$index[visit$index], labels = merged$labels))
+  }
   if (is.null(visit) || !is_text(labels) || is.ordered(labels)) {
     return(visit)
   }
@@ -21,6 +25,52 @@ read_visits <- function(formula, input) {
     index = match(numbers, sort(numbers))[visit$index],
     labels = sort(numbers)
   )
+}
+
+# Visits closer than this share of their range differ only by rounding, as 3 / 10 and 3 * 0.1 do.
+same_visit_share <- 1e-7
+
+rounding_of_visits <- function(visits) {
+  same_visit_share * diff(range(as.double(visits)))
+}
+
+# Sorted visits, of which each that differs from the one before only by rounding takes its value.
+without_rounding_errors <- function(visits) {
+  is_new <- c(TRUE, diff(as.double(visits)) > rounding_of_visits(visits))
+  visits[is_new][cumsum(is_new)]
+}
+
+# The column of visits may be a covariate too, and must then be the same for all at one visit.
+with_one_value_per_visit <- function(input, formula) {
+  name <- if (is.symbol(formula[[2]])) as.character(formula[[2]])
+  visits <- if (!is.null(name)) input$data[[name]]
+  if (is.double(visits) && is.null(dim(visits))) {
+    labels <- sort(unique(visits))
+    merged <- if (length(labels) > 1 && all(is.finite(labels))) without_rounding_errors(labels)
+    if (anyDuplicated(merged)) {
+      input$data[[name]] <- merged[match(visits, labels)]
+    }
+  }
+  input
+}
+
+# A visit with under this share of the rows of a later one, or of the one before, is a stray.
+stray_share <- 0.2
+
+# The `labels` of visits that look mistyped or unscheduled, their `rows`, and the `usual` number.
+stray_visits <- function(panel) {
+  rows <- tabulate(panel$visit[!is.na(panel$source)], length(panel$labels))
+  later <- c(rev(cummax(rev(rows)))[-1], 0)
+  usual <- numeric(length(rows))
+  before <- 0
+  for (visit in seq_along(rows)) {
+    usual[visit] <- max(before, later[visit])
+    before <- if (rows[visit] < stray_share * usual[visit]) before else rows[visit]
+  }
+  is_stray <- rows > 0 & rows < stray_share * usual
+  if (any(is_stray)) {
+    list(labels = panel$labels[is_stray], rows = rows[is_stray], usual = max(usual[is_stray]))
+  }
 }
 
 # `source` is the input row at each scheduled row, or NA for a visit that has none. `starts` holds
@@ -131,7 +181,8 @@ until_last_due <- function(panel, until, name, is_seen, id) {
       code(name)
     )
   }
-  is_after <- (as.double(labels)[panel$visit] > as.double(last)) %in% TRUE
+  is_after <- as.double(labels)[panel$visit] > as.double(last) + rounding_of_visits(labels)
+  is_after <- is_after %in% TRUE
   is_wrong <- is_after & is_seen[panel$source] %in% TRUE
   if (any(is_wrong)) {
     subjects <- id$labels[id$index[panel$source[is_wrong]]] %||% panel$source[is_wrong]

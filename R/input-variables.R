@@ -199,6 +199,10 @@ linear_frame <- function(formula, input, ...) {
   c(list(terms = terms), evaluate_variables(as.list(attr(terms, "variables"))[-1], input, ...))
 }
 
+has_default_terms <- function(formula) {
+  is.null(formula) || "." %in% all.vars(formula)
+}
+
 # The frame of a model for missingness, in which `.` stands for that model's default terms.
 side_frame <- function(formula, input, name = deparse1(substitute(formula)), ...) {
   if (is.null(formula)) {

@@ -156,8 +156,9 @@ omitted_kink_finding <- function(fit) {
   }
   doubt(
     "omitted kink",
-    "The fit has %s, but the data clearly show another in %s, near %.3g (p = %.1g). %s",
-    count_of(fit$n_kinks, "kink"),
+    "The fit has %s, but the data clearly show %s in %s, near %.3g (p = %.1g). %s",
+    if (fit$n_kinks == 0) "no kink" else count_of(fit$n_kinks, "kink"),
+    if (fit$n_kinks == 0) "one" else "another",
     code(kink_name(fit)),
     test$place,
     max(test$p.value, 1e-16),

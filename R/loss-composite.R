@@ -79,6 +79,11 @@ part_title.censmiss_composite <- function(part, fit) {
 }
 
 #' @export
+part_assumption.censmiss_composite <- function(part, fit) {
+  "the errors have the same distribution at all values of the covariates"
+}
+
+#' @export
 part_results.censmiss_composite <- function(part, estimate, problem) {
   c(
     estimate[c("tied", "level_weights", "intercepts", "efficiency")],
@@ -138,12 +143,16 @@ offside_finding <- function(fit) {
 }
 
 # `tied` counts the rows on the fit at the median, and then at each level.
+has_tied_levels <- function(tied, level_weights, fit) {
+  is_tied <- is_tied_mass(tied, fit)
+  any(is_tied & c(TRUE, level_weights != 0)[seq_along(is_tied)])
+}
+
 composite_tie_finding <- function(fit) {
-  is_tied <- is_tied_mass(fit$tied, fit)
-  if (!any(is_tied & c(TRUE, fit$level_weights != 0)[seq_along(is_tied)])) {
+  if (!has_tied_levels(fit$tied, fit$level_weights, fit)) {
     return(NULL)
   }
-  free <- fit$tau[!is_tied[-1]]
+  free <- untied_levels(fit)
   finding(
     "ties",
     c(
@@ -152,11 +161,29 @@ composite_tie_finding <- function(fit) {
     ),
     max(fit$tied),
     if (length(free) > 0) {
-      sprintf("the levels outside the ties, `tau = %s`, or ", deparse1(signif(free, 3)))
+      sprintf("the levels outside the ties, `tau = %s`, or ", deparse1(free))
     } else {
       ""
     }
   )
+}
+
+# The levels outside the ties, if a fit at those alone is free of them. It still passes through the
+# median, which fixes its constant.
+untied_levels <- function(fit) {
+  loss <- loss_of(fit)
+  is_free <- !is_tied_mass(fit$tied[-1], fit)
+  if (!any(is_free) || all(is_free)) {
+    return(NULL)
+  }
+  loss$tau <- signif(loss$tau[is_free], 3)
+  if (is.numeric(loss$level_weights)) {
+    loss$level_weights <- rep(1, sum(is_free))
+  }
+  problem <- replace(fit$problem, "losses", list(list(loss)))
+  found <- tryCatch(refit(fit, "fit", problem = problem), censmiss_error = function(error) NULL)
+  estimate <- found$estimates[[1]]
+  if (!is.null(estimate) && !has_tied_levels(estimate$tied, estimate$level_weights, fit)) loss$tau
 }
 
 # The core reports only the columns along which the spread changes enough to matter.
@@ -187,7 +214,7 @@ spread_finding <- function(fit, level, verb) {
         if (is_nonlinear(fit)) {
           columns
         } else {
-          vapply(variables_behind(fit, columns), variable_name, "")
+          vapply(variables_behind(fit$spec, columns), variable_name, "")
         }
       )
     )

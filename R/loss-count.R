@@ -90,12 +90,19 @@ part_summary.censmiss_count <- function(part, fit, inference) {
   }
 }
 
-# With under this share of the rows censored, overdispersion biases a Poisson fit by little.
-least_censored_share <- 0.05
+#' @export
+part_assumption.censmiss_count <- function(part, fit) {
+  if (has_censored_counts(fit)) {
+    sprintf(
+      "the counts are %s, and censoring is independent of them, given the covariates",
+      if (part$family == "negbin") "negative binomial" else "Poisson"
+    )
+  }
+}
 
-censored_share <- function(fit) {
-  status <- fit$problem$corrections$status$values
-  1 - stats::weighted.mean(status, fit$problem$sampling$weights, na.rm = TRUE)
+has_censored_counts <- function(fit) {
+  is_exact <- fit$problem$corrections$status$values %in% 1
+  any(!is_exact & fit$problem$sampling$weights > 0)
 }
 
 #' @export
@@ -109,8 +116,7 @@ part_findings.censmiss_count <- function(part, fit) {
       )
     ))
   }
-  found <- overdispersion_finding(part, fit)
-  if (!is.null(found) && censored_share(fit) >= least_censored_share) found
+  if (has_censored_counts(fit)) overdispersion_finding(part, fit)
 }
 
 #' @export
@@ -126,7 +132,7 @@ overdispersion_finding <- function(part, fit) {
   }
   mean <- stats::weighted.mean(fit$problem$response, fit$problem$sampling$weights)
   if (fit$overdispersion[1] * mean > 0.05) {
-    consequence <- if (censored_share(fit) > 0) {
+    consequence <- if (has_censored_counts(fit)) {
       "which biases a censored Poisson fit. Use `family = \"negbin\"`."
     } else {
       "which the standard errors allow for. `family = \"negbin\"` may be more precise."

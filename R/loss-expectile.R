@@ -25,7 +25,7 @@ part_findings.censmiss_expectile <- function(part, fit) {
 }
 
 #' @export
-settled.censmiss_expectile <- function(part, found) {
+settled.censmiss_expectile <- function(part, found, problem) {
   if (!is.null(part$kinks)) {
     part$kinks$count <- as.integer(found$n_kinks)
     part$kinks$tests_next <- FALSE

@@ -22,7 +22,7 @@ part_results.censmiss_quantile <- function(part, estimate, problem) {
 
 # Empirical likelihood decides at each level whether to reweight.
 #' @export
-settled.censmiss_quantile <- function(part, found) {
+settled.censmiss_quantile <- function(part, found, problem) {
   part$is_reweighted <- !is.null(found$factors)
   part
 }

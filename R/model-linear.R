@@ -30,13 +30,16 @@ model_at.censmiss_linear <- function(part, fit, input, gradient, strict) {
   list(values = values, offset = design$offset, gradient = gradient, columns = design$columns)
 }
 
-# The variables of a model's right side, but for any offset, as expressions.
-covariate_expressions <- function(spec) {
-  if (is.null(spec$terms)) {
-    return(lapply(spec$covariates, as.symbol))
+# The variables of a model's right side, but for any offset, as expressions by name: all of them, or
+# those with these `names`.
+covariate_expressions <- function(spec, names = TRUE) {
+  variables <- if (is.null(spec$terms)) {
+    lapply(spec$covariates, as.symbol)
+  } else {
+    all <- as.list(attr(spec$terms, "variables"))[-1]
+    all[setdiff(seq_along(all), attr(spec$terms, "offset"))]
   }
-  variables <- as.list(attr(spec$terms, "variables"))[-1]
-  variables[setdiff(seq_along(variables), attr(spec$terms, "offset"))]
+  stats::setNames(variables, vapply(variables, variable_name, ""))[names[length(variables) > 0]]
 }
 
 # The variables of the formula that share a term with one made from these columns.
@@ -53,7 +56,7 @@ interacting_expressions <- function(spec, columns) {
 
 # The values of each covariate that is not constant, on the problem's `rows`, by name.
 covariate_values <- function(spec, data, kept, rows) {
-  names <- vapply(covariate_expressions(spec), variable_name, "")
+  names <- names(covariate_expressions(spec))
   values <- lapply(take_rows(data[names], kept), take, rows)
   Filter(function(x) is.atomic(x) && has_more_values(x, 1), values)
 }
@@ -63,9 +66,8 @@ is_discrete <- function(x) {
 }
 
 # The variables of the formula that these columns of its design come from, as expressions.
-variables_behind <- function(fit, columns) {
-  spec <- fit$spec
-  if (is_nonlinear(fit)) {
+variables_behind <- function(spec, columns) {
+  if (inherits(spec, "censmiss_nonlinear")) {
     # A factor's columns start with its name.
     names <- spec$covariates[order(-nchar(spec$covariates))]
     found <- lapply(gsub("`", "", columns), function(column) names[startsWith(column, names)][1])

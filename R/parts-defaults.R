@@ -70,13 +70,13 @@ is_smooth.default <- function(part) TRUE
 revised.default <- function(part, found, problem, control) NULL
 
 #' @export
-has_unseen.default <- function(part, problem) NULL
+unseen_rows.default <- function(part, problem) FALSE
 
 #' @export
 used_rows.default <- function(part, problem) TRUE
 
 #' @export
-settled.default <- function(part, found) part
+settled.default <- function(part, found, problem) part
 
 #' @export
 prepared.default <- function(part, problem, control) part

@@ -67,12 +67,15 @@ paper_lacks <- function(part, fit) UseMethod("paper_lacks")
 
 # The part with what the data chose filled in, so that refits keep those choices. `found` is the
 # core's reports for a correction, and its estimate for a loss.
-settled <- function(part, found) UseMethod("settled")
+settled <- function(part, found, problem) UseMethod("settled")
 
 # The part to fit in its place, if the first run `found` it unsuited to the data, or NULL.
 revised <- function(part, found, problem, control) UseMethod("revised")
 
 # A correction -------------------------------------------------------------------------------------
+
+# The correction with a finding's `remedy` taken into its default model. `read` is the data as read.
+remedied <- function(part, remedy, problem, read) UseMethod("remedied")
 
 # How much was seen and lost, by name.
 correction_counts <- function(part, problem) UseMethod("correction_counts")
@@ -111,11 +114,20 @@ shifted <- function(part, shift) UseMethod("shifted")
 shift_meaning <- function(part, fit) UseMethod("shift_meaning")
 
 # How far the shift of a `shifted()` part moves the mean of what is unseen. `estimate` is the core's
-# under it, at the level of the single `fit`.
-shift_effect <- function(part, fit, estimate) UseMethod("shift_effect")
+# under it, at the level of the single `fit`. `cells` is from `cells_of_contrast()`.
+shift_effect <- function(part, fit, estimate, cells) UseMethod("shift_effect")
+
+# The rows in which the value that a shift bends is unseen.
+unseen_rows <- function(part, problem) UseMethod("unseen_rows")
+
+# The rows whose weights or values a shift changes.
+reached_rows <- function(part, fit) UseMethod("reached_rows")
 
 # Whether anything is unseen for a shift to act on.
-has_unseen <- function(part, problem) UseMethod("has_unseen")
+has_unseen <- function(part, problem) {
+  unseen <- unseen_rows(part, problem)
+  any(unseen) && any(unseen & problem$sampling$weights > 0)
+}
 
 # The problem as a complete-case analysis would have it.
 uncorrected <- function(part, problem) UseMethod("uncorrected")

@@ -96,9 +96,17 @@ revised_problem <- function(problem, result, control) {
 }
 
 # Refits keep what the data chose in the fit itself.
-settled_problem <- function(problem, result) {
-  problem$corrections <- lapply(problem$corrections, settled, reports_of(result))
-  problem$losses <- Map(settled, problem$losses, result$estimates)
+settled_problem <- function(problem, result, read) {
+  problem$corrections <- lapply(problem$corrections, settled, reports_of(result), problem)
+  problem$losses <- Map(settled, problem$losses, result$estimates, list(problem))
+  if (!is.null(problem$corrections$dropout)) {
+    problem$corrections$dropout <- with_imbalance_bias(
+      problem$corrections$dropout,
+      result,
+      problem,
+      read
+    )
+  }
   problem
 }
 

@@ -10,6 +10,19 @@ logistic_propensity <- function(terms, link, fitted = NULL) {
   )
 }
 
+# A regression that weights the complete rows, with the tests of what it lacks. `formula` is the
+# user's, if any.
+tested_propensity <- function(propensity, formula, read) {
+  if (propensity$kind != "logistic" || all(read$complete)) {
+    return(propensity)
+  }
+  response <- read$response
+  is_known <- is.null(read$panel) && !anyNA(response$values)
+  propensity$formula <- formula[[2]]
+  history <- if (is_known) response_column(response, response$values)
+  with_omitted_tests(propensity, groupings_of_read(read), history)
+}
+
 # `propensity` is the argument of that name: a kind of model, or known probabilities.
 propensity_kind <- function(propensity, missing_model, bandwidth) {
   kind <- if (is.numeric(propensity)) {

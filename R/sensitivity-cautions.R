@@ -9,17 +9,7 @@ shift_cautions <- function(fit, part, shift, found) {
       "estimates say nothing of its other assumptions, or of any rows that were dropped."
     )))
   }
-  c(idle_caution(part, path, fit), reach_caution(fit, part, shift), jump_caution(fit, path, shift))
-}
-
-idle_caution <- function(part, path, fit) {
-  moved <- abs(path[1, ] - path[nrow(path), ]) > 1e-6 * standard_errors(fit$covariance)
-  if (!is.null(part$among) && nrow(path) > 1 && !any(moved, na.rm = TRUE)) {
-    sentence(c(
-      "No shift moves the estimates. `among` must mark rows that are lost, and also the seen rows",
-      "that stand for them, as an arm does."
-    ))
-  }
+  c(reach_caution(fit, part, shift), jump_caution(fit, path, shift))
 }
 
 # Tilting normal scores by `shift` leaves the share `exp(-shift^2)` of the rows effective.

@@ -66,7 +66,17 @@ shifted_rows <- function(among, fit, part) {
   if (!any(among, na.rm = TRUE)) {
     abort_input("`among` holds in no row.")
   }
-  take(as.vector(among), fit$kept) %in% TRUE
+  among <- take(as.vector(among), fit$kept)
+  if (!is.null(fit$problem$panel)) {
+    among <- from_earlier_row(known_on_schedule(among, fit$problem$panel), fit$problem$panel)
+  }
+  among %in% TRUE
+}
+
+# Where a flag is still unknown after a subject left, it is as at that subject's last row.
+from_earlier_row <- function(flags, panel) {
+  last <- cummax(seq_along(flags) * (!is.na(flags) | !duplicated(panel$subject)))
+  flags[last]
 }
 
 is_contrast_matrix <- function(given, columns, names) {

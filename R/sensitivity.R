@@ -25,6 +25,7 @@
 #' @param among Condition, one-sided formula or `NULL`: the rows to shift, such as `~ arm ==
 #'   "drug"`. It marks both the lost rows and the seen ones that stand for them, so it must be known
 #'   for both. It may use the columns that the fit used, or else be a logical value for each row.
+#'   It is refused if the shift could not reach the lost rows that it marks, or a `contrast`.
 #' @param contrast Numbers or `NULL`: a linear combination to follow in place of the coefficients.
 #'   Name the coefficients that it uses, or give a number for each. A matrix has one in each row.
 #' @param correction Text or `NULL`: which of several to bend, of `"missing"`, `"status"`, `"cause"`
@@ -34,8 +35,9 @@
 #'   [plot()][plot.censmiss] methods. `tidy()` gives each estimate at each `shift`. `tipping` gives,
 #'   for each coefficient, the nearest shift `below` and `above` zero at which its interval takes in
 #'   zero: 0 if it does so already, and `NA` if it does not within the range of `shift`. Likewise
-#'   `tipping_response` says how far those shifts move the mean of the lost rows'
-#'   responses, or the probability of an unknown status or cause.
+#'   `tipping_response` says how far those shifts move the mean of the lost rows' responses, or the
+#'   probability of an unknown status or cause. It is for the visits and groups that decide that
+#'   coefficient or contrast, each by its share in it.
 #' @examples
 #' fit <- elwqr_mnar(y ~ x + z, mnar_sim)
 #' bent <- sensitivity(fit, shift = seq(-1, 1, by = 0.5))
@@ -67,6 +69,7 @@ sensitivity <- function(
     confidence = check_number(level, 0, 1),
     contrasts = read_contrasts(contrast, fit)
   )
+  check_shift_reaches(fit, plan)
   shift <- sort(unique(c(0, shift)))
   bar <- progress_bar(fit$control, length(shift))
   on.exit(bar$close())
@@ -129,11 +132,14 @@ table_at_shift <- function(inference, shift, fit, plan) {
   data.frame(shift = shift, table)
 }
 
-# At the first level that row `j` of the tables uses.
+# In the rows that decide row `j` of the tables, at the first level that it uses.
 effect_of_shift <- function(fit, shift, j, plan) {
-  level <- tau_position(fit)[if (is.null(plan$contrasts)) j else which(plan$contrasts[j, ] != 0)[1]]
+  contrast <- plan$contrasts[j, ] %||% as.double(seq_along(tau_position(fit)) == j)
+  level <- tau_position(fit)[which(contrast != 0)[1]]
   estimate <- shifted_estimates(fit, shift, plan, FALSE)$estimates[[level]]
-  shift_effect(shifted(plan$part, shift), single_fits(fit)[[level]], estimate)
+  single <- single_fits(fit)[[level]]
+  cells <- cells_of_contrast(single, contrast[tau_position(fit) == level])
+  shift_effect(shifted(plan$part, shift), single, estimate, cells)
 }
 
 # `shifts` runs outwards from zero. The crossing is bracketed on that grid, and then found by

@@ -33,7 +33,14 @@ summary.censmiss <- function(object, type = NULL, ...) {
     notes = object$notes,
     coefficients = table,
     df = degrees,
-    covariance_note = paste(covariance_note(object, inference$type), degrees_note(degrees)),
+    covariance_note = paste(
+      c(
+        covariance_note(object, inference$type),
+        degrees_note(degrees),
+        few_degrees_note(degrees, object)
+      ),
+      collapse = " "
+    ),
     models = object$models,
     cautions = finding_texts(object$findings)
   )
@@ -42,7 +49,11 @@ summary.censmiss <- function(object, type = NULL, ...) {
 
 fit_title <- function(fit) {
   words <- paste(from_parts(parts_of(fit), part_title, fit), collapse = " ")
-  paste0(toupper(substr(words, 1, 1)), substring(words, 2), sprintf(", method \"%s\"", fit$method))
+  paste0(capitalised(words), sprintf(", method \"%s\"", fit$method))
+}
+
+capitalised <- function(words) {
+  paste0(toupper(substr(words, 1, 1)), substring(words, 2))
 }
 
 title_at_tau <- function(title, fit) {
@@ -87,6 +98,18 @@ degrees_note <- function(degrees) {
     "Tests and intervals: %s.",
     if (any(is.finite(degrees))) "t on the df shown" else "normal"
   )
+}
+
+# Why some degrees of freedom are both few, and under a quarter of what the units would give.
+few_degrees_note <- function(degrees, fit) {
+  is_few <- degrees < min(30, fit$degrees_of_freedom / 4)
+  if (any(is_few, na.rm = TRUE)) {
+    sentence(
+      "The df of %s are far fewer than the %s, since a few of those make up most of the variance.",
+      code(names(which(is_few))),
+      count_of(fit$degrees_of_freedom + 1, unit_name(fit))
+    )
+  }
 }
 
 # `tables` are printed by name after the coefficients, and `details` after those.

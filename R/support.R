@@ -95,7 +95,7 @@ support_finding <- function(fit) {
 # A rare reference level takes the standard errors of all the others with it, so it is named.
 support_advice <- function(fit, which) {
   columns <- intersect(fit$spec$names, names(fit$coefficients)[which])
-  variables <- if (!is_nonlinear(fit)) variables_behind(fit, setdiff(columns, "(Intercept)"))
+  variables <- if (!is_nonlinear(fit)) variables_behind(fit$spec, setdiff(columns, "(Intercept)"))
   for (name in vapply(variables, variable_name, "")) {
     values <- fit$data[[name]]
     if (

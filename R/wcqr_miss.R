@@ -93,6 +93,7 @@ wcqr_miss <- function(
   terms <- side_columns(read$frames$missing_model, read$always_seen, read$rows)
   propensity <- new_propensity(kind, read, terms, link, bandwidth, known)
   covariates <- side_columns(side_frame(NULL), c(read$always_seen, terms), read$rows)
+  propensity <- tested_propensity(propensity, missing_model, read)
   rows <- missing_rows_correction(read, propensity, covariates)
   # 2. Minimise the loss over all levels at once.
   loss <- composite_loss(sort(tau), method, shares)

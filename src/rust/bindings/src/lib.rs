@@ -69,6 +69,21 @@ fn core_same_bits(a: Robj, b: Robj) -> bool {
     pair.is_some_and(|(a, b)| std::ptr::eq(a, b) || bytes(a) == bytes(b))
 }
 
+/// The sums of `values` in each of `count` groups, which are numbered from one. A value in no
+/// group is left out. R would hash the numbers first.
+#[extendr]
+fn core_group_sums(values: Robj, groups: Robj, count: Robj) -> Vec<f64> {
+    let count = count.as_integer().and_then(|count| usize::try_from(count).ok());
+    let mut sums = vec![0.0; count.unwrap_or(0)];
+    let groups = groups.as_integer_slice().unwrap_or_default();
+    for (value, &group) in values.as_real_slice().unwrap_or_default().iter().zip(groups) {
+        if let Some(sum) = sums.get_mut((group as usize).wrapping_sub(1)) {
+            *sum += value;
+        }
+    }
+    sums
+}
+
 extendr_module! {
     mod censmiss;
     fn core_run;
@@ -76,4 +91,5 @@ extendr_module! {
     fn core_tally;
     fn core_all_finite;
     fn core_same_bits;
+    fn core_group_sums;
 }

@@ -6,6 +6,7 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
+use super::omitted_terms;
 use super::side_model::{self, Separation};
 use crate::contract::{Covariance, Weights};
 use crate::numeric::basis::Basis;
@@ -156,6 +157,13 @@ impl<'a> BinaryFit<'a> {
         slope: impl Fn(usize) -> f64 + Sync,
     ) -> Tall<'_> {
         self.pull_back(&self.on_coordinates(on_values, slope))
+    }
+
+    /// The score statistics of `terms` as further terms of the regression.
+    pub fn omitted_terms(&self, terms: &Tall, covariance: Covariance) -> Result<Record> {
+        let scores = blocks::map(self.predictor.len(), |i| self.score(i));
+        let through_model = self.through_values(terms, |i| -self.information(i));
+        omitted_terms::report(terms, &scores, through_model, covariance)
     }
 
     /// The report of a regression that depends on no other model.

@@ -23,12 +23,15 @@ pub struct Dropout<'a> {
     prediction: Option<Prediction<'a>>,
     /// The visits that were missed before the last one seen.
     gaps: Option<MissingRows<'a>>,
+    /// Terms that the model lacks, and that are to be tested.
+    omitted: Option<Tall<'a>>,
     shift: Shift<'a>,
 }
 
 pub struct DropoutWeights<'a> {
     pub models: VisitModels<'a>,
     pilot: Option<PilotEffect<'a>>,
+    omitted: Option<Tall<'a>>,
     weights: Weights<'static>,
     shift: Shift<'a>,
     /// A shift needs probabilities even of a fit that used none.
@@ -58,6 +61,7 @@ impl<'a> Dropout<'a> {
             model: staying.optional(model)?,
             prediction: staying.field("prediction").optional(prediction)?,
             gaps: field.field("gaps").optional(MissingRows::read)?,
+            omitted: staying.field("omitted").optional(Field::design)?,
             shift: Shift::read(field)?,
         })
     }
@@ -99,7 +103,8 @@ impl<'a> Dropout<'a> {
         let weight =
             |i: usize| if panel.seen[i] { incoming[i] / models.probability[i] } else { 0.0 };
         let weights = blocks::map(panel.rows(), weight).into();
-        Ok(DropoutWeights { models, pilot: None, weights, shift: self.shift, for_shift: None })
+        let (omitted, shift) = (self.omitted.clone(), self.shift);
+        Ok(DropoutWeights { models, pilot: None, omitted, weights, shift, for_shift: None })
     }
 }
 
@@ -168,7 +173,10 @@ impl Corrected for DropoutWeights<'_> {
 
     fn report(&self, covariance: Covariance) -> Result<Record> {
         let blocks = self.models.blocks.iter().zip(self.covariances(covariance)?);
+        let omitted = self.omitted.as_ref().filter(|_| !self.models.blocks.is_empty());
+        let omitted = omitted.map(|terms| self.models.omitted_terms(terms, covariance));
         let report = Record::default()
+            .with("omitted", omitted.transpose()?.flatten())
             .with("blocks", blocks.map(block_report).collect::<Vec<Record>>())
             .with("by_visit", self.models.by_visit)
             .with("probability", self.models.probability.clone())

@@ -12,6 +12,8 @@ use crate::{Control, Result};
 pub struct MissingRows<'a> {
     complete: &'a [bool],
     propensity: PropensityModel<'a>,
+    /// Terms that a regression for it lacks, and that are to be tested.
+    omitted: Option<Tall<'a>>,
     /// False leaves the complete rows' weights as they came, whatever their probabilities.
     is_inverse: bool,
     shift: Shift<'a>,
@@ -22,6 +24,7 @@ pub struct MissingRows<'a> {
 pub struct MissingRowWeights<'a> {
     pub(super) propensity: Propensity<'a>,
     pub(super) is_inverse: bool,
+    omitted: Option<Tall<'a>>,
     weights: Weights<'static>,
     shift: Shift<'a>,
     for_shift: Option<Box<Self>>,
@@ -33,6 +36,7 @@ impl<'a> MissingRows<'a> {
         Ok(Self {
             complete: field.field("complete").flags(field.rows)?,
             propensity: PropensityModel::read(field.field("propensity"))?,
+            omitted: field.field("propensity").field("omitted").optional(Field::design)?,
             is_inverse: field.field("is_inverse").flag()?,
             shift,
             shift_propensity: if shift.size == 0.0 {
@@ -51,8 +55,15 @@ impl<'a> MissingRows<'a> {
                 true => incoming[i],
                 false => 0.0,
             });
-            let (weights, shift) = (weights.into(), self.shift);
-            Ok(MissingRowWeights { propensity, is_inverse, weights, shift, for_shift: None })
+            let (weights, omitted, shift) = (weights.into(), self.omitted.clone(), self.shift);
+            Ok(MissingRowWeights {
+                propensity,
+                is_inverse,
+                omitted,
+                weights,
+                shift,
+                for_shift: None,
+            })
         };
         let own = under(&self.propensity, self.is_inverse)?;
         let for_shift = self.shift_propensity.as_ref().map(|model| under(model, true));
@@ -85,7 +96,12 @@ impl Corrected for MissingRowWeights<'_> {
 
     fn report(&self, covariance: Covariance) -> Result<Record> {
         let report = match self.propensity.binary() {
-            Some(fit) => Record::default().with("binary", fit.report(covariance)?),
+            Some(fit) => {
+                let omitted = self.omitted.as_ref().map(|own| fit.omitted_terms(own, covariance));
+                Record::default()
+                    .with("binary", fit.report(covariance)?)
+                    .with("omitted", omitted.transpose()?)
+            }
             None => Record::default().with("probability", self.propensity.probability.clone()),
         };
         Ok(Record::default().with("missing_rows", report))

@@ -15,6 +15,7 @@ mod gaps;
 mod gmm;
 mod instrument;
 mod likelihood_weights;
+mod omitted_terms;
 mod product_limit;
 mod propensity;
 mod risk_sets;

@@ -10,7 +10,7 @@ use crate::numeric::basis::Basis;
 use crate::numeric::link::{Link, LogCdf};
 use crate::numeric::newton::Progress;
 use crate::numeric::tall::Tall;
-use crate::numeric::{Matrix, Vector};
+use crate::numeric::{blocks, Matrix, Vector};
 use crate::{Control, Result};
 
 pub struct StayingProblem {
@@ -45,6 +45,8 @@ pub struct StayingFit {
 pub struct RowDerivatives {
     pub on_log_weights: Matrix,
     pub on_last_instrument: Option<Tall<'static>>,
+    /// For a binary regression: each row's score in its predictor, and minus that score's slope.
+    pub likelihood: Option<[Vec<f64>; 2]>,
 }
 
 /// What only GMM has. [`GmmFit`] explains each.
@@ -83,6 +85,10 @@ impl StayingProblem {
                 by_row: wanted.then(|| RowDerivatives {
                     on_log_weights: fit.pull_back(&Matrix::identity(size, size)).to_matrix(),
                     on_last_instrument: None,
+                    likelihood: Some([
+                        blocks::map(stayed.len(), |i| fit.score(i)),
+                        blocks::map(stayed.len(), |i| fit.information(i)),
+                    ]),
                 }),
                 classical_covariance: wanted.then(|| fit.inverse_expected_information()),
                 moments: None,
@@ -107,6 +113,7 @@ impl StayingProblem {
             by_row: wanted.then(|| fit.influence()).map(|influence| RowDerivatives {
                 on_log_weights: influence.on_log_weights.to_matrix(),
                 on_last_instrument: Some(influence.on_last_instrument.stored()),
+                likelihood: None,
             }),
             classical_covariance: wanted.then(|| fit.classical_covariance()),
             moments: wanted.then(|| findings_of(&fit, &instruments)).transpose()?,

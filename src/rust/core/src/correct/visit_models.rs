@@ -6,12 +6,15 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::omitted_terms;
 use super::staying::{Options, StayingFit, StayingProblem};
+use crate::contract::Covariance;
 use crate::model::panel::Panel;
 use crate::numeric::batch::{add_multiple, Batch, BATCH};
 use crate::numeric::link::Link;
 use crate::numeric::tall::{Column, Tall};
 use crate::numeric::{blocks, column, columns_of, combine, memory, Matrix};
+use crate::report::Record;
 use crate::{Control, Error, Result};
 
 /// By default a visit gets its own model only with this many leavers for each parameter.
@@ -264,6 +267,22 @@ impl<'a> VisitModels<'a> {
             }))
         };
         Tall::new(self.panel.rows(), (0..on_coordinates.ncols()).map(of_target))
+    }
+
+    /// The score statistics of `terms` as further terms of every block, if those are regressions.
+    pub fn omitted_terms(&self, terms: &Tall, covariance: Covariance) -> Result<Option<Record>> {
+        let mut scores = vec![0.0; self.panel.rows()];
+        let mut on_coordinates = Matrix::zeros(self.coordinate_count(), terms.ncols());
+        for (block, place) in self.placed_blocks() {
+            let by_row = block.fit.by_row.as_ref().and_then(|own| own.likelihood.as_ref());
+            let Some([own, information]) = by_row else { return Ok(None) };
+            block.spread(own, &mut scores);
+            let at_risk = terms.select(&block.rows);
+            let slopes = block.fit.basis.q.cross_gram(|i| -information[i], &at_risk);
+            on_coordinates.rows_range_mut(place).copy_from(&slopes);
+        }
+        let through_models = self.through_coordinates(on_coordinates);
+        omitted_terms::report(terms, &scores, through_models, covariance).map(Some)
     }
 
     /// Under GMM, each block's derivatives in its last instrument, which it gives up.

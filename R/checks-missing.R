@@ -1,0 +1,213 @@
+# The checks of a model for complete rows.
+
+# Weights that leave a variable far out of balance ----------------------------------------------------
+
+# The variables whose weighted means are far from their plain ones, in one pass over each.
+unbalanced_variables <- function(variables, case_weights, factors) {
+  weights <- case_weights * factors
+  excess <- weights / sum(weights) - case_weights / sum(case_weights)
+  variables <- varying_columns(variables)
+  after <- column_products(variables, excess) / vapply(variables, rough_spread, 0)
+  is_off <- is_unbalanced(after, effective_size(weights))
+  names(variables)[is_off][order(-abs(after[is_off]))]
+}
+
+gross_imbalance_finding <- function(part, fit, setting) {
+  factors <- part$complete / seen_probability(part, fit)
+  off <- unbalanced_variables(part$covariates, fit$problem$sampling$weights, factors)
+  if (length(off) > 0) {
+    balance_finding(off, imbalance_advice(off, part, fit, setting))
+  }
+}
+
+# The first of these that a refit shows to work: adding what the model lacks, leaving out a range
+# in which hardly a row is complete, and a spline.
+imbalance_advice <- function(off, part, fit, setting) {
+  works <- function(columns = NULL, is_kept = TRUE) {
+    is_balanced_under(part, fit, columns, fit$problem$sampling$weights * is_kept)
+  }
+  lacking <- setdiff(off, names(part$propensity$terms))
+  if (length(lacking) > 0 && all(lacking %in% fit$spec$names) && works(part$covariates[lacking])) {
+    terms <- lapply(variables_behind(fit$spec, lacking), bracketed)
+    return(added_term_advice(deparse1(sum_of(terms)), setting))
+  }
+  for (name in utils::head(numbers_behind(off, fit), 2)) {
+    x <- take(fit$data[[name]], fit$kept)
+    symbol <- deparse1(as.symbol(name), backtick = TRUE)
+    for (range in seldom_seen_ranges(x, part$complete)) {
+      if (works(is_kept = match.fun(range$kept)(x, range$end))) {
+        return(sentence(
+          "Beyond %s = %s hardly a row is complete. Leave those out, with `subset = %s %s %s`.",
+          name,
+          format(range$end, digits = 15),
+          symbol,
+          range$kept,
+          format(range$end, digits = 15)
+        ))
+      }
+    }
+    basis <- stats::poly(x, 3)
+    if (works(lapply(c(a = 1, b = 2, c = 3), function(j) basis[, j]))) {
+      return(added_term_advice(sprintf("poly(%s, 3)", symbol), setting))
+    }
+  }
+  "No added term or narrower range that was tried mends that, so trust the fit only where rows were seen."
+}
+
+# The continuous columns of the data, with no NA, that these columns of a model are made from.
+numbers_behind <- function(columns, fit) {
+  parsed <- lapply(columns, function(column) tryCatch(str2lang(column), error = function(e) NULL))
+  is_usable <- function(name) {
+    x <- take(fit$data[[name]], fit$kept)
+    is_plain_number(x) && !anyNA(x) && !is_discrete(x)
+  }
+  Filter(is_usable, intersect(unlist(lapply(parsed, all.vars)), names(fit$data)))
+}
+
+# Shares of complete rows so low that no weights could rest on them, and then less low.
+seldom_seen_shares <- c(0.01, 0.05, 0.1, 0.2)
+
+# The widest tails of `x` in which under each of those shares of the rows are complete. Each is given
+# by the last value that is kept, and the comparison with it that keeps a row.
+seldom_seen_ranges <- function(x, complete) {
+  of_side <- function(side, kept) {
+    order <- order(side * x, decreasing = TRUE)
+    sorted <- x[order]
+    shares <- cumsum(complete[order]) / seq_along(order)
+    is_end <- c(diff(sorted) != 0, FALSE) & seq_along(order) <= length(order) / 2
+    last <- vapply(seldom_seen_shares, function(most) max(0, which(is_end & shares < most)), 0)
+    ends <- signif(sorted[last + 1], 6)
+    Map(function(end, is_found) if (is_found) list(end = end, kept = kept), ends, last > 0)
+  }
+  Filter(Negate(is.null), unique(c(rbind(of_side(1, "<="), of_side(-1, ">=")))))
+}
+
+# Whether the model with these further `columns` balances the variables under these case weights.
+is_balanced_under <- function(part, fit, columns, weights) {
+  part$propensity$terms <- c(part$propensity$terms, columns)
+  problem <- replace(fit$problem, "corrections", list(by_kind(list(part))))
+  problem$sampling$weights <- weights
+  problem$model <- linear_model(list(
+    columns = intercept_column(problem$rows),
+    offset = 0 * weights
+  ))
+  problem$losses <- list(expectile_loss(0.5))
+  found <- tryCatch(refit(fit, "fit", problem = problem), censmiss_error = function(error) NULL)
+  probability <- found$reports$missing_rows$binary$probability
+  kept <- lapply(part$covariates, `[`, weights > 0)
+  factors <- ifelse(part$complete, 1 / probability, 0)[weights > 0]
+  !is.null(probability) && length(unbalanced_variables(kept, weights[weights > 0], factors)) == 0
+}
+
+# Partly seen rows that differ from the complete ones --------------------------------------------------
+
+# The columns that have an NA, and so are no terms of the model, with those NAs.
+partly_seen_columns <- function(fit) {
+  problem <- fit$problem
+  is_timed <- !is.null(problem$corrections$censoring)
+  response <- if (!is_timed) {
+    stats::setNames(list(replace(problem$response, !has_response(problem), NA)), fit$response_name)
+  }
+  names <- names(covariate_expressions(fit$spec))
+  values <- lapply(Filter(has_na, unclass(fit$data)[names]), take, fit$kept)
+  # A factor is followed by its commonest level.
+  as_number <- function(x) {
+    if (is_text(x)) {
+      x <- x == names(which.max(table(x)))
+    }
+    as.double(if (is.matrix(x)) x[, 1] else x)
+  }
+  Filter(has_na, c(response, lapply(values, as_number)))
+}
+
+# For each of `columns` that differs between the complete rows and the others that have it, given
+# the model's `terms`: that difference, and its p-value. `odds` is each row's odds of being
+# incomplete, by which the complete rows stand for the others.
+partly_seen_differences <- function(columns, terms, complete, weights, odds, fit) {
+  difference <- function(x) {
+    others <- which(!complete & !is.na(x) & weights > 0)
+    if (length(others) < 3) {
+      return(NULL)
+    }
+    # A regression is run only where a rough look leaves a difference that could matter.
+    spread <- rough_spread(x[complete])
+    rough <- mean(x[others]) - stats::weighted.mean(x[complete], (weights * odds)[complete])
+    least <- spread * max(2 / sqrt(length(others)), least_imbalance * length(x) / length(others))
+    if (!isTRUE(abs(rough) > least)) {
+      return(NULL)
+    }
+    design <- c(terms, list(partly = as.double(!complete)))
+    found <- tryCatch(
+      least_squares_on(design, na_to_zero(x), weights * !is.na(x), fit$problem, fit$control),
+      censmiss_error = function(error) NULL
+    )
+    last <- length(design)
+    table <- if (!is.null(found)) {
+      coefficient_table(found$coefficients, found$covariance, coefficient_degrees(found))
+    }
+    if (isTRUE(table[last, 4] < check_level / length(columns) && abs(table[last, 1]) > least)) {
+      c(difference = table[[last, 1]], p.value = table[[last, 4]])
+    }
+  }
+  Filter(Negate(is.null), lapply(columns, difference))
+}
+
+partly_seen_finding <- function(part, fit) {
+  if (length(part$incomplete_names) < 2 || !is.null(part$propensity$fitted)) {
+    return(NULL)
+  }
+  columns <- partly_seen_columns(fit)
+  weights <- fit$problem$sampling$weights
+  odds <- 1 / seen_probability(part, fit) - 1
+  found <- partly_seen_differences(
+    columns,
+    part$propensity$terms,
+    part$complete,
+    weights,
+    odds,
+    fit
+  )
+  if (length(found) == 0) {
+    return(NULL)
+  }
+  name <- names(found)[1]
+  doubt(
+    "partly seen",
+    c(
+      "The incomplete rows that have %s differ in it from like complete rows, by %.2g (p = %.1g).",
+      "The weights cannot allow for that, since it has an NA itself, so the estimates may be",
+      "biased. %s"
+    ),
+    code(name),
+    found[[1]][["difference"]],
+    max(found[[1]][["p.value"]], 1e-16),
+    partly_seen_advice(name, columns, part, odds, fit)
+  )
+}
+
+# With under this share of the rows lacking a variable, leaving them out costs less than it gains.
+most_left_out <- 0.1
+
+partly_seen_advice <- function(name, columns, part, odds, fit) {
+  x <- columns[[name]]
+  variable <- covariate_expressions(fit$spec)[[name]] %||% fit$formula[[2]]
+  is_worth_trying <- isTRUE(part$propensity$adapts) && mean(is.na(x)) < most_left_out
+  remaining <- if (is_worth_trying) {
+    partly_seen_differences(
+      columns[names(columns) != name],
+      c(part$propensity$terms, list(own = na_to_zero(x))),
+      part$complete,
+      fit$problem$sampling$weights * !is.na(x),
+      odds,
+      fit
+    )
+  }
+  if (!is_worth_trying || length(remaining) > 0) {
+    return("No change of argument mends that: see how far it matters with `sensitivity()`.")
+  }
+  sentence(
+    "Leave out the %s without it, so that the model can use it: `subset = complete.cases(%s)`.",
+    count_of(sum(is.na(x)), "row"),
+    toString(vapply(lapply(all.vars(variable), as.symbol), deparse1, "", backtick = TRUE))
+  )
+}

@@ -1,0 +1,65 @@
+# Which covariates a default model for missingness keeps, where the data cannot carry them all.
+
+# A binary model carries a column for every so many rows of its rarer outcome.
+losses_per_column <- 5
+
+# For each covariate among `values`, by name: its number of columns, and whether it `is_compared`.
+# The simplest come first, and then they go by name, so that the formula's order does not matter.
+ranked_covariates <- function(values) {
+  names <- as.character(names(values))
+  count <- function(x) if (makes_groups(x)) sum(!is.na(unique(x))) else Inf
+  counts <- vapply(values, count, 0)
+  is_factor <- vapply(values, is_text, NA)
+  widths <- ifelse(is_factor, counts - 1, vapply(values, NCOL, 0))
+  ranked <- list2DF(list(
+    name = names,
+    width = unname(as.double(widths)),
+    is_compared = unname(is_compared(counts, is_factor))
+  ))
+  take_rows(ranked, order(!ranked$is_compared, ranked$width, names, method = "radix"))
+}
+
+# The names of the `ranked` covariates that stay in a model with `room` for so many columns. The
+# widest go first, and the groups being compared never do.
+carried_covariates <- function(ranked, room) {
+  ranked$name[ranked$is_compared | cumsum(ranked$width) <= room]
+}
+
+# For each of these columns of a model's covariates, the names of the covariates in it.
+covariates_in_columns <- function(spec, columns) {
+  of_column <- function(column) vapply(variables_behind(spec, column), variable_name, "")
+  lapply(columns, function(column) if (column == "(Intercept)") character() else of_column(column))
+}
+
+# Those of `columns` that a default model with `room` for so many keeps, and the names of the
+# covariates that are `given_up`. `sources` has the names of the covariates in each column, which
+# are among `values`. An interaction goes before any covariate does.
+carried_columns <- function(columns, sources, values, room) {
+  if (length(columns) <= room) {
+    return(list(columns = columns))
+  }
+  is_main <- lengths(sources) == 1
+  ranked <- ranked_covariates(values[unique(unlist(sources[is_main]))])
+  ranked$width <- as.double(table(unlist(sources[is_main]))[ranked$name])
+  kept <- carried_covariates(ranked, room)
+  is_kept <- is_main & vapply(sources, function(names) all(names %in% kept), NA)
+  labels <- vapply(sources[!is_kept], paste, "", collapse = ":")
+  list(columns = columns[is_kept], given_up = unique(labels))
+}
+
+# What a default model for `subject` gave up for want of `events`, and what it took in. `model` has
+# those as `given_up`, and as the p-values in `taken_in`.
+default_model_notes <- function(model, subject, events) {
+  c(
+    if (length(model$given_up) > 0) {
+      text <- "The default model for %s leaves out %s: there are too few %s."
+      sentence(text, subject, code(model$given_up), events)
+    },
+    sentence(
+      "The default model for %s took in `%s`, which the data call for (p = %.1g).",
+      subject,
+      as.character(names(model$taken_in)),
+      pmax(as.double(model$taken_in), 1e-16)
+    )
+  )
+}

@@ -1,0 +1,137 @@
+# Score tests of the terms that a model for being seen lacks: the groups being compared, the
+# responses that are known for the lost rows, and a slope on those for each group. If such a term
+# matters, the weighted rows do not stand for a group in those responses.
+#
+# A *model* here is a list with the `terms` of a binary regression. If it `adapts`, it is a default,
+# and takes in what its tests call for.
+
+# `history` holds the responses' columns, named as a formula would write them, and each is tried
+# only once the model has those before it. A slope for each group on the first is called for at
+# `slope_level`, shared out among the groupings.
+with_omitted_tests <- function(model, groupings, history, slope_level = check_level) {
+  groupings <- Filter(function(own) length(own$labels) <= most_tested_groups, groupings)
+  model$offered <- list(
+    groupings = compared_groupings(groupings),
+    history = history,
+    slope_level = slope_level
+  )
+  with_omitted_columns(model)
+}
+
+# Each group tested costs a column as long as the data.
+most_tested_groups <- 12
+
+# A term is a list of its `label` in a formula, the `columns` that it adds, and what it `means`.
+omitted_terms <- function(model) {
+  offered <- model$offered
+  is_in <- cumprod(names(offered$history) %in% names(model$terms)) == 1
+  of_grouping <- function(grouping) {
+    label <- deparse1(grouping$term, backtick = TRUE)
+    groups <- grouping_columns(grouping)
+    lacking <- if (!has_grouping(model$terms, grouping)) groups
+    slopes <- function(response, name, k) {
+      products <- lapply(groups, function(group) as.double(group) * response)
+      list(
+        label = paste(label, "*", name),
+        columns = c(lacking, stats::setNames(products, paste(names(groups), name, sep = ":"))),
+        means = sprintf("depends on %s in a way that differs with %s", code(name), code(label)),
+        grouping = grouping$name,
+        is_first_slope = k == 1
+      )
+    }
+    known <- offered$history[is_in]
+    c(
+      if (!is.null(lacking)) list(main_term(label, lacking)),
+      unname(Map(slopes, known, names(known), seq_along(known)))
+    )
+  }
+  following <- utils::head(offered$history[!is_in], 1)
+  terms <- c(
+    if (length(following) > 0) list(main_term(names(following), following)),
+    do.call(c, lapply(unname(offered$groupings), of_grouping))
+  )
+  Filter(function(term) !term$label %in% names(model$taken_in), terms)
+}
+
+main_term <- function(label, columns) {
+  list(label = label, columns = columns, means = paste("depends on", code(label)))
+}
+
+# The core tests the columns in `omitted`.
+with_omitted_columns <- function(model) {
+  terms <- omitted_terms(model)
+  model$candidates <- terms
+  model$omitted <- do.call(c, lapply(terms, `[[`, "columns"))
+  model
+}
+
+# The model with one more term: a finding's `remedy`.
+with_term_taken_in <- function(model, remedy) {
+  term <- Find(function(own) own$label == remedy$label, model$candidates) %||% remedy
+  model$terms <- c(model$terms, term$columns[!names(term$columns) %in% names(model$terms)])
+  model$taken_in[remedy$label] <- remedy$p.value
+  model$own_slopes <- union(model$own_slopes, term$grouping)
+  if (is.null(model$offered)) model else with_omitted_columns(model)
+}
+
+# The model as a fit keeps it: with the term that its tests most clearly call for, if any, and
+# without their columns. `scores` is the core's report of them.
+with_test_results <- function(model, scores, problem) {
+  terms <- model$candidates
+  if (!is.null(scores)) {
+    term_of_column <- rep(seq_along(terms), lengths(lapply(terms, `[[`, "columns")))
+    p_values <- vapply(
+      seq_along(terms),
+      function(k) score_p_value(scores, term_of_column == k, problem),
+      0
+    )
+    levels <- rep(check_level / max(1, sum(!is.na(p_values))), length(terms))
+    is_slope <- vapply(terms, function(term) isTRUE(term$is_first_slope), NA)
+    if (isTRUE(model$adapts)) {
+      levels[is_slope] <- model$offered$slope_level / length(model$offered$groupings)
+    }
+    called <- which(p_values < levels)
+    # A slope for each group can account for what looks like a longer memory, so it goes first.
+    best <- called[order(!is_slope[called] | !isTRUE(model$adapts), p_values[called])]
+    if (length(best) > 0) {
+      model$called_for <- c(terms[[best[1]]][c("label", "means")], p.value = p_values[[best[1]]])
+    }
+  }
+  model[!names(model) %in% c("offered", "candidates", "omitted")]
+}
+
+# NA if the model accounts for these columns already.
+score_p_value <- function(scores, columns, problem) {
+  columns <- which(columns & diag(scores$covariance) > 1e-8 * scores$sizes & scores$sizes > 1e-12)
+  errors <- sqrt(diag(scores$covariance)[columns])
+  statistic <- list(
+    values = scores$values[columns] / errors,
+    covariance = scores$covariance[columns, columns, drop = FALSE] / tcrossprod(errors)
+  )
+  chi_squared(statistic, problem)[["p.value"]]
+}
+
+# `setting` describes the model: the `subject` that it is for, the `argument` that gives it, that
+# argument's `formula`, and its `place` in the problem.
+omitted_term_finding <- function(model, setting) {
+  term <- model$called_for
+  if (is.null(term)) {
+    return(NULL)
+  }
+  found <- doubt(
+    "omitted term",
+    "%s %s (p = %.1g), which its model does not allow for. That biases the estimates. %s",
+    capitalised(setting$subject),
+    term$means,
+    max(term$p.value, 1e-16),
+    added_term_advice(term$label, setting)
+  )
+  with_remedy(found, if (isTRUE(model$adapts)) c(term, setting["place"]))
+}
+
+added_term_advice <- function(label, setting) {
+  if (is.null(setting$argument)) {
+    return("No argument changes that model.")
+  }
+  sprintf("Use `%s = ~%s + %s`.", setting$argument, deparse1(setting$formula %||% quote(.)), label)
+}
