@@ -82,7 +82,8 @@ seldom_seen_ranges <- function(x, complete) {
   Filter(Negate(is.null), unique(c(rbind(of_side(1, "<="), of_side(-1, ">=")))))
 }
 
-# Whether the model with these further `columns` balances the variables under these case weights.
+# Whether the model with these further `columns`, under these case weights, gives all rows a chance
+# and balances the variables.
 is_balanced_under <- function(part, fit, columns, weights) {
   part$propensity$terms <- c(part$propensity$terms, columns)
   problem <- replace(fit$problem, "corrections", list(by_kind(list(part))))
@@ -96,7 +97,9 @@ is_balanced_under <- function(part, fit, columns, weights) {
   probability <- found$reports$missing_rows$binary$probability
   kept <- lapply(part$covariates, `[`, weights > 0)
   factors <- ifelse(part$complete, 1 / probability, 0)[weights > 0]
-  !is.null(probability) && length(unbalanced_variables(kept, weights[weights > 0], factors)) == 0
+  !is.null(probability) &&
+    !has_small_probabilities(probability[weights > 0], factors * weights[weights > 0]) &&
+    length(unbalanced_variables(kept, weights[weights > 0], factors)) == 0
 }
 
 # Partly seen rows that differ from the complete ones --------------------------------------------------
@@ -120,19 +123,25 @@ partly_seen_columns <- function(fit) {
   Filter(has_na, c(response, lapply(values, as_number)))
 }
 
+# Where whole clusters are lost, a test that allows for them is blunt. It is the response that biases
+# the estimates, so that need only be significant at this level, if it is clear among the rows.
+partly_seen_response_level <- 0.02
+
 # For each of `columns` that differs between the complete rows and the others that have it, given
 # the model's `terms`: that difference, and its p-value. `odds` is each row's odds of being
 # incomplete, by which the complete rows stand for the others.
 partly_seen_differences <- function(columns, terms, complete, weights, odds, fit) {
-  difference <- function(x) {
+  standing <- (weights * odds)[complete]
+  difference <- function(x, name) {
     others <- which(!complete & !is.na(x) & weights > 0)
     if (length(others) < 3) {
       return(NULL)
     }
-    # A regression is run only where a rough look leaves a difference that could matter.
-    spread <- rough_spread(x[complete])
-    rough <- mean(x[others]) - stats::weighted.mean(x[complete], (weights * odds)[complete])
-    least <- spread * max(2 / sqrt(length(others)), least_imbalance * length(x) / length(others))
+    # A regression is run only for a difference that matters, and is clear if rows are independent.
+    rough <- mean(x[others]) - stats::weighted.mean(x[complete], standing)
+    error <- sqrt(1 / length(others) + 1 / effective_size(standing))
+    least <- rough_spread(x[complete]) *
+      max(-stats::qnorm(check_level / 2) * error, least_imbalance * length(x) / length(others))
     if (!isTRUE(abs(rough) > least)) {
       return(NULL)
     }
@@ -141,15 +150,19 @@ partly_seen_differences <- function(columns, terms, complete, weights, odds, fit
       least_squares_on(design, na_to_zero(x), weights * !is.na(x), fit$problem, fit$control),
       censmiss_error = function(error) NULL
     )
-    last <- length(design)
-    table <- if (!is.null(found)) {
-      coefficient_table(found$coefficients, found$covariance, coefficient_degrees(found))
+    test <- if (!is.null(found)) {
+      coefficient_table(found$coefficients, found$covariance, coefficient_degrees(found))[
+        length(design),
+      ]
     }
-    if (isTRUE(table[last, 4] < check_level / length(columns) && abs(table[last, 1]) > least)) {
-      c(difference = table[[last, 1]], p.value = table[[last, 4]])
+    level <- if (name == fit$response_name) {
+      partly_seen_response_level
+    } else {
+      check_level / length(columns)
     }
+    if (isTRUE(test[4] < level)) c(difference = test[[1]], p.value = test[[4]])
   }
-  Filter(Negate(is.null), lapply(columns, difference))
+  Filter(Negate(is.null), Map(difference, columns, names(columns)))
 }
 
 partly_seen_finding <- function(part, fit) {

@@ -70,3 +70,33 @@ few_deciding_finding <- function(fit) {
     )
   }
 }
+
+# Where a binary response is rare in most units, those that have it decide the slopes, and a sample's
+# variance is too small just when it lacks the few that go against the trend. This many such units
+# are needed for each coefficient, or in all.
+fewest_responding <- c(each = 10, all = 50)
+
+few_responding_units_finding <- function(fit) {
+  if (is.null(fit$problem$sampling$cluster)) {
+    return(NULL)
+  }
+  is_used <- fit$final_weights != 0
+  response <- fit$problem$response[is_used]
+  units <- problem_units(fit$problem)[is_used]
+  count <- function(units) sum(tabulate(units) > 0)
+  responding <- count(units[response == (mean(response) < 0.5)])
+  size <- sum(!is.na(fit$coefficients))
+  is_few <- responding < min(fewest_responding[["each"]] * size, fewest_responding[["all"]])
+  if (is_few && responding < 0.75 * count(units) && size > 1 && count(units) < length(units) / 2) {
+    finding(
+      "thin data",
+      c(
+        "The rarer response occurs in only %d of the %s, for %s. Intervals for changes within",
+        "them may then cover a few points less than they claim. No change of argument mends that."
+      ),
+      responding,
+      count_of(count(units), unit_name(fit)),
+      count_of(size, "coefficient")
+    )
+  }
+}

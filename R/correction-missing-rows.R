@@ -99,10 +99,8 @@ propensity_findings <- function(part, fit) {
   )
   after <- absorbed(part, fit)$problem$sampling$weights
   omitted_term_finding(part$propensity, setting) %||%
-    c(
-      gross_imbalance_finding(part, fit, setting),
-      whole_groups_finding(fit, after, part$propensity, setting)
-    )
+    gross_imbalance_finding(part, fit, setting) %||%
+    whole_groups_finding(fit, after, part$propensity, setting)
 }
 
 #' @export

@@ -160,22 +160,25 @@ weighting_probability <- function(fit) {
   Reduce(`*`, Filter(Negate(is.null), lapply(fit$problem$corrections, seen_probability, fit)))
 }
 
+has_small_probabilities <- function(probability, weights) {
+  is_small <- probability < 0.01
+  max(mean(is_small), sum(abs(weights[is_small])) / sum(abs(weights))) > 0.02
+}
+
 probability_finding <- function(fit) {
   probability <- weighting_probability(fit)
   if (is.null(probability) || min(probability) >= 0.01) {
     return(NULL)
   }
   is_used <- fit$problem$sampling$weights > 0 & (fit$problem$panel$seen %||% TRUE)
-  is_small <- probability < 0.01 & is_used
-  weight <- abs(fit$final_weights)
-  if (max(sum(is_small) / sum(is_used), sum(weight[is_small]) / sum(weight)) > 0.02) {
+  if (has_small_probabilities(probability[is_used], fit$final_weights[is_used])) {
     doubt(
       "probabilities",
       c(
         "%s had a probability under 0.01 of being seen, so few or no rows can stand for them.",
         "Simplify that model, or restrict the analysis to those who could be seen."
       ),
-      count_of(sum(is_small), "row")
+      count_of(sum(probability < 0.01 & is_used), "row")
     )
   }
 }

@@ -79,7 +79,7 @@ loss_target.censmiss_family <- function(part, fit, name) {
 
 #' @export
 part_findings.censmiss_family <- function(part, fit) {
-  if (part$is_binary) few_events_finding(fit)
+  if (part$is_binary) few_events_finding(fit) %||% few_responding_units_finding(fit)
 }
 
 #' @export

@@ -92,21 +92,54 @@ support_finding <- function(fit) {
   }
 }
 
-# A rare reference level takes the standard errors of all the others with it, so it is named.
+# The group that is to blame for these coefficients, and what to do about it. A reference level takes
+# the standard errors of all the others with it, so every group of their covariates is looked at.
 support_advice <- function(fit, which) {
   columns <- intersect(fit$spec$names, names(fit$coefficients)[which])
   variables <- if (!is_nonlinear(fit)) variables_behind(fit$spec, setdiff(columns, "(Intercept)"))
-  for (name in vapply(variables, variable_name, "")) {
-    values <- fit$data[[name]]
-    if (
-      is_text(values) || is.logical(values) || (is.numeric(values) && !has_more_values(values, 9))
-    ) {
-      counts <- table(as.character(values))
-      text <- "The rarest value of %s is %s: merge it with another, or leave it out."
-      return(sentence(text, code(name), quoted(names(which.min(counts)))))
-    }
+  if ("(Intercept)" %in% columns) {
+    variables <- c(variables, covariate_expressions(fit$spec))
   }
-  "Look for an extreme value or weight, or a small group."
+  rows <- which(fit$final_weights != 0)
+  advice <- lapply(unique(vapply(variables, variable_name, "")), group_advice, rows, fit)
+  advice <- Filter(Negate(is.null), advice)
+  if (length(advice) == 0) {
+    return("Look for an extreme value or weight, or a small group.")
+  }
+  advice[[which.min(vapply(advice, `[[`, 0, "units"))]]$text
+}
+
+# For one covariate: the `text` on its group whose responses are all alike, or else on its smallest,
+# and the number of `units` in that. Responses that are alike count as one.
+group_advice <- function(name, rows, fit) {
+  values <- take(take(fit$data[[name]], fit$kept), rows)
+  if (!is_text(values) && (!is.null(dim(values)) || has_more_values(values, 9))) {
+    return(NULL)
+  }
+  groups <- split(rows, as.character(values))
+  units <- vapply(groups, function(own) length(unique(problem_units(fit$problem)[own])), 0)
+  is_flat <- function(own) !has_more_values(fit$problem$response[own], 1)
+  flat <- which(vapply(groups, is_flat, NA) & units > 2)
+  if (length(flat) == 0) {
+    text <- "The rarest value of %s is %s: merge it with another, or leave it out."
+    return(list(
+      units = min(units),
+      text = sentence(text, code(name), quoted(names(which.min(units))))
+    ))
+  }
+  where <- where_equal(name, names(groups)[flat[1]])
+  response <- fit$problem$response[groups[[flat[1]]][1]]
+  censoring <- fit$problem$corrections$censoring
+  has_no_event <- isTRUE(response == if (is.null(censoring$target)) censoring$horizon$time else 0)
+  text <- if (has_no_event) {
+    sentence(
+      "No row%s has the event by the horizon. Leave that group out, or take a horizon after its first event.",
+      where
+    )
+  } else {
+    sentence("The response is the same in all rows%s. Leave that group out, or merge it.", where)
+  }
+  list(units = 1, text = text)
 }
 
 # Which coefficients of a fit, an inference or a model on the way have a standard error.

@@ -117,8 +117,12 @@ default_outcomes <- function(fit, truth) {
     error = coef(fit) - truth,
     covers = ends[, 1] <= truth & truth <= ends[, 2],
     width = ends[, 2] - ends[, 1],
-    warned = any(vapply(fit$findings, `[[`, "", "signal") != "message")
+    warned = has_warned(fit)
   )
+}
+
+has_warned <- function(fit) {
+  any(vapply(fit$findings, `[[`, "", "signal") != "message")
 }
 
 # `outcomes` has those of each sample, or NULL for a failed fit, which counts against coverage. The

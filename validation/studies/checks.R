@@ -109,6 +109,51 @@ check_designs <- list(
       count <- rnbinom(n, 1 / strength, mu = exp(1 + 0.5 * x))
       pois_censmar(Surv(y, is_exact) ~ x, data.frame(x, y = pmin(count, 5), is_exact = count < 5))
     }
+  ),
+  "dropout in one arm" = list(
+    check = "omitted term",
+    term = c("factor(visit)4:arm" = 0),
+    strengths = c(0.25, 0.5, 1),
+    fit = function(n, strength) fit_trial(null_trial(n, strength), ~ prev(y) + arm)
+  ),
+  "partly seen rows" = list(
+    check = "partly seen",
+    term = c(x = 1),
+    strengths = c(0.25, 0.5, 1),
+    fit = function(n, strength) {
+      d <- data.frame(x = rnorm(n), g = rbinom(n, 1, 0.5))
+      d$y <- d$x + d$g + rnorm(n)
+      d$x[runif(n) < plogis(-1 + d$g / 2 + strength * d$y)] <- NA
+      d$y[runif(n) < 0.05] <- NA
+      censmiss(y ~ x + g, d)
+    }
+  ),
+  # These three have no strengths: they show what the defaults of `censmiss()` say when all is well.
+  "default for dropout" = list(
+    check = "whole groups",
+    term = c("factor(visit)4:arm" = 0),
+    fit = function(n, strength) fit_trial(null_trial(n, 0.7, -2, depend = 0:1))
+  ),
+  "default for missing rows" = list(
+    check = "whole groups",
+    term = c(x = 1),
+    fit = function(n, strength) {
+      d <- data.frame(x = rnorm(n), g = rbinom(n, 1, 0.5), site = gl(8, 1, n))
+      d$y <- d$x + d$g + rnorm(n)
+      d$x[runif(n) < plogis(-1 + d$y / 2)] <- NA
+      censmiss(y ~ x + g + site, d)
+    }
+  ),
+  "default for censoring" = list(
+    check = "whole groups",
+    term = c(x = 0),
+    fit = function(n, strength) {
+      d <- data.frame(x = rnorm(n), g = rbinom(n, 1, 0.5), h = gl(3, 1, n))
+      time <- rexp(n, exp(d$g / 2 - 1))
+      limit <- rexp(n, exp(d$g / 2 + d$x / 4 - 1.5))
+      d <- transform(d, y = pmin(time, limit), status = time <= limit)
+      censmiss(Surv(y, status) ~ x + g + h, d, correction = for_censoring(horizon = 1.5))
+    }
   )
 )
 
@@ -141,7 +186,8 @@ studies$"checks-false-alarms" <- function() {
 }
 
 studies$"checks-power" <- function() {
-  cells <- lapply(names(check_designs), function(design) {
+  has_strengths <- function(design) !is.null(design$strengths)
+  cells <- lapply(names(Filter(has_strengths, check_designs)), function(design) {
     grid(design = design, n = 1000, strength = check_designs[[design]]$strengths)
   })
   for_cells(do.call(rbind, cells), run_check)
