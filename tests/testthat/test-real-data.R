@@ -154,3 +154,221 @@ analysis(
   explained_by = "ties"
 )
 analysis(elwqr_mnar(wr ~ hm + age + sex, mice::selfreport))
+
+# `censmiss()`. A peer that is the same estimator must agree to rounding. One that estimates the same
+# thing another way must lie within a standard error, and have errors within a factor of two.
+same_as <- function(peer, call, warns = NULL) {
+  compare_with(substitute(call), peer, warns, c(estimates = 1e-5, errors = 1 + 1e-5))
+}
+
+close_to <- function(peer, call, warns = NULL) {
+  compare_with(substitute(call), peer, warns, c(estimates = 1, errors = 2))
+}
+
+compare_with <- function(call, peer, warns, limits) {
+  test_that(deparse1(call), {
+    d <- eval(call[[3]])
+    fit <- quietly(eval(replace(call, 3, list(quote(d)))))
+    expect_setequal(warnings_of(fit), as.character(warns))
+    found <- distances(fit, peer(fit, d), the_same = limits[["estimates"]] < 1)
+    expect_lt(found[["estimates"]], limits[["estimates"]])
+    expect_lt(found[["errors"]], limits[["errors"]])
+  })
+}
+
+hsaur <- function(name) from_package(name, "HSAUR3")
+kmsurv <- function(name) from_package(name, "KMsurv")
+vim <- function(name) from_package(name, "VIM")
+timereg <- function(name) from_package(name, "timereg")
+lme4 <- function(name) from_package(name, "lme4")
+
+# Groups alone.
+same_as(
+  curve_estimates,
+  censmiss(
+    Surv(time, event) ~ 0 + metastasized,
+    hsaur("mastectomy"),
+    correction = for_censoring(horizon = 120)
+  )
+)
+same_as(
+  curve_estimates,
+  censmiss(
+    Surv(t2, d3) ~ 0 + factor(group),
+    kmsurv("bmt"),
+    correction = for_censoring(horizon = 1826)
+  )
+)
+same_as(
+  curve_estimates,
+  censmiss(
+    Surv(time, delta) ~ 0 + factor(type),
+    kmsurv("tongue"),
+    correction = for_censoring(horizon = 150)
+  )
+)
+same_as(
+  curve_estimates,
+  censmiss(
+    Surv(time, delta) ~ 0 + factor(type),
+    kmsurv("kidney"),
+    correction = for_censoring(horizon = 20, outcome = "risk")
+  )
+)
+same_as(
+  curve_estimates,
+  censmiss(
+    Surv(time, delta) ~ 0 + factor(gender):factor(race),
+    kmsurv("kidtran"),
+    correction = for_censoring(horizon = 2500)
+  )
+)
+same_as(
+  curve_estimates,
+  censmiss(
+    Surv(time, cause) ~ 0 + factor(platelet),
+    timereg("bmt"),
+    correction = for_censoring(horizon = 60, outcome = "risk", cause = 1)
+  )
+)
+
+# Restricted means, risks and quantiles, with covariates.
+close_to(
+  pseudo_values,
+  censmiss(
+    Surv(time, delta) ~ factor(stage) + age,
+    kmsurv("larynx"),
+    correction = for_censoring(horizon = 4)
+  )
+)
+close_to(
+  pseudo_values,
+  censmiss(
+    Surv(duration, delta) ~ smoke + poverty + yschool,
+    kmsurv("bfeed"),
+    correction = for_censoring(horizon = 52)
+  )
+)
+close_to(
+  pseudo_values,
+  censmiss(Surv(T3, D3) ~ Z1 + Z4, kmsurv("burn"), correction = for_censoring(horizon = 30))
+)
+close_to(
+  pseudo_values,
+  censmiss(
+    Surv(days, status == 1) ~ ulc + log(thick) + sex,
+    timereg("melanoma"),
+    correction = for_censoring(horizon = 2500)
+  )
+)
+close_to(
+  pseudo_values,
+  censmiss(
+    Surv(time, status > 0) ~ chf + wmi + age,
+    timereg("TRACE"),
+    correction = for_censoring(horizon = 6)
+  )
+)
+close_to(
+  binomial_risks,
+  censmiss(
+    Surv(time, cause) ~ platelet + age + tcell,
+    timereg("bmt"),
+    binomial(),
+    for_censoring(horizon = 36, outcome = "risk", cause = 1)
+  )
+)
+close_to(
+  binomial_risks,
+  censmiss(
+    Surv(time, rinfct) ~ yschool + npartner + vagina,
+    kmsurv("std"),
+    binomial(),
+    for_censoring(horizon = 365, outcome = "risk")
+  )
+)
+close_to(
+  censored_quantiles,
+  censmiss(
+    Surv(log(time), status > 0) ~ wmi + age,
+    timereg("TRACE"),
+    loss_quantile(0.25),
+    for_censoring(horizon = log(6))
+  )
+)
+
+# Panels.
+close_to(
+  repeated_measures,
+  censmiss(
+    bdi ~ bdi.pre + treatment * factor(month),
+    beat_the_blues(),
+    correction = for_dropout(~id, ~month)
+  )
+)
+close_to(
+  plain_regression,
+  censmiss(
+    outcome ~ treatment * visit,
+    hsaur("toenail"),
+    binomial(),
+    for_dropout(~patientID, ~visit)
+  )
+)
+close_to(
+  plain_regression,
+  censmiss(
+    disorder ~ onset * month,
+    hsaur("schizophrenia2"),
+    binomial(),
+    for_dropout(~subject, ~month)
+  )
+)
+same_as(
+  plain_regression,
+  censmiss(
+    status ~ treatment + centre + age,
+    hsaur("respiratory"),
+    binomial(),
+    for_dropout(~subject, ~month)
+  )
+)
+same_as(
+  plain_regression,
+  censmiss(
+    seizure.rate ~ treatment + log(base) + age,
+    hsaur("epilepsy"),
+    poisson(),
+    for_dropout(~subject, ~period)
+  )
+)
+same_as(
+  plain_regression,
+  censmiss(Reaction ~ Days, lme4("sleepstudy"), correction = for_dropout(~Subject, ~Days))
+)
+
+# Nothing missing.
+same_as(
+  plain_regression,
+  censmiss(TICKS ~ YEAR + cHEIGHT, lme4("grouseticks"), poisson(), cluster = ~LOCATION)
+)
+same_as(
+  plain_regression,
+  censmiss(cbind(incidence, size - incidence) ~ period, lme4("cbpp"), binomial(), cluster = ~herd)
+)
+same_as(
+  plain_regression,
+  censmiss(r2 ~ Anger + Gender + btype + situ, lme4("VerbAgg"), binomial(), cluster = ~id)
+)
+same_as(
+  plain_regression,
+  censmiss(cbind(agree, disagree) ~ gender * education, hsaur("womensrole"), binomial())
+)
+
+# Missing values.
+close_to(multiple_imputation, censmiss(Sleep ~ Danger + Gest + Span, vim("sleep")))
+close_to(multiple_imputation, censmiss(Dream ~ log(BodyWgt) + Danger, vim("sleep")))
+close_to(multiple_imputation, censmiss(Outcome ~ Glucose + BMI + Age, vim("diabetes"), binomial()))
+close_to(multiple_imputation, censmiss(BMI ~ SkinThickness + Age + Outcome, vim("diabetes")))
+close_to(multiple_imputation, censmiss(Humidity ~ UWind + VWind + factor(Year), vim("tao")))
+close_to(multiple_imputation, censmiss(bdi.8m ~ bdi.pre + treatment + drug, hsaur("BtheB")))
