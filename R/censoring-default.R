@@ -18,7 +18,7 @@ default_censoring <- function(read, horizon) {
   stratum_of <- function(names) cross_classify(values[names], length(rows))$index + 1L
 
   strata <- if (is_of_groups_alone(spec, values, stratum_of)) {
-    sort(as.character(names(values)), method = "radix")
+    number_values(as.character(names(values)))$labels
   } else {
     well_followed_strata(values, is_late, stratum_of)
   }
@@ -56,7 +56,7 @@ is_of_groups_alone <- function(spec, values, stratum_of) {
 well_followed_strata <- function(values, is_late, stratum_of) {
   sizes <- vapply(Filter(is_discrete, values), function(x) length(unique(x)), 0)
   strata <- character()
-  for (name in names(sizes)[order(sizes, as.character(names(sizes)), method = "radix")]) {
+  for (name in names(sizes)[order(sizes, number_values(as.character(names(sizes)))$index)]) {
     stratum <- stratum_of(c(strata, name))
     if (min(tabulate(stratum[is_late], max(stratum))) >= fewest_at_horizon * (length(strata) + 1)) {
       strata <- c(strata, name)

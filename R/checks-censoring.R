@@ -31,8 +31,9 @@ cox_finding <- function(part, fit) {
 # An imbalance of fewer standard deviations than this moves no estimate by much.
 least_imbalance <- 0.01
 
-# If the censoring model is right, each covariate's weighted mean is its plain one.
-dependent_censoring_finding <- function(part, fit) {
+# If the censoring model is right, each covariate's weighted mean is its plain one. This gives the
+# `variables` for which that fails, the `p.value`, and any `horizon` that they call for; or NULL.
+censoring_dependence <- function(part, fit) {
   covariates <- varying_columns(fit$problem$corrections$status$covariates)
   case_weights <- fit$problem$sampling$weights
   excess <- fit$final_weights / sum(fit$final_weights) - case_weights / sum(case_weights)
@@ -43,16 +44,10 @@ dependent_censoring_finding <- function(part, fit) {
   if (length(suspects) == 0) {
     return(NULL)
   }
-  problem <- c(while_well_followed(fit), list(balanced = suspects))
+  problem <- c(cut_problem(fit$problem, well_followed_time(fit)), list(balanced = suspects))
   # So early a horizon may leave no status to model, and then there is nothing to test.
-  found <- tryCatch(
-    refit(fit, "balance", problem = problem),
-    censmiss_identification_error = function(error) NULL
-  )
-  z <- if (!is.null(found)) {
-    z_values(found, problem) *
-      (abs(found$values) > least[is_suspect])
-  }
+  found <- if_solved(refit(fit, "balance", problem = problem))
+  z <- if (!is.null(found)) z_values(found, problem) * (abs(found$values) > least[is_suspect])
   z <- z %||% numeric()
   if (fit$has_cluster && !any(is_significant(z, length(covariates)))) {
     z <- hazard_z_values(part, fit, suspects)
@@ -60,56 +55,34 @@ dependent_censoring_finding <- function(part, fit) {
   is_off <- is_significant(z, length(covariates))
   if (any(is_off)) {
     columns <- names(suspects)[is_off][order(-abs(z[is_off]))]
-    variables <- variables_behind(fit$spec, columns)
-    names <- vapply(variables, variable_name, "")
-    horizon <- horizon_for_all(suspects[[columns[1]]], imbalances[[columns[1]]], fit)
-    p_value <- min(1, length(covariates) * 2 * stats::pnorm(-max(abs(z), na.rm = TRUE)))
-    richer <- richer_censoring(part$formula, variables, fit)
-    found <- doubt(
-      "censoring",
-      c(
-        "Censoring depends on %s in a way that the censoring model does not allow for (p = %.1g),",
-        "which biases the estimates. %s%s"
-      ),
-      code(names),
-      max(1e-16, p_value),
-      censoring_advice(richer, part, horizon),
-      if (is.null(fit$models$status)) "" else " Or else `status_model` is wrong."
-    )
-    with_remedy(found, if (is.null(horizon)) censoring_remedy(part, richer, names, p_value))
-  }
-}
-
-# `richer` is the right side of a model that allows for more, and `horizon` an earlier one or NULL.
-censoring_advice <- function(richer, part, horizon) {
-  model <- if (length(added_terms(richer, part)) > 0) sprintf("`censoring = ~%s`", deparse1(richer))
-  if (!is.null(horizon)) {
-    text <- "It limits follow-up, as a date of entry does. Use %s."
-    sprintf(text, paste(c(sprintf("`horizon = %s`", horizon), model), collapse = " with "))
-  } else if (!is.null(model)) {
-    sprintf("Use %s.", model)
-  } else {
-    "The model has it in every form that is offered, so no change of argument is sure to help."
-  }
-}
-
-added_terms <- function(richer, part) {
-  labels <- function(right) vapply(summands(right)$parts, deparse1, "")
-  setdiff(labels(richer), labels(part$formula %||% 1))
-}
-
-censoring_remedy <- function(part, richer, variables, p_value) {
-  added <- added_terms(richer, part)
-  if (!is.null(part$default) && length(added) > 0) {
-    label <- paste(added, collapse = " + ")
     list(
-      label = label,
-      p.value = p_value,
-      place = "censoring",
-      formula = richer,
-      variables = variables
+      variables = variables_behind(fit$spec, columns),
+      p.value = min(1, length(covariates) * 2 * stats::pnorm(-max(abs(z), na.rm = TRUE))),
+      horizon = horizon_for_all(suspects[[columns[1]]], imbalances[[columns[1]]], fit)
     )
   }
+}
+
+dependent_censoring_finding <- function(part, fit) {
+  dependence <- censoring_dependence(part, fit)
+  if (is.null(dependence)) {
+    return(NULL)
+  }
+  names <- vapply(dependence$variables, variable_name, "")
+  cure <- censoring_cure(dependence, part, fit)
+  found <- doubt(
+    "censoring",
+    c(
+      "Censoring depends on %s in a way that the censoring model does not allow for (p = %.1g),",
+      "which biases the estimates. %s%s"
+    ),
+    code(names),
+    max(1e-16, dependence$p.value),
+    censoring_advice(cure, part),
+    if (is.null(fit$models$status)) "" else " Or else `status_model` is wrong."
+  )
+  is_remedy <- !is.null(cure) && is.null(cure$horizon)
+  with_remedy(found, if (is_remedy) censoring_remedy(part, cure$formula, dependence$p.value))
 }
 
 # A group's weights add up to its size if it has a curve of its own, and follow-up is long enough.
@@ -136,7 +109,7 @@ whole_curves_finding <- function(part, fit) {
   with_remedy(
     doubt("whole groups", "%s %s", miscount_text(found, fit), advice),
     if (!any(found$cells$is_empty) && !is.null(name)) {
-      censoring_remedy(part, richer, name, min(found$cells$p.value))
+      censoring_remedy(part, richer, min(found$cells$p.value))
     }
   )
 }
@@ -150,7 +123,7 @@ hazard_z_values <- function(part, fit, suspects) {
   problem <- problem_for(fit, "sandwich")
   terms <- c(intercept_column(problem$rows), suspects)
   problem$corrections$censoring[c("curve", "terms")] <- list("cox", terms)
-  found <- tryCatch(refit(fit, "fit", problem = problem), censmiss_error = function(error) NULL)
+  found <- if_solved(refit(fit, "fit", problem = problem))
   cox <- found$reports$censoring$cox
   moved <- abs(found$estimates[[1]]$coefficients - fit$coefficients) /
     standard_errors(fit$covariance)
@@ -163,7 +136,7 @@ hazard_z_values <- function(part, fit, suspects) {
 
 # If `x` decides how long a row can be followed, no model gives the last entrants a chance of being
 # seen late. They are hardly censored for a while, and then all at once. This gives the end of that
-# while as text, or NULL. `excess` is how far the weights move the mean of `x`, away from those
+# while, or NULL. `excess` is how far the weights move the mean of `x`, away from those
 # rows.
 horizon_for_all <- function(x, excess, fit) {
   is_used <- fit$problem$sampling$weights > 0
@@ -178,7 +151,7 @@ horizon_for_all <- function(x, excess, fit) {
   followed <- curve$time[curve$surv < 0.8][1]
   last <- max(curve$time)
   if (min(curve$surv) < 0.2 && last < max(time) && followed - min(time) > last - followed) {
-    format(followed, digits = 3)
+    as.double(format(followed, digits = 3))
   }
 }
 
@@ -193,35 +166,11 @@ well_followed_time <- function(fit) {
   min(sort(time, partial = last)[last], curve$time[curve$survival < well_followed[["survival"]]])
 }
 
-while_well_followed <- function(fit) {
-  problem <- fit$problem
-  horizon <- well_followed_time(fit)
+# The problem with its weights as they would be at an earlier horizon. Its response stays as it is.
+cut_problem <- function(problem, horizon) {
   beyond <- times_of(problem) >= horizon
   problem$corrections$censoring$time <- pmin(times_of(problem), horizon)
   problem$corrections$status$values[beyond] <- 1
   problem$corrections$status$modelled[beyond] <- FALSE
   problem
-}
-
-# The right side of a censoring formula that also allows for `variables`. One with few values gets
-# strata, as does one for which a Cox term was not enough. `old` is NULL for a single curve.
-richer_censoring <- function(old, variables, fit) {
-  terms <- if (!is.null(old)) Filter(Negate(is.numeric), summands(old)$parts)
-  # Strata multiply, and thin ones lose their follow-up early.
-  room <- 2 - sum(vapply(terms, is_call_to, NA, "strata"))
-  for (k in seq_along(variables)) {
-    variable <- variables[[k]]
-    values <- fit$data[[variable_name(variable)]]
-    is_term <- vapply(terms, identical, NA, variable)
-    if (is_discrete(values) && (room > 0 || any(is_term))) {
-      terms <- c(terms[!is_term], call("strata", variable))
-    } else if (any(is_term) && is_plain_number(values)) {
-      terms <- c(terms, bquote(strata(cut(rank(.(variable)), 3))))
-    } else {
-      terms <- c(terms[!is_term], variable)
-      next
-    }
-    room <- room - 1
-  }
-  sum_of(unique(terms))
 }

@@ -13,7 +13,9 @@ follow_up_finding <- function(part, fit) {
     # Only under a product-limit curve is the shortfall free of noise.
     is_short <- isTRUE(share < short_follow_up[["mean_weight"]]) ||
       (part$curve == "km" && moves_mean(1 - share, take(time, rows), weights))
-    advice <- if (is_short) horizon_advice(part, fit)
+    # Where some reach the horizon, follow-up is long enough, and it is the model that is at fault.
+    is_reached <- is_short && any(take(time, rows) >= part$horizon$time & weights != 0)
+    advice <- if (is_short && !is_reached) horizon_advice(part, fit)
     if (!is.null(advice)) {
       doubt(
         "follow-up",

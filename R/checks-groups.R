@@ -82,27 +82,26 @@ miscounted_group <- function(fit, after, columns) {
 
 miscount_text <- function(found, fit) {
   cells <- found$cells
+  grouping <- found$grouping
   worst <- which.max(abs(cells$total - cells$size))
-  is_panel <- length(fit$problem$panel$labels) > 1
   visits <- function(which) listing(format(fit$problem$panel$labels[which], trim = TRUE))
   size <- function(weight) format(on_user_scale(weight, fit$problem), digits = 3, scientific = 6)
-  sentence(
-    "%sf the %s %s%s, the weighted rows stand for %s%s. So the estimates may be biased.",
-    if (is_panel) sprintf("At visit %s, o", visits(cells$visit[worst])) else "O",
+  group <- sprintf(
+    "the %s %s%s",
     size(cells$size[worst]),
     if (is.null(fit$problem$panel)) "rows" else "subjects",
-    if (is.null(found$grouping$name)) {
-      ""
-    } else {
-      where_equal(found$grouping$name, found$grouping$labels[cells$group[1]])
-    },
-    if (cells$is_empty[worst]) "none" else size(cells$total[worst]),
-    if (nrow(cells) > 1) {
-      sprintf(" (they are off at visit %s too)", visits(cells$visit[-worst]))
-    } else {
-      ""
-    }
+    if (is.null(grouping$name)) "" else where_equal(grouping$name, grouping$labels[cells$group[1]])
   )
+  words <- c(
+    if (length(fit$problem$panel$labels) > 1) sprintf("at visit %s,", visits(cells$visit[worst])),
+    if (cells$is_empty[worst]) {
+      paste("no seen row stands for", group)
+    } else {
+      paste("the seen rows that stand for", group, "weigh", size(cells$total[worst]))
+    },
+    if (nrow(cells) > 1) sprintf("(and visit %s is off too)", visits(cells$visit[-worst]))
+  )
+  paste0(capitalised(paste(words, collapse = " ")), ", so the estimates may be biased.")
 }
 
 # The term that would make the group whole, if the model lacks one and the miscount is beyond

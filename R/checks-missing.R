@@ -20,8 +20,8 @@ gross_imbalance_finding <- function(part, fit, setting) {
   }
 }
 
-# The first of these that a refit shows to work: adding what the model lacks, leaving out a range
-# in which hardly a row is complete, and a spline.
+# The first of these that a refit shows to work: adding what the model lacks, adding a cubic, and
+# leaving out a range in which few rows are complete.
 imbalance_advice <- function(off, part, fit, setting) {
   works <- function(columns = NULL, is_kept = TRUE) {
     is_balanced_under(part, fit, columns, fit$problem$sampling$weights * is_kept)
@@ -34,10 +34,14 @@ imbalance_advice <- function(off, part, fit, setting) {
   for (name in utils::head(numbers_behind(off, fit), 2)) {
     x <- take(fit$data[[name]], fit$kept)
     symbol <- deparse1(as.symbol(name), backtick = TRUE)
+    basis <- stats::poly(x, 3)
+    if (works(lapply(c(a = 1, b = 2, c = 3), function(j) basis[, j]))) {
+      return(added_term_advice(sprintf("poly(%s, 3)", symbol), setting))
+    }
     for (range in seldom_seen_ranges(x, part$complete)) {
       if (works(is_kept = match.fun(range$kept)(x, range$end))) {
         return(sentence(
-          "Beyond %s = %s hardly a row is complete. Leave those out, with `subset = %s %s %s`.",
+          "Beyond %s = %s few rows are complete. Leave those out, with `subset = %s %s %s`.",
           name,
           format(range$end, digits = 15),
           symbol,
@@ -46,12 +50,8 @@ imbalance_advice <- function(off, part, fit, setting) {
         ))
       }
     }
-    basis <- stats::poly(x, 3)
-    if (works(lapply(c(a = 1, b = 2, c = 3), function(j) basis[, j]))) {
-      return(added_term_advice(sprintf("poly(%s, 3)", symbol), setting))
-    }
   }
-  "No added term or narrower range that was tried mends that, so trust the fit only where rows were seen."
+  "Nothing that was tried mends that, so trust the fit only where rows were seen."
 }
 
 # The continuous columns of the data, with no NA, that these columns of a model are made from.
@@ -88,12 +88,8 @@ is_balanced_under <- function(part, fit, columns, weights) {
   part$propensity$terms <- c(part$propensity$terms, columns)
   problem <- replace(fit$problem, "corrections", list(by_kind(list(part))))
   problem$sampling$weights <- weights
-  problem$model <- linear_model(list(
-    columns = intercept_column(problem$rows),
-    offset = 0 * weights
-  ))
-  problem$losses <- list(expectile_loss(0.5))
-  found <- tryCatch(refit(fit, "fit", problem = problem), censmiss_error = function(error) NULL)
+  problem <- weights_problem(problem)
+  found <- if_solved(refit(fit, "fit", problem = problem))
   probability <- found$reports$missing_rows$binary$probability
   kept <- lapply(part$covariates, `[`, weights > 0)
   factors <- ifelse(part$complete, 1 / probability, 0)[weights > 0]
@@ -146,10 +142,13 @@ partly_seen_differences <- function(columns, terms, complete, weights, odds, fit
       return(NULL)
     }
     design <- c(terms, list(partly = as.double(!complete)))
-    found <- tryCatch(
-      least_squares_on(design, na_to_zero(x), weights * !is.na(x), fit$problem, fit$control),
-      censmiss_error = function(error) NULL
-    )
+    found <- if_solved(least_squares_on(
+      design,
+      na_to_zero(x),
+      weights * !is.na(x),
+      fit$problem,
+      fit$control
+    ))
     test <- if (!is.null(found)) {
       coefficient_table(found$coefficients, found$covariance, coefficient_degrees(found))[
         length(design),

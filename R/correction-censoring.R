@@ -23,19 +23,8 @@ censoring_correction <- function(read, status, censoring, frames, bandwidth) {
 }
 
 # The frames of a formula that the package made, from variables that have been read already.
-chosen_frames <- function(formula, read) {
-  suppressWarnings(censoring_frames(formula, read$input, "for_censoring(model)"))
-}
-
-#' @export
-remedied.censmiss_censoring <- function(part, remedy, problem, read) {
-  frames <- chosen_frames(new_formula(remedy$formula, read$input$scope), read)
-  fields <- modelled_curve(read, problem$corrections$status, frames)
-  part[names(fields)] <- fields
-  part$formula <- remedy$formula
-  part$default$taken_in[remedy$label] <- remedy$p.value
-  part$default$given_up <- setdiff(part$default$given_up, remedy$variables)
-  part
+chosen_frames <- function(formula, input) {
+  suppressWarnings(censoring_frames(formula, input, "for_censoring(model)"))
 }
 
 kernel_curve <- function(time, bandwidth) {

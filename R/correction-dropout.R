@@ -24,7 +24,7 @@ settled.censmiss_dropout <- function(part, found, problem) {
 }
 
 #' @export
-remedied.censmiss_dropout <- function(part, remedy, problem, read) {
+remedied.censmiss_dropout <- function(part, remedy, fit) {
   part[[remedy$place[-1]]] <- with_term_taken_in(part[[remedy$place[-1]]], remedy)
   part
 }

@@ -99,8 +99,10 @@ propensity_findings <- function(part, fit) {
   )
   after <- absorbed(part, fit)$problem$sampling$weights
   omitted_term_finding(part$propensity, setting) %||%
-    gross_imbalance_finding(part, fit, setting) %||%
-    whole_groups_finding(fit, after, part$propensity, setting)
+    c(
+      gross_imbalance_finding(part, fit, setting),
+      whole_groups_finding(fit, after, part$propensity, setting)
+    )
 }
 
 #' @export
@@ -111,7 +113,7 @@ settled.censmiss_missing_rows <- function(part, found, problem) {
 }
 
 #' @export
-remedied.censmiss_missing_rows <- function(part, remedy, problem, read) {
+remedied.censmiss_missing_rows <- function(part, remedy, fit) {
   part$propensity <- with_term_taken_in(part$propensity, remedy)
   part
 }

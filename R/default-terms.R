@@ -16,7 +16,7 @@ ranked_covariates <- function(values) {
     width = unname(as.double(widths)),
     is_compared = unname(is_compared(counts, is_factor))
   ))
-  take_rows(ranked, order(!ranked$is_compared, ranked$width, names, method = "radix"))
+  take_rows(ranked, order(!ranked$is_compared, ranked$width, number_values(names)$index))
 }
 
 # The names of the `ranked` covariates that stay in a model with `room` for so many columns. The

@@ -63,7 +63,6 @@ own_words <- c(
   "`seen_model`" = "`missing_model`",
   "`method = \"ls\"`|`er_censmar\\(\\)`" = "`loss_expectile()`",
   "`elwqr_mnar\\(\\)`" = "`loss_quantile()`",
-  "Raise `max_kinks`" = "Give `n_kinks`",
   " If not, say so with `method = \"cc\"`." = ""
 )
 

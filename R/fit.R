@@ -37,7 +37,7 @@ adapted_fit <- function(problem, read, method) {
     found <- if (is.null(fit)) {
       revised_fit(problem, read, method)
     } else {
-      tryCatch(revised_fit(problem, read, method), censmiss_identification_error = function(e) NULL)
+      if_solved(revised_fit(problem, read, method))
     }
     fit <- found$fit %||% fit
     remedy <- first_remedy(fit$findings)
@@ -47,7 +47,7 @@ adapted_fit <- function(problem, read, method) {
     }
     problem$corrections <- found$corrections
     part <- problem$corrections[[remedy$place[1]]]
-    problem$corrections[[part$kind]] <- remedied(part, remedy, problem, read)
+    problem$corrections[[part$kind]] <- remedied(part, remedy, fit)
   }
 }
 
@@ -140,6 +140,12 @@ new_solution <- function(estimate, parts, problem, spec) {
     estimate[c("converged", "iterations", "unique", "unsupported", "resolution", "noise")]
   )
   all[!duplicated(names(all))]
+}
+
+# The value of `code`, or NULL if the data give no solution to a fit in it.
+if_solved <- function(code) {
+  none <- function(error) NULL
+  tryCatch(code, censmiss_identification_error = none, censmiss_convergence_error = none)
 }
 
 refit <- function(fit, task, ..., problem = fit$problem) {

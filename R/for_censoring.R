@@ -141,7 +141,7 @@ with_censoring <- function(read, timed, choice) {
   default <- if (is.null(choice$model)) default_censoring(read, choice$horizon)
   if (!is.null(default)) {
     choice$model <- default$formula
-    timed$curve <- chosen_frames(choice$model, read)
+    timed$curve <- chosen_frames(choice$model, read$input)
   }
   uncut <- read$response
   read <- cut_at_horizon(read, choice$horizon)

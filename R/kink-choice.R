@@ -70,21 +70,27 @@ is_near_edge <- function(places, covariate, weights) {
   from_edge(places, `<`) | rev(from_edge(rev(places), `>`))
 }
 
-# Gives a loss the number of kinks, from `count` on, at which a test of one more first fails to
-# reject at 5%. The tests are made under independence.
-with_tested_kinks <- function(loss, problem, control, count = 0L) {
+# The core's estimate at the number of kinks, from `count` on, at which a test of one more first
+# fails to reject at 5%. The tests are made under independence.
+tested_kinks <- function(loss, problem, control, count) {
   with_kinks <- function(count) {
     trial <- list(expectile_loss(loss$tau, replace(loss$kinks, "count", count)))
     run_core(replace(problem, "losses", list(trial)), control, "fit")$estimates[[1]]
   }
   estimate <- with_kinks(count)
   while (count < loss$kinks$most && needs_another_kink(estimate, problem)) {
-    estimate <- tryCatch(with_kinks(count + 1L), censmiss_identification_error = function(e) NULL)
-    if (is.null(estimate) || !is_well_placed(estimate, problem)) {
+    count <- count + 1L
+    more <- if_solved(with_kinks(count))
+    if (is.null(more) || !is_well_placed(more, problem)) {
       break
     }
-    count <- count + 1L
+    estimate <- more
   }
+  estimate
+}
+
+with_tested_kinks <- function(loss, problem, control, count = 0L) {
+  count <- as.integer(tested_kinks(loss, problem, control, count)$n_kinks)
   loss$kinks[c("how", "count")] <- list("test", count)
   loss
 }
@@ -142,18 +148,39 @@ how_chosen <- function(fit) {
 # A kink is clear at this p-value, and worth having if it takes away this share of the loss.
 clear_kink <- c(p.value = 0.01, gain = 0.001)
 
+is_clear_kink <- function(test) {
+  !is.null(test) && test$p.value <= clear_kink[["p.value"]] && test$gain >= clear_kink[["gain"]]
+}
+
+smooth_curve_advice <- paste(
+  "Tests cannot place it well, so the curve may be smooth: add powers of the covariate, with",
+  "`n_kinks = 0`."
+)
+
+# Tests are advised only if they end at a fit with no clear kink left, even past the usual limit.
+omitted_kink_advice <- function(fit) {
+  loss <- loss_of(fit)
+  most <- loss$kinks$most
+  loss$kinks[c("tests_next", "most")] <- list(TRUE, as.integer(limits$kinks))
+  tested <- if_solved(tested_kinks(loss, fit$problem, fit$control, 0L))
+  if (!isTRUE(tested$n_kinks > fit$n_kinks)) {
+    smooth_curve_advice
+  } else if (is_clear_kink(next_kink_test(tested, fit$problem))) {
+    text <- "Use `n_kinks = %d`. Tests then find more than they can place, so the curve may be smooth."
+    sprintf(text, tested$n_kinks)
+  } else if (tested$n_kinks > most) {
+    sprintf("Use `n_kinks = %d`, at which tests find no more.", tested$n_kinks)
+  } else {
+    sprintf("Use `n_kinks = \"test\"`, or `n_kinks = %d`.", tested$n_kinks)
+  }
+}
+
 omitted_kink_finding <- function(fit) {
   test <- fit$next_kink
-  if (is.null(test) || test$p.value > clear_kink[["p.value"]] || test$gain < clear_kink[["gain"]]) {
+  if (!is_clear_kink(test)) {
     return(NULL)
   }
-  advice <- if (fit$n_kinks >= loss_of(fit)$kinks$most) {
-    "Raise `max_kinks`, or transform the covariate."
-  } else if (loss_of(fit)$kinks$how == "test") {
-    "They cannot place it well, so the curve may be smooth there: try transforming the covariate."
-  } else {
-    sprintf("Use `n_kinks = \"test\"`, or `n_kinks = %d`.", fit$n_kinks + 1L)
-  }
+  advice <- omitted_kink_advice(fit)
   doubt(
     "omitted kink",
     "The fit has %s, but the data clearly show %s in %s, near %.3g (p = %.1g). %s",

@@ -181,7 +181,7 @@ untied_levels <- function(fit) {
     loss$level_weights <- rep(1, sum(is_free))
   }
   problem <- replace(fit$problem, "losses", list(list(loss)))
-  found <- tryCatch(refit(fit, "fit", problem = problem), censmiss_error = function(error) NULL)
+  found <- if_solved(refit(fit, "fit", problem = problem))
   estimate <- found$estimates[[1]]
   if (!is.null(estimate) && !has_tied_levels(estimate$tied, estimate$level_weights, fit)) loss$tau
 }

@@ -85,14 +85,12 @@ with_test_results <- function(model, scores, problem) {
       function(k) score_p_value(scores, term_of_column == k, problem),
       0
     )
-    levels <- rep(check_level / max(1, sum(!is.na(p_values))), length(terms))
     is_slope <- vapply(terms, function(term) isTRUE(term$is_first_slope), NA)
-    if (isTRUE(model$adapts)) {
-      levels[is_slope] <- model$offered$slope_level / length(model$offered$groupings)
-    }
+    slope_level <- if (isTRUE(model$adapts)) model$offered$slope_level else check_level
+    levels <- ifelse(is_slope, slope_level / sum(is_slope), check_level / sum(!is_slope))
     called <- which(p_values < levels)
     # A slope for each group can account for what looks like a longer memory, so it goes first.
-    best <- called[order(!is_slope[called] | !isTRUE(model$adapts), p_values[called])]
+    best <- called[order(!is_slope[called], p_values[called])]
     if (length(best) > 0) {
       model$called_for <- c(terms[[best[1]]][c("label", "means")], p.value = p_values[[best[1]]])
     }

@@ -74,8 +74,8 @@ revised <- function(part, found, problem, control) UseMethod("revised")
 
 # A correction -------------------------------------------------------------------------------------
 
-# The correction with a finding's `remedy` taken into its default model. `read` is the data as read.
-remedied <- function(part, remedy, problem, read) UseMethod("remedied")
+# The correction with the `remedy` of one of a fit's findings taken into its default model.
+remedied <- function(part, remedy, fit) UseMethod("remedied")
 
 # How much was seen and lost, by name.
 correction_counts <- function(part, problem) UseMethod("correction_counts")

@@ -125,6 +125,13 @@ entering_noun <- function(problem, noun) {
   if (all(problem$corrections$missing_rows$complete)) noun else paste("complete", noun)
 }
 
+# The problem with the cheapest model and loss, for when only its weights are wanted.
+weights_problem <- function(problem) {
+  design <- list(columns = intercept_column(problem$rows), offset = numeric(problem$rows))
+  problem$sampling$errors <- "sandwich"
+  replace(problem, c("model", "losses"), list(linear_model(design), list(expectile_loss(0.5))))
+}
+
 complete_case_problem <- function(problem) {
   Reduce(function(problem, part) uncorrected(part, problem), problem$corrections, problem)
 }

@@ -17,7 +17,8 @@ tested_propensity <- function(propensity, formula, read) {
     return(propensity)
   }
   response <- read$response
-  is_known <- is.null(read$panel) && !anyNA(response$values)
+  # A model may rightly lack the response, as when a covariate is missing because of its own value.
+  is_known <- response$name %in% names(propensity$terms) && !anyNA(response$values)
   propensity$formula <- formula[[2]]
   history <- if (is_known) response_column(response, response$values)
   with_omitted_tests(propensity, groupings_of_read(read), history)

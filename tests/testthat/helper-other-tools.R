@@ -36,33 +36,28 @@ pseudo_values <- function(fit, d) {
   restricted_means(fit, d)
 }
 
-# Peng and Huang's censored quantiles, with errors by the bootstrap.
-censored_quantiles <- function(fit, d) {
-  withr::local_seed(1)
-  peer <- quantreg::crq(formula(fit), data = d, method = "PengHuang")
-  table <- suppressWarnings(summary(peer, c(fit$tau, fit$tau / 2), R = 100))[[1]]$coefficients
-  table[, c("Value", "Std Error")]
-}
-
 # glm() with sandwich's errors, by any cluster or subject.
 plain_regression <- function(fit, d) {
   family <- if (is.null(fit$call$loss)) gaussian() else eval(fit$call$loss)
+  # sandwich miscounts the rows where one has no trials.
+  d <- d[names(which(weights(glm(formula(fit), family, d)) > 0)), ]
   peer <- glm(formula(fit), family, d, control = list(epsilon = 1e-12))
   units <- eval((fit$call$cluster %||% fit$call$correction$id)[[2]], d) %||% seq_len(nrow(d))
-  units <- units[match(names(fitted(peer)), rownames(d))]
   cbind(coef(peer), sqrt(diag(sandwich::vcovCL(peer, units, type = "HC0", cadjust = FALSE))))
 }
 
-# Likelihood with a correlation for each pair of visits and a variance for each, as mmrm fits it.
-repeated_measures <- function(fit, d) {
-  d$id <- eval(fit$call$correction$id[[2]], d)
-  d$k <- as.integer(factor(eval(fit$call$correction$visit[[2]], d)))
-  arguments <- list(
-    nlme::corSymm(form = ~ k | id),
-    nlme::varIdent(form = ~ 1 | k),
-    na.action = na.omit
-  )
-  coef(summary(do.call(nlme::gls, c(list(formula(fit), d), arguments))))[, 1:2]
+# Weighted estimating equations by glm() alone, for a balanced panel with no gaps and the response
+# `bdi`. `staying` is the model for that, in which `before` is the previous response.
+weighted_equations <- function(staying) {
+  function(fit, d) {
+    d <- d[order(d$id, d$month), ]
+    d$before <- ave(d$bdi, d$id, FUN = function(y) c(0, y[-length(y)]))
+    d <- transform(d[!is.na(d$before), ], stays = !is.na(bdi))
+    d$w <- 1 / ave(fitted(glm(staying, binomial, d, epsilon = 1e-12)), d$id, FUN = cumprod)
+    d <- d[d$stays, ]
+    peer <- do.call(lm, list(formula(fit), d, weights = d$w))
+    cbind(coef(peer), sqrt(diag(sandwich::vcovCL(peer, d$id))))
+  }
 }
 
 # mice at its defaults, with twenty imputations.

@@ -72,7 +72,7 @@ test_that("a shift that cannot act as stated says so", {
   fit <- censmiss(Ozone ~ Temp, airquality)
   expect_refusal(sensitivity(fit, among = ~ is.na(Ozone)), "cannot use `Ozone`")
   expect_refusal(sensitivity(fit, among = ~ Wind > 9), "keeps only the columns")
-  expect_warning(sensitivity(fit, 1, among = is.na(airquality$Ozone)), "No shift moves")
+  expect_refusal(sensitivity(fit, 1, among = is.na(airquality$Ozone)), "no shift reaches")
   expect_warning(sensitivity(fit, 5), "a few extreme rows")
   expect_no_warning(sensitivity(fit))
   kinked <- quietly(
@@ -115,7 +115,7 @@ test_that("dropout is modelled on the arm, however the formula codes it", {
 
 test_that("a visit whose own mean rests on a few heavy rows warns", {
   d <- droplevels(subset(milk(), Diet != "barley+lupins"))
-  expect_warning(
+  expect_caution(
     censmiss(
       protein ~ factor(Time) * Diet,
       d,

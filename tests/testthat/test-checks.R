@@ -71,14 +71,17 @@ test_that("so is a continuous covariate, and a stratum whose follow-up is short"
   expect_close(coef(advised) - c(3, 0.3), c(0, 0), 3, errors_of(advised))
   d$limit <- ifelse(seq_len(2000) <= 200, 3.3, 9)
   d$g <- d$limit < 9
-  expect_caution(er_censmar(model, d, censoring = ~ strata(g)), "mean weight is .* where g")
+  expect_caution(
+    er_censmar(model, d, censoring = ~ strata(g)),
+    "ends at 3.3 where g.*stand for only"
+  )
 })
 
 test_that("short follow-up is a warning even where the mean weight is near 1", {
   withr::local_seed(1)
   d <- data.frame(x = rnorm(5000), time = rexp(5000), limit = runif(5000, 0, 3))
   model <- Surv(pmin(time, limit), time < limit) ~ x
-  fit <- expect_caution(er_censmar(model, d), "mean weight is 0.9.*such as")
+  fit <- expect_caution(er_censmar(model, d), "stand for only 9.*such as")
   advised <- expect_silent(er_censmar(model, d, horizon = well_followed_time(current_fit(fit))))
   truth <- c(1 - exp(-well_followed_time(current_fit(fit))), 0)
   expect_close(coef(advised) - truth, c(0, 0), 3, errors_of(advised))
@@ -196,7 +199,7 @@ test_that("levels inside a mass of ties are a warning, and the advised ones see 
 })
 
 test_that("a kink that BIC leaves out is a warning, and tests find it", {
-  fit <- expect_caution(chicks(), "clearly show another in `Time`")
+  fit <- expect_caution(chicks(), "clearly show one in `Time`")
   tested <- quietly(chicks(n_kinks = "test"))
   expect_same_fit(tested, quietly(chicks(n_kinks = 1)))
   expect_match(printed(summary(tested)), "1 kink, chosen by tests")
@@ -207,7 +210,7 @@ test_that("a kink that BIC leaves out is a warning, and tests find it", {
 test_that("tests find the kink in NGHS", {
   data_file("NGHS.RData")
   nghs <- subset(study_data("nghs"), visit <= 9)
-  fit <- expect_caution(mker_mnar(SBP ~ BMI + AGE, nghs, ~BMI, ~ID, ~visit), "another in `BMI`")
+  fit <- expect_caution(mker_mnar(SBP ~ BMI + AGE, nghs, ~BMI, ~ID, ~visit), "one in `BMI`")
   # Li and Wang (2024, Table 6) put it at 26.2, with a standard error of 1.07.
   expect_lt(min(abs(bends_of(as_advised(fit, "n_kinks"))$kinks - 26.2)), 3 * 1.07)
 })

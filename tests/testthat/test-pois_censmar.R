@@ -77,11 +77,11 @@ test_that("blanking the status of a top-coded count changes nothing", {
   survey$exact <- ifelse(runif(nrow(survey)) < 0.3, NA, survey$kids < 8)
   # From optim() on the censored likelihood written with dpois() and ppois().
   reference <- c(0.8865844, 0.01214538, -0.06048774)
-  known <- pois_censmar(Surv(kids, kids < 8) ~ age + education, survey)
+  known <- quietly(pois_censmar(Surv(kids, kids < 8) ~ age + education, survey))
   expect_close(coef(known), reference, scale = 0)
   for (method in c("rc", "aipw", "mi")) {
     expect_same_fit(
-      pois_censmar(Surv(kids, exact) ~ age + education, survey, method, imputations = 2),
+      quietly(pois_censmar(Surv(kids, exact) ~ age + education, survey, method, imputations = 2)),
       known
     )
   }
