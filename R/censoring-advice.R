@@ -13,6 +13,10 @@ censoring_cure <- function(dependence, part, fit) {
     if (is.null(dependence$horizon) || !has_terms_for(cure$formula, dependence$variables)) {
       cure$formula <- richer_censoring(cure$formula, dependence$variables, fit)
     }
+    # Where many are censored at one time, only a product-limit curve adds up exactly.
+    if (identical(cure, before)) {
+      cure$formula <- strata_alone(cure$formula)
+    }
     trial <- if (!identical(cure, before)) weights_under(cure, fit)
     if (is.null(trial)) {
       return(NULL)
@@ -22,6 +26,10 @@ censoring_cure <- function(dependence, part, fit) {
       return(cure)
     }
   }
+}
+
+strata_alone <- function(right) {
+  sum_of(Filter(function(term) is_call_to(term, "strata"), summands(right)$parts)) %||% 1
 }
 
 has_terms_for <- function(right, variables) {
@@ -61,7 +69,7 @@ censoring_advice <- function(cure, part) {
   }
   changes <- c(
     if (!is.null(cure$horizon)) sprintf("`horizon = %s`", format(cure$horizon, digits = 15)),
-    if (length(added_terms(cure$formula, part)) > 0) {
+    if (!identical(cure$formula, part$formula)) {
       sprintf("`censoring = ~%s`", deparse1(cure$formula))
     }
   )
@@ -110,6 +118,10 @@ richer_censoring <- function(old, variables, fit) {
     variable <- variables[[k]]
     values <- fit$data[[variable_name(variable)]]
     is_term <- vapply(terms, identical, NA, variable)
+    is_stratum <- any(vapply(terms, identical, NA, call("strata", variable)))
+    if (is_stratum) {
+      next
+    }
     if (if (any(is_term)) makes_groups(values) else is_discrete(values) && room > 0) {
       terms <- c(terms[!is_term], call("strata", variable))
     } else if (any(is_term) && is_plain_number(values)) {

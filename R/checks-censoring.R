@@ -99,7 +99,7 @@ whole_curves_finding <- function(part, fit) {
   richer <- sum_of(unique(c(others, if (!is.null(name)) call("strata", stratum)))) %||% 1
   # Strata alone add up exactly, where a Cox model's weights need not.
   if (length(added_terms(richer, part)) == 0) {
-    richer <- sum_of(Filter(function(term) is_call_to(term, "strata"), old)) %||% 1
+    richer <- strata_alone(richer)
   }
   advice <- if (any(found$cells$is_empty) || identical(richer, part$formula %||% 1)) {
     restriction_advice(found, fit)

@@ -43,6 +43,8 @@ miscounted_cells <- function(grouping, is_modelled, everyone, after, fit, tests)
   is_clear <- p_values() < check_level / tests
   is_empty <- total <= 1e-8 * size
   off <- which(is_large & (is_clear | is_empty | (is_modelled & abs(share) > most_miscount)))
+  # With two groups, what one lacks the other mostly has too much of.
+  other <- if (groups == 2) off + 2 * (off %% 2) - 1 else rep(NA_integer_, length(off))
   list2DF(list(
     group = (off - 1L) %% groups + 1L,
     visit = (off - 1L) %/% groups + 1L,
@@ -50,7 +52,9 @@ miscounted_cells <- function(grouping, is_modelled, everyone, after, fit, tests)
     total = total[off],
     is_clear = is_clear[off],
     is_empty = is_empty[off],
-    p.value = p_values()[off]
+    p.value = p_values()[off],
+    other_size = size[other],
+    other_total = total[other]
   ))
 }
 
@@ -98,6 +102,18 @@ miscount_text <- function(found, fit) {
       paste("no seen row stands for", group)
     } else {
       paste("the seen rows that stand for", group, "weigh", size(cells$total[worst]))
+    },
+    if (
+      isTRUE(
+        abs(cells$other_total[worst] / cells$other_size[worst] - 1) > least_miscount[["share"]]
+      )
+    ) {
+      sprintf(
+        "and those for the %s%s weigh %s",
+        size(cells$other_size[worst]),
+        where_equal(grouping$name, grouping$labels[3 - cells$group[1]]),
+        size(cells$other_total[worst])
+      )
     },
     if (nrow(cells) > 1) sprintf("(and visit %s is off too)", visits(cells$visit[-worst]))
   )

@@ -10,11 +10,27 @@
 #' `"mnar"` it may depend on the unseen response, but needs instruments, as in [mker_mnar()].
 #' [sensitivity()] bends either.
 #'
+#' @section The default model:
+#' For `"mar"` it has the previous response and the covariates, with room for a column for every
+#' five leavers. The widest covariates are given up first. The groups being compared never are:
+#' those are the covariates with at most five values or, if there are none, the simplest factor.
+#'
+#' It then takes in what the data call for, and the printout says so:
+#' * A slope on the previous response for each group, if a score test of that has p < 0.2, shared
+#'   out among such covariates. A difference in those slopes biases a treatment effect long before
+#'   a test can be sure of it. The weights are then uneven, so the errors also allow for the bias
+#'   that is implied by what imbalance they leave in the earlier responses.
+#' * The response before the previous one, a covariate that was given up, or a group's own rate at
+#'   each visit, if the [checks][censmiss-findings] would otherwise warn of it.
+#'
+#' A `model` without `.` is used as it stands, and the checks only warn.
+#'
 #' @section Missed visits:
 #' With `gaps = "keep"`, a subject drops out after the last visit seen, and every row that was seen
 #' is used. A visit missed before that is a gap, even if it is the first. Gaps are taken as
 #' ignorable, and have a logistic model of their own. For every ten gaps it gains a term, in this
-#' order: the last response seen, whether the visit before was seen, and one for each visit.
+#' order: the last response seen, whether the visit before was seen, and one for each visit. It
+#' too takes in the groups, if the data call for them.
 #'
 #' With `"cut"`, a subject leaves at the first missed visit, and later rows are set aside. A subject
 #' with no row at the first visits entered late.
@@ -23,9 +39,9 @@
 #' @param id,visit One-sided formulas or column names: the subject and the visit. Visits are
 #'   numbers, dates or an ordered factor. Without `visit`, rows count in their order within subject.
 #' @param model One-sided formula or `NULL`: the terms for the probability of staying, where
-#'   `prev(v)` is `v` at the visit before, and `~ . + z` adds `z` to the default. For `"mar"` that
-#'   is `prev()` of the response, and the covariates if there are five leavers for each. For
-#'   `"mnar"` it is the response. A model with a `kink` has the defaults of [mker_mnar()].
+#'   `prev(v)` is `v` at the visit before, and `~ . + z` adds `z` to the default. In `prev(prev(v))`,
+#'   the mean stands in where there was no such visit. For `"mnar"` the default is the response. A
+#'   model with a `kink` starts from the defaults of [mker_mnar()].
 #' @param method Text: whether dropout is ignorable (`"mar"`) or not.
 #' @return A list of class `censmiss_correction`, for the `correction` argument of [censmiss()].
 #' @references Robins, Rotnitzky and Zhao (1995). Analysis of semiparametric regression models for

@@ -13,8 +13,10 @@
 #'
 #' @param model One-sided formula or `NULL`: the terms for the probability of being complete. The
 #'   default is all that is always seen: covariates and the response (for a `Surv`, its time and
-#'   status; in a panel, their first values). `~ . + z` adds `z` to those. If the default has so
-#'   many terms that it tells a few incomplete rows apart by chance, it gives way to a constant.
+#'   status; in a panel, their first values). `~ . + z` adds `z` to those. The default takes in a
+#'   slope on the response for each group, if the data call for one. If it tells a few incomplete
+#'   rows apart by chance, it keeps a column for every five of them: the groups always, then the
+#'   response, then the simplest covariates.
 #' @inheritParams er_censmar
 #' @return A list of class `censmiss_correction`, for the `correction` argument of [censmiss()].
 #' @examples

@@ -14,7 +14,7 @@
 #' @section Assumptions:
 #' * The count follows the `family`, and censoring is independent of it given the covariates.
 #'   Unlike an uncensored Poisson fit, a censored one is biased by overdispersion; the fit warns
-#'   when that is clear.
+#'   when that is clear, however few counts are censored.
 #' * Whether a status is known may depend on the count and on recorded variables, but not on the
 #'   status itself once those are given. [sensitivity()] bends this.
 #'

@@ -189,7 +189,10 @@ test_that("so are weights that make a group far larger or smaller than it is", {
   with_model <- function(model) {
     censmiss(protein ~ factor(Time) * Diet, milk, correction = for_dropout(~Cow, ~Time, model))
   }
-  expect_caution(with_model(NULL), "At visit 19, .* the 2[57] subjects where Diet = ")
+  expect_caution(
+    with_model(NULL),
+    "At visit 19, .*Diet = barley weigh 17.6 and .*lupins weigh 33.1"
+  )
   expect_caution(
     with_model(~ prev(protein) + Diet),
     "19, .* the 27 subjects where Diet = lupins weigh 42.8"
