@@ -62,8 +62,11 @@ miscounted_cells <- function(grouping, is_modelled, everyone, after, fit, tests)
 # that are off, and whether the model `has_terms` for it. `columns` are those of that model.
 miscounted_group <- function(fit, after, columns) {
   everyone <- fit$problem$sampling$weights
-  whole <- list(index = rep(1L, length(everyone)), labels = "")
-  groupings <- c(unname(groupings_of_fit(fit)), list(whole))
+  # If the whole sample is off, so is some group of it.
+  groupings <- unname(groupings_of_fit(fit))
+  if (length(groupings) == 0) {
+    groupings <- list(list(index = rep(1L, length(everyone)), labels = ""))
+  }
   tests <- sum(lengths(lapply(groupings, `[[`, "labels"))) *
     max(1, length(fit$problem$panel$labels))
   of_grouping <- function(grouping) {
@@ -78,9 +81,8 @@ miscounted_group <- function(fit, after, columns) {
   found <- Filter(Negate(is.null), lapply(groupings, of_grouping))
   if (length(found) > 0) {
     first_visit <- vapply(found, function(own) own$cells$visit[1], 0)
-    is_whole_sample <- vapply(found, function(own) is.null(own$grouping$name), NA)
     first_share <- vapply(found, function(own) abs(own$cells$total / own$cells$size - 1)[1], 0)
-    found[[order(is_whole_sample, first_visit, -first_share)[1]]]
+    found[[order(first_visit, -first_share)[1]]]
   }
 }
 

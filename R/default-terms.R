@@ -27,8 +27,16 @@ carried_covariates <- function(ranked, room) {
 
 # For each of these columns of a model's covariates, the names of the covariates in it.
 covariates_in_columns <- function(spec, columns) {
-  of_column <- function(column) vapply(variables_behind(spec, column), variable_name, "")
-  lapply(columns, function(column) if (column == "(Intercept)") character() else of_column(column))
+  of_column <- function(column) {
+    if (column == "(Intercept)") {
+      character()
+    } else {
+      vapply(variables_behind(spec, column), variable_name, "")
+    }
+  }
+  # The columns of one term have the same covariates.
+  terms <- spec$assign[match(columns, spec$names)] %||% columns
+  lapply(columns[!duplicated(terms)], of_column)[match(terms, unique(terms))]
 }
 
 # Those of `columns` that a default model with `room` for so many keeps, and the names of the

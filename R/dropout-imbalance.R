@@ -48,7 +48,7 @@ with_imbalance_bias <- function(part, result, problem, read) {
   if (length(part$staying$own_slopes) == 0) {
     return(part)
   }
-  indices <- lapply(groupings_of_read(read)[part$staying$own_slopes], `[[`, "index")
+  indices <- lapply(read$groupings[part$staying$own_slopes], `[[`, "index")
   group <- cross_classify(indices, problem$rows)$index + 1L
   means <- bias_of_means(problem, result$estimates[[1]]$weights, part$probability, group)
   more <- list(means = means, problem = problem, control = read$input$control)

@@ -116,7 +116,7 @@ new_fit <- function(problem, result, read, method) {
     Map(solution, checked_estimates(result, spec, problem), problem$losses)
   )
   fit$notes <- c(explanation(fit), fit$notes)
-  fit$findings <- fit_findings(fit)
+  fit$findings <- fit_findings(replace(fit, "groupings", list(read$groupings)))
   fit
 }
 

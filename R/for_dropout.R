@@ -92,13 +92,13 @@ with_dropout <- function(read, choice, kinks, name) {
     )
   }
   gaps <- if (is_corrected) gap_model(read, choice$link)
-  groupings <- if (!is.null(staying) || !is.null(gaps)) groupings_of_read(read)
+  read <- if (is_corrected) with_groupings(read) else read
   if (!is.null(staying) && is.null(staying$instruments)) {
-    staying <- with_staying_tests(staying, groupings, read)
+    staying <- with_staying_tests(staying, read)
   }
   if (!is.null(gaps)) {
     gaps$propensity$adapts <- TRUE
-    gaps$propensity <- with_omitted_tests(gaps$propensity, groupings, gap_history(read)[1])
+    gaps$propensity <- with_omitted_tests(gaps$propensity, read$groupings, gap_history(read)[1])
   }
   more <- list(
     gaps = gaps,

@@ -30,11 +30,12 @@ where_equal <- function(name, values) {
 # formula that gives each group a coefficient.
 known_groupings <- function(spec, data, kept, panel) {
   exprs <- covariate_expressions(spec)
+  seen <- if (!is.null(panel)) later_seen_rows(panel)
   grouping <- function(x, name) {
     numbered <- number_values(take(if (is.factor(x)) as.integer(x) else x, kept))
     index <- numbered$index
     if (!is.null(panel)) {
-      if (is_fixed_by_visit(index, panel)) {
+      if (is_constant_within(index, panel$visit, seen)) {
         return(NULL)
       }
       index <- known_on_schedule(index, panel)
@@ -54,12 +55,16 @@ known_groupings <- function(spec, data, kept, panel) {
   Filter(Negate(is.null), Map(grouping, values, names(values)))
 }
 
-groupings_of_read <- function(read) {
-  known_groupings(read$mean$spec, read$mean$data, read$rows$kept, read$panel)
+# The data as read, with their `groupings`.
+with_groupings <- function(read) {
+  read$groupings <- read$groupings %||%
+    known_groupings(read$mean$spec, read$mean$data, read$rows$kept, read$panel)
+  read
 }
 
+# While a fit is being made, it has those of the data as read.
 groupings_of_fit <- function(fit) {
-  known_groupings(fit$spec, fit$data, fit$kept, fit$problem$panel)
+  fit$groupings %||% known_groupings(fit$spec, fit$data, fit$kept, fit$problem$panel)
 }
 
 # `x` on a problem's rows, with what is known of it at the visits that were missed.
@@ -71,9 +76,9 @@ known_on_schedule <- function(x, panel) {
 }
 
 # The first visit is left out where there are others, since late entrants count as being at it.
-is_fixed_by_visit <- function(x, panel) {
+later_seen_rows <- function(panel) {
   rows <- which(panel$seen & panel$visit > 0)
-  is_constant_within(x, panel$visit, if (length(rows) > 0) rows else which(panel$seen))
+  if (length(rows) > 0) rows else which(panel$seen)
 }
 
 is_constant_within <- function(x, group, rows) {

@@ -63,7 +63,7 @@ fewest_leavers <- 10
 # long before a test can be sure of it. So a default takes it in at this level.
 own_slope_level <- 0.2
 
-with_staying_tests <- function(staying, groupings, read) {
+with_staying_tests <- function(staying, read) {
   panel <- read$schedule
   previous <- previous_rows(panel)
   before <- read$response$values[previous]
@@ -71,7 +71,12 @@ with_staying_tests <- function(staying, groupings, read) {
   names(history) <- sprintf(c("prev(%s)", "prev(prev(%s))"), read$response$name)
   history <- Filter(function(x) !is.null(x) && !anyNA(x), history)
   is_carried <- count_leavers(read) >= fewest_leavers
-  with_omitted_tests(staying, groupings, history, if (is_carried) own_slope_level else check_level)
+  with_omitted_tests(
+    staying,
+    read$groupings,
+    history,
+    if (is_carried) own_slope_level else check_level
+  )
 }
 
 count_leavers <- function(read) {
@@ -130,31 +135,29 @@ from_return <- function(x, gaps, panel) {
   if (is.null(seen)) x else replace(as.double(x), gaps, x[seen[findInterval(gaps, seen) + 1]])
 }
 
-# The columns of the covariates' main effects, whether or not the formula has those, in a list for
-# each covariate.
-main_effects <- function(read) {
+# As `carried_columns()`, for the main effects of the covariates that the visit does not fix, whether
+# or not the formula has those effects. The ones that it has come first.
+own_covariates <- function(read, room) {
   spec <- read$mean$spec
   exprs <- covariate_expressions(spec)
+  values <- unclass(read$laid$data)[names(exprs)]
+  rows <- which(read$schedule$seen)
+  is_fixed <- function(x) is_constant_within(unclass(x), read$schedule$visit, rows)
+  names <- names(Filter(Negate(is_fixed), values))
   sources <- covariates_in_columns(spec, names(read$mean$columns))
-  of_covariate <- function(name) {
+  main_effect <- function(name) {
     own <- read$mean$columns[vapply(sources, identical, NA, name)]
     if (length(own) > 0 || is.null(spec$terms)) {
-      return(own)
+      own
+    } else if (is_plain_number(values[[name]])) {
+      stats::setNames(list(as.double(values[[name]])), deparse1(exprs[[name]], backtick = TRUE))
+    } else {
+      lagged_columns(new_formula(bracketed(exprs[[name]]), read$laid$scope), "formula", NULL, read)
     }
-    lagged_columns(new_formula(bracketed(exprs[[name]]), read$laid$scope), "formula", NULL, read)
   }
-  effects <- lapply(stats::setNames(nm = names(exprs)), of_covariate)
-  # Those that the formula has come first.
-  effects[order(match(names(effects), sources))]
-}
-
-# As `carried_columns()`, for the main effects that the visit does not fix.
-own_covariates <- function(read, room) {
-  rows <- which(read$schedule$seen)
-  is_fixed <- function(x) is_constant_within(x, read$schedule$visit, rows)
-  effects <- lapply(main_effects(read), function(columns) Filter(Negate(is_fixed), columns))
-  sources <- as.list(rep(names(effects), lengths(effects)))
-  carried_columns(do.call(c, unname(effects)), sources, read$mean$data, room)
+  names <- names[order(match(names, sources))]
+  effects <- lapply(names, main_effect)
+  carried_columns(do.call(c, effects), as.list(rep(names, lengths(effects))), values, room)
 }
 
 # The instrument needs only a rough fit, so its choice of kinks may stop early.

@@ -55,7 +55,8 @@ read_rows <- function(
     abort_input("No row is complete: each has an NA in %s.", code(read$incomplete_names))
   }
   mean <- build_mean(frame, rows, response$values, input, read$complete, shape$kink)
-  c(read, list(mean = mean, always_seen = Filter(Negate(has_na), mean$columns)))
+  read <- c(read, list(mean = mean, always_seen = Filter(Negate(has_na), mean$columns)))
+  if (length(lacking) > 0) with_groupings(read) else read
 }
 
 read_incomplete <- function(input, start, formulas, needed = NULL) {

@@ -21,7 +21,7 @@ tested_propensity <- function(propensity, formula, read) {
   is_known <- response$name %in% names(propensity$terms) && !anyNA(response$values)
   propensity$formula <- formula[[2]]
   history <- if (is_known) response_column(response, response$values)
-  with_omitted_tests(propensity, groupings_of_read(read), history)
+  with_omitted_tests(propensity, read$groupings, history)
 }
 
 # `propensity` is the argument of that name: a kind of model, or known probabilities.
