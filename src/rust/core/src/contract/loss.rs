@@ -186,6 +186,11 @@ pub trait Linearisation: Send + Sync {
     /// Each row's weight in the loss's curvature, up to a common factor.
     fn curvatures(&self, weights: &[f64]) -> Vec<f64>;
 
+    /// The number of trials in each row, if the basis was weighted by those too.
+    fn trials(&self) -> Option<&[f64]> {
+        None
+    }
+
     /// The share of each row's own residual that the fit takes up.
     fn leverage(&self, weights: &[f64]) -> Vec<f64> {
         let curvatures = self.curvatures(weights);

@@ -110,7 +110,7 @@ impl<'a> Censoring<'a> {
         if !weights.iter().all(|weight| weight.is_finite()) {
             return Err(Error::unidentified(
                 "The censoring model gives some rows no chance of staying uncensored. Use fewer \
-                 terms in it, or set a `horizon`.",
+                 terms in it, or end follow-up sooner with `horizon`.",
             ));
         }
         let weights = weights.into();

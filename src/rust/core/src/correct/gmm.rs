@@ -161,8 +161,9 @@ fn irregular() -> Error {
     Error::unidentified(
         "The dropout model is not identified: its moment equations have no regular solution, as \
          happens with few leavers or with instruments that say little about the unseen response. \
-         Try `method = \"mar\"` followed by `sensitivity()`, fewer terms in that model, \
-         stronger `instruments`, or `by_visit = FALSE` if you set it to `TRUE`.",
+         Try fewer terms in that model, stronger `instruments`, or `by_visit = FALSE` if you set \
+         it to `TRUE`. Or take dropout as ignorable with `method = \"mar\"`, and bend that \
+         assumption with `sensitivity()`.",
     )
 }
 
@@ -186,7 +187,8 @@ impl GmmFit {
             return Err(Error::unidentified(format!(
                 "There are too few instruments: the dropout model has {} parameters but only {} \
                  independent moment conditions. Add `instruments` that predict the response but \
-                 not dropout, drop terms from that model, or use `method = \"mar\"`.",
+                 not dropout, or drop terms from that model. Or take dropout as ignorable, with \
+                 `method = \"mar\"`.",
                 terms.rank(),
                 instruments.rank()
             )));

@@ -22,6 +22,8 @@ const SAMPLED_ROWS: usize = 500;
 /// when the fitted values move by a root mean square of one.
 pub fn report(loss: &dyn Linearisation, weights: &[f64], sampling: &Sampling) -> Record {
     let (basis, on_coordinates) = (loss.basis(), loss.on_coordinates());
+    let by_trial = loss.trials().map(|trials| blocks::product(weights, trials));
+    let weights = by_trial.as_deref().unwrap_or(weights);
     let lengths = basis.row_lengths();
     let by_unit = sampling.sums(|i| weights[i].abs() * lengths[i].powi(2) / basis.total);
     let mut suspects = blocks::filter_map(

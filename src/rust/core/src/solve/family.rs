@@ -6,7 +6,7 @@ use crate::numeric::basis::Basis;
 use crate::numeric::newton::{scale_of_squares, Minimum};
 use crate::numeric::subsample::Objective;
 use crate::numeric::symmetric::{self, Spectrum};
-use crate::numeric::{blocks, Matrix};
+use crate::numeric::{blocks, Matrix, Vector};
 use crate::{Control, Error, Result};
 
 /// A direction with under this share of the information at a constant mean has no finite estimate.
@@ -14,10 +14,10 @@ const SEPARATION: f64 = 1e-11;
 
 const SEPARATED: &str = "Separation: the covariates tell some rows' responses without error, as \
     when a group's are all 0 or all 1, so some coefficients have no finite estimate. Merge or \
-    remove such groups, or fit the mean with `loss_expectile()`.";
+    remove such groups, or take such a covariate out of the formula.";
 const OUT_OF_RANGE: &str = "Under this link the best fit takes some means to the edge of their \
-    range, or past it. `poisson()` gives the same ratios of means with no such limit, and \
-    `gaussian()` the same differences. The standard errors hold under either.";
+    range, or past it. With their default links, `poisson()` gives ratios of means and \
+    `gaussian()` differences, with no such limit. The standard errors hold under either.";
 
 pub struct Deviance<'a, 'w> {
     pub family: Family,
@@ -72,7 +72,7 @@ impl Deviance<'_, '_> {
         }
         let share = SEPARATION.max(100.0 * control.tolerance.powi(2));
         let floor = share * family.information(constant) * basis.total;
-        let bread = self.invert(&local.hessian, floor)?;
+        let bread = self.invert(&local.hessian, floor, &at)?;
         let residuals = Vec::new();
         let (coefficients, loss) = (basis.coefficients(&at), 2.0 * local.value);
         let solution = Solution { coefficients, residuals, loss, progress, unique: true };
@@ -108,9 +108,14 @@ impl Deviance<'_, '_> {
         Err(Error::unidentified(OUT_OF_RANGE))
     }
 
-    fn invert(&self, information: &Matrix, floor: f64) -> Result<Matrix> {
+    fn invert(&self, information: &Matrix, floor: f64, at: &Vector) -> Result<Matrix> {
         symmetric::inverse_above(information, floor).ok_or_else(|| {
-            let coefficients = self.basis.columns_along(&Spectrum::of(information).weakest());
+            // Complete separation leaves no information in any direction, so the weakest one is
+            // arbitrary. The culprits lie where the coordinates have run off, among all such.
+            let spectrum = Spectrum::of(information);
+            let bound = (floor * at.len() as f64).max(spectrum.values.min());
+            let run_off = spectrum.map(|value| f64::from(value <= bound)) * at;
+            let coefficients = self.basis.columns_along(&run_off);
             Error::Identification { message: SEPARATED.into(), coefficients }
         })
     }

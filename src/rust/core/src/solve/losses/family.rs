@@ -28,6 +28,7 @@ pub struct FamilyLoss<'a> {
 }
 
 struct FamilyEquation<'a> {
+    trials: Option<&'a [f64]>,
     scores: ScoreEquation<'a>,
     residual_slopes: Vec<f64>,
     /// The completed causes, and the derivative of each row's weighted score in its own.
@@ -106,6 +107,7 @@ impl Loss for FamilyLoss<'_> {
             [curvatures[i], pulls[i] * response[i], weighted_scores[i]].map(f64::abs)
         });
         let equation = FamilyEquation {
+            trials: self.trials,
             residual_slopes: blocks::map(count, |i| residual(i).1),
             cause: cause.map(|own| (own, blocks::map(count, |i| pulls[i] * data.response[i]))),
             scores: ScoreEquation {
@@ -142,6 +144,10 @@ impl Linearisation for FamilyEquation<'_> {
 
     fn curvatures(&self, weights: &[f64]) -> Vec<f64> {
         self.scores.curvatures(weights)
+    }
+
+    fn trials(&self) -> Option<&[f64]> {
+        self.trials
     }
 
     fn through_residuals(&self, on_residuals: &Tall) -> Matrix {
