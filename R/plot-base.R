@@ -2,6 +2,23 @@
 
 draw_base <- function(chart) {
   panels <- split(chart$marks, chart$marks$panel)
+  # To set the outer margins or the grid would start a new page, and undo the user's own layout.
+  if (prod(graphics::par("mfrow")) > 1) {
+    draw_in_figures(chart, panels)
+  } else {
+    draw_on_page(chart, panels)
+  }
+  invisible(chart$marks)
+}
+
+chart_margins <- c(4, 4.5, 2.5, 1)
+
+legend_lines <- function(colours, columns) {
+  if (length(colours) > 1) 1 + 0.8 * ceiling(length(colours) / columns) else 0
+}
+
+# The panels share a page, a title and a legend.
+draw_on_page <- function(chart, panels) {
   colours <- chart$colours
   columns <- legend_columns(names(colours))
   settings <- list()
@@ -9,15 +26,11 @@ draw_base <- function(chart) {
     settings$mfrow <- rev(grDevices::n2mfrow(min(length(panels), 12)))
   }
   if (length(colours) > 1 || length(panels) > 1) {
-    legend_lines <- if (length(colours) > 1) 1 + 0.8 * ceiling(length(colours) / columns) else 0
-    settings$oma <- c(legend_lines, 0, 2 * (length(panels) > 1), 0)
+    settings$oma <- c(legend_lines(colours, columns), 0, 2 * (length(panels) > 1), 0)
   }
   if (length(settings) > 0 || chart$is_flipped) {
-    before <- graphics::par(c(settings, list(mar = c(4, 4.5, 2.5, 1))))
+    before <- graphics::par(c(settings, list(mar = chart_margins)))
     on.exit(graphics::par(before))
-  }
-  if (chart$is_flipped) {
-    chart <- with_room_for_ticks(chart)
   }
   for (k in seq_along(panels)) {
     title <- if (length(panels) > 1) shortened(names(panels))[k] else chart$title
@@ -26,10 +39,22 @@ draw_base <- function(chart) {
   if (length(panels) > 1) {
     graphics::title(chart$title, font.main = 1, outer = TRUE)
   }
-  if (length(colours) > 1) {
-    draw_legend(colours, columns)
+  draw_legend(colours, columns, "ndc")
+}
+
+# Each panel takes the next figure of the user's layout, and has its own legend there.
+draw_in_figures <- function(chart, panels) {
+  colours <- chart$colours
+  columns <- legend_columns(names(colours))
+  if (length(colours) > 1 || chart$is_flipped) {
+    before <- graphics::par(mar = chart_margins + c(legend_lines(colours, columns), 0, 0, 0))
+    on.exit(graphics::par(before))
   }
-  invisible(chart$marks)
+  for (k in seq_along(panels)) {
+    own <- paste(c(chart$title, shortened(names(panels))[k]), collapse = ": ")
+    draw_panel(panels[[k]], chart, if (length(panels) > 1) own else chart$title)
+    draw_legend(colours, columns, "nfc")
+  }
 }
 
 # Widens the left margin for the ticks' names, which shrink until each has a line.
@@ -41,16 +66,22 @@ with_room_for_ticks <- function(chart) {
   chart$tick_size <- min(1, room / width, max(0.4, lines / length(chart$ticks)))
   margins <- graphics::par("mai")
   margins[2] <- chart$tick_size * width + graphics::par("csi") * (1.5 + 1.5 * nzchar(chart$x))
-  graphics::par(mai = margins)
+  graphics::par(mai = margins, new = TRUE)
+  graphics::plot.new()
   chart
 }
 
-draw_legend <- function(colours, columns) {
+# At the foot of the `region`: "ndc" for the page, or "nfc" for the current figure.
+draw_legend <- function(colours, columns, region) {
+  if (length(colours) < 2) {
+    return(invisible())
+  }
+  room <- diff(graphics::grconvertX(0:1, region, "inches"))
   labels <- shortened(names(colours))
   width <- columns * (max(graphics::strwidth(labels, "inches")) + 0.5)
   graphics::legend(
-    graphics::grconvertX(0.5, "ndc"),
-    graphics::grconvertY(0, "ndc"),
+    graphics::grconvertX(0.5, region),
+    graphics::grconvertY(0, region),
     legend = labels,
     fill = colours,
     border = NA,
@@ -58,7 +89,7 @@ draw_legend <- function(colours, columns) {
     xjust = 0.5,
     yjust = 0,
     xpd = NA,
-    cex = min(if (length(colours) > columns) 0.8 else 1, graphics::par("din")[1] / width),
+    cex = min(if (length(colours) > columns) 0.8 else 1, room / width),
     ncol = columns
   )
 }
@@ -74,6 +105,11 @@ draw_panel <- function(marks, chart, title) {
   # The sides on which the chart's x and y are drawn.
   sides <- if (chart$is_flipped) 2:1 else 1:2
   graphics::plot.new()
+  # Only now is the figure's size known, which may differ from the last one's.
+  if (chart$is_flipped) {
+    chart <- with_room_for_ticks(chart)
+    ticks <- chart$ticks
+  }
   graphics::plot.window(limits[[sides[1]]], limits[[sides[2]]])
   graphics::box(bty = "l")
   graphics::axis(sides[2])

@@ -18,7 +18,8 @@
 #'
 #' A [diagnose()] result has `"balance"`, `"calibration"` and `"weights"`. A [kink_test()] shows its
 #' process, and a [sensitivity()] result each estimate against the shift. Plots of rows show at most
-#' 3000 of them, evenly spread.
+#' 3000 of them, evenly spread. Under `par(mfrow = )` or [layout()], each panel takes the next
+#' figure, and has its own legend.
 #'
 #' @param x A fit, or a result of [kink_test()], [diagnose()] or [sensitivity()].
 #' @param which Text or `NULL`: the plot. `NULL` is the first that the object has.

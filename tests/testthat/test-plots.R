@@ -71,3 +71,21 @@ test_that("shortened names stay distinct, and keep their numbers whole", {
   alike <- paste(strrep("a", 30), 1:2, strrep("b", 30))
   expect_equal(shortened(alike), alike)
 })
+
+test_that("plots fill the user's own layout, each with its legend in its own figure", {
+  fit <- censmiss(Ozone ~ Wind + Temp, airquality)
+  layouts <- expression(par(mfrow = c(2, 2)), layout(matrix(c(1, 1, 2, 3, 4, 4), 2), c(2, 1, 2)))
+  for (arrange in layouts) {
+    folder <- withr::local_tempdir()
+    withr::with_pdf(file.path(folder, "%d.pdf"), onefile = FALSE, width = 10, height = 9, {
+      eval(arrange)
+      before <- par("mar", "oma", "cex", "mfrow")
+      plot(fit, by = "Temp")
+      plot(fit, "coefficients")
+      plot(update(fit, loss = loss_expectile(1:2 / 3)), by = "Temp")
+      expect_equal(par(names(before)), before)
+      expect_true(par("page"))
+    })
+    expect_length(list.files(folder), 1)
+  }
+})
