@@ -70,11 +70,11 @@ is_number <- function(value) {
 
 # Both bounds are excluded.
 check_number <- function(value, above = -Inf, below = Inf, name = deparse1(substitute(value))) {
-  if (!is_number(value) || value <= above || value >= below) {
+  if (!is_number(value) || unclass(value) <= above || unclass(value) >= below) {
     bounds <- c(sprintf(" above %g", above)[above > -Inf], sprintf(" below %g", below)[below < Inf])
     abort_input("`%s` must be a single finite number%s.", name, paste(bounds, collapse = " and"))
   }
-  as.double(value)
+  as.double(unclass(value))
 }
 
 check_whole <- function(value, least, most = 1e7, name = deparse1(substitute(value))) {

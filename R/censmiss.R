@@ -21,6 +21,10 @@
 #' that is not negative. A binomial response is 0/1, logical, a factor with two levels, a proportion
 #' or `cbind(successes, failures)`. Censored counts need a likelihood: see [pois_censmar()].
 #'
+#' A row of a table of counts is one unit, however many trials it holds. If a table has under ten
+#' rows more than coefficients, its errors are held against those of [glm()]. A smaller one gives a
+#' warning, and one under about half is withheld.
+#'
 #' @section Refused:
 #' * Negative weights, as `method = "aipw"` gives, with a quantile loss or kinks.
 #' * A quantile that lies beyond the `horizon` for all rows, or for all of a group.
@@ -78,7 +82,7 @@ censmiss <- function(
   chosen <- chosen %||% needed_corrections(input)
 
   # 1. Read the data, and turn their holes into weights.
-  response <- chosen_response(input, loss, chosen$censoring)
+  response <- chosen_response(input, loss, chosen$censoring, !is.null(chosen$dropout))
   correct <- if (is.null(chosen$dropout)) correct_rows else correct_panel
   read <- correct(input, response, c(shape, list(n_kinks = n_kinks)), chosen)
   # 2. Minimise the loss under those weights.
@@ -97,7 +101,11 @@ misplaced_arguments <- c(
 
 refuse_misplaced <- function(names) {
   for (name in intersect(names, names(misplaced_arguments))) {
-    abort_input("There is no argument `%s`. Write it as `%s`.", name, misplaced_arguments[[name]])
+    abort_input(
+      "There is no argument `%s`. It goes in another, as in `%s`.",
+      name,
+      misplaced_arguments[[name]]
+    )
   }
 }
 
@@ -130,12 +138,12 @@ needed_corrections <- function(input) {
   as_corrections(c(list(for_missing()), if (has_surv_response(input)) list(for_censoring())))
 }
 
-chosen_response <- function(input, loss, censoring) {
+chosen_response <- function(input, loss, censoring, has_dropout) {
   if (!is.null(censoring)) {
     check_censored_loss(loss, censoring)
     timed_response(input, censoring)
   } else if (has_surv_response(input)) {
-    abort_input("A `Surv` response needs `for_censoring()` in `correction`.")
+    refuse_surv_response(input, has_dropout)
   } else if (identical(loss$variance, "mu(1-mu)")) {
     binomial_response(input)
   } else {

@@ -20,24 +20,41 @@ time_limit_messages <- sprintf(
 memory_messages <- c(
   "cannot allocate vector of size %0.1f Mb",
   "cannot allocate vector of size %0.1f Gb",
-  "cannot allocate vector of size %0.f Kb"
+  "cannot allocate vector of size %0.f Kb",
+  "cannot allocate memory block of size %0.1f Gb",
+  "cannot allocate memory block of size %0.f Tb",
+  "vector memory exhausted (limit reached?)",
+  "vector memory limit of %0.1f %s reached, see mem.maxVSize()",
+  "cons memory exhausted (limit reached?)",
+  "memory exhausted (limit reached?)",
+  "'R_Calloc' could not allocate memory (%.0f of %u bytes)",
+  "'R_Calloc' could not allocate memory (%llu of %llu bytes)",
+  "Failed to allocate working memory for %s"
 )
 
 is_r_error <- function(condition, messages) {
-  patterns <- sub("%0[.]1?f", "\\\\E.*\\\\Q", gettext(messages, domain = "R"))
+  patterns <- gsub("%[0-9.l]*[fsu]", "\\\\E.*\\\\Q", gettext(messages, domain = "R"))
   grepl(paste0("^\\Q", patterns, "\\E$", collapse = "|"), conditionMessage(condition), perl = TRUE)
 }
 
 # Runs `code`, in which R may run out of memory as the core may.
 with_memory_error <- function(code) {
-  withCallingHandlers(code, error = function(error) {
-    if (is_r_error(error, memory_messages)) {
-      abort(
-        "memory",
-        sentence("There is not enough memory for this fit: %s.", conditionMessage(error))
-      )
-    }
-  })
+  withCallingHandlers(code, error = unless_out_of_memory)
+}
+
+# A handler that gives back the error. Want of memory is no fault of the expression at hand, and no
+# reason to try it another way, so it goes on as a memory error.
+unless_out_of_memory <- function(error) {
+  if (inherits(error, "censmiss_memory_error")) {
+    stop(error)
+  }
+  if (is_r_error(error, memory_messages)) {
+    abort(
+      "memory",
+      sentence("There is not enough memory for this fit: %s.", conditionMessage(error))
+    )
+  }
+  error
 }
 
 abort_input <- function(template, ...) {

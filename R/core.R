@@ -1,6 +1,15 @@
 # The calls to the Rust core, and the conditions that come back.
 
-run_core <- function(problem, control, task, ..., total = NA, coefficient_names = NULL) {
+# `coefficient_names`, and the data as they were `read`, serve to say what is at fault in a failure.
+run_core <- function(
+  problem,
+  control,
+  task,
+  ...,
+  total = NA,
+  coefficient_names = NULL,
+  read = NULL
+) {
   # Waking a second thread costs more than it saves on one small fit.
   is_single <- is.na(total) && is.null(problem$losses[[1]]$imputations)
   is_small <- is_single && problem$rows <= 2000
@@ -41,8 +50,22 @@ run_core <- function(problem, control, task, ..., total = NA, coefficient_names 
   }
   culprits <- coefficient_names[outcome$coefficients + 1]
   check_start_is_to_blame(problem, control, culprits)
-  at_fault <- if (length(culprits) > 0) sprintf(" At fault: %s.", code(culprits))
-  abort(outcome$failure, paste0(outcome$message, at_fault))
+  check_bend_is_to_blame(problem$model, outcome$message)
+  abort(
+    outcome$failure,
+    paste(c(outcome$message, at_fault(culprits, problem, read)), collapse = " ")
+  )
+}
+
+at_fault <- function(culprits, problem, read) {
+  if (length(culprits) == 0) {
+    return(NULL)
+  }
+  covariate <- if (!is.null(read)) separating_covariate(problem, read)
+  if (length(culprits) > 1) {
+    culprits <- setdiff(culprits, "(Intercept)")
+  }
+  covariate %||% sprintf("At fault: %s.", code(culprits))
 }
 
 # The core need only know that there is a design.

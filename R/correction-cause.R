@@ -11,20 +11,63 @@ check_cause <- function(cause) {
 
 # 1, 0 or NA for each row, which means something only for an event.
 read_cause <- function(cause, response, input) {
-  if (is.character(cause)) {
-    # Numbers would be matched with text one row at a time.
-    codes <- unique(response$codes)
-    events <- sort(unique(response$codes[which(response$status == 1)]))
-    if (!all(cause %in% events)) {
-      abort_input("`cause` is %s, but the events are %s.", quoted(cause), quoted(events))
-    }
-    return(replace(as.double(codes %in% cause), is.na(codes), NA)[match(response$codes, codes)])
+  if (!any(response$status == 1, na.rm = TRUE)) {
+    refuse_no_events(response$status)
   }
-  values <- evaluate_variable(cause[[2]], input, "none", may_be_empty = TRUE)
+  if (is.character(cause)) {
+    return(cause_by_code(cause, response))
+  }
+  expr <- cause[[2]]
+  values <- evaluate_variable(expr, input, "none", may_be_empty = TRUE)
   if (is_text(values) || !is.null(dim(values)) || !all(values %in% c(0, 1, NA))) {
     abort_input("`cause` must be TRUE, FALSE or NA for each row, as in `~ cause == \"cancer\"`.")
   }
+  # A censored row has no cause, so there a blank does no harm.
+  is_censored <- response$status %in% 0
+  check_labels(expr, columns_in(expr, input$data), replace(values, is_censored, NA))
+  if (
+    is.null(response$censored) &&
+      identical(response$events, "2") &&
+      !all(is.na(values[is_censored]))
+  ) {
+    warn(
+      c(
+        "An event is where %s, and 1 is taken as censoring. If 1 is an event too, give the status",
+        "as `status > 0`. If not, say so with `status == 2`."
+      ),
+      response$event
+    )
+  }
   as.double(values)
+}
+
+cause_by_code <- function(cause, response) {
+  events <- response$events %||% character()
+  cause <- encoded_as(cause, c(events, response$censored))
+  if (any(cause %in% response$censored)) {
+    abort_input(
+      "`cause` has %s, which means censored. The events are %s.",
+      quoted(response$censored),
+      quoted(events)
+    )
+  }
+  if (length(events) == 0) {
+    abort_input(
+      "`cause` names codes, but the response has no status. Write it as `Surv(time, status)`."
+    )
+  }
+  # A sample may lack one of several codes, but so does a misspelt one.
+  if (!all(cause %in% events)) {
+    signal <- if (any(cause %in% events)) warn else abort_input
+    signal(
+      "`cause` has %s, but the events are %s.",
+      quoted(setdiff(cause, events)),
+      quoted(sort(events))
+    )
+  }
+  # Numbers would be matched with text one row at a time.
+  codes <- unique(response$codes)
+  replace(as.double(codes %in% cause), is.na(codes), NA)[match(response$codes, codes)]
 }
 
 # `read` is cut at the horizon, and `uncut` is its response before that. An event at the horizon

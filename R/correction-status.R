@@ -41,13 +41,7 @@ check_statuses <- function(status, read) {
     status <- status[usable]
   }
   if (tally(status)$ones == 0) {
-    abort_input(
-      if (is_all_na(status) || length(status) == 0) {
-        "No status is seen: it is NA in every usable row."
-      } else {
-        "There are no events: every seen status is censored."
-      }
-    )
+    refuse_no_events(status)
   }
   check_size(read$mean, usable)
 }

@@ -35,8 +35,9 @@
 #' @param censoring Text or one-sided formula. `"km"` is a product-limit curve. `"kernel"` is the
 #'   paper's, which first smooths the status over time and is biased if missingness depends on
 #'   covariates. A formula gives a Cox model; with `strata()` alone, a curve per stratum.
-#' @param horizon Number on the response's scale, or `NULL`. The target becomes the smaller of the
-#'   time and the horizon, and rows that reach it count as events there.
+#' @param horizon Number on the response's scale, a `difftime` if the times are such, or `NULL`. The
+#'   target becomes the smaller of the time and the horizon, and rows that reach it count as events
+#'   there.
 #' @param bandwidth Number or `NULL`, for `censoring = "kernel"`. The default is
 #'   `2 * sd(time) * n^(-1/3)`.
 #' @param weights Numbers, or a column of `data`: sampling weights. Only their ratios matter.

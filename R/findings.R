@@ -102,7 +102,7 @@ fit_findings <- function(fit) {
       convergence_finding(one),
       aliasing_finding(one),
       uniqueness_finding(one),
-      support_finding(one),
+      census_finding(one) %||% table_finding(one) %||% support_finding(one),
       few_deciding_finding(one),
       from_parts(c(corrections[differs], list(one$spec, loss_of(one))), part_findings, one)
     )

@@ -26,7 +26,7 @@ current_fit <- function(fit) {
 fit_problem <- function(problem, read, method) {
   fit <- with_memory_error(adapted_fit(problem, read, method))
   signal_findings(fit$findings)
-  packed(fit)
+  packed(detached(fit))
 }
 
 # The fit, once its default models have taken in all that their checks call for.
@@ -58,7 +58,7 @@ revised_fit <- function(problem, read, method) {
   run <- function(problem) {
     names <- read$mean$spec$names
     is_joint <- keeps_joint_covariance(problem, length(names))
-    run_core(problem, control, "fit", is_joint = is_joint, coefficient_names = names)
+    run_core(problem, control, "fit", is_joint = is_joint, coefficient_names = names, read = read)
   }
   problem$losses <- lapply(problem$losses, prepared, problem, control)
   result <- run(problem)
@@ -181,9 +181,10 @@ stacked_estimates <- function(result, spec, problem) {
     seq_along(own$coefficients) %in% (own$undetermined + 1) | own$unsupported
   }
   coefficients <- lapply(estimates, `[[`, "coefficients")
+  covariance <- without_noise(result$covariance, unlist(lapply(estimates, `[[`, "is_certain")))
   found <- named_estimates(
     unlist(coefficients),
-    with_squared_bias(result$covariance, problem),
+    with_squared_bias(covariance, problem),
     unlist(names, use.names = FALSE),
     unlist(lapply(estimates, is_undetermined))
   )

@@ -32,12 +32,15 @@
 #' @param model One-sided formula, text or `NULL`: the censoring model. A formula gives a Cox model,
 #'   with a baseline for each of any `strata()`; `~1` is a single product-limit curve. Text is as
 #'   for `censoring` in [er_censmar()].
-#' @param horizon Number on the time's scale, or `NULL`. Choose one at which many are still
-#'   followed. Without it, follow-up must be long enough for every event to have been seen.
+#' @param horizon Number on the time's scale, a `difftime` if the times are such, or `NULL`. Choose
+#'   one at which many are still followed. Without it, follow-up must be long enough for every event
+#'   to have been seen.
 #' @param outcome Text: see the table.
 #' @param cause The events that count, or `NULL` if there is only one kind. Give levels of a factor
-#'   status, whose first level is censoring, or codes of a numeric one, in which 0 is. Or give a
-#'   one-sided formula that is `TRUE`, `FALSE` or `NA` for each event.
+#'   status, whose first level is censoring, or codes of a numeric one, in which 0 is, whether or
+#'   not anyone is censored. Or give a one-sided formula that is `TRUE`, `FALSE` or `NA` for each
+#'   event. A status of 1/2 means censored/event only without `cause`, or beside a formula in other
+#'   variables.
 #' @param cause_model One-sided formula or `NULL`: the terms for the probability of the cause. The
 #'   default is the covariates and the time, and `~ . + z` adds `z` to those.
 #' @return A list of class `censmiss_correction`, for the `correction` argument of [censmiss()].
@@ -73,7 +76,7 @@ for_censoring <- function(
     } else {
       check_one_sided(model)
     },
-    horizon = if (!is.null(horizon)) check_number(horizon),
+    horizon = if (!is.null(horizon)) check_horizon(horizon),
     outcome = choose_option(outcome),
     cause = check_cause(cause),
     cause_model = check_one_sided(cause_model),
@@ -101,7 +104,7 @@ check_censored_loss <- function(loss, choice) {
     abort_input(
       c(
         "`outcome = \"%s\"` is zero for most rows, so only its mean is of use. Take",
-        "`loss_expectile()` for differences, or `poisson()` for ratios."
+        "`loss_expectile(0.5)` for differences, or `poisson()` for ratios."
       ),
       choice$outcome
     )
@@ -119,7 +122,7 @@ check_censored_loss <- function(loss, choice) {
 
 # The time and status, and whether each event `is_cause`.
 timed_response <- function(input, choice) {
-  response <- censored_response(input, has_causes = !is.null(choice$cause))
+  response <- censored_response(input, choice$cause)
   response$is_cause <- if (!is.null(choice$cause)) read_cause(choice$cause, response, input)
   response
 }
@@ -136,6 +139,7 @@ timed_frames <- function(input, response, choice) {
 
 # `read` with the corrections for its status, any causes and its censoring.
 with_censoring <- function(read, timed, choice) {
+  choice["horizon"] <- list(horizon_on_scale(choice$horizon, read$response))
   read$frames <- timed$frames
   read$sampling <- without_unknown(read, choice$method)
   default <- if (is.null(choice$model)) default_censoring(read, choice$horizon)

@@ -78,6 +78,7 @@ covariance_type <- function(fit, type) {
   type <- type %||% if (is_bootstrapped) "bootstrap" else stored_type(fit)
   type <- choose_option(type, c("adjusted", "sandwich", "jackknife", "bootstrap", "paper"))
   if (type == "bootstrap" && !is_bootstrapped) {
+    refuse_survey(fit, "A bootstrap")
     abort_input("This fit has no bootstrap. Pass it through `boot_fit()` first.")
   }
   type

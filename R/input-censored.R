@@ -66,10 +66,31 @@ censoring_frames <- function(formula, input, name = "censoring") {
   )
 }
 
+check_horizon <- function(horizon) {
+  number <- check_number(strip_time(horizon), name = "horizon")
+  if (inherits(horizon, "difftime")) horizon else number
+}
+
+# The horizon as a number in the units of the response, or NULL.
+horizon_on_scale <- function(horizon, response) {
+  if (is.null(horizon) || !inherits(horizon <- check_horizon(horizon), "difftime")) {
+    return(horizon)
+  }
+  if (is.null(response$units)) {
+    abort_input(
+      "`horizon` is in %s, but the time %s has no units. Give `horizon` as a number on its scale.",
+      units(horizon),
+      code(response$name)
+    )
+  }
+  as.double(horizon, units = response$units)
+}
+
 # `read` with its times cut at the horizon, the rows `beyond` it, and the `horizon` with their
 # count.
 cut_at_horizon <- function(read, horizon) {
-  beyond <- if (!is.null(horizon)) reaching_horizon(read$response$values, check_number(horizon))
+  horizon <- horizon_on_scale(horizon, read$response)
+  beyond <- if (!is.null(horizon)) reaching_horizon(read$response$values, horizon)
   if (length(beyond) > 0) {
     read$response$values[beyond] <- horizon
   }

@@ -8,11 +8,13 @@ data_argument <- function(expr, force_value, name) {
       return(NULL)
     }
     used <- intersect(all.vars(expr), names(data))
-    in_data <- lapply(envs, function(env) function() eval(expr, plain_columns(data, used), env))
+    columns <- plain_columns(data, used)
+    in_data <- lapply(envs, function(env) function() eval(encoded_for(expr, columns), columns, env))
     for (attempt in c(if (length(used) == 0) force_value, in_data)) {
-      outcome <- tryCatch(list(attempt()), error = identity)
+      outcome <- tryCatch(list(attempt()), error = unless_out_of_memory)
       if (!inherits(outcome, "error")) {
-        return(outcome[[1]])
+        check_labels(expr, columns, outcome[[1]], checks_blanks = FALSE)
+        return(plain_column(outcome[[1]]))
       }
     }
     hints <- unlist(lapply(setdiff(all.vars(expr), used), reading_hint, data))
@@ -29,7 +31,7 @@ data_argument <- function(expr, force_value, name) {
 common_arguments <- function(estimator, call, frame, caller) {
   given <- function(name) !eval(call("missing", as.symbol(name)), frame)
   unreadable <- function(error) {
-    abort_input("`data` could not be evaluated: %s", conditionMessage(error))
+    abort_input("`data` could not be evaluated: %s", conditionMessage(unless_out_of_memory(error)))
   }
   lazily <- function(name) {
     expr <- if (given(name)) eval(call("substitute", as.symbol(name)), frame)
@@ -61,6 +63,9 @@ plain_column <- function(x) {
   }
   if (inherits(x, "integer64")) {
     return(decode_integer64(x))
+  }
+  if (inherits(x, "vctrs_vctr") && is.atomic(x)) {
+    return(as.vector(unclass(x)))
   }
   if (is.matrix(x) && is.numeric(x) && ncol(x) == 1) {
     return(as.double(x))
@@ -121,7 +126,7 @@ gather_columns <- function(data, formulas, parameters, scope) {
   }
   columns <- plain_columns(data, intersect(wanted, names(data)))
   for (formula in formulas) {
-    names <- setdiff(all.names(formula), c(names(columns), parameters, "~", "+", "."))
+    names <- lapply(free_names(formula), setdiff, c(names(columns), parameters, "~", "+", "."))
     copy_to_scope(scope, names, environment(formula) %||% globalenv())
   }
   outside <- Filter(Negate(is.function), as.list(scope)[intersect(wanted, names(scope))])
@@ -168,6 +173,7 @@ check_weights <- function(weights, data) {
   if (!(is.numeric(weights) || is.logical(weights)) || length(weights) != nrow(data)) {
     abort_input("`weights` must be numbers, one for each of the %s.", count_of(nrow(data), "row"))
   }
+  weights <- as.double(unclass(weights))
   invalid <- is.nan(weights) | is.infinite(weights) | weights < 0
   if (any(invalid, na.rm = TRUE)) {
     abort_input(
@@ -175,7 +181,7 @@ check_weights <- function(weights, data) {
       rows_named(data, invalid)
     )
   }
-  as.double(weights)
+  weights
 }
 
 # `others` holds the call's other formulas. The result's `data` is cut to the subset.

@@ -103,7 +103,10 @@ matrix_columns <- function(terms, variables, count, contrasts) {
   matrix <- tryCatch(
     stats::model.matrix(terms, frame, contrasts.arg = contrasts),
     error = function(error) {
-      abort_input("The design could not be built: %s", conditionMessage(error))
+      abort_input(
+        "The design could not be built: %s",
+        conditionMessage(unless_out_of_memory(error))
+      )
     }
   )
   names <- colnames(matrix)
@@ -210,15 +213,36 @@ design_at <- function(spec, input, strict) {
   replace(design, "columns", list(lapply(design$columns, as.double)))
 }
 
+# A column of new data, in the units or the encoding of the fit's own.
+as_fitted_column <- function(new, old, name) {
+  if (inherits(new, "difftime") && inherits(old, "difftime")) {
+    return(`units<-`(new, units(old)))
+  }
+  if (!is_text(new) || !is_text(old)) {
+    return(new)
+  }
+  known <- setdiff(text_values(old), NA)
+  new <- encoded_as(new, known)
+  # A term such as `I(site == "Bern")` takes any text, so it would not refuse these.
+  unseen <- distinct_text(new[!new %in% known])
+  if (length(unseen$values) > 0) {
+    warn_of_blanks(unseen, name)
+    tidy <- c(unseen$tidy, tidy_text(known))
+    is_alike <- tidy %in% intersect(unseen$tidy, tidy_text(known))
+    warn_of_look_alikes(c(unseen$values, known)[is_alike], tidy[is_alike], name)
+  }
+  new
+}
+
 as_fitted_kind <- function(x, name, spec, strict) {
   levels <- spec$levels[[name]]
   if (is.null(levels)) {
     if (is_text(x)) {
-      refuse_response(name, x)
+      refuse_text(name, x, distinct_text(x)$values, may_be_category = FALSE)
     }
     return(if (is.logical(x) && is.null(spec$contrasts[[name]])) as.double(x) else x)
   }
-  fitted <- factor(x, levels, exclude = NULL)
+  fitted <- factor(if (is_text(x)) encoded_as(x, levels) else x, levels, exclude = NULL)
   unknown <- is.na(fitted) & !is.na(x)
   if (strict && any(unknown)) {
     abort_input(

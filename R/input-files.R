@@ -4,7 +4,7 @@
 reading_hint <- function(name, data) {
   # A row of names that was read as data has the name once, near the top.
   row_of_name <- function(column) {
-    cells <- iconv(as.character(utils::head(column, 100)), to = "UTF-8", sub = "byte")
+    cells <- as_utf8(as.character(utils::head(column, 100)))
     fields <- lapply(strsplit(cells, "[,;\t]"), trimws, whitespace = "[\\h\"]")
     rows <- which(vapply(fields, function(own) name %in% c(own, make.names(own)), NA))
     if (length(rows) == 1 && rows <= 20) rows

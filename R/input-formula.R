@@ -1,5 +1,4 @@
-# Formulas before any data are read: their form, their size, and what they need from their
-# environment.
+# Formulas before any data are read: their form and their size.
 
 is_call_to <- function(expr, names) {
   if (!is.call(expr)) {
@@ -132,7 +131,10 @@ linear_terms <- function(formula, ...) {
   }
   tryCatch(stats::terms(formula, ...), error = function(error) {
     abort_input(
-      "The formula %s is not a linear one (%s). A nonlinear formula needs `start`.",
+      c(
+        "The formula %s is not a linear one (%s). Wrap arithmetic in `I()`. Parameters of your own",
+        "need `start`, in the main formula of `censmiss()`, `er_censmar()` or `wcqr_miss()`."
+      ),
       code(deparse1(formula)),
       conditionMessage(error)
     )
@@ -185,59 +187,9 @@ bracketed <- function(expr) {
 refuse_misplaced_terms <- function(formula) {
   refuse_strata(formula)
   for (part in summands(formula[[3]])$parts) {
+    refuse_random_effect(part)
     if (identical(part, formula[[2]]) && !"-" %in% all.names(formula[[3]])) {
       abort_input("The response %s is also on the right side of the formula.", code(deparse1(part)))
     }
   }
-}
-
-# A name's value in the user's own frames, which are those up to the global environment or the
-# namespace of the calling package. Returns it in a list, or NULL.
-find_own <- function(name, env) {
-  while (!isNamespace(env) && !identical(env, emptyenv()) && !identical(env, baseenv())) {
-    if (exists(name, envir = env, inherits = FALSE)) {
-      return(tryCatch(list(get(name, envir = env)), error = function(error) NULL))
-    }
-    if (identical(env, globalenv())) {
-      break
-    }
-    env <- parent.env(env)
-  }
-  NULL
-}
-
-# An environment for a saved fit: copies of the constants and functions that are named, and
-# nothing else of the caller's.
-new_scope <- function(env) {
-  top <- topenv(env)
-  new.env(parent = if (isNamespace(top)) top else globalenv())
-}
-
-copy_to_scope <- function(scope, names, env, depth = 0) {
-  # A transformation from `emmeans::make.tran()` is undone by what lies beside it.
-  if ("linkfun" %in% names) {
-    names <- c(names, "linkinv", "mu.eta", "valideta", "name")
-  }
-  for (name in setdiff(names, c(names(scope), "..."))) {
-    found <- find_own(name, env)
-    if (!is.null(found)) {
-      assign(name, portable(found[[1]], depth), envir = scope)
-    }
-  }
-  scope
-}
-
-portable <- function(value, depth) {
-  if (typeof(value) != "closure" || isNamespace(environment(value)) || depth > 3) {
-    return(value)
-  }
-  used <- c(all.names(body(value)), unlist(lapply(formals(value), all.names)))
-  env <- environment(value)
-  # Functions that assign outwards keep state, which a copy would cut off.
-  if (!"<<-" %in% used) {
-    free <- setdiff(used, names(formals(value)))
-    environment(value) <- copy_to_scope(new_scope(env), free, env, depth + 1)
-  }
-  attr(value, "srcref") <- NULL
-  value
 }

@@ -5,12 +5,14 @@
 #' @section Data:
 #' Missing means `NA`. Rows may come in any order. Data frames, tibbles and data tables all work, as
 #' do integer, `integer64`, logical, `difftime` and haven's labelled columns, whose user-missing
-#' values count as `NA`. Results do not depend on the units of any variable.
+#' values count as `NA`, and columns or weights of a vctrs class. Text may be in UTF-8, Latin-1 or
+#' the locale's own encoding. Results do not depend on the units of any variable.
 #'
 #' A status is 0/1, 1/2, logical, or a factor with two levels of which the first is censored; the
 #' printout says which code was the event. Write `Surv()` in the formula, so that the codes can be
 #' checked: in a ready-made `Surv` column, a code such as 9 has already become `NA`. A factor with
-#' more levels is refused, unless the rows have only its first level and one other.
+#' more levels is refused, unless the rows have only its first level and one other. A status that
+#' is 1 in every row of `data` means events. With `cause`, the codes are as in [for_censoring()].
 #'
 #' Rows with an `NA` that the method does not model are dropped, with a message, and counted in the
 #' printout. As in [lm()], terms are evaluated before `subset` is taken, and collinear columns get
@@ -19,8 +21,9 @@
 #'
 #' These are refused, by name: `Inf` and `NaN`; a status with other codes; censoring other than on
 #' the right; and numbers read as text, such as `"1,5"`, `"."` or `"<5"`. To use such text as
-#' categories, wrap it in `factor()`. A blank level, or levels that differ only by case or spaces,
-#' give a warning.
+#' categories, wrap it in `factor()`. A blank level, or levels that differ only by case, spaces or
+#' encoding, give a warning wherever text is read: in a covariate, response, status, cause,
+#' subject, visit, cluster or stratum.
 #'
 #' @section The special terms of survival:
 #' In `censoring`, `strata()` is a term of its own and means what it does to [survival::coxph()],
@@ -57,10 +60,13 @@
 #'
 #' @section Saved fits:
 #' A fit holds the columns that it used, and copies of the constants and functions that its
-#' formulas name, but nothing else of the caller's. Those columns are in the file that [saveRDS()]
-#' writes, so share it as you would the data; a fit cannot do without them. Every later version of
-#' the package opens it. An older version refuses a fit whose `format_version` is newer than its
-#' own.
+#' formulas name, but no environment of the caller's. Of an environment that a formula names, it
+#' keeps the members that are named too. Those columns are in the file that [saveRDS()] writes, so
+#' share it as you would the data; a fit cannot do without them. [do.call()] puts all of `data` in
+#' the call, unless it is passed as `quote(data)`.
+#'
+#' Every later version of the package opens a saved fit. An older version refuses one whose
+#' `format_version` is newer than its own.
 #'
 #' @name censmiss-input
 NULL

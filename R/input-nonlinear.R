@@ -89,7 +89,7 @@ self_start <- function(frame, variables, response, input) {
   found <- tryCatch(stats::getInitial(formula, data), error = function(error) {
     abort_input(
       "The self-starting model found no start (%s). Give `start`.",
-      conditionMessage(error)
+      conditionMessage(unless_out_of_memory(error))
     )
   })
   stats::setNames(found, input$parameters)
@@ -176,5 +176,20 @@ check_start_is_to_blame <- function(problem, control, culprits) {
       "If it places a step, fix its value or smooth the step. Otherwise try another `start`."
     )
     abort("identification", sentence(text, code(culprits)))
+  }
+}
+
+# The loss has a corner wherever a sharp bend meets a data point, and its minimum is often at one.
+# The solver needs a smooth minimum, so it stops there from any start.
+check_bend_is_to_blame <- function(model, message) {
+  calls <- c(model$program$name, all.names(model$in_r$expression))
+  has_bend <- any(calls %in% c("pmax", "pmin", "abs", "ifelse"))
+  if (has_bend && grepl("a point that is not a minimum", message, fixed = TRUE)) {
+    text <- c(
+      "The nonlinear fit found no smooth minimum. Its formula has a sharp bend, and if that is",
+      "best placed at a data point, no `start` helps. Smooth the bend, or give `censmiss()` a",
+      "linear formula and `kink`."
+    )
+    abort("convergence", sentence(text))
   }
 }

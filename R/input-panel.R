@@ -72,7 +72,7 @@ lay_panel <- function(input, response, frame, layout) {
   if (is.null(id) && !is.null(visit)) {
     abort_input("`visit` needs `id`, to say whose visits they are.")
   }
-  until <- if (!is.null(layout$until)) evaluate_variable(layout$until[[2]], input, "none", TRUE)
+  until <- if (!is.null(layout$until)) evaluate_variable(layout$until[[2]], input, "labels", TRUE)
   labelled <- Filter(Negate(is.null), list(id, visit))
   labels <- stats::setNames(lapply(labelled, `[[`, "index"), vapply(labelled, `[[`, "", "name"))
   unknown_in <- na_by_variable(frame$variables)
@@ -180,15 +180,18 @@ panel_notes <- function(panel, layout, returned, dropped) {
   late <- if (layout$schedule == "common") sum(panel$visit[panel$starts] > 1) else 0
   note <- function(count, noun, text) if (count > 0) sentence(text, count_of(count, noun))
   c(
-    if (
-      is.null(layout$visit) && is.unsorted(number_values(panel$subject[order(panel$source)])$index)
-    ) {
+    if (is.null(layout$visit) && has_mixed_rows(panel)) {
       "The subjects' rows are mixed. Without `visit`, their order is taken as that of the visits."
     },
     note(late, "subject", "%s entered late, and counted from entry."),
     note(returned, "row", "%s after a missed visit set aside. `gaps = \"keep\"` would use them."),
     note(dropped, "subject", "%s dropped for an NA in the covariates at the first visit.")
   )
+}
+
+# Whether some subject's rows stand in more than one block of the data.
+has_mixed_rows <- function(panel) {
+  anyDuplicated(rle(panel$subject[order(panel$source, na.last = NA)])$values) > 0
 }
 
 # An input row's value on each scheduled row. An absent visit takes that of the subject's first row.

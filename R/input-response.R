@@ -1,46 +1,50 @@
-# The left side of a formula. The status is read before `Surv()` sees it, because `Surv()` turns
-# an unknown code into NA, which here would pass for a status that is missing at random.
+# The left side of a formula.
 
 read_response <- function(expr, input) {
   columns <- columns_in(expr, input$data)
   if (!treats_as_text(expr, columns)) {
-    for (name in names(Filter(is_text, columns))) {
+    # A call may compare an ordered factor with one of its levels.
+    is_unusable <- function(x) is_text(x) && !(is.ordered(x) && is.call(expr))
+    for (name in names(Filter(is_unusable, columns))) {
       refuse_response(name, columns[[name]])
     }
   }
-  value <- evaluate_variable(expr, input, text = "none")
+  value <- evaluate_variable(expr, input, text = "labels", keeps_units = TRUE)
   if (is_text(value)) {
     refuse_response(deparse1(expr), value)
   }
   if (NCOL(value) > 1) {
-    censored <- if (inherits(value, "Surv")) {
-      " Censored responses are for `censmiss()`, `er_censmar()` and `pois_censmar()`."
-    } else {
-      ""
-    }
-    abort_input("The response %s must be a single column.%s", code(deparse1(expr)), censored)
+    abort_input(
+      "The response %s must be a single column.%s",
+      code(deparse1(expr)),
+      if (inherits(value, "Surv")) " Write `Surv()` itself on the left of the formula." else ""
+    )
   }
-  list(expr = expr, name = deparse1(expr), values = as.double(value))
+  response <- list(expr = expr, name = deparse1(expr), values = as.double(value))
+  c(response, if (inherits(value, "difftime")) list(units = units(value)))
 }
 
 plain_response <- function(input) {
-  expr <- input$formula[[2]]
-  if (is_call_to(expr, "Surv")) {
-    abort_input("Censored responses are for `censmiss()`, `er_censmar()` and `pois_censmar()`.")
+  if (has_surv_response(input)) {
+    refuse_surv_response(input)
   }
-  read_response(expr, input)
+  read_response(input$formula[[2]], input)
 }
 
 # As `glm()` takes it, but a factor must have two levels. Two columns also give the `trials`.
 binomial_response <- function(input) {
   expr <- input$formula[[2]]
   value <- evaluate_variable(expr, input, text = "none")
-  if (is.factor(value)) {
+  if (is_text(value)) {
+    check_labels(expr, columns_in(expr, input$data), value)
     if (nlevels(value) != 2) {
       abort_input(
-        "The response %s must have two levels, but has %s.",
+        c(
+          "The response %s has the values %s. Make it a factor with two levels, or say which",
+          "values are a success, as with `==`."
+        ),
         code(deparse1(expr)),
-        quoted(levels(value))
+        quoted(setdiff(text_values(value), NA))
       )
     }
     name <- sprintf("%s == %s", deparse1(expr), quoted(levels(value)[2]))
@@ -64,7 +68,7 @@ binomial_response <- function(input) {
 }
 
 response_rows <- function(response, rows) {
-  by_row <- intersect(names(response), c("values", "status", "trials", "is_cause"))
+  by_row <- intersect(names(response), c("values", "status", "codes", "trials", "is_cause"))
   replace(response, by_row, lapply(response[by_row], take, rows))
 }
 
@@ -72,7 +76,7 @@ response_rows <- function(response, rows) {
 stored_surv <- function(input) {
   expr <- input$formula[[2]]
   surv <- if (!is.call(expr) || is_call_to(expr, c("$", "[["))) {
-    tryCatch(eval(expr, input$data, input$scope), error = identity)
+    tryCatch(eval(expr, input$data, input$scope), error = unless_out_of_memory)
   }
   if (inherits(surv, "Surv")) surv
 }
@@ -81,147 +85,90 @@ has_surv_response <- function(input) {
   is_call_to(input$formula[[2]], "Surv") || !is.null(stored_surv(input))
 }
 
-refuse_censoring <- function() {
-  abort_input("Only right censoring is supported: write the response as `Surv(time, status)`.")
-}
-
-# The time or count, and the status as 1, 0 or NA. `event` is the code that meant 1. If it
-# `has_causes`, the status may have several such, and each row's is in `codes`.
-censored_response <- function(input, has_causes = FALSE) {
+# The time or count, and its status. `cause` is the argument of `for_censoring()`, if given.
+censored_response <- function(input, cause = NULL) {
   expr <- input$formula[[2]]
+  if (!has_surv_response(input)) {
+    return(uncensored(expr, input))
+  }
+  check_right_censored(input)
   if (!is_call_to(expr, "Surv")) {
     surv <- stored_surv(input)
-    return(
-      if (is.null(surv)) {
-        uncensored(expr, input)
-      } else {
-        ready_made_response(surv, expr, input, has_causes)
-      }
-    )
+    time <- read_response(bquote(unclass(.(expr))[, 1]), input)
+    time$name <- deparse1(expr)
+    time$units <- attr(surv, "inputAttributes")$time$units
+    return(c(time, ready_made_status(surv, time$name, input, cause)))
   }
-  parts <- tryCatch(as.list(match.call(survival::Surv, expr))[-1], error = function(error) list())
-  type <- tryCatch(eval(parts$type, input$scope) %||% "right", error = function(error) NA)
-  statuses <- parts[intersect(c("time2", "event"), names(parts))]
-  if (
-    is.null(parts[["time"]]) ||
-      length(statuses) > 1 ||
-      !identical(type, "right") ||
-      !is.null(parts$origin)
-  ) {
-    refuse_censoring()
-  }
-  if (length(statuses) == 0) {
+  parts <- surv_arguments(expr)
+  status <- parts$event %||% parts$time2
+  if (is.null(status)) {
     return(uncensored(parts[["time"]], input))
   }
-  time <- read_response(parts[["time"]], input)
-  status <- read_status(statuses[[1]], input, has_causes)
-  if (grepl(" is (.*[ \"])?censor", status$event, ignore.case = TRUE)) {
-    warn("An event is where %s. Make censoring the first level, with `relevel()`.", status$event)
-  }
-  c(time, status)
-}
-
-read_status <- function(expr, input, has_causes) {
-  decode <- function(rows) {
-    coded <- evaluate_variable(expr, rows, "none", may_be_empty = TRUE)
-    if (has_causes) decode_causes(coded, deparse1(expr)) else decode_status(coded, deparse1(expr))
-  }
-  # Codes are read on all rows if they can be, since a subset might show only one of them.
-  whole <- tryCatch(
-    decode(list(data = input$whole, scope = input$scope)),
-    censmiss_input_error = function(error) NULL
-  )
-  if (is.null(whole)) {
-    return(decode(input))
-  }
-  by_row <- setdiff(names(whole), "event")
-  replace(whole, by_row, lapply(whole[by_row], take, input$subset))
+  c(read_response(parts[["time"]], input), read_status(status, input, cause))
 }
 
 uncensored <- function(expr, input) {
   c(read_response(expr, input), list(status = rep(1, nrow(input$data))))
 }
 
-ready_made_response <- function(surv, expr, input, has_causes) {
-  states <- attr(surv, "states")
-  if (!attr(surv, "type") %in% c("right", "mright")) {
-    refuse_censoring()
+surv_arguments <- function(expr) {
+  parts <- tryCatch(as.list(match.call(survival::Surv, expr))[-1], error = function(error) list())
+  if (is.null(parts[["time"]])) {
+    abort_input("%s needs a time, and only the arguments of `Surv()`.", code(deparse1(expr)))
   }
-  if (length(states) > 1 && !has_causes) {
+  parts
+}
+
+# The kind of a `Surv` response, in survival's words.
+surv_type <- function(input) {
+  expr <- input$formula[[2]]
+  if (!is_call_to(expr, "Surv")) {
+    return(sub("^m", "", attr(stored_surv(input), "type")))
+  }
+  parts <- surv_arguments(expr)
+  type <- tryCatch(eval(parts$type, input$scope) %||% "right", error = function(error) NA)
+  type <- choose_option(type, eval(formals(survival::Surv)$type))
+  if (type %in% c("right", "mstate") && !is.null(parts$time2) && !is.null(parts$event)) {
+    "counting"
+  } else if (type == "right" && !is.null(parts$origin)) {
+    "origin"
+  } else {
+    sub("2$", "", type)
+  }
+}
+
+# A simpler `Surv` would fit, but would answer another question. So none is advised for the first
+# three.
+other_censoring <- c(
+  counting = paste(
+    "has entry times. No argument allows for delayed entry, and a fit without those times would be",
+    "biased. `survival::survfit()` and `survival::coxph()` take this response"
+  ),
+  left = "is censored on the left. No argument allows for that. `survival::survreg()` takes it",
+  interval = "is known in intervals. No argument allows for that. `survival::survreg()` takes it",
+  mstate = "has a `type`. Leave that out, and name the events that count in `cause`",
+  origin = "has an `origin`. Subtract it from the time instead"
+)
+
+check_right_censored <- function(input) {
+  type <- surv_type(input)
+  if (type != "right") {
     abort_input(
-      c(
-        "%s has the events %s. Only right censoring of one event is supported: say which, as in",
-        "`Surv(time, status == \"death\")`."
-      ),
-      code(deparse1(expr)),
-      quoted(states)
+      "Only right censoring is supported, and %s %s.",
+      code(deparse1(input$formula[[2]])),
+      other_censoring[[type]]
     )
   }
-  time <- bquote(unclass(.(expr))[, 1])
-  response <- read_response(time, input)
-  response$name <- deparse1(expr)
-  response$status <- as.double(unclass(surv)[, 2] > 0)
-  response$codes <- if (has_causes) c("", states %||% 1)[unclass(surv)[, 2] + 1]
-  response$event <- sprintf(
-    "%s has status %s",
-    code(response$name),
-    paste(states %||% 1, collapse = " or ")
+}
+
+# For a fit that takes no `Surv`, or not with the corrections that were chosen.
+refuse_surv_response <- function(input, has_dropout = FALSE) {
+  check_right_censored(input)
+  if (!is_call_to(input$call, "censmiss")) {
+    abort_input("Censored responses are for `censmiss()`, `er_censmar()` and `pois_censmar()`.")
+  }
+  abort_input(
+    "A `Surv` response needs `for_censoring()` in `correction`%s.",
+    if (has_dropout) ", in place of `for_dropout()`. Give the subject as `cluster`" else ""
   )
-  response
-}
-
-# A factor's first level, or else 0, is censoring, and any other code is an event.
-decode_causes <- function(coded, name) {
-  censored <- if (is.factor(coded)) {
-    levels(coded)[1]
-  } else if (is.numeric(coded) && 0 %in% coded) {
-    0
-  }
-  numbered <- number_values(as.vector(unclass(coded)))
-  labels <- if (is.factor(coded)) levels(coded)[numbered$labels] else paste(numbered$labels)
-  codes <- list(codes = labels[numbered$index])
-  if (is.null(censored) || NCOL(coded) > 1) {
-    return(c(decode_status(coded, name), codes))
-  }
-  events <- setdiff(labels[order(numbered$labels)], censored)
-  event <- sprintf("%s is %s", code(name), sub(", ([^,]*)$", " or \\1", listing(events)))
-  c(list(status = as.double(coded != censored), event = event), codes)
-}
-
-decode_status <- function(coded, name) {
-  decoded <- function(values, event) {
-    list(status = values, event = sprintf("%s is %s", code(name), event))
-  }
-  if (is_plain_number(coded)) {
-    values <- as.double(coded)
-    if (sum(unlist(tally(values)[c("missing", "zeros", "ones")])) == length(values)) {
-      return(decoded(values, 1))
-    }
-  }
-  if (is.factor(coded) && nlevels(coded) > 2) {
-    # The first level means censored even if no row has it, so it must not give way to an event.
-    coded <- factor(coded, union(levels(coded)[1], levels(droplevels(coded))), exclude = NULL)
-  }
-  codes <- if (is.factor(coded)) levels(coded) else sort(unique(as.vector(coded)))
-  event <- if (is.factor(coded)) {
-    codes[2][
-      length(codes) == 2 && !any(distinct_text(coded)$tidy %in% setdiff(missing_marks, "none"))
-    ]
-  } else if (is.logical(coded)) {
-    TRUE
-  } else if (is.numeric(coded)) {
-    c(1[all(codes %in% 0:1)], 2[all(codes %in% 1:2)])
-  }
-  if (length(event) == 0 || NCOL(coded) > 1) {
-    abort_input(
-      c(
-        "The status %s has the codes %s. It must be 0/1, 1/2, logical, or a factor with two levels",
-        "(censored first), with NA where it is unknown. Recode it, as in",
-        "`ifelse(status == 9, NA, status == 1)`. For competing risks, see `for_censoring()`."
-      ),
-      code(name),
-      if (is_text(coded)) quoted(codes) else listing(codes)
-    )
-  }
-  decoded(as.double(coded == event[1]), event[1])
 }

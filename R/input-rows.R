@@ -9,9 +9,6 @@ read_labels <- function(formula, input) {
   if (!is.null(dim(values))) {
     abort_input("%s must be a single column.", code(deparse1(formula[[2]])))
   }
-  if (is.character(values)) {
-    values <- enc2utf8(values)
-  }
   c(list(name = deparse1(formula[[2]])), number_values(values))
 }
 
@@ -27,7 +24,12 @@ number_values <- function(values) {
     index <- if (all(is_present)) as.vector(values) else cumsum(is_present)[values]
     return(list(index = index, labels = which(is_present)))
   }
-  labels <- sort(unique(values), method = "radix")
+  labels <- unique(values)
+  labels <- labels[order(
+    if (is.character(labels)) as_utf8(labels) else labels,
+    method = "radix",
+    na.last = NA
+  )]
   list(index = match(values, labels), labels = labels)
 }
 

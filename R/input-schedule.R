@@ -11,7 +11,7 @@ read_visits <- function(formula, input) {
   if (is.null(visit) || !is_text(labels) || is.ordered(labels)) {
     return(visit)
   }
-  numbers <- suppressWarnings(as.numeric(as.character(labels)))
+  numbers <- suppressWarnings(as.numeric(as_utf8(as.character(labels))))
   if (anyNA(numbers) || anyDuplicated(numbers)) {
     abort_input(
       "The visits in %s (%s) have no order. Make them numbers, dates or an ordered factor.%s",
@@ -104,7 +104,12 @@ lay_schedule <- function(id, visit, rows, schedule) {
     number <- sequence(sizes)
     labels <- seq_len(max(sizes))
   }
-  check_limit(length(labels), "visits", "distinct visits", scheduling_advice)
+  check_limit(
+    length(labels),
+    "visits",
+    "distinct visits",
+    if (max(sizes) > limits$visits) "Keep fewer rows for each subject" else scheduling_advice
+  )
   due <- as.double(length(sizes)) * length(labels)
   if (schedule == "common" && due > length(source)) {
     check_limit(due, "scheduled_rows", "scheduled visits over all subjects")
@@ -168,7 +173,11 @@ until_last_due <- function(panel, until, name, is_seen, id) {
   if (any(until[panel$source] != own, na.rm = TRUE)) {
     abort_input("`until` must be the same in all the rows of a subject, but %s is not.", code(name))
   }
-  last <- if (is.factor(labels)) match(as.character(own), levels(labels)) else own
+  last <- if (is.factor(labels)) {
+    match(encoded_as(as.character(own), levels(labels)), levels(labels))
+  } else {
+    own
+  }
   is_like <- if (is.factor(labels)) {
     !anyNA(last[!is.na(own)])
   } else {

@@ -1,16 +1,22 @@
-# The terms to which survival gives a meaning of their own. Taken as covariates, they would give
-# another model in silence.
+# The terms to which survival or mgcv gives a meaning of their own. Taken as covariates, they would
+# give another model in silence.
 
 use_cluster <- "Use the argument `cluster` for dependent rows, or `factor()` for an effect of each."
 
+use_basis <- "No penalty can be fitted: use a fixed basis, such as `splines::ns(x, df = 3)`."
+
 special_remedies <- c(
-  strata = "Use `factor()` for an effect of each group, or `strata()` in the model for censoring.",
+  strata = "Use `factor()` for an effect of each group.",
   cluster = use_cluster,
   frailty = use_cluster,
   frailty.gamma = use_cluster,
   frailty.gaussian = use_cluster,
   frailty.t = use_cluster,
-  pspline = "No penalty can be fitted: use a fixed basis, such as `splines::ns(x, df = 3)`.",
+  pspline = use_basis,
+  s = use_basis,
+  te = use_basis,
+  ti = use_basis,
+  lo = use_basis,
   ridge = "No penalty can be fitted: use the variables themselves.",
   tt = "Effects cannot change with time: use the variable itself."
 )
@@ -21,7 +27,7 @@ refuse_special <- function(expr, env, names = base::names(special_remedies)) {
     return(invisible())
   }
   own <- if (is.symbol(expr[[1]])) find_own(as.character(expr[[1]]), env)[[1]]
-  if (!is.function(own) || identical(environment(own), asNamespace("survival"))) {
+  if (!is.function(own) || environmentName(environment(own)) %in% c("survival", "mgcv", "gam")) {
     remedy <- special_remedies[[Find(function(name) is_call_to(expr, name), names)]]
     abort_input("%s is no term of this model. %s", code(deparse1(expr)), remedy)
   }
@@ -49,6 +55,14 @@ refuse_strata <- function(formula) {
   if (count_calls(formula[[3]], "strata") > 0) {
     variables <- as.list(attr(linear_terms(formula[-2], allowDotAsName = TRUE), "variables"))[-1]
     lapply(variables, refuse_special, environment(formula), "strata")
+  }
+}
+
+# R would read `(1 | id)` as a logical term.
+refuse_random_effect <- function(term) {
+  is_bar <- is_call_to(term, "(") && is_call_to(term[[2]], c("|", "||"))
+  if (is_bar && is.numeric(summands(term[[2]][[2]])$parts[[1]])) {
+    abort_input("%s is no term of this model. %s", code(deparse1(term)), use_cluster)
   }
 }
 

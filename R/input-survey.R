@@ -8,6 +8,8 @@ unhandled_designs <- c(
   DBIsvydesign = "is backed by a database. Build it on a data frame of the columns",
   ODBCsvydesign = "is backed by a database. Build it on a data frame of the columns",
   svyimputationList = "holds several imputed designs. Fit each of its `designs`, and pool the fits",
+  multiphase = "has several phases. Use the first phase's, with NA for what the others add",
+  multiframe = "joins several frames. No argument helps: `survey::svyglm()` takes it",
   pps = "has joint inclusion probabilities. Build it with `pps = \"brewer\"`"
 )
 
@@ -51,8 +53,13 @@ with_design <- function(input, design, weights, cluster) {
   is_invalid <- !is.finite(weights) | weights < 0
   if (any(is_invalid)) {
     abort_input(
-      "The design's weight is negative or not finite in %s. Calibrate with `bounds = c(0, Inf)`.",
-      rows_named(input$whole, is_invalid)
+      "The design's weight is negative or not finite in %s. %s",
+      rows_named(input$whole, is_invalid),
+      if (is.null(design$postStrata)) {
+        "Correct it there."
+      } else {
+        "Calibrate with `calfun = \"raking\"`."
+      }
     )
   }
   rows <- input$subset %||% seq_along(weights)
@@ -75,6 +82,11 @@ replicate_factors <- function(design, weights, rows) {
   replicates <- unname(stats::weights(design, "analysis"))
   if (!is.numeric(replicates) || !all(is.finite(replicates))) {
     abort_input("The design's replicate weights must all be finite numbers.")
+  }
+  if (ncol(replicates) == 0) {
+    abort_input(
+      "The design has no replicates, as happens to a census. Fit the design that it was made from."
+    )
   }
   is_unusable <- rowSums(replicates[rows, , drop = FALSE] < 0) > 0
   is_unusable <- c(is_unusable, rowSums(replicates[weights == 0, , drop = FALSE] != 0) > 0)

@@ -22,34 +22,55 @@ most_number_codes <- 12
 
 # Each distinct value: as it is, tidied for comparison, and with its number of rows.
 distinct_text <- function(x) {
-  values <- if (is.factor(x)) levels(x) else unique(x)
+  values <- text_values(x)
   counts <- tabulate(if (is.factor(x)) x else match(x, values), length(values))
   used <- counts > 0 & !is.na(values)
-  valid <- iconv(enc2utf8(values[used]), "UTF-8", "UTF-8", sub = "byte")
-  tidy <- tolower(trimws(valid, whitespace = "[\\h\\v\ufeff]"))
-  list(values = values[used], tidy = tidy, counts = counts[used])
+  list(values = values[used], tidy = tidy_text(values[used]), counts = counts[used])
+}
+
+# Without case, and without the spaces that a reader would not see.
+tidy_text <- function(text) {
+  text <- as_utf8(text)
+  spaced <- grepl("[^!-~]", text, perl = TRUE, useBytes = TRUE)
+  text[spaced] <- trimws(gsub("[\\h\\v\u200b\ufeff]+", " ", text[spaced], perl = TRUE))
+  tolower(text)
 }
 
 is_number_text <- function(tidy) {
   grepl("^[-+]?([0-9]+[.]?[0-9]*|[.][0-9]+)(e[-+]?[0-9]+)?$", tidy)
 }
 
-refuse_text <- function(name, x, offending) {
+refuse_text <- function(name, x, offending, may_be_category = TRUE) {
   abort_input(
     c(
       "%s is text where numbers are expected; it has the values %s. Convert it to numbers with NA",
-      "for missing (see `dec` and `na.strings` in `read.csv()`), or wrap a category in",
-      "`factor()`.%s"
+      "for missing (see `dec` and `na.strings` in `read.csv()`)%s.%s"
     ),
     code(name),
     quoted(offending),
+    if (may_be_category) ", or wrap a category in `factor()`" else "",
     second_header_hint(x)
   )
 }
 
+# For a response, an offset or another variable that can only be numbers.
 refuse_response <- function(name, x) {
   text <- distinct_text(x)
-  refuse_text(name, x, text$values[order(is_number_text(text$tidy))])
+  if (is.ordered(x) || (is.factor(x) && !any(grepl("[0-9]", text$tidy)))) {
+    abort_input(
+      c(
+        "%s is %s factor (%s), where numbers are expected. Give each level a score, or compare",
+        "with one level, as in `%s %s %s`."
+      ),
+      code(name),
+      if (is.ordered(x)) "an ordered" else "a",
+      quoted(text$values),
+      name,
+      if (is.ordered(x)) ">=" else "==",
+      quoted(utils::tail(text$values, 1))
+    )
+  }
+  refuse_text(name, x, text$values[order(is_number_text(text$tidy))], may_be_category = FALSE)
 }
 
 check_numbers_as_text <- function(x, text, name) {
@@ -82,8 +103,28 @@ check_numbers_as_text <- function(x, text, name) {
   }
 }
 
-check_levels <- function(text, name) {
-  blank <- text$tidy %in% setdiff(missing_marks, c("none", "-"))
+# Warns of the blanks and look-alikes in the text `columns` behind an expression. One that its
+# `value` turns into NA, or merges with its twin, has been dealt with.
+check_labels <- function(expr, columns, value, checks_blanks = TRUE) {
+  for (name in names(Filter(is_text, columns))) {
+    x <- columns[[name]]
+    is_by_row <- is.atomic(value) && is.null(dim(value)) && length(value) == length(x)
+    text <- distinct_text(if (is_by_row && anyNA(value)) x[!is.na(value)] else x)
+    if (checks_blanks) {
+      warn_of_blanks(text, name, deliberate = quoted_in(expr))
+    }
+    is_alike <- text$tidy %in% text$tidy[duplicated(text$tidy)]
+    if (any(is_alike) && is_by_row && length(columns) == 1) {
+      results <- unclass(value)[match(text$values, x)]
+      differs <- results != results[match(text$tidy, text$tidy)]
+      is_alike <- text$tidy %in% text$tidy[which(differs)]
+    }
+    warn_of_look_alikes(text$values[is_alike], text$tidy[is_alike], name)
+  }
+}
+
+warn_of_blanks <- function(text, name, deliberate = NULL) {
+  blank <- text$tidy %in% setdiff(missing_marks, c("none", "-")) & !text$values %in% deliberate
   if (any(blank)) {
     warn(
       "%s has the level %s, which counts as a category. If it means missing, set it to NA.",
@@ -91,12 +132,15 @@ check_levels <- function(text, name) {
       quoted(text$values[blank])
     )
   }
-  alike <- text$tidy %in% text$tidy[duplicated(text$tidy)]
-  if (any(alike)) {
+}
+
+warn_of_look_alikes <- function(values, tidy, name) {
+  if (length(values) > 0) {
     warn(
-      "%s has levels that differ only by case or spaces, and count as different: %s.",
+      "%s has levels that differ only by %s, and count as different: %s. Spell them alike.",
       code(name),
-      quoted(text$values[alike][order(text$tidy[alike])])
+      if (anyDuplicated(as_utf8(values))) "their encoding" else "case or spaces",
+      quoted(values[order(tidy, method = "radix")])
     )
   }
 }
@@ -131,17 +175,11 @@ treats_as_text <- function(expr, columns) {
   is.call(expr) && count_calls(expr, text_functions, names(columns)) > 0
 }
 
-# `role` is "covariate", "labels" for an identifier, or "none".
-check_text <- function(expr, columns, role) {
-  if (role == "none" || (length(columns) == 1 && !is_text(columns[[1]]))) {
-    return(invisible())
-  }
-  is_deliberate <- role == "labels" || treats_as_text(expr, columns)
-  for (name in names(Filter(is_text, columns))) {
-    text <- distinct_text(columns[[name]])
-    if (!is_deliberate) {
-      check_numbers_as_text(columns[[name]], text, name)
+check_covariate_text <- function(expr, columns) {
+  columns_of_text <- Filter(is_text, columns)
+  if (length(columns_of_text) > 0 && !treats_as_text(expr, columns)) {
+    for (name in names(columns_of_text)) {
+      check_numbers_as_text(columns[[name]], distinct_text(columns[[name]]), name)
     }
-    check_levels(text, name)
   }
 }

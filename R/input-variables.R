@@ -8,15 +8,24 @@ columns_in <- function(expr, data) {
   .subset(data, names(data) %in% all.vars(expr))
 }
 
-# `input` needs `data` and `scope`. `text` is the variable's role for `check_text()`.
-evaluate_variable <- function(expr, input, text = "covariate", may_be_empty = FALSE) {
+# `input` needs `data` and `scope`. `text` says how text is checked: "labels" for blanks and
+# look-alikes, "covariate" also for numbers read as text, and "none" if that is done elsewhere.
+evaluate_variable <- function(
+  expr,
+  input,
+  text = "covariate",
+  may_be_empty = FALSE,
+  keeps_units = FALSE
+) {
   # Most variables are a column of finite numbers, which needs none of the checks below.
   value <- if (is.symbol(expr)) .subset2(input$data, as.character(expr))
   if (is_finite_column(value)) {
     return(value)
   }
   columns <- columns_in(expr, input$data)
-  check_text(expr, columns, text)
+  if (text == "covariate") {
+    check_covariate_text(expr, columns)
+  }
   value <- if (is.symbol(expr) && length(columns) == 1) {
     columns[[1]]
   } else {
@@ -25,9 +34,10 @@ evaluate_variable <- function(expr, input, text = "covariate", may_be_empty = FA
   if (text == "covariate") {
     check_not_special(expr, value, input)
   }
-  value <- if (inherits(value, "integer64")) decode_integer64(value) else strip_time(value)
-  if (!is.atomic(value) || is.complex(value) || is.raw(value) || NROW(value) != nrow(input$data)) {
+  value <- plain_value(value, keeps_units)
+  if (!is_variable(value, nrow(input$data))) {
     check_found(expr, input)
+    refuse_special(expr, input$scope)
     abort_input(
       "%s must give a number or category for each of the %s.",
       code(deparse1(expr)),
@@ -40,7 +50,27 @@ evaluate_variable <- function(expr, input, text = "covariate", may_be_empty = FA
   if (!may_be_empty && is_all_na(value)) {
     abort_input("%s is NA in every row.", code(deparse1(expr)))
   }
+  if (text != "none") {
+    check_labels(expr, columns, value)
+  }
   value
+}
+
+# Without the classes whose own arithmetic would refuse to mix with plain numbers.
+plain_value <- function(value, keeps_units) {
+  if (inherits(value, c("integer64", "vctrs_vctr"))) {
+    plain_column(value)
+  } else if (inherits(value, "units")) {
+    as.double(unclass(value))
+  } else if (keeps_units) {
+    value
+  } else {
+    strip_time(value)
+  }
+}
+
+is_variable <- function(value, count) {
+  is.atomic(value) && !is.complex(value) && !is.raw(value) && NROW(value) == count
 }
 
 is_finite_column <- function(x) {
@@ -96,8 +126,11 @@ attempt_call <- function(expr, columns, scope) {
     }
   }
   tryCatch(
-    withCallingHandlers(evaluate_with_times(expr, columns, scope), warning = quiet_nan),
-    error = identity
+    withCallingHandlers(
+      evaluate_with_times(encoded_for(expr, columns), columns, scope),
+      warning = quiet_nan
+    ),
+    error = unless_out_of_memory
   )
 }
 

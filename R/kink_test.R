@@ -40,7 +40,11 @@ kink_test <- function(fit, replicates = 999, type = c("joint", "paper"), trim = 
       )
     )
   }
-  refuse_survey(fit, "`kink_test()`", "`n_kinks = \"test\"` does, and its summary has the p-value.")
+  refuse_survey(
+    fit,
+    "`kink_test()`",
+    "`summary()` has the p-value of a fit with `n_kinks = \"test\"`."
+  )
   is_exact <- identical(names(fit$problem$corrections), "dropout") && !has_gaps(fit$problem)
   if (!is_exact && type == "paper") {
     abort_input("The paper's test is for dropout alone. Use `type = \"joint\"`.")

@@ -23,10 +23,7 @@ family_choice <- function(family) {
   is_quasi <- identical(family$family, "quasi")
   variance <- if (is_quasi) family$varfun else unname(family_variances[family$family])
   if (!isTRUE(variance %in% names(variance_kinds))) {
-    abort_input(
-      "The family %s is not handled. Its errors need no right variance, so try `poisson()`.",
-      quoted(family$family)
-    )
+    refuse_family(family)
   }
   if (!isTRUE(family$link %in% names(links))) {
     abort_input("The link must be one of %s.", listing(names(links), "\"", most = Inf))
@@ -34,6 +31,20 @@ family_choice <- function(family) {
   call <- as.call(c(as.symbol(family$family), link = family$link, variance = variance[is_quasi]))
   choice <- list(kind = "family", link = family$link, variance = variance, call = call)
   structure(choice, class = c("censmiss_loss", "censmiss_choice"))
+}
+
+refuse_family <- function(family) {
+  remedy <- if (grepl("^negative.?binomial", family$family[1], ignore.case = TRUE)) {
+    "Use `pois_censmar(family = \"negbin\")`, which estimates its size, with or without censoring."
+  } else if (isTRUE(family$link %in% names(links))) {
+    sprintf(
+      "The errors need no right variance, so `quasi(link = \"%s\")` fits that mean.",
+      family$link
+    )
+  } else {
+    "Nor is its link."
+  }
+  abort_input("The family %s is not handled. %s", quoted(family$family), remedy)
 }
 
 family_loss <- function(choice, read) {
@@ -79,7 +90,9 @@ loss_target.censmiss_family <- function(part, fit, name) {
 
 #' @export
 part_findings.censmiss_family <- function(part, fit) {
-  if (part$is_binary) few_events_finding(fit) %||% few_responding_units_finding(fit)
+  if (part$is_binary) {
+    frequency_finding(fit) %||% few_events_finding(fit) %||% few_responding_units_finding(fit)
+  }
 }
 
 #' @export

@@ -98,7 +98,7 @@ model_callback <- function(model, count) {
 }
 
 model_failed <- function(condition) {
-  if (is_r_error(condition, time_limit_messages)) {
+  if (is_r_error(condition, c(time_limit_messages, memory_messages))) {
     stop(condition)
   }
   text <- sentence("The model could not be evaluated: %s", conditionMessage(condition))

@@ -66,11 +66,8 @@ read_newdata <- function(fit, newdata) {
   if (!all(needed %in% names(newdata))) {
     abort_input("`newdata` lacks %s.", code(setdiff(needed, names(newdata))))
   }
-  in_fitted_units <- function(new, old) {
-    if (inherits(new, "difftime") && inherits(old, "difftime")) `units<-`(new, units(old)) else new
-  }
   as_frame(
-    Map(in_fitted_units, plain_columns(newdata, needed), fit$data[needed]),
+    Map(as_fitted_column, plain_columns(newdata, needed), fit$data[needed], needed),
     .row_names_info(newdata, 0L)
   )
 }

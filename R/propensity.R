@@ -49,6 +49,7 @@ new_propensity <- function(kind, read, terms, link, bandwidth, known) {
 }
 
 check_probabilities <- function(probability, input) {
+  probability <- plain_column(probability)
   if (length(probability) != nrow(input$whole)) {
     abort_input(
       "Known probabilities in `propensity` must be one for each of the %s.",

@@ -22,7 +22,7 @@ supported_degrees <- function(result, problem) {
 }
 
 # The core's estimates. Each gains the `resolution` of its coefficients, below which they are zero,
-# and a flag for those that are `unsupported`.
+# a flag for those that are `unsupported`, and one for those whose error `is_certain` to be zero.
 checked_estimates <- function(result, spec, problem) {
   errors <- sqrt(diag(result$covariance))
   ends <- cumsum(lengths(lapply(result$estimates, `[[`, "coefficients")))
@@ -32,10 +32,18 @@ checked_estimates <- function(result, spec, problem) {
     residual <- estimate$sizes[2]
     least <- max(vanishing_share * residual, rounding_share * response) /
       sqrt(length(estimate$weights))
-    has_vanished <- errors[end - length(positions) + positions] < least * estimate$reach
-    is_empty <- if (is_exact_fit(estimate)) hides_noise(estimate, problem) else has_vanished
-    is_empty <- (is_empty & !is.nan(estimate$coefficients)) %in% TRUE
-    estimate$unsupported <- is_empty | positions %in% (estimate$unsupported + 1)
+    own <- end - length(positions) + positions
+    vanishes <- function(errors) (errors[own] < least * estimate$reach) %in% TRUE
+    is_exact <- is_exact_fit(estimate)
+    counting <- counting_errors(problem, estimate$coefficients, is_exact)
+    is_empty <- if (is_exact) hides_noise(estimate, problem) else vanishes(errors)
+    is_empty <- is_empty | (errors[own] < least_counting_share * (counting %||% 0)) %in% TRUE
+    is_empty <- is_empty & !is.nan(estimate$coefficients)
+    is_enumerated <- enumerated(estimate, problem, vanishes, errors)
+    estimate$unsupported <- (is_empty | positions %in% (estimate$unsupported + 1)) & !is_enumerated
+    # Under a link, the residuals of an exact fit are what the iteration left.
+    is_rounding <- vanishes(errors) | !identical(problem$losses[[1]]$link, "identity")
+    estimate$is_certain <- is_enumerated | (is_exact & is_rounding)
     # Only a linear coefficient is sure to do as little as its reach says.
     is_linear <- inherits(spec, "censmiss_linear") & positions <= length(spec$names)
     estimate$resolution <- is_linear * rounding_share * response * estimate$reach
@@ -58,6 +66,12 @@ hides_noise <- function(estimate, problem) {
   count <- function(rows) length(unique(problem$response[rows]))
   fitted <- count(estimate$weights > 1e-9)
   fitted <= length(estimate$coefficients) && fitted < count(has_response(problem))
+}
+
+without_noise <- function(covariance, which) {
+  covariance[which, ] <- 0
+  covariance[, which] <- 0
+  covariance
 }
 
 without_rounding <- function(values, resolution) {

@@ -24,12 +24,18 @@
 #' the responses are tied, or jackknife replicates leave out under 20 rows each: the fit warns of
 #' both. If ties keep a coefficient still in every replicate, it is the default.
 #'
+#' A census, or a stratum that was taken whole, has errors of zero if nothing is censored or
+#' missing. Otherwise a census gets none, with a warning: its design has no place for that error.
+#'
 #' Tests and intervals use t on the domain's [survey::degf()]. That is `svyglm()` with
 #' `df.resid = degf(design)`; its default also subtracts the number of slopes.
 #'
 #' @section Refused:
 #' * `weights` or `cluster` beside a design, and negative weights.
-#' * Two-phase designs, those backed by a database, and those with joint inclusion probabilities.
+#' * Designs of several phases or frames, those backed by a database, and those with joint inclusion
+#'   probabilities.
+#' * A design in which every stratum has one unit, unless `survey.lonely.psu` is `"adjust"` or
+#'   `"certainty"`.
 #' * A panel in which a subject spans units.
 #' * [boot_fit()] and `type = "jackknife"`: use [survey::as.svrepdesign()], before any subset or
 #'   calibration.

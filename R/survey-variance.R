@@ -19,6 +19,7 @@ linearised_design <- function(domain) {
     place = place,
     options = sapply(survey_options, getOption, simplify = FALSE)
   )
+  check_strata_vary(survey)
   # The core's calls must not warn, so any warning is heard here, once.
   said <- character()
   withCallingHandlers(
@@ -32,6 +33,17 @@ linearised_design <- function(domain) {
     warn("The survey package warns of this design: %s.", listing(unique(said), most = 3))
   }
   survey
+}
+
+# Strata of one unit can borrow a variance from the others only if there are others.
+check_strata_vary <- function(survey) {
+  is_lonely <- survey$stages$fpc$sampsize[, 1] == 1 & !is_taken_whole(survey)[, 1]
+  if (all(is_lonely) && !identical(survey$options$survey.lonely.psu, "adjust")) {
+    abort_input(c(
+      "Every stratum of the design has one unit, so none shows a variance. Merge the strata, as in",
+      "pairs, or leave out `strata`."
+    ))
+  }
 }
 
 replicate_design <- function(design, factors) {
@@ -65,7 +77,8 @@ design_covariance <- function(influence, survey) {
     error = design_failed
   )
   if (anyNA(covariance) && all(is.finite(influence))) {
-    design_failed(simpleError("it is not a number, as when rows of no weight were calibrated"))
+    cause <- if (!is.null(survey$calibration)) ", as when rows of no weight were calibrated"
+    design_failed(simpleError(paste0("it is not a number", cause)))
   }
   covariance
 }
@@ -191,7 +204,7 @@ refuse_survey <- function(fit, what, remedy = NULL) {
     return(invisible())
   }
   own <- if (is.null(fit$replicates)) {
-    "Give the design replicate weights with `survey::as.svrepdesign()`, and fit that."
+    "Instead, fit `survey::as.svrepdesign()` of the design: its default errors refit every step."
   } else {
     "The default errors already refit every step under the design's replicate weights."
   }
