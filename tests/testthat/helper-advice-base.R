@@ -36,6 +36,9 @@ findings_by_check <- function(fit) {
 }
 
 follow_advice <- function(row, env) {
+  if (isTRUE(row$is_caution)) {
+    return(follow_caution(row, env))
+  }
   if (is.null(row$check)) {
     env$said <- conditionMessage(
       expect_error(quietly(eval(row$provoke, env)), row$says, class = "censmiss_error")
