@@ -65,7 +65,7 @@ at_fault <- function(culprits, problem, read) {
   if (length(culprits) > 1) {
     culprits <- setdiff(culprits, "(Intercept)")
   }
-  covariate %||% sprintf("At fault: %s.", code(culprits))
+  c(covariate, sprintf("At fault: %s.", code(culprits)))
 }
 
 # The core need only know that there is a design.

@@ -137,6 +137,9 @@ with_parts <- function(x, change, environment_for) {
     }
     parts
   }
+  if (is_sum(x)) {
+    return(with_summands(x, change))
+  }
   switch(
     typeof(x),
     closure = as.function(change_all(c(as.list(formals(x)), list(body(x)))), environment_for(x)),

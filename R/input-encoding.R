@@ -44,7 +44,7 @@ encoded_as <- function(x, known) {
 # The text constants in an expression.
 quoted_in <- function(expr) {
   if (is.call(expr)) {
-    unlist(lapply(as.list(expr), quoted_in))
+    unlist(lapply(if (is_sum(expr)) summands(expr)$parts else as.list(expr), quoted_in))
   } else if (is.character(expr)) {
     expr
   }

@@ -48,6 +48,14 @@ summands <- function(expr) {
   list(parts = c(list(expr), rev(parts)), signs = rev(signs))
 }
 
+# The chain again, with each part's `change()` in its place.
+with_summands <- function(expr, change) {
+  chain <- summands(expr)
+  parts <- lapply(chain$parts, change)
+  join <- function(sum, k) call(chain$signs[k], sum, parts[[k + 1]])
+  Reduce(join, seq_along(chain$signs), parts[[1]])
+}
+
 # A chain of sums counts as one level.
 check_depth <- function(expr) {
   if (length(all.names(expr, max.names = limits$depth)) < limits$depth) {
@@ -132,8 +140,8 @@ linear_terms <- function(formula, ...) {
   tryCatch(stats::terms(formula, ...), error = function(error) {
     abort_input(
       c(
-        "The formula %s is not a linear one (%s). Wrap arithmetic in `I()`. Parameters of your own",
-        "need `start`, in the main formula of `censmiss()`, `er_censmar()` or `wcqr_miss()`."
+        "The formula %s is not a linear one (%s). Wrap arithmetic in `I()`. A nonlinear formula",
+        "needs `start`, and must be the main one of `censmiss()`, `er_censmar()` or `wcqr_miss()`."
       ),
       code(deparse1(formula)),
       conditionMessage(error)

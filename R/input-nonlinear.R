@@ -62,13 +62,7 @@ split_expression <- function(expr, parameters, columns) {
       return(as.symbol(name))
     }
     if (is_sum(expr)) {
-      chain <- summands(expr)
-      parts <- lapply(chain$parts, walk)
-      return(Reduce(
-        function(sum, k) call(chain$signs[k], sum, parts[[k + 1]]),
-        seq_along(chain$signs),
-        parts[[1]]
-      ))
+      return(with_summands(expr, walk))
     }
     if (is.call(expr)) as.call(c(expr[[1]], lapply(as.list(expr)[-1], walk))) else expr
   }

@@ -61,6 +61,7 @@ read_in <- function(expr) {
     "@" = read_in(parts[[2]]),
     "::" = ,
     ":::" = NULL,
+    "-" = ,
     "+" = in_all(if (is_sum(expr)) summands(expr)$parts else parts[-1]),
     "function" = setdiff(in_all(c(as.list(parts[[2]]), parts[3])), names(parts[[2]])),
     "for" = c(read_in(parts[[3]]), setdiff(read_in(parts[[4]]), as.character(parts[[2]]))),

@@ -95,7 +95,7 @@ refusal_advice(
   pois_censmar(k ~ g, d, subset = g != "a")
 )
 refusal_advice(
-  "With their default links, `poisson\\(\\)` gives ratios of means and `gaussian\\(\\)`",
+  "With their default links.*`poisson\\(\\)` gives the same ratios.*`gaussian\\(\\)`",
   censmiss(am ~ wt, mtcars, binomial("log")),
   list(censmiss(am ~ wt, mtcars, poisson()), censmiss(am ~ wt, mtcars, gaussian()))
 )
@@ -225,4 +225,24 @@ refusal_advice(
   "The paper's test is for dropout alone",
   kink_test(fit <- censmiss(u ~ x + m, shared_data(), kink = ~x), type = "paper"),
   withr::with_seed(1, kink_test(fit, 9, advised(said, "type")))
+)
+
+# Fits whose rows or design give no standard error.
+finding_advice(
+  "table",
+  "Give each subject a row",
+  censmiss(cbind(yes, 200 - yes) ~ arm, data.frame(arm = gl(2, 1), yes = c(30, 33)), binomial()),
+  censmiss(rep(c(1, 0, 1, 0), c(30, 170, 33, 167)) ~ gl(2, 200), loss = binomial())
+)
+finding_advice(
+  "table",
+  "Repeat each row by its count",
+  censmiss(Admit ~ Gender + Dept, d <- as.data.frame(UCBAdmissions), binomial(), weights = Freq),
+  censmiss(Admit ~ Gender + Dept, d[rep(seq_len(nrow(d)), d$Freq), ], binomial())
+)
+finding_advice(
+  "census",
+  "Fit the design's data frame",
+  censmiss(Ozone ~ Wind, survey::svydesign(~1, fpc = rep(153, 153), data = airquality)),
+  censmiss(Ozone ~ Wind, airquality)
 )

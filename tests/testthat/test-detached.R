@@ -101,6 +101,16 @@ test_that("nor is it by what is made of a fit", {
   expect_true(holds_secret(made_in_function("lm(u ~ x, d)")))
 })
 
+test_that("a formula of hundreds of terms is searched without running out of stack", {
+  fit <- made_in_function(c(
+    "wide <- data.frame(u = d$u, matrix(sin(1:360 * rep(1:300, each = 360)^1.5), 360), g = d$g)",
+    "f <- function(x) x",
+    "censmiss(reformulate(c(names(wide)[-1], 'f(X1 > 0)'), 'u'), wide)"
+  ))
+  expect_length(coef(fit), 304)
+  expect_false(holds_secret(fit))
+})
+
 test_that("a fit from `do.call()` can still be updated", {
   fit <- made_in_function(paste(design_code, "do.call(censmiss, list(u ~ x, design))"))
   expect_same_fit(

@@ -64,6 +64,24 @@ for (locale in c("C", "C.UTF-8")) {
   })
 }
 
+test_that("a column may have an accented name", {
+  skip_if_not(l10n_info()[["UTF-8"]])
+  d <- shared_data()
+  name <- unmarked("\u00e2ge")
+  d[[name]] <- d$x > 2
+  fit <- function(left, first, correction) {
+    quietly(censmiss(reformulate(c(first, "I(z > 0)"), left), d, correction = correction))
+  }
+  cases <- list(
+    list(quote(Surv(y, status)), for_censoring(horizon = 8)),
+    list(quote(r), for_dropout(~id, ~visit)),
+    list(quote(m), for_missing())
+  )
+  for (case in cases) {
+    expect_same_fit(fit(case[[1]], name, case[[2]]), fit(case[[1]], "I(x > 2)", case[[2]]))
+  }
+})
+
 test_that("blanks and look-alikes are named wherever text is read", {
   clean <- text_data()
   # The last visit of a subject, so that the visits keep their order.

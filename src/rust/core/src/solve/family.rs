@@ -16,8 +16,9 @@ const SEPARATED: &str = "Separation: the covariates tell some rows' responses wi
     when a group's are all 0 or all 1, so some coefficients have no finite estimate. Merge or \
     remove such groups, or take such a covariate out of the formula.";
 const OUT_OF_RANGE: &str = "Under this link the best fit takes some means to the edge of their \
-    range, or past it. With their default links, `poisson()` gives ratios of means and \
-    `gaussian()` differences, with no such limit. The standard errors hold under either.";
+    range, or past it. With their default links, which have no such limit, `poisson()` gives the \
+    same ratios of means as any log link, and `gaussian()` differences. The standard errors hold \
+    under either.";
 
 pub struct Deviance<'a, 'w> {
     pub family: Family,
