@@ -33,7 +33,7 @@ typical_row <- function(data) {
 }
 
 as_labels <- function(values) {
-  if (is.numeric(values)) as.character(signif(values, 4)) else as.character(values)
+  if (is.numeric(values)) as.character(signif(values, 4)) else readable(as.character(values))
 }
 
 # The `values` of a covariate at which the fit is shown, and their `places` on the axis. Values that

@@ -2,7 +2,7 @@
 # that comes from the user goes in through `...`, so it is never read as a format.
 
 sentence <- function(template, ...) {
-  sprintf(paste(template, collapse = " "), ...)
+  readable(sprintf(paste(template, collapse = " "), ...))
 }
 
 abort <- function(kind, text) {
@@ -73,7 +73,8 @@ inform <- function(template, ...) {
 
 # The first few values, and how many more there are.
 listing <- function(values, quote = "", most = 5) {
-  shown <- encodeString(as.character(values[seq_len(min(length(values), most))]), quote = quote)
+  shown <- as.character(values[seq_len(min(length(values), most))])
+  shown <- encodeString(readable(shown), quote = quote)
   more <- length(values) - length(shown)
   paste0(paste(shown, collapse = ", "), if (more > 0) sprintf(" and %d more", more))
 }

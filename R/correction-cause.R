@@ -88,7 +88,7 @@ outcome_at_horizon <- function(read, uncut, choice) {
   label <- if (inherits(choice$cause, "formula")) {
     code(deparse1(choice$cause[[2]]))
   } else {
-    paste(choice$cause %||% "the event", collapse = " or ")
+    paste(readable(choice$cause %||% "the event"), collapse = " or ")
   }
   is_risk <- choice$outcome == "risk"
   defaults <- c(read$mean$columns, response_column(uncut, time))

@@ -22,7 +22,7 @@ makes_groups <- function(x) {
 }
 
 where_equal <- function(name, values) {
-  sprintf(" where %s = %s", name, as.character(values))
+  sprintf(" where %s = %s", name, readable(as.character(values)))
 }
 
 # The discrete covariates that are known on all a problem's rows, lost ones included. Each is a
@@ -103,7 +103,10 @@ grouping_columns <- function(grouping) {
   levels <- seq_along(grouping$labels)
   lookups <- lapply(levels[-1], function(level) as.double(levels == level))
   is_plain <- is.numeric(grouping$labels) && identical(as.double(grouping$labels), c(0, 1))
-  names(lookups) <- paste0(variable_name(grouping$term), if (!is_plain) grouping$labels[-1])
+  names(lookups) <- readable(paste0(
+    variable_name(grouping$term),
+    if (!is_plain) grouping$labels[-1]
+  ))
   codes <- structure(grouping$index, levels = as.character(levels), class = "factor")
   factor_columns(lookups, codes)
 }

@@ -109,7 +109,7 @@ matrix_columns <- function(terms, variables, count, contrasts) {
       )
     }
   )
-  names <- colnames(matrix)
+  names <- readable(as.character(colnames(matrix)))
   dimnames(matrix) <- NULL
   list(
     columns = stats::setNames(lapply(seq_along(names), function(j) matrix[, j]), names),
@@ -207,7 +207,7 @@ design_at <- function(spec, input, strict) {
     variables[[name]] <- as_fitted_kind(variables[[name]], name, spec, strict)
   }
   design <- expand_columns(spec$terms, variables, nrow(input$data), spec$contrasts)
-  if (!identical(names(design$columns), spec$names)) {
+  if (!identical(names(design$columns), readable(spec$names))) {
     abort_input("The variables of `newdata` are not of the kinds that the model was fitted to.")
   }
   replace(design, "columns", list(lapply(design$columns, as.double)))

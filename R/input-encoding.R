@@ -19,6 +19,12 @@ as_utf8 <- function(text) {
   replace(text, accented, Reduce(function(best, other) ifelse(is.na(best), other, best), readings))
 }
 
+# Text for names and messages. R's string functions refuse bytes that the locale cannot read.
+readable <- function(text) {
+  is_invalid <- !validEnc(text)
+  if (any(is_invalid)) replace(text, is_invalid, as_utf8(text[is_invalid])) else text
+}
+
 text_values <- function(x) {
   if (is.factor(x)) levels(x) else unique(x)
 }

@@ -41,7 +41,7 @@ cross_classify <- function(variables, count) {
     index <- number_values((index - 1) * length(own$labels) + own$index)$index
   }
   first <- match(seq_len(max(index)), index)
-  shown <- lapply(variables, function(values) as_utf8(as.character(take(values, first))))
+  shown <- lapply(variables, function(values) readable(as.character(take(values, first))))
   named <- Map(paste, names(variables), shown, sep = " = ")
   labels <- do.call(paste, c(unname(named), sep = ", "))
   list(index = as.integer(index) - 1L, labels = labels)

@@ -98,7 +98,7 @@ decode_status <- function(coded, name, call) {
   decoded <- function(values, event) {
     list(
       status = values,
-      event = sprintf("%s is %s", code(name), event),
+      event = sprintf("%s is %s", code(name), listing(event)),
       events = paste(event)
     )
   }

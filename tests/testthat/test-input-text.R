@@ -18,6 +18,8 @@ text_calls <- alist(
   site = censmiss(Surv(y, status) ~ site, d, correction = for_censoring(horizon = 8)),
   site = er_censmar(Surv(y, status) ~ x, d, censoring = ~ strata(site), horizon = 8),
   site = pois_censmar(Surv(y, status) ~ x, d, status_model = ~site),
+  site = censmiss(m ~ x + site, transform(d, m = replace(m, site == site[2] & x > 1, NA))),
+  site = censmiss(r ~ site, d, correction = for_dropout(~id, ~visit)),
   site = wcqr_miss(u ~ m + site, d),
   site = elwqr_mnar(u ~ m + I(site == "Z\u00fcrich"), d),
   site = censmiss(site == "Z\u00fcrich" ~ x, d, binomial()),
@@ -59,6 +61,10 @@ for (locale in c("C", "C.UTF-8")) {
         expect_match(printed(quietly(diagnose(fit))), "weight", useBytes = TRUE)
       }
     }
+    withr::local_png(withr::local_tempfile())
+    fit <- quietly(censmiss(Surv(y, status) ~ site + x, d, correction = for_censoring(horizon = 8)))
+    expect_equal(nlevels(plot(fit, by = "site")$group), 3)
+    expect_s3_class(plot(fit, along = "site"), "data.frame")
     kept <- censmiss(u ~ x, d, subset = site != "Z\u00fcrich")
     expect_equal(nobs(kept), 240)
   })
@@ -68,7 +74,8 @@ test_that("a column may have an accented name", {
   skip_if_not(l10n_info()[["UTF-8"]])
   d <- shared_data()
   name <- unmarked("\u00e2ge")
-  d[[name]] <- d$x > 2
+  # Ties between terms go by their names, so the plain name sorts where the accented one does.
+  d[[name]] <- d$years <- d$x > 2
   fit <- function(left, first, correction) {
     quietly(censmiss(reformulate(c(first, "I(z > 0)"), left), d, correction = correction))
   }
@@ -78,7 +85,7 @@ test_that("a column may have an accented name", {
     list(quote(m), for_missing())
   )
   for (case in cases) {
-    expect_same_fit(fit(case[[1]], name, case[[2]]), fit(case[[1]], "I(x > 2)", case[[2]]))
+    expect_same_fit(fit(case[[1]], name, case[[2]]), fit(case[[1]], "years", case[[2]]))
   }
 })
 
