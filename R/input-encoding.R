@@ -74,3 +74,31 @@ encoded_for <- function(expr, columns) {
   }
   recode(expr)
 }
+
+# Some systems write an accent as a character of its own, after its letter. For each such mark:
+# the Latin-1 letters that take it, and the single characters that they make with it.
+accents <- list(
+  list(mark = "\u0300", plain = "aeiou", joined = "\u00e0\u00e8\u00ec\u00f2\u00f9"),
+  list(mark = "\u0301", plain = "aeiouy", joined = "\u00e1\u00e9\u00ed\u00f3\u00fa\u00fd"),
+  list(mark = "\u0302", plain = "aeiou", joined = "\u00e2\u00ea\u00ee\u00f4\u00fb"),
+  list(mark = "\u0303", plain = "ano", joined = "\u00e3\u00f1\u00f5"),
+  list(mark = "\u0308", plain = "aeiouy", joined = "\u00e4\u00eb\u00ef\u00f6\u00fc\u00ff"),
+  list(mark = "\u030a", plain = "a", joined = "\u00e5"),
+  list(mark = "\u0327", plain = "c", joined = "\u00e7")
+)
+
+has_loose_accent <- function(text) {
+  grepl("[\u0300-\u036f]", text, perl = TRUE)
+}
+
+# `text` is in UTF-8 and lower case.
+with_joined_accents <- function(text) {
+  loose <- which(has_loose_accent(text))
+  for (accent in if (length(loose) > 0) accents) {
+    for (letter in strsplit(accent$plain, "")[[1]]) {
+      joined <- chartr(accent$plain, accent$joined, letter)
+      text[loose] <- gsub(paste0(letter, accent$mark), joined, text[loose], fixed = TRUE)
+    }
+  }
+  text
+}

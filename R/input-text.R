@@ -30,10 +30,10 @@ distinct_text <- function(x) {
 
 # Without case, and without the spaces that a reader would not see.
 tidy_text <- function(text) {
-  text <- as_utf8(text)
+  text <- tolower(as_utf8(text))
   spaced <- grepl("[^!-~]", text, perl = TRUE, useBytes = TRUE)
   text[spaced] <- trimws(gsub("[\\h\\v\u200b\ufeff]+", " ", text[spaced], perl = TRUE))
-  tolower(text)
+  replace(text, spaced, with_joined_accents(text[spaced]))
 }
 
 is_number_text <- function(tidy) {
@@ -120,6 +120,28 @@ check_labels <- function(expr, columns, value, checks_blanks = TRUE) {
       is_alike <- text$tidy %in% text$tidy[which(differs)]
     }
     warn_of_look_alikes(text$values[is_alike], text$tidy[is_alike], name)
+    warn_of_near_misses(expr, x, text, name)
+  }
+}
+
+comparisons <- c("==", "!=", "%in%", "c", "(", "I", "&", "|", "!", "ifelse")
+
+# A comparison with text that no row has, though some have its look-alike.
+warn_of_near_misses <- function(expr, x, text, name) {
+  sought <- quoted_in(expr)
+  if (length(sought) > 0 && all(all.names(expr) %in% c(comparisons, all.vars(expr)))) {
+    known <- text_values(x)
+    absent <- setdiff(encoded_as(sought, known), c(known, NA))
+    twins <- text$values[text$tidy %in% setdiff(tidy_text(absent), "")]
+    if (length(twins) > 0) {
+      warn(
+        "%s has %s, which does not match the %s in %s. Spell them alike.",
+        code(name),
+        quoted(twins),
+        quoted(absent[tidy_text(absent) %in% text$tidy]),
+        code(deparse1(expr))
+      )
+    }
   }
 }
 
@@ -136,10 +158,15 @@ warn_of_blanks <- function(text, name, deliberate = NULL) {
 
 warn_of_look_alikes <- function(values, tidy, name) {
   if (length(values) > 0) {
+    text <- as_utf8(values)
     warn(
       "%s has levels that differ only by %s, and count as different: %s. Spell them alike.",
       code(name),
-      if (anyDuplicated(as_utf8(values))) "their encoding" else "case or spaces",
+      if (anyDuplicated(text) || any(has_loose_accent(text))) {
+        "their encoding"
+      } else {
+        "case or spaces"
+      },
       quoted(values[order(tidy, method = "radix")])
     )
   }

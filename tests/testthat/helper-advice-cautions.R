@@ -34,6 +34,11 @@ caution_advice(
   censmiss(u ~ x, d <- transform(shared_data(), g = replace(g, 1, "A ")), cluster = ~g),
   censmiss(u ~ x, d, cluster = ~ tolower(trimws(g)))
 )
+caution_advice(
+  "which does not match.*Spell them alike",
+  censmiss(u ~ I(g %in% c("a", "B")), shared_data()),
+  censmiss(u ~ I(g %in% c("a", "b")), shared_data())
+)
 
 # Statuses and causes.
 caution_advice(

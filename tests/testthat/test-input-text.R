@@ -109,6 +109,12 @@ test_that("blanks and look-alikes are named wherever text is read", {
   expect_caution(censmiss(u ~ x, d, cluster = ~site), "differ only by their encoding")
   d <- transform(clean, site = replace(site, 7, "bern"))
   expect_caution(censmiss(u ~ x, d, subset = site == "Bern"), "\"Bern\", \"bern\"")
+  expect_caution(
+    censmiss(u ~ I(site %in% c("bern", "Z\u00fcrich")), clean),
+    "`site` has \"Bern\", which does not match the \"bern\""
+  )
+  loose <- transform(clean, site = replace(site, 7, "Zu\u0308rich"))
+  expect_caution(censmiss(u ~ site, loose), "differ only by their encoding")
   fit <- censmiss(u ~ I(site == "Bern"), clean)
   expect_caution(predict(fit, d), "\"bern\", \"Bern\"")
   expect_caution(predict(fit, data.frame(site = "")), "has the level \"\"")
