@@ -119,8 +119,8 @@ frequency_finding <- function(fit) {
       "table",
       c(
         "The `weights` look like the counts of a table. They are taken as sampling weights, so a",
-        "row is one unit, and the errors are too large. Repeat each row by its count instead, as in",
-        "`data[rep(seq_len(nrow(data)), count), ]`."
+        "row is one unit, and the errors are too large. Repeat each row by its count instead, as",
+        "in `data[rep(seq_len(nrow(data)), count), ]`."
       )
     )
   }

@@ -95,9 +95,9 @@ has_loose_accent <- function(text) {
 with_joined_accents <- function(text) {
   loose <- which(has_loose_accent(text))
   for (accent in if (length(loose) > 0) accents) {
-    for (letter in strsplit(accent$plain, "")[[1]]) {
-      joined <- chartr(accent$plain, accent$joined, letter)
-      text[loose] <- gsub(paste0(letter, accent$mark), joined, text[loose], fixed = TRUE)
+    for (k in seq_len(nchar(accent$plain))) {
+      apart <- paste0(substr(accent$plain, k, k), accent$mark)
+      text[loose] <- gsub(apart, substr(accent$joined, k, k), text[loose], fixed = TRUE)
     }
   }
   text

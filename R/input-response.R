@@ -40,8 +40,8 @@ binomial_response <- function(input) {
     if (nlevels(value) != 2) {
       abort_input(
         c(
-          "The response %s has the values %s. Make it a factor with two levels, or say which",
-          "values are a success, as with `==`."
+          "The response %s must have two levels, and has the values %s. Make it a factor with two",
+          "levels, or say which values are a success, as with `==`."
         ),
         code(deparse1(expr)),
         quoted(setdiff(text_values(value), NA))

@@ -232,7 +232,11 @@ finding_advice(
   "table",
   "Give each subject a row",
   censmiss(cbind(yes, 200 - yes) ~ arm, data.frame(arm = gl(2, 1), yes = c(30, 33)), binomial()),
-  censmiss(rep(c(1, 0, 1, 0), c(30, 170, 33, 167)) ~ gl(2, 200), loss = binomial())
+  censmiss(
+    y ~ arm,
+    data.frame(arm = gl(2, 200), y = rep(c(1, 0, 1, 0), c(30, 170, 33, 167))),
+    binomial()
+  )
 )
 finding_advice(
   "table",

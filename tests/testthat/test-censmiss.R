@@ -375,7 +375,7 @@ test_that("a pair that is not valid is refused, with the nearest thing that work
   expect_refusal(censmiss(factor(gear) ~ wt, mtcars, binomial), "must have two levels")
   expect_refusal(
     censmiss(gear ~ wt, mtcars, MASS::negative.binomial(2)),
-    "not handled.*`poisson\\(\\)`"
+    "not handled.*`pois_censmar\\(family = \"negbin\"\\)`"
   )
   expect_refusal(
     censmiss(mpg ~ wt, mtcars, loss_quantile(), kink = ~wt),

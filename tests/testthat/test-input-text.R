@@ -65,6 +65,8 @@ for (locale in c("C", "C.UTF-8")) {
     fit <- quietly(censmiss(Surv(y, status) ~ site + x, d, correction = for_censoring(horizon = 8)))
     expect_equal(nlevels(plot(fit, by = "site")$group), 3)
     expect_s3_class(plot(fit, along = "site"), "data.frame")
+    loose <- transform(d, site = replace(site, 7, "Zu\u0308rich"))
+    expect_caution(censmiss(u ~ site, loose), "differ only by their encoding")
     kept <- censmiss(u ~ x, d, subset = site != "Z\u00fcrich")
     expect_equal(nobs(kept), 240)
   })
@@ -113,8 +115,6 @@ test_that("blanks and look-alikes are named wherever text is read", {
     censmiss(u ~ I(site %in% c("bern", "Z\u00fcrich")), clean),
     "`site` has \"Bern\", which does not match the \"bern\""
   )
-  loose <- transform(clean, site = replace(site, 7, "Zu\u0308rich"))
-  expect_caution(censmiss(u ~ site, loose), "differ only by their encoding")
   fit <- censmiss(u ~ I(site == "Bern"), clean)
   expect_caution(predict(fit, d), "\"bern\", \"Bern\"")
   expect_caution(predict(fit, data.frame(site = "")), "has the level \"\"")
