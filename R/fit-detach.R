@@ -27,7 +27,7 @@ detached <- function(fit) {
 }
 
 # On fewer rows, R's own serialiser clears a fit sooner than a search of its parts does.
-fewest_rows_to_search <- 5000
+fewest_rows_to_search <- 20000
 
 holds_other_environment <- function(fit, scope) {
   is_found <- FALSE

@@ -31,7 +31,7 @@ fit_code <- c(
   "elwqr_mnar(u ~ x + m, d, tau = 1:2 / 3)",
   "censmiss(r ~ x + m, d, correction = list(for_missing(~x), for_dropout(~id, ~visit)))",
   "censmiss(Surv(y, status) ~ x, d, binomial(), for_censoring(~g, 9, 'risk', ~ z > 0))",
-  "censmiss(u ~ x + g, d[rep(1:360, 15), ])",
+  "censmiss(u ~ x + g, d[rep(1:360, 60), ])",
   # Designs.
   paste(design_code, "censmiss(u ~ x + m, design)"),
   paste(design_code, "censmiss(u ~ x + m, survey::calibrate(design, ~z, c(720, 0)))"),
