@@ -62,13 +62,7 @@ split_expression <- function(expr, parameters, columns) {
       return(as.symbol(name))
     }
     if (is_sum(expr)) {
-      chain <- summands(expr)
-      parts <- lapply(chain$parts, walk)
-      return(Reduce(
-        function(sum, k) call(chain$signs[k], sum, parts[[k + 1]]),
-        seq_along(chain$signs),
-        parts[[1]]
-      ))
+      return(with_summands(expr, walk))
     }
     if (is.call(expr)) as.call(c(expr[[1]], lapply(as.list(expr)[-1], walk))) else expr
   }
@@ -89,7 +83,7 @@ self_start <- function(frame, variables, response, input) {
   found <- tryCatch(stats::getInitial(formula, data), error = function(error) {
     abort_input(
       "The self-starting model found no start (%s). Give `start`.",
-      conditionMessage(error)
+      conditionMessage(unless_out_of_memory(error))
     )
   })
   stats::setNames(found, input$parameters)
@@ -176,5 +170,20 @@ check_start_is_to_blame <- function(problem, control, culprits) {
       "If it places a step, fix its value or smooth the step. Otherwise try another `start`."
     )
     abort("identification", sentence(text, code(culprits)))
+  }
+}
+
+# The loss has a corner wherever a sharp bend meets a data point, and its minimum is often at one.
+# The solver needs a smooth minimum, so it stops there from any start.
+check_bend_is_to_blame <- function(model, message) {
+  calls <- c(model$program$name, all.names(model$in_r$expression))
+  has_bend <- any(calls %in% c("pmax", "pmin", "abs", "ifelse"))
+  if (has_bend && grepl("a point that is not a minimum", message, fixed = TRUE)) {
+    text <- c(
+      "The nonlinear fit found no smooth minimum. Its formula has a sharp bend, and if that is",
+      "best placed at a data point, no `start` helps. Smooth the bend, or give `censmiss()` a",
+      "linear formula and `kink`."
+    )
+    abort("convergence", sentence(text))
   }
 }
