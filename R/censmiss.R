@@ -23,7 +23,7 @@
 #'
 #' @section Refused:
 #' * Negative weights, as `method = "aipw"` gives, with a quantile loss or kinks.
-#' * A quantile that lies beyond the `horizon` for all rows, or for all of a group.
+#' * A quantile that the data put beyond the `horizon` for all rows, or for all of a group.
 #' * A composite loss whose highest level passes the `horizon` for over 1% of the weight.
 #' * Separation, and a link such as the binomial's log that takes means out of their range.
 #'

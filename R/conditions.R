@@ -6,8 +6,9 @@ sentence <- function(template, ...) {
 }
 
 abort <- function(kind, text) {
-  # Too little memory is one way in which the data cannot be used as given.
-  kinds <- c(kind, "input"[kind == "memory"])
+  # Too little memory is one way in which the data cannot be used as given, and a horizon one way in
+  # which they do not determine the estimate.
+  kinds <- c(kind, "input"[kind == "memory"], "identification"[kind == "horizon"])
   stop(errorCondition(text, class = c(sprintf("censmiss_%s_error", kinds), "censmiss_error")))
 }
 

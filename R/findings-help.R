@@ -36,7 +36,7 @@
 #' * `late horizon`: each row there stands for over ten, or for over five if they are under ten. Set
 #'   an earlier one.
 #' * `hidden quantile`: in a group it lies under the horizon for under 30 rows, and under a quarter.
-#'   Lower `tau`.
+#'   If for none, some coefficients are only bounds. The warning names a lower `tau`, if one helps.
 #' * `censoring` (\*): the weights move a covariate's mean by over 0.01 standard deviations, so
 #'   censoring depends on it. Use the model that the warning gives.
 #' * `one status`, `unseen group`: the known statuses are all alike, or none is known in a group.

@@ -144,7 +144,7 @@ aliasing_finding <- function(fit) {
 }
 
 uniqueness_finding <- function(fit) {
-  if (!fit$unique) {
+  if (!fit$unique && !is_partly_hidden(fit)) {
     remark(
       "uniqueness",
       c(

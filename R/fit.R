@@ -24,7 +24,7 @@ current_fit <- function(fit) {
 # Runs a problem, and makes the fit. `read` has the `input`, `rows`, `mean` and `response` that are
 # behind it.
 fit_problem <- function(problem, read, method) {
-  fit <- with_memory_error(adapted_fit(problem, read, method))
+  fit <- with_memory_error(with_level_advice(adapted_fit(problem, read, method), problem, read))
   signal_findings(fit$findings)
   packed(fit)
 }

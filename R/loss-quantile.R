@@ -17,7 +17,7 @@ part_title.censmiss_quantile <- function(part, fit) {
 
 #' @export
 part_results.censmiss_quantile <- function(part, estimate, problem) {
-  estimate["tied"]
+  c(estimate["tied"], if (length(estimate$hidden) > 0) list(hidden = estimate$hidden + 1))
 }
 
 # Empirical likelihood decides at each level whether to reweight.

@@ -35,7 +35,7 @@ checked_estimates <- function(result, spec, problem) {
     has_vanished <- errors[end - length(positions) + positions] < least * estimate$reach
     is_empty <- if (is_exact_fit(estimate)) hides_noise(estimate, problem) else has_vanished
     is_empty <- (is_empty & !is.nan(estimate$coefficients)) %in% TRUE
-    estimate$unsupported <- is_empty | positions %in% (estimate$unsupported + 1)
+    estimate$unsupported <- is_empty | positions %in% (c(estimate$unsupported, estimate$hidden) + 1)
     # Only a linear coefficient is sure to do as little as its reach says.
     is_linear <- inherits(spec, "censmiss_linear") & positions <= length(spec$names)
     estimate$resolution <- is_linear * rounding_share * response * estimate$reach
@@ -78,7 +78,7 @@ without_variance <- function(covariance, which) {
 }
 
 support_finding <- function(fit) {
-  if (any(fit$unsupported)) {
+  if (any(fit$unsupported) && !is_partly_hidden(fit)) {
     finding(
       "support",
       c(

@@ -49,6 +49,7 @@ pub fn outcome(outcome: Result<Value>) -> Robj {
     let (kind, coefficients) = match &error {
         Error::Input(_) => ("input", &[][..]),
         Error::Identification { coefficients, .. } => ("identification", &coefficients[..]),
+        Error::Horizon { coefficients, .. } => ("horizon", &coefficients[..]),
         Error::Convergence(_) => ("convergence", &[][..]),
         Error::Memory => ("memory", &[][..]),
         Error::Interrupted => ("interrupt", &[][..]),

@@ -9,6 +9,12 @@ pub enum Error {
     /// The data do not determine the estimate. `coefficients` indexes those at fault, if known.
     #[error("{message}")]
     Identification { message: String, coefficients: Vec<usize> },
+    /// A horizon hides the quantile. The caller can find a level that it does not hide.
+    #[error(
+        "The horizon hides the quantile at `tau = {tau}`: for all rows, or all of a group, it lies \
+         at the horizon or beyond."
+    )]
+    Horizon { tau: f64, coefficients: Vec<usize> },
     /// An iteration ended at a point that is no solution.
     #[error("{0}")]
     Convergence(String),

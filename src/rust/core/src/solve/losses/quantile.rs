@@ -9,7 +9,8 @@ use crate::numeric::basis::Basis;
 use crate::numeric::blocks;
 use crate::solve::nonlinear::first_guess;
 use crate::solve::quantile::completion::complete;
-use crate::solve::quantile::curve::{Curve, Point};
+use crate::solve::quantile::curve::Curve;
+use crate::solve::quantile::patterns;
 use crate::solve::quantile::single::QuantileLoss;
 use crate::solve::score_equation::ScoreEquation;
 use crate::{Error, Result};
@@ -41,42 +42,36 @@ impl Quantile {
         };
         let horizon = self.horizon.unwrap_or(f64::INFINITY);
         let curve = Curve { model, response, weights, horizon, fixed, control };
-        let point = curve.minimise(&curve.point(start)?, tau)?;
+        let start = curve.point(start)?;
+        if with_inference {
+            curve.check_level(&start, tau)?;
+        }
+        let (point, hidden) = curve.minimise(&start, tau)?;
         let (solution, negligible) = (curve.solution(&point, tau), curve.negligible(&point));
-        let margin = 100.0 * negligible;
-        self.check_not_hidden(&curve, &point, margin)?;
         if !with_inference {
-            return Ok(Solved::new(solution, None::<ScoreEquation>));
+            // A replicate has no way to say that some of its coefficients are only bounds.
+            return match hidden.is_empty() {
+                true => Ok(Solved::new(solution, None::<ScoreEquation>)),
+                false => Err(Error::Horizon { tau, coefficients: hidden }),
+            };
         }
 
-        // Only the rows whose quantile lies under the horizon have a say in it.
-        let under = blocks::masked(weights, |i| curve.excess(&point, i) <= margin);
+        // Only the rows whose quantile lies under the horizon have a say in it. Those that were
+        // lowered just to the horizon have none, unless there are no others.
+        let margin = curve.margin(&point);
+        let under = (!hidden.is_empty())
+            .then(|| curve.under_horizon(&point))
+            .filter(|under| under.iter().any(|&weight| weight > 0.0))
+            .unwrap_or_else(|| blocks::masked(weights, |i| curve.excess(&point, i) <= margin));
         let basis = Arc::new(Basis::new(&model.gradient(&point.parameters, weights)?, &under)?);
         let mut residuals = point.residuals.clone();
         let is_bound = |i: usize| response[i] >= horizon && point.residuals[i] > negligible;
-        self.horizon.inspect(|_| complete(&mut residuals, &under, is_bound));
+        if self.horizon.is_some() {
+            complete(&mut residuals, (&under, &patterns(&basis)), negligible, is_bound);
+        }
         let loss = QuantileLoss { basis, response, weights: &under, tau };
         let solved = linearised(&loss, Solution { residuals, ..solution.clone() }, &under, rows);
-        Ok(Solved { solution, ..solved })
-    }
-
-    /// The rows whose quantile lies under the horizon must fix every coefficient.
-    fn check_not_hidden(&self, curve: &Curve, point: &Point, margin: f64) -> Result<()> {
-        let Some(_) = self.horizon else { return Ok(()) };
-        let whole = curve.basis(point)?;
-        let under = blocks::masked(curve.weights, |i| curve.excess(point, i) < -margin);
-        let hidden = match Basis::new(&curve.model.gradient(&point.parameters, &under)?, &under) {
-            Ok(basis) if basis.rank() >= whole.rank() => return Ok(()),
-            Ok(basis) => basis.aliased().into_iter().filter(|j| whole.kept.contains(j)).collect(),
-            Err(_) => Vec::new(),
-        };
-        let message = format!(
-            "The horizon hides the quantile at `tau = {}`: for all rows, or all of a group, it lies \
-             at the horizon or beyond. Use a lower `tau` or a later `horizon`, or the restricted \
-             mean of `loss_expectile()`.",
-            self.tau
-        );
-        Err(Error::Identification { message, coefficients: hidden })
+        Ok(Solved { solution, details: solved.details.with("hidden", &hidden[..]), ..solved })
     }
 }
 

@@ -8,13 +8,22 @@ use crate::numeric::normal;
 /// Its multiples' fractions spread more evenly than those of any other number.
 const GOLDEN_RATIO: f64 = 0.618_033_988_749_895;
 
-/// Replaces the residual of each row with weight that `is_bound`.
-pub fn complete(residuals: &mut [f64], weights: &[f64], is_bound: impl Fn(usize) -> bool) {
+/// Replaces the residual of each row with weight that `is_bound`. Residuals within `negligible` of
+/// each other are tied, and are ordered by what their rows hold: lastly by the covariates' `pattern`.
+pub fn complete(
+    residuals: &mut [f64],
+    (weights, pattern): (&[f64], &[f64]),
+    negligible: f64,
+    is_bound: impl Fn(usize) -> bool,
+) {
     let mut order: Vec<usize> = (0..weights.len()).filter(|&i| weights[i] > 0.0).collect();
-    order.sort_by(|&a, &b| {
-        let by_kind = is_bound(a).cmp(&is_bound(b)).then(weights[a].total_cmp(&weights[b]));
-        residuals[a].total_cmp(&residuals[b]).then(by_kind)
-    });
+    order.sort_by(|&a, &b| residuals[a].total_cmp(&residuals[b]));
+    for tied in order.chunk_by_mut(|&a, &b| residuals[b] - residuals[a] <= negligible) {
+        tied.sort_by(|&a, &b| {
+            let by_kind = is_bound(a).cmp(&is_bound(b)).then(weights[a].total_cmp(&weights[b]));
+            by_kind.then(pattern[a].total_cmp(&pattern[b]))
+        });
+    }
     // The distribution function at each exact residual, and at each bound.
     let (mut steps, mut bounds) = (Vec::new(), Vec::new());
     let (mut at_risk, mut below) = (order.iter().map(|&i| weights[i]).sum::<f64>(), 0.0);

@@ -5,6 +5,9 @@
 //! 1986). That is `check(y - f)` less the convex `(1 - tau) (f - L)+`. Each step makes that part,
 //! and `f`, linear, and solves the programme inside a trust region. The loss has local minima, so
 //! the descent also starts from lower levels, and from its own end with the horizon moved.
+//!
+//! Beyond the horizon the loss is flat. If a whole group ends there, the lowest of the equally good
+//! fits is taken, as a sample quantile is the lowest value that reaches its level.
 
 use std::sync::Arc;
 
@@ -26,6 +29,10 @@ const LOWER_LEVELS: [f64; 2] = [0.3, 0.65];
 const SHAKES: [f64; 4] = [1.0, -1.0, 0.3, -0.3];
 /// A linear mean needs walls only against directions in which the loss is flat.
 const WIDE_RADIUS: f64 = 20.0;
+/// A mean lies at the horizon if it is within this many negligible residuals of it.
+const MARGIN: f64 = 100.0;
+/// The slope that finds the lowest fit on a flat loss, as a share of one row's own.
+const LEAN: f64 = 1e-4;
 
 pub struct Curve<'a, 'w> {
     pub model: &'a Model<'a>,
@@ -36,6 +43,19 @@ pub struct Curve<'a, 'w> {
     /// The gradient's basis, if it is the same everywhere.
     pub fixed: Option<Arc<Basis<'a>>>,
     pub control: &'a Control,
+}
+
+/// What a descent minimises: the loss at `tau`, plus `lean` times the weighted sum of the means.
+#[derive(Clone, Copy)]
+struct Aim {
+    tau: f64,
+    lean: f64,
+}
+
+impl Aim {
+    fn at(tau: f64) -> Self {
+        Self { tau, lean: 0.0 }
+    }
 }
 
 #[derive(Clone)]
@@ -63,12 +83,18 @@ impl<'a> Curve<'a, '_> {
     }
 
     fn loss(&self, point: &Point, tau: f64) -> f64 {
-        let term = |i: usize| self.weights[i] * check(tau, self.cut_residual(point, i));
+        self.objective(point, Aim::at(tau))
+    }
+
+    fn objective(&self, point: &Point, Aim { tau, lean }: Aim) -> f64 {
+        let term = |i: usize| {
+            self.weights[i] * (check(tau, self.cut_residual(point, i)) - lean * point.residuals[i])
+        };
         blocks::sum(self.weights.len(), term)
     }
 
     /// The mean absolute residual.
-    fn scale(&self, point: &Point) -> f64 {
+    pub(super) fn scale(&self, point: &Point) -> f64 {
         let sizes = |i: usize| [1.0, point.residuals[i].abs()].map(|x| x * self.weights[i]);
         let [total, sum] = blocks::sums(self.weights.len(), sizes);
         (sum / total).max(self.negligible(point)).max(1e-100)
@@ -76,6 +102,14 @@ impl<'a> Curve<'a, '_> {
 
     pub fn negligible(&self, point: &Point) -> f64 {
         negligible_residual(self.response, &point.residuals, self.weights)
+    }
+
+    pub fn margin(&self, point: &Point) -> f64 {
+        MARGIN * self.negligible(point)
+    }
+
+    pub(super) fn reaches_horizon(&self) -> bool {
+        (0..self.weights.len()).any(|i| self.weights[i] > 0.0 && self.response[i] >= self.horizon)
     }
 
     pub fn basis(&self, point: &Point) -> Result<Arc<Basis<'a>>> {
@@ -90,34 +124,106 @@ impl<'a> Curve<'a, '_> {
         }
     }
 
-    /// The least loss that is found from `start`.
-    pub fn minimise(&self, start: &Point, tau: f64) -> Result<Point> {
-        let mut best = self.descend(start, tau, f64::INFINITY)?;
-        let reaches = |i: usize| self.weights[i] > 0.0 && self.response[i] >= self.horizon;
-        if !(0..self.weights.len()).any(reaches) {
+    /// The least loss that is found from `start`, and the coefficients that the horizon hides there.
+    pub fn minimise(&self, start: &Point, tau: f64) -> Result<(Point, Vec<usize>)> {
+        let best = self.search(start, tau)?;
+        if self.hidden(&best)?.is_empty() {
+            return Ok((best, Vec::new()));
+        }
+        let lowest = self.lowered(best, tau)?;
+        let hidden = self.hidden(&lowest)?;
+        Ok((lowest, hidden))
+    }
+
+    /// The lowest fit with the same loss, unless on its way down it meets rows that lessen the loss.
+    fn lowered(&self, mut point: Point, tau: f64) -> Result<Point> {
+        let lean = LEAN * tau / self.weights.len() as f64;
+        while !self.hidden(&point)?.is_empty() {
+            let lowest = self.descend(&point, Aim { tau, lean }, 0.0)?;
+            if !self.keep_better(&mut point, self.local_minimum(&lowest, tau, 0.0)?, tau) {
+                return Ok(Point { unique: false, ..lowest });
+            }
+        }
+        Ok(point)
+    }
+
+    fn search(&self, start: &Point, tau: f64) -> Result<Point> {
+        let mut best = self.settle(start, tau, f64::INFINITY)?;
+        if !self.reaches_horizon() {
             return Ok(best);
         }
+        let mut was_stranded = self.is_stranded(&best);
+        let mut offer = |best: &mut Point, other: Point| {
+            was_stranded = was_stranded || self.is_stranded(&other);
+            self.keep_better(best, other, tau);
+        };
         let mut rising = best.clone();
         for share in LOWER_LEVELS {
-            rising = self.descend(&rising, share * tau, f64::INFINITY)?;
-            self.keep_better(&mut best, self.descend(&rising, tau, 0.0)?, tau);
+            rising = self.descend(&rising, Aim::at(share * tau), f64::INFINITY)?;
+            offer(&mut best, self.settle(&rising, tau, 0.0)?);
         }
         for shake in SHAKES {
-            let shaken = self.descend(&best, tau, shake * self.scale(&best))?;
-            self.keep_better(&mut best, shaken, tau);
+            let shaken = self.settle(&best, tau, shake * self.scale(&best))?;
+            offer(&mut best, shaken);
+        }
+        if was_stranded {
+            if let Some(foothold) = self.foothold(start, tau)? {
+                self.keep_better(&mut best, self.settle(&foothold, tau, 0.0)?, tau);
+            }
         }
         Ok(best)
     }
 
-    fn keep_better(&self, best: &mut Point, other: Point, tau: f64) {
-        if self.loss(&other, tau) < self.loss(best, tau) * (1.0 - 1e-12) {
+    /// Whether no mean lies under the horizon, so that the loss is flat all around.
+    fn is_stranded(&self, point: &Point) -> bool {
+        let margin = self.margin(point);
+        (0..self.weights.len()).all(|i| self.weights[i] == 0.0 || self.excess(point, i) >= -margin)
+    }
+
+    fn keep_better(&self, best: &mut Point, other: Point, tau: f64) -> bool {
+        let is_better = self.loss(&other, tau) < self.loss(best, tau) * (1.0 - 1e-12);
+        if is_better {
             *best = other;
         }
+        is_better
+    }
+
+    /// A local minimum to go on from. Left on a flat loss, a group would drift further out with each
+    /// descent, until rounding decided between the fits.
+    fn settle(&self, start: &Point, tau: f64, moved: f64) -> Result<Point> {
+        let point = self.local_minimum(start, tau, moved)?;
+        if point.unique {
+            Ok(point)
+        } else {
+            self.lowered(point, tau)
+        }
+    }
+
+    /// A descent may end with the mean of an earlier event just at the horizon, where the loss can
+    /// fall to either side. It has tried the lower side, so this also tries the upper.
+    fn local_minimum(&self, start: &Point, tau: f64, moved: f64) -> Result<Point> {
+        let mut point = self.descend(start, Aim::at(tau), moved)?;
+        while self.horizon.is_finite() {
+            let margin = self.margin(&point);
+            let is_on_edge = |i: usize| {
+                let is_event = self.weights[i] > 0.0 && self.response[i] < self.horizon;
+                is_event && self.excess(&point, i).abs() <= margin
+            };
+            if !(0..self.weights.len()).any(is_on_edge) {
+                break;
+            }
+            let other = self.descend(&point, Aim::at(tau), -2.0 * margin)?;
+            if !self.keep_better(&mut point, other, tau) {
+                break;
+            }
+        }
+        Ok(point)
     }
 
     /// Goes down to a local minimum. The first step takes the horizon to lie `moved` further out,
     /// and need not go down.
-    fn descend(&self, start: &Point, tau: f64, mut moved: f64) -> Result<Point> {
+    fn descend(&self, start: &Point, aim: Aim, mut moved: f64) -> Result<Point> {
+        let Aim { tau, lean } = aim;
         let (scale, rows) = (self.scale(start), self.weights.len());
         let widest = if self.fixed.is_some() { WIDE_RADIUS * scale } else { 0.0 };
         let (mut point, mut loss, mut radius) = (start.clone(), f64::INFINITY, widest.max(scale));
@@ -128,11 +234,19 @@ impl<'a> Curve<'a, '_> {
         let weights = blocks::map(rows, |i| self.weights[i] * if reaches(i) { tau } else { 1.0 });
         for iteration in 1..=self.control.max_iter {
             if self.fixed.is_none() && moved == 0.0 || self.horizon.is_infinite() {
-                loss = self.loss(&point, tau);
+                loss = self.objective(&point, aim);
             }
-            let is_beyond = |point: &Point, i: usize| reaches(i) || self.excess(point, i) > moved;
+            // Without a margin, rounding would choose the side of a mean at the horizon.
+            let negligible = self.negligible(&point);
+            let margin = MARGIN * negligible;
+            let is_beyond = |point: &Point, i: usize, moved: f64| {
+                reaches(i) || self.excess(point, i) > moved + margin
+            };
             let linear = self.horizon.is_finite().then(|| {
-                basis.q.cross_with(|i| (tau - 1.0) * weights[i] * f64::from(is_beyond(&point, i)))
+                basis.q.cross_with(|i| {
+                    (tau - 1.0) * weights[i] * f64::from(is_beyond(&point, i, moved))
+                        + lean * self.weights[i]
+                })
             });
             let programme = Programme {
                 basis: &basis,
@@ -148,14 +262,12 @@ impl<'a> Curve<'a, '_> {
             let progress = start.progress.and(Progress { converged: true, iterations: iteration });
             let trial = self.point(&point.parameters + &basis.transform * &optimum.coordinates)?;
             let trial = Point { progress, unique: optimum.unique, ..trial };
-            let (last_move, trial_loss) = (optimum.coordinates.amax(), self.loss(&trial, tau));
+            let (last_move, trial_loss) = (optimum.coordinates.amax(), self.objective(&trial, aim));
             reach = sampling_reach(basis.rank(), rows).max(0.1 * last_move / scale).min(0.99);
 
-            let rounding =
-                1e-14 * trial_loss.min(loss) + 1e-3 * self.negligible(&point) * basis.total;
+            let rounding = 1e-14 * trial_loss.min(loss).abs() + 1e-3 * negligible * basis.total;
             let is_same = |i: usize| {
-                weights[i] == 0.0
-                    || is_beyond(&point, i) == (reaches(i) || self.excess(&trial, i) > 0.0)
+                weights[i] == 0.0 || is_beyond(&point, i, moved) == is_beyond(&trial, i, 0.0)
             };
             let is_exact =
                 self.fixed.is_some() && last_move < 0.49 * radius && (0..rows).all(is_same);

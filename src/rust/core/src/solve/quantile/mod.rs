@@ -10,6 +10,7 @@ pub mod composite_equation;
 pub mod curve;
 mod density;
 mod equation;
+mod hidden;
 pub mod level_weights;
 mod optimum;
 mod programme;
@@ -19,7 +20,8 @@ pub mod slopes;
 pub mod spread;
 pub mod weight_noise;
 
-use crate::numeric::blocks;
+use crate::numeric::basis::Basis;
+use crate::numeric::{blocks, Vector};
 use crate::{Error, Result};
 
 const RUNS_OFF: &str = "The check loss keeps falling as some coefficients grow without bound. \
@@ -32,6 +34,11 @@ fn next_radius(length: f64, has_fallen: bool, scale: f64) -> Result<f64> {
         return Err(Error::unidentified(RUNS_OFF));
     }
     Ok(radius)
+}
+
+/// An arbitrary mix of each row's covariates, which only rows with the same covariates share.
+pub fn patterns(basis: &Basis) -> Vec<f64> {
+    basis.q.times(&Vector::from_fn(basis.rank(), |j, _| 0.5 + band::scatter(j, 0)))
 }
 
 /// `residual * (tau - I(residual < 0))`.
