@@ -16,18 +16,31 @@ gap_model <- function(read, link) {
   visits <- sort(unique(visit[is_gap]))
   history <- gap_history(read)
   room <- gaps %/% gaps_per_term
-  terms <- c(intercept_column(length(fitted)), utils::head(history, room))
-  if (room >= length(history) + length(visits)) {
+  has_visits <- room >= length(history) + length(visits)
+  if (has_visits) {
     fitted <- fitted & visit %in% visits
-    labels <- sprintf("visit %s", format(panel$labels[visits[-1] + 1], trim = TRUE))
-    terms <- c(
-      terms,
-      stats::setNames(lapply(visits[-1], function(own) as.double(visit == own)), labels)
-    )
   }
-  terms <- c(terms[1], Filter(function(x) has_more_values(x[fitted], 1), terms[-1]))
+  terms <- c(
+    intercept_column(length(fitted)),
+    Filter(function(x) has_more_values(x[fitted], 1), utils::head(history, room)),
+    if (has_visits) visit_indicators(visit, visits, panel$labels[visits + 1], fitted)
+  )
   propensity <- c(logistic_propensity(terms, link, fitted), list(certain = !fitted))
   missing_rows_correction(list(complete = !is_gap), propensity, NULL)
+}
+
+# A column for each of `visits` but the first, if it varies on the `fitted` rows. They share one
+# vector of codes, so that the model's size does not grow with their number.
+visit_indicators <- function(visit, visits, labels, fitted) {
+  codes <- match(visit, visits, nomatch = 1L)
+  counts <- tabulate(codes[fitted], length(visits))
+  levels <- seq_along(visits)[-1]
+  names(levels) <- sprintf("visit %s", format(labels[-1], trim = TRUE))
+  levels <- levels[counts[levels] > 0 & counts[levels] < sum(counts)]
+  factor_columns(
+    lapply(levels, function(level) as.double(seq_along(visits) == level)),
+    structure(codes, levels = as.character(visits), class = "factor")
+  )
 }
 
 # The last response seen, which is the mean one before any, and whether the visit before was seen.

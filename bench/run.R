@@ -148,6 +148,25 @@ growth <- function(name) {
   )
 }
 
+# A fit's cost for each row at 25, 50, 100 and 200 visits, which should stay level.
+with_more_visits <- function(name) {
+  case <- visit_cases[[name]]
+  cost_at <- function(visits) {
+    d <- visits_data(visits, case$skipped)
+    found <- timed(case["fit"], d)$fit
+    bytes <- c(cold_run(case$fit, d)[["bytes"]], length(serialize(found$value, NULL)))
+    c(
+      Fit = name,
+      Visits = visits,
+      Time = figure(found$seconds, " s"),
+      "Time a row" = figure(1e6 * found$seconds / nrow(d), " us"),
+      "Memory a row" = figure(bytes[1] / nrow(d), " B"),
+      "Saved a row" = figure(bytes[2] / nrow(d), " B")
+    )
+  }
+  do.call(rbind, lapply(c(25, 50, 100, 200), cost_at))
+}
+
 tables <- list(
   peers = function() print_table("Against peers", lapply(peer_cases, against_peer)),
   hard = function() print_table("Hard cases", lapply(hard_cases, against_peer)),
@@ -159,6 +178,7 @@ tables <- list(
   tenfold = function() {
     print_table("Other shapes at ten times the size", Map(tenfold, shape_cases(), shape_cases(10)))
   },
+  visits = function() print_table("Many visits", lapply(names(visit_cases), with_more_visits)),
   growth = function() print_table("Ten million rows", lapply(c(names(default_fits), "lm"), growth))
 )
 chosen <- commandArgs(trailingOnly = TRUE)

@@ -175,3 +175,30 @@ shape_cases <- function(scale = 1) {
   )
   c(lapply(names(default_fits), factor_case, 2 * n), others)
 }
+
+# Four in five of 2000 subjects leave in the end, by the response before. `skipped` is the share of
+# the other visits that they miss.
+visits_data <- function(visits, skipped, subjects = 2000) {
+  d <- data.frame(id = rep(seq_len(subjects), each = visits), visit = seq_len(visits))
+  d$x <- rnorm(nrow(d))
+  d$y <- d$x + rnorm(subjects)[d$id] + rnorm(nrow(d))
+  is_later <- d$visit > 1
+  leaves <- is_later & runif(nrow(d)) < plogis(qlogis(1.5 / visits) + 0.3 * c(0, d$y[-nrow(d)]))
+  d$y[ave(leaves, d$id, FUN = cumsum) > 0 | (is_later & runif(nrow(d)) < skipped)] <- NA
+  d
+}
+
+visit_case <- function(skipped, ...) {
+  options <- list(...)
+  fit <- function(d) {
+    censmiss(y ~ x, d, correction = do.call(for_dropout, c(list(~id, ~visit), options)))
+  }
+  list(skipped = skipped, fit = fit)
+}
+
+visit_cases <- list(
+  "Pooled dropout" = visit_case(0, by_visit = FALSE),
+  "Pooled dropout, 5% of visits skipped" = visit_case(0.05, by_visit = FALSE),
+  "Dropout by visit" = visit_case(0, by_visit = TRUE),
+  "Nonignorable dropout, pooled" = visit_case(0, method = "mnar", by_visit = FALSE)
+)

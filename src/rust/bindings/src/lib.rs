@@ -11,7 +11,7 @@ mod task;
 
 use censmiss_core::input::Field;
 use censmiss_core::model::operation::{BINARY, UNARY};
-use censmiss_core::numeric::{all_finite, tally};
+use censmiss_core::numeric::{all_finite, halt, tally};
 use extendr_api::prelude::*;
 
 /// Runs one task. `mean`, `covariance` and `tick` are R functions that catch their own conditions.
@@ -37,6 +37,7 @@ fn core_run(problem: Robj, request: Robj, mean: Robj, covariance: Robj, tick: Ro
             record.map(Into::into)
         })
     });
+    halt::request(false);
     output::outcome(outcome)
 }
 

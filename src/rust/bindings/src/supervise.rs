@@ -5,6 +5,7 @@ use std::panic::{catch_unwind, AssertUnwindSafe};
 use std::sync::mpsc::{channel, Receiver, RecvTimeoutError, Sender};
 use std::time::{Duration, Instant};
 
+use censmiss_core::numeric::halt::{self, Halt};
 use censmiss_core::numeric::memory::Shortage;
 use censmiss_core::{Control, Error, Question, Result};
 use extendr_api::{Operators, Pairlist, Robj};
@@ -42,6 +43,9 @@ pub fn catching_panics<T>(job: impl FnOnce() -> Result<T>) -> Result<T> {
         if panic.is::<Shortage>() {
             return Err(Error::Memory);
         }
+        if panic.is::<Halt>() {
+            return Err(Error::Interrupted);
+        }
         let text = panic
             .downcast_ref::<String>()
             .map(String::as_str)
@@ -76,6 +80,11 @@ pub fn run<T: Send>(
     control.checkpoint().and(outcome)
 }
 
+fn stop(control: &Control) {
+    control.stop();
+    halt::request(true);
+}
+
 fn serve(calls: Receiver<Call>, control: &Control, callbacks: &Callbacks, tick: &Robj) {
     let mut polled = Instant::now();
     loop {
@@ -89,7 +98,7 @@ fn serve(calls: Receiver<Call>, control: &Control, callbacks: &Callbacks, tick: 
                 };
                 let values = control.checkpoint().ok().and_then(|()| call(callback, numbers));
                 if values.is_none() {
-                    control.stop();
+                    stop(control);
                 }
                 // A worker that no longer listens has failed by itself.
                 reply.send(values).ok();
@@ -98,7 +107,7 @@ fn serve(calls: Receiver<Call>, control: &Control, callbacks: &Callbacks, tick: 
         if polled.elapsed() >= POLL && control.checkpoint().is_ok() {
             polled = Instant::now();
             if call(tick, vec![control.finished() as f64]).is_none() {
-                control.stop();
+                stop(control);
             }
         }
     }

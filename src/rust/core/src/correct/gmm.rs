@@ -337,9 +337,13 @@ impl GmmFit {
         let weights = blocks::masked(weights, |i| stayed[i]);
         let among_stayers = Basis::new(&instruments.q, &weights)?;
         let overlap = among_stayers.q.cross_gram(|i| weights[i] / terms.total, &terms.q);
-        // Squared canonical correlations: one for each term that is its own instrument.
-        let explained = symmetric::Spectrum::of(&overlap.tr_mul(&overlap)).values;
-        let own = explained.iter().filter(|&&share| share > 1.0 - 1e-9).count();
+        // A squared canonical correlation is one for each term that is its own instrument. The
+        // visits' intercepts plainly are, so they are left out of the search for eigenvalues.
+        let is_own = |share: f64| share > 1.0 - 1e-9;
+        let plain = overlap.column_iter().take_while(|term| is_own(term.norm_squared())).count();
+        let others = overlap.columns_range(plain..);
+        let explained = symmetric::Spectrum::of(&others.tr_mul(&others)).values;
+        let own = plain + explained.iter().filter(|&&share| is_own(share)).count();
         let stayers = terms.total.powi(2) / dot(&weights, &weights);
         let excluded = among_stayers.rank().saturating_sub(own).max(1) as f64;
         let residual_df = (stayers - among_stayers.rank() as f64).max(0.0);

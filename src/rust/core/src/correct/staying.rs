@@ -19,6 +19,8 @@ pub struct StayingProblem {
     pub stayed: Vec<bool>,
     pub weights: Vec<f64>,
     pub link: Link,
+    /// Whether it has so many intercepts that the rows' derivatives must keep them as codes.
+    pub keeps_codes: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -43,7 +45,7 @@ pub struct StayingFit {
 
 /// The derivatives of the coordinates with respect to each row's inputs.
 pub struct RowDerivatives {
-    pub on_log_weights: Matrix,
+    pub on_log_weights: Tall<'static>,
     pub on_last_instrument: Option<Tall<'static>>,
     /// For a binary regression: each row's score in its predictor, and minus that score's slope.
     pub likelihood: Option<[Vec<f64>; 2]>,
@@ -61,7 +63,8 @@ pub struct MomentFindings {
 
 impl StayingProblem {
     pub fn fit(self, options: Options, control: &Control) -> Result<StayingFit> {
-        let Self { terms, instruments, stayed, weights, link } = self;
+        let Self { terms, instruments, stayed, weights, link, keeps_codes } = self;
+        let kept = |rows: Tall| if keeps_codes { rows.owned() } else { rows.stored() };
         let wanted = options.with_inference;
         let of_stayers = |basis: &Basis, coordinates: &Vector, part: fn(LogCdf) -> f64| {
             basis.q.times_then(coordinates, |i, predictor| {
@@ -83,7 +86,7 @@ impl StayingProblem {
                 log_probability: of_stayers(fit.basis(), &fit.coordinates, |log| log.value),
                 slopes: of_stayers(fit.basis(), &fit.coordinates, |log| log.slope),
                 by_row: wanted.then(|| RowDerivatives {
-                    on_log_weights: fit.pull_back(&Matrix::identity(size, size)).to_matrix(),
+                    on_log_weights: kept(fit.pull_back(&Matrix::identity(size, size))),
                     on_last_instrument: None,
                     likelihood: Some([
                         blocks::map(stayed.len(), |i| fit.score(i)),
@@ -111,8 +114,8 @@ impl StayingProblem {
             log_probability: of_stayers(fit.basis(), fit.coordinates(), |log| log.value),
             slopes: of_stayers(fit.basis(), fit.coordinates(), |log| log.slope),
             by_row: wanted.then(|| fit.influence()).map(|influence| RowDerivatives {
-                on_log_weights: influence.on_log_weights.to_matrix(),
-                on_last_instrument: Some(influence.on_last_instrument.stored()),
+                on_log_weights: kept(influence.on_log_weights),
+                on_last_instrument: Some(kept(influence.on_last_instrument)),
                 likelihood: None,
             }),
             classical_covariance: wanted.then(|| fit.classical_covariance()),

@@ -4,7 +4,7 @@
 //! visits with an intercept apiece. A visit that nobody misses has probability one.
 
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use super::omitted_terms;
 use super::staying::{Options, StayingFit, StayingProblem};
@@ -12,13 +12,15 @@ use crate::contract::Covariance;
 use crate::model::panel::Panel;
 use crate::numeric::batch::{add_multiple, Batch, BATCH};
 use crate::numeric::link::Link;
-use crate::numeric::tall::{Column, Tall};
-use crate::numeric::{blocks, column, columns_of, combine, memory, Matrix};
+use crate::numeric::tall::{Codes, Column, Tall, FEWEST_CODED};
+use crate::numeric::{blocks, column, memory, Matrix};
 use crate::report::Record;
 use crate::{Control, Error, Result};
 
 /// By default a visit gets its own model only with this many leavers for each parameter.
 const LEAVERS_PER_PARAMETER: usize = 10;
+/// From this many visits on, no matrix has both a row for each row and a column for each visit.
+const MANY_VISITS: usize = FEWEST_CODED;
 
 pub struct DropoutModel<'a> {
     /// The terms of the staying probability, without an intercept.
@@ -45,6 +47,8 @@ pub struct VisitModels<'a> {
     pub by_visit: bool,
     /// On seen rows, the probability of having stayed so far.
     pub probability: Vec<f64>,
+    /// With many visits: each row's influence on all the coordinates, once it has been asked for.
+    coded_influence: OnceLock<Option<Tall<'static>>>,
 }
 
 /// The rows at risk at one visit.
@@ -58,6 +62,11 @@ struct AtRisk {
 /// The row whose case weight counts in the dropout model: the last one that leavers have too.
 fn weight_row(panel: &Panel, row: usize) -> usize {
     panel.previous(row).unwrap_or(row)
+}
+
+/// A column for each of `count` codes, which start at zero.
+fn indicators(codes: Vec<i32>, count: usize) -> Tall<'static> {
+    Tall::new(codes.len(), Column::indicators(&Codes::new(codes.into()), 0, count))
 }
 
 /// The visits at which some stay and some leave.
@@ -92,9 +101,10 @@ impl Block {
         let mut rows: Vec<usize> = at_risk.iter().flat_map(|at| at.rows.iter().copied()).collect();
         rows.sort();
         let weight_rows = blocks::map(rows.len(), |i| weight_row(panel, rows[i]) as u32);
-        let intercept =
-            |&visit: &usize| blocks::map(rows.len(), |i| f64::from(panel.visit[rows[i]] == visit));
-        let intercepts = Tall::new(rows.len(), visits.iter().map(intercept));
+        let place = |i: usize| visits.partition_point(|&own| own < panel.visit[rows[i]]) as i32;
+        let intercepts = indicators(blocks::map(rows.len(), place), visits.len());
+        let keeps_codes = visits.len() >= MANY_VISITS;
+        let intercepts = if keeps_codes { intercepts } else { intercepts.stored() };
         let design = |columns: &Tall| intercepts.clone().beside(columns.select(&rows));
         let problem = StayingProblem {
             terms: design(&model.terms),
@@ -102,25 +112,29 @@ impl Block {
             stayed: blocks::map(rows.len(), |i| panel.stays[rows[i]]),
             weights: blocks::map(rows.len(), |i| case_weights[weight_rows[i] as usize]),
             link: model.link,
+            keeps_codes,
         };
         Ok(Self { fit: problem.fit(options, control)?, visits, rows, weight_rows })
     }
 
-    /// Adds, to the panel's rows from `first` on, their influence on a combination of coordinates.
-    fn add_influence(&self, direction: &[f64], first: usize, values: &mut [f64]) {
-        let Some(by_row) = self.fit.by_row.as_ref().filter(|_| direction.iter().any(|&x| x != 0.0))
-        else {
-            return;
-        };
+    fn influence(&self) -> Option<&Tall<'static>> {
+        self.fit.by_row.as_ref().map(|own| &own.on_log_weights)
+    }
+
+    /// Adds a column over the block's rows to the panel's rows that hold their case weights, from
+    /// `first` on.
+    fn add_to_weight_rows(&self, own: &Tall, first: usize, values: &mut [f64]) {
         let before = |row: usize| self.weight_rows.partition_point(|&other| (other as usize) < row);
         let within = before(first)..before(first + values.len());
-        let mut columns = columns_of(&by_row.on_log_weights);
-        columns.iter_mut().for_each(|column| *column = &column[within.clone()]);
-        let mut own = vec![0.0; within.len()];
-        combine(&mut own, &columns, direction);
-        for (&row, value) in self.weight_rows[within].iter().zip(own) {
+        for (&row, value) in self.weight_rows[within.clone()].iter().zip(&own.rows(within)) {
             values[row as usize - first] += value;
         }
+    }
+
+    /// Where a range of the panel's rows lies among the block's.
+    fn places_of(&self, rows: &Range<usize>) -> Range<usize> {
+        let before = |row: usize| self.rows.partition_point(|&other| other < row);
+        before(rows.start)..before(rows.end)
     }
 
     /// Sets each of the block's rows in a vector over the whole panel.
@@ -152,7 +166,7 @@ impl<'a> VisitModels<'a> {
         }
         panel.accumulate(&mut probability);
         blocks::update(&mut probability, |_, log| *log = log.exp());
-        Ok(Self { panel, blocks, by_visit, probability })
+        Ok(Self { panel, blocks, by_visit, probability, coded_influence: OnceLock::new() })
     }
 
     /// Each row's leverage in its block's moments, if there are any.
@@ -185,12 +199,16 @@ impl<'a> VisitModels<'a> {
         width: usize,
         values: impl Fn(Range<usize>) -> Matrix + Sync,
     ) -> Matrix {
+        if let ([block], [own]) = (&self.blocks[..], own) {
+            if block.visits.len() >= MANY_VISITS {
+                return self.cross_with_parts(block, own, width, values);
+            }
+        }
         let of_subjects = |rows: Range<usize>| {
             let (values, mut result) =
                 (values(rows.clone()), Matrix::zeros(self.coordinate_count(), width));
             for ((block, place), own) in self.placed_blocks().zip(own) {
-                let before = |row: usize| block.rows.partition_point(|&other| other < row);
-                let within = before(rows.start)..before(rows.end);
+                let within = block.places_of(&rows);
                 let local: Vec<usize> =
                     block.rows[within.clone()].iter().map(|row| row - rows.start).collect();
                 own.rows(within)
@@ -199,6 +217,26 @@ impl<'a> VisitModels<'a> {
             result
         };
         self.panel.reduce(of_subjects, |a, b| a + b)
+    }
+
+    /// The same for a single block, without forming the entries of its matrix.
+    fn cross_with_parts(
+        &self,
+        block: &Block,
+        own: &Tall,
+        width: usize,
+        values: impl Fn(Range<usize>) -> Matrix + Sync,
+    ) -> Matrix {
+        let (parts, mix) = own.unmixed();
+        let of_subjects = |rows: Range<usize>| {
+            let (values, mut result) = (values(rows.clone()), Matrix::zeros(mix.nrows(), width));
+            for j in 0..width {
+                let value = |i: usize| values[(block.rows[i] - rows.start, j)];
+                result.set_column(j, &parts.cross_within(block.places_of(&rows), value));
+            }
+            result
+        };
+        mix.tr_mul(&self.panel.reduce(of_subjects, |a, b| a + b))
     }
 
     /// The derivative with respect to the blocks' coordinates, from that with respect to each
@@ -249,24 +287,80 @@ impl<'a> VisitModels<'a> {
 
     /// From the derivative with respect to the blocks' coordinates to that with respect to the log
     /// case weights, with every instrument held fixed.
-    pub fn through_coordinates(&self, on_coordinates: Matrix) -> Tall<'_> {
+    pub fn through_coordinates<'s>(&'s self, on_coordinates: Matrix) -> Tall<'s> {
+        if let Some(influence) = blocks::once(&self.coded_influence, || self.with_visits_coded()) {
+            return influence.times_matrix(&on_coordinates);
+        }
         let count = on_coordinates.nrows();
         if 0 < count && count < on_coordinates.ncols() {
             return self
                 .through_coordinates(Matrix::identity(count, count))
                 .times_matrix(&on_coordinates);
         }
-        let on_coordinates = Arc::new(on_coordinates);
         let of_target = |target: usize| {
-            let on_coordinates = Arc::clone(&on_coordinates);
+            let of_block = |(block, place): (&'s Block, Range<usize>)| {
+                let direction: Matrix = on_coordinates.view_range(place, target..target + 1).into();
+                let influence =
+                    block.influence().filter(|_| direction.iter().any(|&x| x != 0.0))?;
+                Some((block, influence.times_matrix(&direction)))
+            };
+            let moved: Vec<(&Block, Tall)> = self.placed_blocks().filter_map(of_block).collect();
             Column::Formed(Arc::new(move |first, values| {
                 values.fill(0.0);
-                for (block, place) in self.placed_blocks() {
-                    block.add_influence(&column(&on_coordinates, target)[place], first, values);
-                }
+                moved.iter().for_each(|(block, own)| block.add_to_weight_rows(own, first, values));
             }))
         };
         Tall::new(self.panel.rows(), (0..on_coordinates.ncols()).map(of_target))
+    }
+
+    /// The influence of the panel's rows on all the coordinates, if the visits are many.
+    fn with_visits_coded(&self) -> Option<Tall<'static>> {
+        if self.blocks.iter().map(|block| block.visits.len()).sum::<usize>() < MANY_VISITS {
+            return None;
+        }
+        let stacked = match &self.blocks[..] {
+            [pooled] => pooled.influence()?.clone(),
+            _ => self.block_diagonal()?,
+        };
+        // A subject's first row holds its own case weight as well as the second row's. So first
+        // rows are placed apart from the others, and the two are added.
+        let placed = |is_first: bool| {
+            let mut sources = vec![None; self.panel.rows()];
+            let pairs = self.blocks.iter().flat_map(|own| own.rows.iter().zip(&own.weight_rows));
+            for (source, (&row, &holder)) in pairs.enumerate() {
+                if (row == holder as usize) == is_first {
+                    sources[holder as usize] = Some(source);
+                }
+            }
+            let has_source: Vec<bool> = sources.iter().map(Option::is_some).collect();
+            has_source.contains(&true).then(|| {
+                let rows = blocks::map(sources.len(), |i| sources[i].unwrap_or(0));
+                stacked.select(&rows).scaled(move |i| f64::from(has_source[i]))
+            })
+        };
+        [false, true].into_iter().filter_map(placed).reduce(Tall::plus)
+    }
+
+    /// The blocks' influence rows, one block under another and each in its own columns. The `k`th
+    /// coordinates of all blocks are held together, as a code for the block and a value.
+    fn block_diagonal(&self) -> Option<Tall<'static>> {
+        let own: Vec<&Tall> = self.blocks.iter().map(Block::influence).collect::<Option<_>>()?;
+        let codes = (0..).zip(&own).flat_map(|(code, rows)| vec![code; rows.nrows()]).collect();
+        let of_block = indicators(codes, own.len());
+        let widest = own.iter().map(|rows| rows.ncols()).max()?;
+        let of_coordinate = |k: usize| {
+            let column = |rows: &&Tall| match k < rows.ncols() {
+                true => rows.column(k),
+                false => vec![0.0; rows.nrows()],
+            };
+            let values: Vec<f64> = own.iter().flat_map(column).collect();
+            of_block.scaled(move |i| values[i])
+        };
+        let mut order = memory::matrix(widest * own.len(), self.coordinate_count());
+        for (code, (_, place)) in self.placed_blocks().enumerate() {
+            place.enumerate().for_each(|(k, j)| order[(k * own.len() + code, j)] = 1.0);
+        }
+        Some((0..widest).map(of_coordinate).reduce(Tall::beside)?.times_matrix(&order))
     }
 
     /// The score statistics of `terms` as further terms of every block, if those are regressions.

@@ -8,7 +8,7 @@ use std::sync::OnceLock;
 
 use super::blocks::{self, reduce, sum};
 use super::tall::Tall;
-use super::{add_scaled, dot, Matrix, Vector};
+use super::{add_scaled, dot, halt, Matrix, Vector};
 use crate::{Error, Result};
 
 /// A design is read in place if its orthonormal columns are sums of terms at most this many times
@@ -48,6 +48,7 @@ impl<'a> Basis<'a> {
             return Err(Error::unidentified("No row with a positive weight is left to fit."));
         }
         Self::in_place(design, weights, total)
+            .or_else(|| Self::within_levels(design, weights, total))
             .map_or_else(|| Self::copied(design, weights, total), Ok)
     }
 
@@ -72,6 +73,7 @@ impl<'a> Basis<'a> {
         // A factor's level may have no row with weight.
         let reach = mix.abs().tr_mul(&lengths);
         let kept: Vec<usize> = (0..scales.len()).filter(|&j| reach[j] != 0.0).collect();
+        halt::check();
         let chosen = Matrix::from_fn(scales.len(), kept.len(), |j, k| f64::from(j == kept[k]));
         let factor = gram.select_rows(&kept).select_columns(&kept).cholesky()?;
         let identity = Matrix::identity(kept.len(), kept.len());
@@ -102,17 +104,53 @@ impl<'a> Basis<'a> {
         Some(self)
     }
 
+    /// A design that starts with a factor's indicators `D` keeps them as codes. Its other columns
+    /// `Z` are copied as `Z - D M`, where `M` has their means at each level.
+    fn within_levels(design: &Tall<'a>, weights: &[f64], total: f64) -> Option<Self> {
+        let (factor, others) = design.split_after_factor()?;
+        let (levels, rest) = (factor.ncols(), others.ncols());
+        (rest > 0).then_some(())?;
+        let share = |i: usize| weights[i].abs() / total;
+        let roots = factor.cross_with(share).map(f64::sqrt);
+        let per_root = roots.map(|root| if root > 0.0 { 1.0 / root } else { 0.0 });
+        let per_root = Matrix::from_diagonal(&per_root);
+        let overlaps = &per_root * factor.cross_gram(share, &others);
+        let centred = others.plus(factor.times_matrix(&-(&per_root * &overlaps))).stored();
+
+        let mut triangle = Matrix::from_diagonal(&roots).resize(levels + rest, levels + rest, 0.0);
+        triangle.view_mut((0, levels), (levels, rest)).copy_from(&overlaps);
+        let of_centred = triangular_factor(&centred, weights) / total.sqrt();
+        triangle.view_mut((levels, levels), (rest, rest)).copy_from(&of_centred);
+        let columns = |transform: &Matrix| {
+            let used = roots.iter().filter(|&&root| root > 0.0).count();
+            let of_others = transform.view_range(levels.., used..).into();
+            let of_factor = factor.times_matrix(&transform.view_range(..levels, ..used).into());
+            of_factor.beside(centred.stored_times(&of_others))
+        };
+        Self::from_triangle(design, &triangle, (weights, total), columns).ok()
+    }
+
     fn copied(design: &Tall<'a>, weights: &[f64], total: f64) -> Result<Self> {
         let triangle = triangular_factor(design, weights) / total.sqrt();
+        Self::from_triangle(design, &triangle, (weights, total), |own| design.stored_times(own))
+    }
+
+    /// From the design's triangular factor. `columns` makes `q` from the transform.
+    fn from_triangle(
+        design: &Tall<'a>,
+        triangle: &Matrix,
+        (weights, total): (&[f64], f64),
+        columns: impl FnOnce(&Matrix) -> Tall<'a>,
+    ) -> Result<Self> {
         let scales: Vec<f64> = triangle.column_iter().map(|column| column.norm()).collect();
         if !scales.iter().all(|scale| scale.is_finite()) {
             return Err(Error::overflow());
         }
         let means = design.cross_with(|i| weights[i].abs()) / total;
         let spread = |j: usize| (scales[j].powi(2) - means[j].powi(2)).max(0.0).sqrt();
-        let (transform, kept) = orthonormalise(&triangle, spread);
+        let (transform, kept) = orthonormalise(triangle, spread);
         Ok(Self {
-            q: design.stored_times(&transform),
+            q: columns(&transform),
             transform,
             kept,
             scales,
@@ -230,6 +268,7 @@ fn gram_schmidt(mut matrix: Matrix) -> Matrix {
     let (rows, width) = matrix.shape();
     let mut triangle = Matrix::zeros(width, width);
     for j in 0..width {
+        halt::check();
         let (own, later) = matrix.as_mut_slice()[j * rows..].split_at_mut(rows);
         let length = dot(own, own).sqrt();
         triangle[(j, j)] = length;
@@ -247,6 +286,7 @@ fn orthonormalise(triangle: &Matrix, spread: impl Fn(usize) -> f64) -> (Matrix, 
     let mut found: Vec<(Vector, Vector)> = Vec::new();
     let mut kept = Vec::new();
     for j in 0..width {
+        halt::check();
         let mut remainder = triangle.column(j).into_owned();
         let length = remainder.norm();
 
@@ -271,6 +311,7 @@ mod tests {
     use approx::assert_relative_eq;
 
     use super::*;
+    use crate::numeric::tall::{Codes, Column};
 
     #[test]
     fn raw_powers_of_a_year_keep_their_rank() {
@@ -302,6 +343,22 @@ mod tests {
                 assert_relative_eq!(gram, Matrix::identity(2, 2), epsilon = 1e-12);
             }
         }
+    }
+
+    #[test]
+    fn a_leading_factor_stays_as_codes_beside_aliased_and_distant_columns() {
+        let codes = Codes::new((0..5000).map(|i| i % 20).collect());
+        let weights: Vec<f64> = (0..5000).map(|i| f64::from(i % 3 * (i % 20 - 4).abs())).collect();
+        let trend: Vec<f64> = (0..5000).map(|i| 0.1 * f64::from(i % 20)).collect();
+        let distant = (0..5000).map(|i| 2000.0 + f64::from(i).sin()).collect();
+        let design = Tall::new(5000, Column::indicators(&codes, 0, 20))
+            .beside(Tall::new(5000, [trend, distant]));
+        let basis = Basis::new(&design, &weights).unwrap();
+        let copied = Basis::copied(&design, &weights, basis.total).unwrap();
+        assert!(basis.q.is_sparse());
+        assert_eq!(basis.aliased(), [4, 20]);
+        assert_relative_eq!(basis.transform, copied.transform, max_relative = 1e-9, epsilon = 1e-9);
+        assert_relative_eq!(basis.q.to_matrix(), copied.q.to_matrix(), epsilon = 1e-9);
     }
 
     #[test]

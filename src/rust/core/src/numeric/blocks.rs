@@ -7,7 +7,7 @@ use std::sync::OnceLock;
 
 use rayon::prelude::*;
 
-use super::memory;
+use super::halt;
 use crate::Result;
 
 /// Rows handled at a time: a few columns of this length fit the cache.
@@ -21,7 +21,7 @@ pub fn reduce<T: Send>(
     join: &(dyn Fn(T, T) -> T + Sync),
 ) -> T {
     if rows.len() <= BLOCK {
-        memory::check();
+        halt::check();
         return block(rows);
     }
     let middle = rows.start + rows.len() / 2;
@@ -54,7 +54,7 @@ fn from_runs<T: Copy + Default + Send>(
     fill: &(dyn Fn(usize, &mut [T]) + Sync),
 ) -> Vec<T> {
     const RUN: usize = 128;
-    memory::check();
+    halt::check();
     if rows <= 2 * BLOCK {
         let mut values = vec![T::default(); rows];
         fill(0, &mut values);
@@ -78,7 +78,7 @@ pub fn filter_map<T: Copy + Default>(
     keep: impl Fn(usize) -> bool,
     value: impl Fn(usize) -> T,
 ) -> Vec<T> {
-    memory::check();
+    halt::check();
     let (mut kept, mut count) = (vec![T::default(); rows], 0);
     for row in 0..rows {
         kept[count] = value(row);
@@ -90,7 +90,7 @@ pub fn filter_map<T: Copy + Default>(
 
 /// Calls `change(first row, block)` on each block of `values`.
 pub fn update_blocks<T: Send>(values: &mut [T], change: &(dyn Fn(usize, &mut [T]) + Sync)) {
-    memory::check();
+    halt::check();
     if values.len() <= BLOCK {
         return change(0, values);
     }

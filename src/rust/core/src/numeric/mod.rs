@@ -6,6 +6,7 @@ pub mod binned_kernel;
 pub mod blocks;
 pub mod bundle;
 pub mod count_tail;
+pub mod halt;
 mod kernels;
 pub mod link;
 pub mod memory;

@@ -1,11 +1,13 @@
 //! Small symmetric matrices that may be singular.
 
-use super::{Matrix, Vector};
+use super::{halt, Matrix, Vector};
 use crate::{Control, Error, Result};
 
 /// The inverse, if every eigenvalue is safely above `floor`.
 pub fn inverse_above(matrix: &Matrix, floor: f64) -> Option<Matrix> {
+    halt::check();
     let inverse = matrix.clone().cholesky()?.inverse();
+    halt::check();
     // The trace bounds the inverse's largest eigenvalue.
     (inverse.trace() * floor < 1.0).then_some(inverse)
 }
@@ -73,6 +75,7 @@ impl Spectrum {
                 if matrix[(j, k)].abs() <= negligible {
                     continue;
                 }
+                halt::check();
                 rotated = true;
                 let angle = (2.0 * matrix[(j, k)] / (matrix[(k, k)] - matrix[(j, j)])).atan() / 2.0;
                 let (sin, cos) = angle.sin_cos();

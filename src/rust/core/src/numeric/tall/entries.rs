@@ -6,9 +6,9 @@ use rayon::prelude::*;
 
 use super::strip::{strips, Strip};
 use super::{Group, Tall};
-use crate::numeric::blocks::{split_rows, BLOCK};
+use crate::numeric::blocks::{self, split_rows, BLOCK};
 use crate::numeric::kernels::{combine, dot};
-use crate::numeric::{column, columns_of, memory, Matrix, Vector};
+use crate::numeric::{column, columns_of, halt, memory, Matrix, Vector};
 
 /// Writes some rows of every column.
 type Write<'w> = &'w (dyn Fn(Range<usize>, &mut [&mut [f64]]) + Sync + 'w);
@@ -16,6 +16,7 @@ type Write<'w> = &'w (dyn Fn(Range<usize>, &mut [&mut [f64]]) + Sync + 'w);
 impl Tall<'_> {
     /// The parts on one strip. Those that have to be formed go into `buffer`.
     pub fn parts<'s>(&'s self, rows: Range<usize>, buffer: &'s mut Vec<f64>) -> Strip<'s> {
+        halt::check();
         let room_for = |group: &Group| group.formed_count() * rows.len();
         buffer.resize(self.groups.iter().map(room_for).sum(), 0.0);
         let count = self.part_count();
@@ -108,6 +109,11 @@ impl Tall<'_> {
         }
     }
 
+    /// A copy that borrows nothing, in which a factor's indicators stay as its codes.
+    pub fn owned(&self) -> Tall<'static> {
+        self.select(&blocks::map(self.rows, |i| i))
+    }
+
     /// `X B`, worked out from the entries of `X` and stored. Unlike [`Self::times_matrix`], it
     /// stays accurate when `B` cancels many digits.
     pub fn stored_times(&self, factors: &Matrix) -> Tall<'static> {
@@ -115,6 +121,7 @@ impl Tall<'_> {
             let entries = self.rows(rows);
             let own = columns_of(&entries);
             for (k, result) in columns.iter_mut().enumerate() {
+                halt::check();
                 combine(result, &own, column(factors, k));
             }
         };

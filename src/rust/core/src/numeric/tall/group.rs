@@ -8,7 +8,7 @@ use crate::numeric::blocks;
 use crate::numeric::kernels::{multiply, rescale};
 
 /// Fewer indicators than this are faster as dense columns.
-const FEWEST_CODED: usize = 8;
+pub const FEWEST_CODED: usize = 8;
 
 #[derive(Clone)]
 pub(super) struct Group<'a> {

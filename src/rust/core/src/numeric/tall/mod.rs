@@ -21,9 +21,10 @@ use rayon::prelude::*;
 
 pub use column::{Codes, Column};
 use group::Group;
+pub use group::FEWEST_CODED;
 pub use strip::strips;
 
-use super::Matrix;
+use super::{halt, Matrix};
 
 /// The matrix `[diag(f1) X1, diag(f2) X2, ...] mix`. The columns before mixing are its *parts*.
 #[derive(Clone)]
@@ -88,9 +89,21 @@ impl<'a> Tall<'a> {
 
     /// Whether a row has so few parts, beside zeros, that it is much cheaper left unmixed.
     pub fn is_sparse(&self) -> bool {
+        self.groups.iter().any(Group::is_coded) && 2 * self.entry_count() < self.ncols()
+    }
+
+    /// How many of a row's parts can differ from zero.
+    fn entry_count(&self) -> usize {
         let entries = |group: &Group| if group.is_coded() { 1 } else { group.columns.len() };
-        self.groups.iter().any(Group::is_coded)
-            && 2 * self.groups.iter().map(entries).sum::<usize>() < self.ncols()
+        self.groups.iter().map(entries).sum()
+    }
+
+    /// If the first columns are a factor's indicators, held as its codes: those, and the others.
+    pub fn split_after_factor(&self) -> Option<(Self, Self)> {
+        let (first, others) = self.groups.split_first().filter(|_| self.mix.is_none())?;
+        let of =
+            |groups: &[Group<'a>]| Self { rows: self.rows, groups: groups.to_vec(), mix: None };
+        (first.is_coded() && first.factors.is_empty()).then(|| (of(&self.groups[..1]), of(others)))
     }
 
     /// Whether a column is one of a factor's indicators, and so is zero or one.
@@ -116,6 +129,7 @@ impl<'a> Tall<'a> {
     /// `X B`.
     #[must_use]
     pub fn times_matrix(&self, factors: &Matrix) -> Self {
+        halt::check();
         let mix = self.mix.as_ref().map_or_else(|| factors.clone(), |mix| mix * factors);
         Self { rows: self.rows, groups: self.groups.clone(), mix: Some(mix) }
     }

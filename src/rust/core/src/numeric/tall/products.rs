@@ -11,7 +11,7 @@ use crate::numeric::blocks::{self, reduce};
 use crate::numeric::kernels::add_products;
 use crate::numeric::newton::Local;
 use crate::numeric::subsample::Extent;
-use crate::numeric::{columns_of, memory, Matrix, Vector};
+use crate::numeric::{columns_of, halt, memory, Matrix, Vector};
 use crate::{Control, Result};
 
 // A caller's function of one row is wrapped as a function of a strip. So it is inlined in its own
@@ -39,6 +39,7 @@ impl Tall<'_> {
 
     /// Products with the columns, from those with the parts.
     fn with_columns(&self, with_parts: Matrix) -> Matrix {
+        halt::check();
         match &self.mix {
             Some(mix) => mix.tr_mul(&with_parts),
             None => with_parts,

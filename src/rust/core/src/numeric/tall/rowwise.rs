@@ -6,7 +6,7 @@ use super::strip::{strips, STRIP};
 use super::Tall;
 use crate::numeric::blocks::{self, BLOCK};
 use crate::numeric::kernels::add_multiplied;
-use crate::numeric::{column, symmetric, Matrix};
+use crate::numeric::{column, memory, symmetric, Matrix};
 
 impl Tall<'_> {
     /// The squared length of each row.
@@ -56,6 +56,9 @@ impl Tall<'_> {
 
     /// The sum of the rows in each of `count` groups. `group` gives each row's.
     pub fn totals(&self, count: usize, group: &[usize]) -> Tall<'static> {
+        if self.is_sparse() && count * self.part_count() < self.rows * self.entry_count() {
+            return self.totals_of_parts(count, group);
+        }
         let mut totals: Vec<Vec<f64>> =
             (0..self.ncols()).map(|_| blocks::map(count, |_| 0.0)).collect();
         // A few blocks are formed side by side, and then added in order to each column.
@@ -76,5 +79,17 @@ impl Tall<'_> {
             });
         }
         Tall::new(count, totals)
+    }
+
+    /// Large groups of a sparse matrix are summed first, so that only their totals are mixed.
+    fn totals_of_parts(&self, count: usize, group: &[usize]) -> Tall<'static> {
+        let (mut totals, mut buffer) = (memory::matrix(count, self.part_count()), Vec::new());
+        for strip in strips(0..self.rows) {
+            let parts = self.parts(strip.clone(), &mut buffer);
+            for (row, &own) in group[strip].iter().enumerate() {
+                parts.visit_row(row, |part, value| totals[(own, part)] += value);
+            }
+        }
+        Tall { mix: self.mix.clone(), ..Tall::from(totals) }.stored()
     }
 }
