@@ -114,6 +114,11 @@ fit_at_level <- function(fit, tau) {
   problem <- fit$problem
   problem$losses <- list(replace(loss_of(fit), "tau", tau))
   result <- refit(fit, "fit", problem = problem)
+  revision <- revised_problem(problem, result, fit$control)
+  if (!is.null(revision)) {
+    problem <- revision
+    result <- refit(fit, "fit", problem = problem)
+  }
   estimate <- checked_estimates(result, fit$spec, problem)[[1]]
   c(
     new_solution(estimate, c(list(fit$spec), problem$losses), problem, fit$spec),

@@ -41,6 +41,8 @@ impl Tall<'_> {
     fn with_columns(&self, with_parts: Matrix) -> Matrix {
         halt::check();
         match &self.mix {
+            // Only the plain product has a blocked kernel, which repays the transpose.
+            Some(mix) if with_parts.ncols() > 32 => mix.transpose() * with_parts,
             Some(mix) => mix.tr_mul(&with_parts),
             None => with_parts,
         }

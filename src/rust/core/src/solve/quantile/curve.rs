@@ -31,6 +31,8 @@ const SHAKES: [f64; 4] = [1.0, -1.0, 0.3, -0.3];
 const WIDE_RADIUS: f64 = 20.0;
 /// A mean lies at the horizon if it is within this many negligible residuals of it.
 const MARGIN: f64 = 100.0;
+/// Losses that differ by less than this share are the same.
+const SAME_LOSS: f64 = 1e-12;
 /// The slope that finds the lowest fit on a flat loss, as a share of one row's own.
 const LEAN: f64 = 1e-4;
 
@@ -140,7 +142,11 @@ impl<'a> Curve<'a, '_> {
         let lean = LEAN * tau / self.weights.len() as f64;
         while !self.hidden(&point)?.is_empty() {
             let lowest = self.descend(&point, Aim { tau, lean }, 0.0)?;
-            if !self.keep_better(&mut point, self.local_minimum(&lowest, tau, 0.0)?, tau) {
+            if !self.keep_better(
+                &mut point,
+                self.off_edge(self.descend(&lowest, Aim::at(tau), 0.0)?, tau)?,
+                tau,
+            ) {
                 return Ok(Point { unique: false, ..lowest });
             }
         }
@@ -148,27 +154,37 @@ impl<'a> Curve<'a, '_> {
     }
 
     fn search(&self, start: &Point, tau: f64) -> Result<Point> {
-        let mut best = self.settle(start, tau, f64::INFINITY)?;
+        let first = self.descend(start, Aim::at(tau), f64::INFINITY)?;
         if !self.reaches_horizon() {
-            return Ok(best);
+            return Ok(first);
         }
+        let mut ends = vec![self.loss(&first, tau)];
+        let mut best = self.settled(first, tau)?;
         let mut was_stranded = self.is_stranded(&best);
-        let mut offer = |best: &mut Point, other: Point| {
-            was_stranded = was_stranded || self.is_stranded(&other);
-            self.keep_better(best, other, tau);
+        let mut offer = |best: &mut Point, end: Point| -> Result<()> {
+            // Most descents end where another did, and need not be followed up again.
+            let loss = self.loss(&end, tau);
+            if ends.iter().all(|other| (other - loss).abs() > SAME_LOSS * loss) {
+                ends.push(loss);
+                let other = self.settled(end, tau)?;
+                was_stranded = was_stranded || self.is_stranded(&other);
+                self.keep_better(best, other, tau);
+            }
+            Ok(())
         };
         let mut rising = best.clone();
         for share in LOWER_LEVELS {
             rising = self.descend(&rising, Aim::at(share * tau), f64::INFINITY)?;
-            offer(&mut best, self.settle(&rising, tau, 0.0)?);
+            offer(&mut best, self.descend(&rising, Aim::at(tau), 0.0)?)?;
         }
         for shake in SHAKES {
-            let shaken = self.settle(&best, tau, shake * self.scale(&best))?;
-            offer(&mut best, shaken);
+            let shaken = self.descend(&best, Aim::at(tau), shake * self.scale(&best))?;
+            offer(&mut best, shaken)?;
         }
         if was_stranded {
             if let Some(foothold) = self.foothold(start, tau)? {
-                self.keep_better(&mut best, self.settle(&foothold, tau, 0.0)?, tau);
+                let end = self.descend(&foothold, Aim::at(tau), 0.0)?;
+                self.keep_better(&mut best, self.settled(end, tau)?, tau);
             }
         }
         Ok(best)
@@ -181,17 +197,17 @@ impl<'a> Curve<'a, '_> {
     }
 
     fn keep_better(&self, best: &mut Point, other: Point, tau: f64) -> bool {
-        let is_better = self.loss(&other, tau) < self.loss(best, tau) * (1.0 - 1e-12);
+        let is_better = self.loss(&other, tau) < self.loss(best, tau) * (1.0 - SAME_LOSS);
         if is_better {
             *best = other;
         }
         is_better
     }
 
-    /// A local minimum to go on from. Left on a flat loss, a group would drift further out with each
+    /// The end of a descent, made fit to go on from. Left on a flat loss, a group would drift further out with each
     /// descent, until rounding decided between the fits.
-    fn settle(&self, start: &Point, tau: f64, moved: f64) -> Result<Point> {
-        let point = self.local_minimum(start, tau, moved)?;
+    fn settled(&self, end: Point, tau: f64) -> Result<Point> {
+        let point = self.off_edge(end, tau)?;
         if point.unique {
             Ok(point)
         } else {
@@ -201,8 +217,7 @@ impl<'a> Curve<'a, '_> {
 
     /// A descent may end with the mean of an earlier event just at the horizon, where the loss can
     /// fall to either side. It has tried the lower side, so this also tries the upper.
-    fn local_minimum(&self, start: &Point, tau: f64, moved: f64) -> Result<Point> {
-        let mut point = self.descend(start, Aim::at(tau), moved)?;
+    fn off_edge(&self, mut point: Point, tau: f64) -> Result<Point> {
         while self.horizon.is_finite() {
             let margin = self.margin(&point);
             let is_on_edge = |i: usize| {
