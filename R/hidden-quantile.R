@@ -41,7 +41,7 @@ hidden_quantile_doubts <- function(fit, groups) {
   if (is_partly_hidden(fit)) {
     sentence(
       c(
-        "The quantile lies under the horizon for %s. So there is only a bound for %s, with no",
+        "The quantile lies under the horizon for %s. The data give only a bound for %s, with no",
         "standard error, and other intervals may be too short."
       ),
       if (any(is_few)) sprintf("%d of the %s", under[[worst]], rows) else "only some kinds of row",
@@ -122,7 +122,7 @@ fit_at_level <- function(fit, tau) {
   estimate <- checked_estimates(result, fit$spec, problem)[[1]]
   c(
     new_solution(estimate, c(list(fit$spec), problem$losses), problem, fit$spec),
-    fit[c("formula", "spec", "data", "kept")],
+    fit[c("formula", "spec", "data", "kept", "control")],
     list(
       problem = problem,
       tau = tau,

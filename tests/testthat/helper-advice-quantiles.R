@@ -64,3 +64,16 @@ refusal_advice(
   few_early_deaths(loss_quantile()),
   few_early_deaths(loss_expectile())
 )
+
+curved_quantile <- function(tau) {
+  formula <- Surv(time, status) ~ a * exp(b * (age - 60)) + g * (sex - 1)
+  start <- c(a = 300, b = 0, g = 100)
+  censmiss(formula, survival::lung, loss_quantile(tau), for_censoring(~1, 500), start = start)
+}
+
+finding_advice(
+  "hidden quantile",
+  "only a bound for `g`.*lower level",
+  curved_quantile(0.7),
+  settled_level(curved_quantile(advised_level(said)))
+)
