@@ -40,7 +40,7 @@ checked_estimates <- function(result, spec, problem) {
     is_empty <- is_empty | (errors[own] < least_counting_share * (counting %||% 0)) %in% TRUE
     is_empty <- is_empty & !is.nan(estimate$coefficients)
     is_enumerated <- enumerated(estimate, problem, vanishes, errors)
-    estimate$unsupported <- (is_empty | positions %in% (estimate$unsupported + 1)) & !is_enumerated
+    estimate$unsupported <- (is_empty | positions %in% (c(estimate$unsupported, estimate$hidden) + 1)) & !is_enumerated
     # Under a link, the residuals of an exact fit are what the iteration left.
     is_rounding <- vanishes(errors) | !identical(problem$losses[[1]]$link, "identity")
     estimate$is_certain <- is_enumerated | (is_exact & is_rounding)
@@ -92,7 +92,7 @@ without_variance <- function(covariance, which) {
 }
 
 support_finding <- function(fit) {
-  if (any(fit$unsupported)) {
+  if (any(fit$unsupported) && !is_partly_hidden(fit)) {
     finding(
       "support",
       c(
