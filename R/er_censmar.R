@@ -36,8 +36,7 @@
 #'   paper's, which first smooths the status over time and is biased if missingness depends on
 #'   covariates. A formula gives a Cox model; with `strata()` alone, a curve per stratum.
 #' @param horizon Number on the response's scale, a `difftime` if the times are such, or `NULL`. The
-#'   target becomes the smaller of the time and the horizon, and rows that reach it count as events
-#'   there.
+#'   target becomes the smaller of the time and the horizon, which is known for all that reach it.
 #' @param bandwidth Number or `NULL`, for `censoring = "kernel"`. The default is
 #'   `2 * sd(time) * n^(-1/3)`.
 #' @param weights Numbers, or a column of `data`: sampling weights. Only their ratios matter.

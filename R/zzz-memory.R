@@ -11,6 +11,7 @@ for (name in c(
   "boot_fit",
   "kink_test",
   "diagnose",
+  "sensitivity",
   "predict.censmiss"
 )) {
   assign(name, `body<-`(get(name), value = call("with_memory_error", body(get(name)))))
