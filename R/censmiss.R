@@ -5,15 +5,10 @@
 #' in your data. The standard errors account for every model fitted on the way, and the printout
 #' says what the coefficients mean and what was assumed.
 #'
-#' | **`loss`** | [for_censoring()] | [for_dropout()] | [for_missing()] |
-#' |---|---|---|---|
-#' | [loss_expectile()] | restricted mean survival time | weighted GEE | weighted least squares |
-#' | [loss_quantile()], [loss_composite()] | censored quantile regression | yes | yes |
-#' | [binomial()], [poisson()], [Gamma()] | risks; ratios of restricted means | yes | yes |
+#' With [for_censoring()], the mean gives restricted mean survival times, and a quantile censored
+#' quantile regression. With [for_dropout()], the mean or a family gives a weighted GEE.
 #'
-#' [for_missing()] can go with either of the others, and always comes first. Expectiles may be
-#' linear, nonlinear or kinked; quantiles linear or nonlinear; and a family's model is linear on the
-#' scale of its link.
+#' @eval combinations_help()
 #'
 #' @section Families:
 #' A family gives the link and the variance function, as in [glm()]. The standard errors do not rest
@@ -25,7 +20,7 @@
 #' rows more than coefficients, its errors are held against those of [glm()]. A smaller one gives a
 #' warning, and one under about half is withheld.
 #'
-#' @section Refused:
+#' @section Refused, for some data:
 #' * Negative weights, as `method = "aipw"` gives, with a quantile loss or kinks.
 #' * A quantile that the data put beyond the `horizon` for all rows, or for all of a group.
 #' * A composite loss whose highest level passes the `horizon` for over 1% of the weight.
@@ -75,19 +70,31 @@ censmiss <- function(
   check_no_dots(...)
   loss <- as_loss(loss)
   chosen <- as_corrections(correction)
-  shape <- list(start = start, kink = as_variable_formula(kink, parent.frame()))
+  shape <- list(start = start, kink = as_variable_formula(kink, parent.frame()), n_kinks = n_kinks)
+  if (is.null(shape$kink) && !is.null(n_kinks)) {
+    abort_input("`n_kinks` needs `kink`, the covariate whose slope changes.")
+  }
   arguments <- common_arguments("censmiss", match.call(), environment(), parent.frame())
   input <- read_input(arguments, formulas_of(chosen), start)
-  check_shape(loss, input, shape$kink, n_kinks)
   chosen <- chosen %||% needed_corrections(input)
+  check_combination(c(
+    "nonlinear"[!is.null(input$parameters)],
+    "kinks"[!is.null(shape$kink)],
+    unlist(lapply(c(list(loss), chosen), choice_features))
+  ))
 
-  # 1. Read the data, and turn their holes into weights.
-  response <- chosen_response(input, loss, chosen$censoring, !is.null(chosen$dropout))
-  correct <- if (is.null(chosen$dropout)) correct_rows else correct_panel
-  read <- correct(input, response, c(shape, list(n_kinks = n_kinks)), chosen)
-  # 2. Minimise the loss under those weights.
-  problem <- new_problem(read, read$corrections, chosen_losses(loss, read), paper = NULL)
-  fit_problem(problem, read, method = NULL)
+  # 1. Read the data, and let each correction turn them into rows that stand for the whole.
+  needs <- lapply(chosen, choice_needs, input)
+  read <- read_for_choices(input, loss, shape, needs)
+  plan <- new_plan(read)
+  for (kind in names(chosen)) {
+    plan <- choice_corrections(chosen[[kind]], plan, read, needs[[kind]])
+  }
+  if (length(plan$corrections) == 0) {
+    plan <- with_corrections(plan, all_rows_complete(read))
+  }
+  # 2. Minimise the loss on those rows.
+  fit_plan(read, plan, choice_losses(loss, plan, read), paper = NULL, method = NULL)
 }
 
 # Where users of other functions will find the arguments that they know.
@@ -109,86 +116,10 @@ refuse_misplaced <- function(names) {
   }
 }
 
-# The corrections by kind, or NULL if the data are to choose.
-as_corrections <- function(correction) {
-  if (is.null(correction)) {
-    return(NULL)
-  }
-  chosen <- if (is.list(correction) && !is.object(correction)) correction else list(correction)
-  if (!all(vapply(chosen, inherits, NA, "censmiss_correction"))) {
-    abort_input(
-      "`correction` must be `for_missing()`, `for_censoring()`, `for_dropout()` or a list of them."
-    )
-  }
-  chosen <- by_kind(chosen)
-  if (anyDuplicated(names(chosen)) || all(c("censoring", "dropout") %in% names(chosen))) {
-    abort_input(c(
-      "`correction` can have `for_missing()` once, and one of `for_censoring()` and",
-      "`for_dropout()`. For a time to an event, leaving the study is censoring."
-    ))
-  }
-  chosen
-}
-
 formulas_of <- function(chosen) {
   Filter(function(value) inherits(value, "formula"), do.call(c, lapply(unname(chosen), unclass)))
 }
 
 needed_corrections <- function(input) {
   as_corrections(c(list(for_missing()), if (has_surv_response(input)) list(for_censoring())))
-}
-
-chosen_response <- function(input, loss, censoring, has_dropout) {
-  if (!is.null(censoring)) {
-    check_censored_loss(loss, censoring)
-    timed_response(input, censoring)
-  } else if (has_surv_response(input)) {
-    refuse_surv_response(input, has_dropout)
-  } else if (identical(loss$variance, "mu(1-mu)")) {
-    binomial_response(input)
-  } else {
-    plain_response(input)
-  }
-}
-
-# The rule for the number of kinks, if the model has any.
-chosen_kinks <- function(shape, units) {
-  if (!is.null(shape$kink)) {
-    n_kinks <- shape$n_kinks %||% "test"
-    kink_rule(if (!identical(n_kinks, "bic")) check_n_kinks(n_kinks), 5L, NULL, units)
-  }
-}
-
-# Data with a row for each unit, as read, with their `corrections` and `kinks`.
-correct_rows <- function(input, response, shape, chosen) {
-  timed <- if (!is.null(chosen$censoring)) timed_frames(input, response, chosen$censoring)
-  read <- read_rows(
-    input,
-    response,
-    shape,
-    also = timed$variables,
-    weighs = if (!is.null(chosen$missing)) c("response", "covariates"),
-    formulas = list("for_missing(model)" = chosen$missing$model)
-  )
-  check_size(read$mean, is_usable(read))
-  is_idle <- all(read$complete) && !is.null(timed)
-  read$corrections <- if (!is_idle) list(chosen_missing_rows(chosen$missing, read))
-  if (!is.null(timed)) {
-    read <- with_censoring(read, timed, chosen$censoring)
-  }
-  c(read, list(kinks = chosen_kinks(shape, sum(is_usable(read)))))
-}
-
-# The same for a panel.
-correct_panel <- function(input, response, shape, chosen) {
-  choice <- chosen$dropout
-  choice$adapts <- has_default_terms(choice$model)
-  layout <- c(choice, list(keeps_incomplete = !is.null(chosen$missing)))
-  read <- read_panel(input, response, shape, layout)
-  kinks <- chosen_kinks(shape, seen_subjects(read))
-  read <- with_dropout(read, choice, kinks, "for_dropout(model)")
-  if (!all(read$complete)) {
-    read$corrections <- c(list(chosen_missing_subjects(chosen$missing, read)), read$corrections)
-  }
-  c(read, list(kinks = kinks))
 }

@@ -17,11 +17,11 @@ censoring_cure <- function(dependence, part, fit) {
     if (identical(cure, before)) {
       cure$formula <- strata_alone(cure$formula)
     }
-    trial <- if (!identical(cure, before)) weights_under(cure, fit)
+    trial <- if (!identical(cure, before)) weights_under(cure, part$kind, fit)
     if (is.null(trial)) {
       return(NULL)
     }
-    dependence <- censoring_dependence(trial$problem$corrections$censoring, trial)
+    dependence <- censoring_dependence(trial$problem$corrections[[part$kind]], trial)
     if (is.null(dependence)) {
       return(cure)
     }
@@ -37,11 +37,11 @@ has_terms_for <- function(right, variables) {
 }
 
 # The fit with the censoring model and the weights of a `cure`, or NULL if those cannot be fitted.
-weights_under <- function(cure, fit) {
+weights_under <- function(cure, kind, fit) {
   if_solved({
     problem <- if (is.null(cure$horizon)) fit$problem else cut_problem(fit$problem, cure$horizon)
-    part <- with_censoring_model(problem$corrections$censoring, cure$formula, fit)
-    problem$corrections$censoring <- part
+    part <- with_censoring_model(problem$corrections[[kind]], cure$formula, fit)
+    problem <- with_part(problem, part)
     result <- refit(fit, "fit", problem = weights_problem(problem))
     fit$final_weights <- on_user_scale(result$estimates[[1]]$weights, problem)
     fit$models$censoring <- fitted_models(part, reports_of(result), problem)$censoring
@@ -52,14 +52,13 @@ weights_under <- function(cure, fit) {
 # A fit's censoring correction with another right side for its model.
 with_censoring_model <- function(part, right, fit) {
   input <- list(data = fit$data, scope = environment(fit$formula), formula = fit$formula)
-  status <- fit$problem$corrections$status
   read <- list(
-    mean = list(columns = status$covariates),
+    mean = list(columns = handed_on(fit$problem, "covariates")),
     rows = list(kept = fit$kept, count = fit$problem$rows),
     complete = entering_rows(fit$problem)
   )
   frames <- chosen_frames(new_formula(right, input$scope), input)
-  fields <- c(modelled_curve(read, status, frames), list(formula = right))
+  fields <- c(modelled_curve(read, handed_on(fit$problem, "status"), frames), list(formula = right))
   replace(part, names(fields), fields)
 }
 

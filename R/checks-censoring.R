@@ -34,7 +34,7 @@ least_imbalance <- 0.01
 # If the censoring model is right, each covariate's weighted mean is its plain one. This gives the
 # `variables` for which that fails, the `p.value`, and any `horizon` that they call for; or NULL.
 censoring_dependence <- function(part, fit) {
-  covariates <- varying_columns(fit$problem$corrections$status$covariates)
+  covariates <- varying_columns(handed_on(fit$problem, "covariates"))
   case_weights <- fit$problem$sampling$weights
   excess <- fit$final_weights / sum(fit$final_weights) - case_weights / sum(case_weights)
   imbalances <- column_products(covariates, excess)
@@ -122,7 +122,7 @@ hazard_z_values <- function(part, fit, suspects) {
   }
   problem <- problem_for(fit, "sandwich")
   terms <- c(intercept_column(problem$rows), suspects)
-  problem$corrections$censoring[c("curve", "terms")] <- list("cox", terms)
+  problem <- with_part(problem, replace(part, c("curve", "terms"), list("cox", terms)))
   found <- if_solved(refit(fit, "fit", problem = problem))
   cox <- found$reports$censoring$cox
   moved <- abs(found$estimates[[1]]$coefficients - fit$coefficients) /
@@ -143,7 +143,7 @@ horizon_for_all <- function(x, excess, fit) {
   lateness <- -sign(excess) * x[is_used]
   is_late <- lateness >= stats::quantile(lateness, 0.98)
   time <- times_of(fit$problem)[is_used]
-  is_censored <- fit$problem$corrections$status$values[is_used] %in% 0
+  is_censored <- handed_on(fit$problem, "status")[is_used] %in% 0
   if (!has_more_values(lateness, most_discrete_values) || sum(is_late & is_censored) < 10) {
     return(NULL)
   }
@@ -168,9 +168,6 @@ well_followed_time <- function(fit) {
 
 # The problem with its weights as they would be at an earlier horizon. Its response stays as it is.
 cut_problem <- function(problem, horizon) {
-  beyond <- times_of(problem) >= horizon
-  problem$corrections$censoring$time <- pmin(times_of(problem), horizon)
-  problem$corrections$status$values[beyond] <- 1
-  problem$corrections$status$modelled[beyond] <- FALSE
-  problem
+  parts <- lapply(problem$corrections, at_earlier_horizon, times_of(problem), horizon)
+  replace(problem, "corrections", list(parts))
 }

@@ -103,8 +103,7 @@ is_balanced_under <- function(part, fit, columns, weights) {
 # The columns that have an NA, and so are no terms of the model, with those NAs.
 partly_seen_columns <- function(fit) {
   problem <- fit$problem
-  is_timed <- !is.null(problem$corrections$censoring)
-  response <- if (!is_timed) {
+  response <- if (!is_timed(problem)) {
     stats::setNames(list(replace(problem$response, !has_response(problem), NA)), fit$response_name)
   }
   names <- names(covariate_expressions(fit$spec))

@@ -62,6 +62,13 @@ abort_input <- function(template, ...) {
   abort("input", sentence(template, ...))
 }
 
+abort_internal <- function(template, ...) {
+  abort(
+    "internal",
+    paste(sentence(template, ...), "This is a fault in censmiss: please report it.")
+  )
+}
+
 warn <- function(template, ...) {
   warning(warningCondition(sentence(template, ...), class = "censmiss_warning"))
 }

@@ -70,14 +70,15 @@ cause_by_code <- function(cause, response) {
   replace(as.double(codes %in% cause), is.na(codes), NA)[match(response$codes, codes)]
 }
 
-# `read` is cut at the horizon, and `uncut` is its response before that. An event at the horizon
-# counts, if it is known to be one.
-outcome_at_horizon <- function(read, uncut, choice) {
-  horizon <- choice$horizon
-  time <- read$response$values
+# `cut` is from `cut_at_horizon()`, and `frame` is that of the model for the cause. An event at the
+# horizon counts, if it is known to be one.
+outcome_at_horizon <- function(read, cut, frame, choice) {
+  horizon <- cut$time
+  uncut <- read$response
+  time <- cut$response$values
   is_early_event <- time < horizon & (uncut$status != 0 | is.na(uncut$status))
   is_event <- is_early_event | (uncut$status == 1 & uncut$values <= horizon + 1e-10 * abs(horizon))
-  is_event <- is_event & !is.na(is_event) & (read$complete %||% TRUE)
+  is_event <- is_event & !is.na(is_event) & read$complete
   causes <- replace(uncut$is_cause %||% rep(1, length(time)), !is_event, 0)
   if (!any(causes == 1, na.rm = TRUE)) {
     abort_input(
@@ -97,7 +98,7 @@ outcome_at_horizon <- function(read, uncut, choice) {
     modelled = is_event,
     completion = "imputation",
     status_terms = if (anyNA(causes)) {
-      side_columns(read$frames$cause, defaults, read$rows)
+      side_columns(frame %||% side_frame(NULL), defaults, read$rows)
     } else {
       list()
     },
@@ -109,7 +110,6 @@ outcome_at_horizon <- function(read, uncut, choice) {
   )
   list(
     cause = new_part("cause", fields),
-    causes = causes,
     response = list(
       name = if (is_risk) "Risk" else "Time lost",
       values = (causes != 0 | is.na(causes)) * if (is_risk) 1 else horizon - na_to_zero(time)
@@ -124,9 +124,14 @@ outcome_at_horizon <- function(read, uncut, choice) {
 }
 
 #' @export
+part_gives.censmiss_cause <- function(part) {
+  list(causes = part$values)
+}
+
+#' @export
 part_notes.censmiss_cause <- function(part, problem) {
   counts <- tally(part$values[part$modelled])
-  among <- if (!all(problem$corrections$missing_rows$complete)) " in complete rows" else ""
+  among <- if (!all(handed_on(problem, "complete"))) " in complete rows" else ""
   if (counts$zeros + counts$missing == 0) {
     return(sentence("%s by the horizon%s.", count_of(counts$ones, "event"), among))
   }

@@ -10,16 +10,16 @@ check_censoring <- function(censoring, bandwidth) {
   censoring
 }
 
-# `frames` are those of a formula in `censoring`. `read` is from `cut_at_horizon()`.
-censoring_correction <- function(read, status, censoring, frames, bandwidth) {
+# `frames` are those of a formula in `censoring`. `cut` is from `cut_at_horizon()`.
+censoring_correction <- function(read, cut, status, censoring, frames, bandwidth) {
   fields <- if (identical(censoring, "kernel")) {
-    kernel_curve(read$response$values[is_usable(read)], bandwidth)
+    kernel_curve(cut$response$values[is_usable(read)], bandwidth)
   } else if (is.null(frames)) {
     list(curve = "km")
   } else {
-    c(modelled_curve(read, status, frames), list(formula = censoring[[2]]))
+    c(modelled_curve(read, status$values, frames), list(formula = censoring[[2]]))
   }
-  new_part("censoring", c(fields, list(horizon = read$horizon)))
+  new_part("censoring", c(fields, list(horizon = cut[c("time", "rows")])))
 }
 
 # The frames of a formula that the package made, from variables that have been read already.
@@ -41,13 +41,25 @@ modelled_curve <- function(read, status, frames) {
     rows[!read$complete] <- rows[read$complete][1]
     cross_classify(lapply(frames$strata, take, rows), read$rows$count)
   }
-  is_censored <- anyNA(status$values) || any(status$values == 0)
+  is_censored <- anyNA(status) || any(status == 0)
   list(
     curve = if (length(terms) > 1 && is_censored) "cox" else "km",
     terms = terms,
     strata = strata$index,
     stratum_labels = strata$labels
   )
+}
+
+#' @export
+part_gives.censmiss_censoring <- function(part) {
+  follow_up <- list(horizon = part$horizon$time, target = part$target, time_name = part$time_name)
+  list(time = part[["time"]], follow_up = follow_up)
+}
+
+#' @export
+at_earlier_horizon.censmiss_censoring <- function(part, time, horizon) {
+  part$time <- pmin(time, horizon)
+  part
 }
 
 #' @export
@@ -130,15 +142,22 @@ seen_probability.censmiss_censoring <- function(part, fit) {
 
 #' @export
 balance_weights.censmiss_censoring <- function(part, fit) {
-  status <- fit$problem$corrections$status
   everyone <- fit$problem$sampling$weights
   list(
-    variables = status$covariates,
+    variables = handed_on(fit$problem, "covariates"),
     everyone = everyone,
-    before = everyone * (status$values %in% 1),
+    before = everyone * (handed_on(fit$problem, "status") %in% 1),
     after = fit$final_weights
   )
 }
+
+# No shift bends it.
+#' @export
+unseen_rows.censmiss_censoring <- function(part, problem) FALSE
+
+# A complete-case analysis corrects for censoring too.
+#' @export
+uncorrected.censmiss_censoring <- function(part, problem) problem
 
 #' @export
 paper_lacks.censmiss_censoring <- function(part, fit) {
@@ -174,7 +193,7 @@ revised.censmiss_censoring <- function(part, found, problem, control) {
     return(NULL)
   }
   terms <- length(part$terms) - 1
-  censored <- sum(problem$corrections$status$values[entering_rows(problem)] %in% 0)
+  censored <- sum(handed_on(problem, "status")[entering_rows(problem)] %in% 0)
   if (censored < chance_separation_rows * terms) {
     part$curve <- "km"
     part$abandoned <- c(terms = terms, censored = censored)
@@ -213,7 +232,7 @@ censoring_chart <- function(fit) {
   curves <- split(fit$models$censoring$curve, fit$models$censoring$curve$stratum)
   chart(
     "Censoring curve",
-    fit$problem$corrections$censoring$time_name %||% fit$response_name,
+    handed_on(fit$problem, "follow_up")$time_name %||% fit$response_name,
     "Probability of being uncensored",
     c(Map(steps, curves, names(curves)), list(marks("horizontal", y = 0)))
   )

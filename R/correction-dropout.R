@@ -30,10 +30,15 @@ remedied.censmiss_dropout <- function(part, remedy, fit) {
 }
 
 #' @export
+part_gives.censmiss_dropout <- function(part) {
+  list(bias = part$bias)
+}
+
+#' @export
 correction_counts.censmiss_dropout <- function(part, problem) {
   panel <- problem$panel
   last_rows <- cumsum(tabulate(panel$subject + 1L))
-  last_rows <- last_rows[problem$corrections$missing_rows$complete[last_rows] %||% TRUE]
+  last_rows <- last_rows[handed_on(problem, "complete")[last_rows] %||% TRUE]
   stays <- panel$stays %||% panel$seen
   c(
     rows = sum(panel$seen),
@@ -220,8 +225,7 @@ reached_rows.censmiss_dropout <- function(part, fit) {
 
 #' @export
 uncorrected.censmiss_dropout <- function(part, problem) {
-  problem$corrections$dropout <- dropout_correction(NULL)
-  problem
+  with_part(problem, dropout_correction(NULL))
 }
 
 #' @export

@@ -22,6 +22,11 @@ missing_rows_correction <- function(
 }
 
 #' @export
+part_gives.censmiss_missing_rows <- function(part) {
+  list(complete = part$complete)
+}
+
+#' @export
 correction_counts.censmiss_missing_rows <- function(part, problem) {
   complete <- part$complete[part$propensity$fitted %||% TRUE]
   c(rows = length(complete), incomplete = sum(!complete))

@@ -1,11 +1,11 @@
 # Completes a censoring status that is missing at random. The censoring correction, or the count
 # loss, then uses it.
 
-# On the rows in `settled`, the response itself shows the status to be `value`. `word` is what
-# status 1 is called.
-status_correction <- function(read, method, link, word, settled, value) {
+# `frames` are from `status_needs()`. On the rows in `evident`, the response itself shows the status
+# to be `value`. `word` is what status 1 is called.
+status_correction <- function(read, frames, method, link, word, evident, value) {
   status <- read$response$status
-  values <- if (length(settled) > 0) replace(status, settled, value) else status
+  values <- if (length(evident) > 0) replace(status, evident, value) else status
   check_statuses(values, read)
   defaults <- c(read$mean$columns, response_column(read$response, read$response$values))
   terms <- function(frame, is_needed) {
@@ -13,11 +13,11 @@ status_correction <- function(read, method, link, word, settled, value) {
   }
   fields <- list(
     values = values,
-    modelled = replace(rep(TRUE, read$rows$count), settled, FALSE),
+    modelled = replace(rep(TRUE, read$rows$count), evident, FALSE),
     completion = if (method %in% c("calibration", "aipw")) method else "imputation",
-    status_terms = terms(read$frames$status, method != "cc"),
+    status_terms = terms(frames$status, method != "cc"),
     status_link = link,
-    missing_terms = terms(read$frames$missing, method == "aipw"),
+    missing_terms = terms(frames$missing, method == "aipw"),
     missing_link = link,
     shift = 0,
     is_seen = !is.na(status),
@@ -30,9 +30,10 @@ status_correction <- function(read, method, link, word, settled, value) {
   new_part("status", fields)
 }
 
-# Rows that reach the horizon are events there. `uncut` is the response before it was cut.
-timed_status <- function(read, uncut, method, link) {
-  status_correction(replace(read, "response", list(uncut)), method, link, "Event", read$beyond, 1)
+# Rows that reach the horizon need no more follow-up, so their status is 1. `cut` is from
+# `cut_at_horizon()`.
+timed_status <- function(read, cut, frames, method, link) {
+  status_correction(read, frames, method, link, "Event", cut$beyond, 1)
 }
 
 check_statuses <- function(status, read) {
@@ -54,6 +55,18 @@ status_counts <- function(status) {
     censored = counts$zeros,
     unknown = length(status) - counts$ones - counts$zeros
   )
+}
+
+#' @export
+part_gives.censmiss_status <- function(part) {
+  list(status = part$values, covariates = part$covariates)
+}
+
+#' @export
+at_earlier_horizon.censmiss_status <- function(part, time, horizon) {
+  part$values[time >= horizon] <- 1
+  part$modelled[time >= horizon] <- FALSE
+  part
 }
 
 #' @export

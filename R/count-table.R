@@ -41,7 +41,7 @@ has_cells <- function(model, used) {
 counting_errors <- function(problem, coefficients, may_be_exact) {
   loss <- problem$losses[[1]]
   variance <- if (loss$kind == "count") "mu" else loss$variance
-  is_counted <- isTRUE(variance %in% c("mu", "mu(1-mu)")) && is.null(problem$corrections$censoring)
+  is_counted <- isTRUE(variance %in% c("mu", "mu(1-mu)")) && !is_timed(problem)
   if (!is_counted || is_survey(problem)) {
     return(NULL)
   }
@@ -74,7 +74,7 @@ table_finding <- function(fit) {
   lacks <- any(fit$unsupported)
   shown <- if (lacks) fit$unsupported else is_short
   is_plain <- is_all_seen(fit$problem, fit$final_weights / fit$problem$sampling$weight_scale) &&
-    all(fit$problem$corrections$status$values == 1)
+    all(handed_on(fit$problem, "status") == 1)
   by_glm <- sentence(
     ", or, if what is counted is independent, use `glm()` on this table: its errors are %s",
     listing(signif(counting[shown], 3))

@@ -43,8 +43,8 @@ bias_of_coefficients <- function(loss, estimate, means, problem, control) {
   na_to_zero(least_squares_on(columns, bias, estimate$weights, problem, control)$coefficients)
 }
 
-# The dropout correction with the `bias` of each loss's coefficients, if it is to have one.
-with_imbalance_bias <- function(part, result, problem, read) {
+#' @export
+with_added_bias.censmiss_dropout <- function(part, result, problem, read) {
   if (length(part$staying$own_slopes) == 0) {
     return(part)
   }
@@ -69,7 +69,7 @@ level_keys <- function(problem) {
 }
 
 with_squared_bias <- function(covariance, problem) {
-  bias <- problem$corrections$dropout$bias
+  bias <- handed_on(problem, "bias")
   if (is.null(bias) || problem$sampling$errors != "adjusted") {
     return(covariance)
   }

@@ -105,6 +105,5 @@ elwqr_mnar <- function(
     losses <- lapply(losses, without_thin_tail, read)
   }
   # 4. Fit the complete rows under those weights. The paper's covariance is the sandwich.
-  problem <- new_problem(read, list(rows), losses, paper = "sandwich")
-  fit_problem(problem, read, method)
+  fit_plan(read, with_corrections(new_plan(read), rows), losses, paper = "sandwich", method)
 }

@@ -93,17 +93,16 @@ er_censmar <- function(
   )
   arguments <- common_arguments("er_censmar", match.call(), environment(), parent.frame())
   input <- read_input(arguments, others, start)
-  frames <- censoring_frames(censoring, input)
-  needed <- c(frames$frame$variables, frames$strata)
   choice <- list(method = method, status_model = status_model, missing_model = missing_model)
-  uncut <- read_censored(input, start, choice, needed)
+  needs <- censoring_needs(input, choice, censoring, "censoring")
+  read <- read_rows(input, needs$response, list(start = start), needs$variables)
 
-  # 1 and 2. Model the status, and complete it. Rows that reach the horizon are events there.
-  read <- cut_at_horizon(uncut, horizon)
-  status <- timed_status(read, uncut$response, method, link)
+  # 1 and 2. Model the status, and complete it.
+  cut <- cut_at_horizon(read, horizon)
+  status <- timed_status(read, cut, needs$frames, method, link)
   # 3. Weight each row by its completed status over the censoring survival.
-  censoring <- censoring_correction(read, status, censoring, frames, bandwidth)
+  censoring <- censoring_correction(read, cut, status, censoring, needs$curve, bandwidth)
+  plan <- with_corrections(replace(new_plan(read), "response", cut["response"]), status, censoring)
   # 4. Minimise the weighted loss at each level.
-  problem <- new_problem(read, list(status, censoring), lapply(tau, expectile_loss), paper = "hou")
-  fit_problem(problem, read, method)
+  fit_plan(read, plan, lapply(tau, expectile_loss), paper = "hou", method)
 }

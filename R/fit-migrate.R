@@ -19,13 +19,15 @@ from_format_1 <- function(fit) {
       errors = if (old$estimator == "wcqr_miss") "first composite" else "sandwich"
     )
   )
-  read <- list(
-    sampling = sampling,
-    response = list(values = old$response),
-    panel = if (!is.null(old$panel)) c(old$panel, old["covariates_outlast_dropout"]),
-    mean = list(model = format_1_model(old$model))
+  fit$problem <- new_problem(
+    sampling,
+    old$response,
+    format_1_model(old$model),
+    parts$corrections,
+    parts$losses,
+    parts$paper,
+    panel = if (!is.null(old$panel)) c(old$panel, old["covariates_outlast_dropout"])
   )
-  fit$problem <- new_problem(read, parts$corrections, parts$losses, parts$paper)
   kind <- fit$problem$model$kind
   fit$spec <- new_spec(if (kind %in% c("linear", "kinked")) kind else "nonlinear", fit$spec)
   units <- (old$cluster %||% seq_along(old$weights))[old$weights > 0]

@@ -21,23 +21,25 @@ current_fit <- function(fit) {
   if (fit$format_version == 1) from_format_1(fit) else unpacked(fit)
 }
 
-# Runs a problem, and makes the fit. `read` has the `input`, `rows`, `mean` and `response` that are
-# behind it.
-fit_problem <- function(problem, read, method) {
-  fit <- with_memory_error(with_level_advice(adapted_fit(problem, read, method), problem, read))
+# Runs the problem that a plan makes, and gives the fit as the user gets it.
+fit_plan <- function(read, plan, losses, paper, method) {
+  problem <- planned_problem(read, plan, losses, paper)
+  labels <- list(method = method, response_name = plan$response$name)
+  fit <- with_level_advice(adapted_fit(problem, read, labels), problem, read)
   signal_findings(fit$findings)
   packed(detached(fit))
 }
 
-# The fit, once its default models have taken in all that their checks call for.
-adapted_fit <- function(problem, read, method) {
+# The fit, once its default models have taken in all that their checks call for. `labels` has the
+# fit's `method` and `response_name`.
+adapted_fit <- function(problem, read, labels) {
   fit <- NULL
   repeat {
     # A model that cannot be fitted with the term stays as it was, and its finding stands.
     found <- if (is.null(fit)) {
-      revised_fit(problem, read, method)
+      revised_fit(problem, read, labels)
     } else {
-      if_solved(revised_fit(problem, read, method))
+      if_solved(revised_fit(problem, read, labels))
     }
     fit <- found$fit %||% fit
     remedy <- first_remedy(fit$findings)
@@ -47,13 +49,13 @@ adapted_fit <- function(problem, read, method) {
     }
     problem$corrections <- found$corrections
     part <- problem$corrections[[remedy$place[1]]]
-    problem$corrections[[part$kind]] <- remedied(part, remedy, fit)
+    problem <- with_part(problem, remedied(part, remedy, fit))
   }
 }
 
 # The `fit`, once each part that a first run showed to be unsuited is put right, and its
 # `corrections` before the data's choices were settled in them.
-revised_fit <- function(problem, read, method) {
+revised_fit <- function(problem, read, labels) {
   control <- read$input$control
   run <- function(problem) {
     names <- read$mean$spec$names
@@ -70,10 +72,10 @@ revised_fit <- function(problem, read, method) {
   corrections <- problem$corrections
   problem <- settled_problem(problem, result, read)
   result <- with_refitted_replicates(result, problem, read$mean$spec, control)
-  list(fit = new_fit(problem, result, read, method), corrections = corrections)
+  list(fit = new_fit(problem, result, read, labels), corrections = corrections)
 }
 
-new_fit <- function(problem, result, read, method) {
+new_fit <- function(problem, result, read, labels) {
   input <- read$input
   spec <- read$mean$spec
   corrections <- problem$corrections
@@ -86,14 +88,14 @@ new_fit <- function(problem, result, read, method) {
     call = input$call,
     formula = shield_local_data(input$formula, input$data_name, input$caller),
     tau = levels_of(problem),
-    method = method,
+    method = labels$method,
     notes = c(
       from_parts(c(corrections, problem$losses[1]), part_notes, problem),
       read$rows$notes,
       survey_note(problem)
     ),
     counts = fit_counts(problem),
-    response_name = read$response$name,
+    response_name = labels$response_name,
     models = stats::setNames(models, as.character(names(models))),
     covariance = stacked_estimates(result, spec, problem)$covariance,
     is_joint = result$is_joint,
@@ -116,7 +118,7 @@ new_fit <- function(problem, result, read, method) {
     Map(solution, checked_estimates(result, spec, problem), problem$losses)
   )
   fit$notes <- c(explanation(fit), fit$notes)
-  fit$findings <- fit_findings(replace(fit, "groupings", list(read$groupings)))
+  fit$findings <- fit_findings(replace(fit, "read", list(read)))
   fit
 }
 

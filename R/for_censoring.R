@@ -98,67 +98,39 @@ for_censoring <- function(
   new_choice("correction", "censoring", fields, match.call(), environment())
 }
 
-check_censored_loss <- function(loss, choice) {
-  is_mean <- loss$kind == "family" || (loss$kind == "expectile" && identical(loss$tau, 0.5))
-  if (choice$outcome != "time" && !is_mean) {
-    abort_input(
-      c(
-        "`outcome = \"%s\"` is zero for most rows, so only its mean is of use. Take",
-        "`loss_expectile(0.5)` for differences, or `poisson()` for ratios."
-      ),
-      choice$outcome
-    )
-  }
-  if (identical(loss$variance, "mu(1-mu)") && choice$outcome != "risk") {
-    abort_input("`binomial()` needs a risk: use `for_censoring(horizon = , outcome = \"risk\")`.")
-  }
-  if (identical(loss$variance, "mu") && is.null(choice$horizon)) {
-    abort_input(c(
-      "For censored counts use `pois_censmar()`. If the response is a time, give",
-      "`for_censoring()` a `horizon`, and `poisson()` gives ratios of mean times up to it."
-    ))
-  }
+#' @export
+choice_features.censmiss_censoring_choice <- function(choice) {
+  if (choice$outcome == "time" && !is.null(choice$horizon)) "restricted_time" else choice$outcome
 }
 
-# The time and status, and whether each event `is_cause`.
-timed_response <- function(input, choice) {
-  response <- censored_response(input, choice$cause)
-  response$is_cause <- if (!is.null(choice$cause)) read_cause(choice$cause, response, input)
-  response
+#' @export
+choice_needs.censmiss_censoring_choice <- function(choice, input) {
+  censoring_needs(input, choice, choice$model %||% "km", "for_censoring(model)")
 }
 
-# The frames of the correction's models, and all their `variables`.
-timed_frames <- function(input, response, choice) {
-  frames <- status_frames(input, response, choice)
-  is_modelled <- anyNA(response$is_cause) && anyNA(response$is_cause[!response$status %in% 0])
-  frames$cause <- side_frame(if (is_modelled) choice$cause_model, input, "cause_model")
-  curve <- censoring_frames(choice$model %||% "km", input, "for_censoring(model)")
-  variables <- c(frame_variables(frames), curve$frame$variables, curve$strata)
-  list(frames = frames, curve = curve, variables = variables)
-}
-
-# `read` with the corrections for its status, any causes and its censoring.
-with_censoring <- function(read, timed, choice) {
-  choice["horizon"] <- list(horizon_on_scale(choice$horizon, read$response))
-  read$frames <- timed$frames
-  read$sampling <- without_unknown(read, choice$method)
-  default <- if (is.null(choice$model)) default_censoring(read, choice$horizon)
-  if (!is.null(default)) {
-    choice$model <- default$formula
-    timed$curve <- chosen_frames(choice$model, read$input)
-  }
-  uncut <- read$response
-  read <- cut_at_horizon(read, choice$horizon)
-  status <- timed_status(read, uncut, choice$method, choice$link)
+# It becomes corrections for the status, for any causes, and for censoring.
+#' @export
+choice_corrections.censmiss_censoring_choice <- function(choice, plan, read, needs) {
+  cut <- cut_at_horizon(read, choice$horizon)
+  status <- timed_status(read, cut, needs$frames, choice$method, choice$link)
   status$missing_name <- "seen"
-  censoring <- censoring_correction(read, status, choice$model, timed$curve, NULL)
+  default <- if (is.null(choice$model)) default_censoring(read, cut$time)
+  curve <- if (is.null(default)) needs$curve else chosen_frames(default$formula, read$input)
+  censoring <- censoring_correction(
+    read,
+    cut,
+    status,
+    choice$model %||% default$formula,
+    curve,
+    NULL
+  )
   censoring$wants_horizon <- TRUE
   censoring$default <- default[c("given_up", "compared")]
-  parts <- list(status, censoring)
-  if (choice$outcome != "time") {
-    outcome <- outcome_at_horizon(read, uncut, choice)
-    parts <- list(status, outcome$cause, c_part(censoring, outcome$of_censoring))
-    read[c("response", "causes", "has_response")] <- outcome[c("response", "causes", "is_known")]
+  plan$horizon <- cut$time
+  if (choice$outcome == "time") {
+    return(with_corrections(replace(plan, "response", cut["response"]), status, censoring))
   }
-  replace(read, "corrections", list(c(read$corrections, parts)))
+  outcome <- outcome_at_horizon(read, cut, needs$frames$cause, choice)
+  plan[c("response", "has_response")] <- outcome[c("response", "is_known")]
+  with_corrections(plan, status, outcome$cause, c_part(censoring, outcome$of_censoring))
 }

@@ -80,9 +80,23 @@ for_dropout <- function(
   new_choice("correction", "dropout", fields, match.call(), environment())
 }
 
-# A panel as read, with its correction. `kinks` is the rule for those of the default instrument,
+#' @export
+choice_features.censmiss_dropout_choice <- function(choice) "dropout"
+
+#' @export
+choice_needs.censmiss_dropout_choice <- function(choice, input) {
+  list(layout = unclass(choice))
+}
+
+#' @export
+choice_corrections.censmiss_dropout_choice <- function(choice, plan, read, needs) {
+  choice$adapts <- has_default_terms(choice$model)
+  with_corrections(plan, chosen_dropout(read, choice, chosen_kinks(read), "for_dropout(model)"))
+}
+
+# The correction for a panel as read. `kinks` is the rule for those of the default instrument,
 # and `name` is the argument that gave the model.
-with_dropout <- function(read, choice, kinks, name) {
+chosen_dropout <- function(read, choice, kinks, name) {
   is_corrected <- choice$method != "cc"
   staying <- if (is_corrected && length(read$schedule$leaves) > 0) {
     c(
@@ -92,7 +106,6 @@ with_dropout <- function(read, choice, kinks, name) {
     )
   }
   gaps <- if (is_corrected) gap_model(read, choice$link)
-  read <- if (is_corrected) with_groupings(read) else read
   if (!is.null(staying) && is.null(staying$instruments)) {
     staying <- with_staying_tests(staying, read)
   }
@@ -107,6 +120,5 @@ with_dropout <- function(read, choice, kinks, name) {
     visit_name = if (!is.null(choice$visit)) deparse1(choice$visit[[2]], backtick = TRUE),
     stray_visits = read$stray_visits
   )
-  part <- c_part(dropout_correction(staying, choice$method), more)
-  c(read, list(corrections = list(part)))
+  c_part(dropout_correction(staying, choice$method), more)
 }

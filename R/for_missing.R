@@ -28,11 +28,29 @@ for_missing <- function(model = NULL, link = c("logit", "probit"), ...) {
   new_choice("correction", "missing", fields, match.call(), environment())
 }
 
-# `choice` is NULL if incomplete rows were dropped.
-chosen_missing_rows <- function(choice, read) {
+#' @export
+choice_features.censmiss_missing_choice <- function(choice) "missing"
+
+#' @export
+choice_needs.censmiss_missing_choice <- function(choice, input) {
+  list(weighs = c("response", "covariates"), formulas = list("for_missing(model)" = choice$model))
+}
+
+#' @export
+choice_corrections.censmiss_missing_choice <- function(choice, plan, read, needs) {
   if (all(read$complete)) {
-    return(missing_rows_correction(read, no_propensity, read$always_seen))
+    return(plan)
   }
+  weighting <- if (is.null(read$panel)) chosen_missing_rows else chosen_missing_subjects
+  with_corrections(plan, weighting(choice, read))
+}
+
+# What a fit has where there is nothing to correct. It counts the rows.
+all_rows_complete <- function(read) {
+  missing_rows_correction(read, no_propensity, read$always_seen)
+}
+
+chosen_missing_rows <- function(choice, read) {
   response <- seen_response_columns(read$response)
   terms <- side_columns(read$frames[[1]], c(read$always_seen, response), read$rows)
   chosen_weighting(choice, read, logistic_propensity(terms, choice$link), response)

@@ -55,16 +55,9 @@ known_groupings <- function(spec, data, kept, panel) {
   Filter(Negate(is.null), Map(grouping, values, names(values)))
 }
 
-# The data as read, with their `groupings`.
-with_groupings <- function(read) {
-  read$groupings <- read$groupings %||%
-    known_groupings(read$mean$spec, read$mean$data, read$rows$kept, read$panel)
-  read
-}
-
-# While a fit is being made, it has those of the data as read.
+# While a fit is being checked, it has the data as `read`.
 groupings_of_fit <- function(fit) {
-  fit$groupings %||% known_groupings(fit$spec, fit$data, fit$kept, fit$problem$panel)
+  fit[["read"]]$groupings %||% known_groupings(fit$spec, fit$data, fit$kept, fit$problem$panel)
 }
 
 # `x` on a problem's rows, with what is known of it at the visits that were missed.

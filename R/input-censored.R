@@ -1,12 +1,22 @@
 # Data whose response has a status that may be unknown.
 
-# Reads both sides and the models' formulas, and drops the rows that cannot be used. `choice` has
-# the `method`, `status_model` and `missing_model`.
-read_censored <- function(input, start, choice, also = NULL) {
-  response <- censored_response(input)
+# What a censored response needs of the reading, as `choice_needs()` gives it: the `response`, the
+# `frames` of the status models and their `variables`. `choice` has the `method`, `status_model` and
+# `missing_model`, and any `cause` and `cause_model`.
+status_needs <- function(input, choice) {
+  response <- censored_response(input, choice$cause)
+  if (!is.null(choice$cause)) {
+    response$is_cause <- read_cause(choice$cause, response, input)
+  }
+  # A complete-case analysis gives unknown statuses no weight.
+  if (choice$method == "cc") {
+    response$is_left_out <- is.na(response$status)
+  }
   frames <- status_frames(input, response, choice)
-  read <- read_rows(input, response, list(start = start), c(frame_variables(frames), also))
-  replace(read, c("frames", "sampling"), list(frames, without_unknown(read, choice$method)))
+  if (anyNA(response$is_cause) && anyNA(response$is_cause[!response$status %in% 0])) {
+    frames$cause <- side_frame(choice$cause_model, input, "cause_model")
+  }
+  list(response = response, frames = frames, variables = frame_variables(frames))
 }
 
 status_frames <- function(input, response, choice) {
@@ -22,12 +32,12 @@ status_frames <- function(input, response, choice) {
   )
 }
 
-# The sampling, in which a complete-case analysis gives unknown statuses no weight.
-without_unknown <- function(read, method) {
-  if (method == "cc") {
-    read$sampling$weights[is.na(read$response$status)] <- 0
-  }
-  read$sampling
+# The same, with the `curve`: the frames of a model for censoring, which the argument `name` gave.
+censoring_needs <- function(input, choice, model, name) {
+  needs <- status_needs(input, choice)
+  curve <- censoring_frames(model, input, name)
+  needs$variables <- c(needs$variables, curve$frame$variables, curve$strata)
+  c(needs, list(curve = curve))
 }
 
 # Splits a Cox formula into its covariates and the variables inside `strata()`.
@@ -86,19 +96,21 @@ horizon_on_scale <- function(horizon, response) {
   as.double(horizon, units = response$units)
 }
 
-# `read` with its times cut at the horizon, the rows `beyond` it, and the `horizon` with their
-# count.
+# The horizon's `time` on the response's scale, or NULL, with the rows `beyond` it, the number of
+# complete `rows` among those, and the `response` cut at it.
 cut_at_horizon <- function(read, horizon) {
-  horizon <- horizon_on_scale(horizon, read$response)
-  beyond <- if (!is.null(horizon)) reaching_horizon(read$response$values, horizon)
+  response <- read$response
+  horizon <- horizon_on_scale(horizon, response)
+  beyond <- if (!is.null(horizon)) reaching_horizon(response$values, horizon)
   if (length(beyond) > 0) {
-    read$response$values[beyond] <- horizon
+    response$values[beyond] <- horizon
   }
-  horizon <- list(
+  list(
     time = if (!is.null(horizon)) as.double(horizon),
-    rows = sum(read$complete[beyond])
+    rows = sum(read$complete[beyond]),
+    beyond = beyond,
+    response = response
   )
-  c(read, list(beyond = beyond, horizon = horizon))
 }
 
 reaching_horizon <- function(time, horizon) {

@@ -41,22 +41,17 @@ read_rows <- function(
     c(joined(setdiff(names(variables), weighs)), frame_variables(frames), needed)
   )
   response <- response_rows(response, rows$kept)
-  read <- list(
-    input = input,
-    rows = rows,
-    response = response,
-    has_response = if (anyNA(response$values)) !is.na(response$values),
-    sampling = sampling_on_rows(input, rows),
-    frames = frames,
-    complete = !take(incomplete, rows$kept),
-    incomplete_names = unique(names(lacking))
-  )
-  if (length(lacking) > 0 && !any(is_usable(read))) {
-    abort_input("No row is complete: each has an NA in %s.", code(read$incomplete_names))
+  sampling <- sampling_on_rows(input, rows)
+  if (!is.null(response$is_left_out)) {
+    sampling$weights[response$is_left_out] <- 0
   }
-  mean <- build_mean(frame, rows, response$values, input, read$complete, shape$kink)
-  read <- c(read, list(mean = mean, always_seen = Filter(Negate(has_na), mean$columns)))
-  if (length(lacking) > 0) with_groupings(read) else read
+  complete <- !take(incomplete, rows$kept)
+  incomplete_names <- unique(names(lacking))
+  if (length(lacking) > 0 && !any(complete & sampling$weights > 0)) {
+    abort_input("No row is complete: each has an NA in %s.", code(incomplete_names))
+  }
+  mean <- build_mean(frame, rows, response$values, input, complete, shape$kink)
+  new_read(input, rows, response, mean, shape, sampling, complete, incomplete_names, frames)
 }
 
 read_incomplete <- function(input, start, formulas, needed = NULL) {
@@ -71,11 +66,6 @@ read_incomplete <- function(input, start, formulas, needed = NULL) {
   )
   check_size(read$mean, is_usable(read))
   read
-}
-
-# The rows that have weight and are complete.
-is_usable <- function(read) {
-  read$complete & read$sampling$weights > 0
 }
 
 frame_variables <- function(frames) {

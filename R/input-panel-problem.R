@@ -4,20 +4,20 @@
 read_panel <- function(input, response, shape, layout) {
   input <- with_one_value_per_visit(input, layout$visit)
   frame <- mean_frame(input, shape$start)
-  read <- lay_panel(input, response, frame, layout)
-  schedule <- read$schedule
-  rows <- list(kept = schedule$moved, count = length(schedule$source), notes = read$notes)
-  frame$variables <- lapply(read$laid$data[names(frame$variables)], strip_time)
+  laid <- lay_panel(input, response, frame, layout)
+  schedule <- laid$schedule
+  rows <- list(kept = schedule$moved, count = length(schedule$source), notes = laid$notes)
+  frame$variables <- lapply(laid$laid$data[names(frame$variables)], strip_time)
   mean <- build_mean(
     frame,
     rows["count"],
-    read$response$values,
-    read$laid,
+    laid$response$values,
+    laid$laid,
     schedule$seen,
     shape$kink
   )
-  mean$data <- read$data
-  sampling <- panel_sampling(read$input, read$id, schedule)
+  mean$data <- laid$data
+  sampling <- panel_sampling(laid$input, laid$id, schedule)
   check_size(mean, schedule$seen & sampling$weights > 0)
   panel <- list(
     subject = schedule$subject - 1L,
@@ -29,13 +29,21 @@ read_panel <- function(input, response, shape, layout) {
     labels = schedule$labels,
     covariates_outlast_dropout = !any(vapply(mean$columns, anyNA, NA))
   )
-  own <- list(
-    rows = rows,
-    mean = mean,
-    sampling = sampling,
-    panel = panel
+  new_read(
+    laid$input,
+    rows,
+    laid$response,
+    mean,
+    shape,
+    sampling,
+    laid$complete,
+    laid$incomplete_names,
+    panel = panel,
+    schedule = schedule,
+    laid = laid$laid,
+    input_response = response$values,
+    stray_visits = laid$stray_visits
   )
-  c(own, read[setdiff(names(read), c("data", "id", "notes"))])
 }
 
 # The units are the subjects, or clusters of them.
@@ -57,9 +65,4 @@ panel_sampling <- function(input, id, schedule) {
 
 changes_within_subjects <- function(values, schedule) {
   any(values != values[previous_rows(schedule)], na.rm = TRUE)
-}
-
-seen_subjects <- function(read) {
-  starts <- read$schedule$starts
-  sum(read$schedule$stays[starts] & read$sampling$weights[starts] > 0)
 }

@@ -153,7 +153,6 @@ lay_panel <- function(input, response, frame, layout) {
     schedule = panel,
     laid = replace(input, c("subset", "data"), list(NULL, laid)),
     response = on_schedule,
-    input_response = response$values,
     stray_visits = if (layout$schedule == "common" && !is.null(visit)) stray_visits(panel),
     complete = complete,
     incomplete_names = names(unknown),

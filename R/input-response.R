@@ -68,7 +68,10 @@ binomial_response <- function(input) {
 }
 
 response_rows <- function(response, rows) {
-  by_row <- intersect(names(response), c("values", "status", "codes", "trials", "is_cause"))
+  by_row <- intersect(
+    names(response),
+    c("values", "status", "codes", "trials", "is_cause", "is_left_out")
+  )
   replace(response, by_row, lapply(response[by_row], take, rows))
 }
 

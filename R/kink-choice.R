@@ -28,6 +28,19 @@ kink_rule <- function(n_kinks, most, penalty, subjects) {
   )
 }
 
+# The rule of `censmiss()`, if the model as read has kinks.
+chosen_kinks <- function(read) {
+  if (!is.null(read$shape$kink)) {
+    n_kinks <- read$shape$n_kinks %||% "test"
+    kink_rule(
+      if (!identical(n_kinks, "bic")) check_n_kinks(n_kinks),
+      5L,
+      NULL,
+      count_usable_units(read)
+    )
+  }
+}
+
 # The test of one more kink, from the core's scores on a grid of places, or NULL if it gave none.
 # The p-value is the bound of Hunter (1976) and Worsley (1982) for the largest z value.
 next_kink_test <- function(estimate, problem) {

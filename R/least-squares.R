@@ -4,12 +4,14 @@
 # rows.
 least_squares_on <- function(columns, response, weights, problem, control) {
   design <- list(columns = columns, offset = numeric(problem$rows))
-  read <- list(
-    sampling = replace(problem$sampling, "weights", list(weights)),
-    response = list(values = response),
-    mean = list(model = linear_model(design))
+  sampling <- replace(problem$sampling, "weights", list(weights))
+  problem <- new_problem(
+    sampling,
+    response,
+    linear_model(design),
+    list(),
+    list(expectile_loss(0.5))
   )
-  problem <- new_problem(read, list(), list(expectile_loss(0.5)), paper = NULL)
   spec <- new_spec("linear", list(names = names(columns)))
   stacked_estimates(run_core(problem, control, "fit"), spec, problem)
 }

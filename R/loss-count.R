@@ -70,7 +70,7 @@ response_variance.censmiss_count <- function(part, fit, mean) {
 
 #' @export
 log_likelihood.censmiss_count <- function(part, fit) {
-  if (!anyNA(fit$problem$corrections$status$values)) {
+  if (!anyNA(handed_on(fit$problem, "status"))) {
     structure(-fit$loss, df = as.double(part$family == "negbin"))
   }
 }
@@ -101,9 +101,12 @@ part_assumption.censmiss_count <- function(part, fit) {
 }
 
 has_censored_counts <- function(fit) {
-  is_exact <- fit$problem$corrections$status$values %in% 1
+  is_exact <- handed_on(fit$problem, "status") %in% 1
   any(!is_exact & fit$problem$sampling$weights > 0)
 }
+
+#' @export
+is_smooth.censmiss_count <- function(part) TRUE
 
 #' @export
 part_findings.censmiss_count <- function(part, fit) {

@@ -20,6 +20,9 @@ loss_target.censmiss_expectile <- function(part, fit, name) {
 }
 
 #' @export
+is_smooth.censmiss_expectile <- function(part) TRUE
+
+#' @export
 part_findings.censmiss_expectile <- function(part, fit) {
   thin_tail_finding(part, fit)
 }

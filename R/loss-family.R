@@ -47,8 +47,19 @@ refuse_family <- function(family) {
   abort_input("The family %s is not handled. %s", quoted(family$family), remedy)
 }
 
-family_loss <- function(choice, read) {
-  response <- read$response
+#' @export
+choice_features.censmiss_family_choice <- function(choice) {
+  switch(choice$variance, "mu(1-mu)" = "binomial", mu = "poisson", "family")
+}
+
+#' @export
+choice_response.censmiss_family_choice <- function(choice, input) {
+  if (choice$variance == "mu(1-mu)") binomial_response(input) else plain_response(input)
+}
+
+#' @export
+choice_losses.censmiss_family_choice <- function(choice, plan, read) {
+  response <- plan$response
   kind <- variance_kinds[[choice$variance]]
   is_outside <- (response$values < kind$range[1] | response$values > kind$range[2]) %in% TRUE
   if (any(is_outside)) {
@@ -62,14 +73,14 @@ family_loss <- function(choice, read) {
   }
   counts <- tally(response$values)
   is_zero_or_one <- counts$zeros + counts$ones + counts$missing == length(response$values)
-  is_plain <- is.null(response$trials) && !anyNA(read$causes)
+  is_plain <- is.null(response$trials) && !anyNA(handed_on(plan, "causes"))
   fields <- list(
     link = choice$link,
     variance = choice$variance,
     trials = na_to_zero(response$trials),
     is_binary = choice$variance == "mu(1-mu)" && is_zero_or_one && is_plain
   )
-  new_part("family", fields)
+  list(new_part("family", fields))
 }
 
 #' @export
@@ -89,6 +100,9 @@ loss_target.censmiss_family <- function(part, fit, name) {
 }
 
 #' @export
+is_smooth.censmiss_family <- function(part) TRUE
+
+#' @export
 part_findings.censmiss_family <- function(part, fit) {
   if (part$is_binary) {
     frequency_finding(fit) %||% few_events_finding(fit) %||% few_responding_units_finding(fit)
@@ -100,7 +114,7 @@ log_likelihood.censmiss_family <- function(part, fit) {
   used <- fit$final_weights != 0
   response <- fit$problem$response[used]
   mean <- take(fitted(fit), fit$kept)[used]
-  if (!is.null(fit$problem$corrections$censoring)) {
+  if (is_timed(fit$problem)) {
     NULL
   } else if (part$is_binary) {
     sum(stats::dbinom(response, 1, mean, log = TRUE))

@@ -40,22 +40,6 @@ loss_composite <- function(tau = 1:9 / 10, level_weights = "equal") {
   new_choice("loss", "composite", fields, match.call(), environment())
 }
 
-# What a user chose, before any data are read. `role` is "loss" or "correction", and the `call`
-# that made it, in this `frame`, can make it again anywhere.
-new_choice <- function(role, kind, fields, call, frame) {
-  maker <- paste0(if (role == "loss") "loss_" else "for_", kind)
-  structure(
-    c(list(kind = kind), fields, list(call = portable_call(call, maker, frame))),
-    class = paste0("censmiss_", c(role, "choice"))
-  )
-}
-
-#' @export
-print.censmiss_choice <- function(x, ...) {
-  print(x$call)
-  invisible(x)
-}
-
 as_loss <- function(loss) {
   if (inherits(loss, "censmiss_loss")) {
     return(loss)
@@ -76,40 +60,34 @@ as_loss <- function(loss) {
   family_choice(made)
 }
 
-# Whether a loss takes this kind of model.
-check_shape <- function(loss, input, kink, n_kinks) {
-  is_nonlinear <- !is.null(input$parameters)
-  if (is.null(kink) && !is.null(n_kinks)) {
-    abort_input("`n_kinks` needs `kink`, the covariate whose slope changes.")
-  }
-  if (!is.null(kink) && is_nonlinear) {
-    abort_input("`kink` needs a linear formula. In this one, write a term `b * pmax(x - k, 0)`.")
-  }
-  if (!is.null(kink) && loss$kind != "expectile") {
-    abort_input(c(
-      "Only `loss_expectile()` can search for kinks. With this loss, put a known kink in the",
-      "formula, as in `pmax(x - 2, 0)`, or use a spline."
-    ))
-  }
-  if (is_nonlinear && loss$kind == "family") {
-    abort_input("A family needs a linear formula. `loss_expectile()` fits a nonlinear mean.")
-  }
+#' @export
+choice_features.censmiss_expectile_choice <- function(choice) {
+  if (identical(choice$tau, 0.5)) "mean" else "expectile"
 }
 
-# The parts of a problem for the data as they were read: one for each set of coefficients.
-chosen_losses <- function(loss, read) {
-  horizon <- read$horizon$time
-  if (anyNA(read$causes) && loss$kind == "expectile") {
+#' @export
+choice_losses.censmiss_expectile_choice <- function(choice, plan, read) {
+  if (anyNA(handed_on(plan, "causes"))) {
     if (read$mean$model$kind != "linear") {
       abort_input("Unknown causes need a linear formula, with no `kink`. Use a spline.")
     }
-    loss <- as_loss(stats::gaussian())
+    return(choice_losses(as_loss(stats::gaussian()), plan, read))
   }
-  switch(
-    loss$kind,
-    expectile = lapply(loss$tau, expectile_loss, read$kinks),
-    quantile = lapply(loss$tau, quantile_loss, horizon),
-    composite = list(composite_loss(loss$tau, "loss", loss$shares, horizon)),
-    family = list(family_loss(loss, read))
-  )
+  lapply(choice$tau, expectile_loss, chosen_kinks(read))
+}
+
+#' @export
+choice_features.censmiss_quantile_choice <- function(choice) "quantile"
+
+#' @export
+choice_losses.censmiss_quantile_choice <- function(choice, plan, read) {
+  lapply(choice$tau, quantile_loss, plan$horizon)
+}
+
+#' @export
+choice_features.censmiss_composite_choice <- function(choice) "composite"
+
+#' @export
+choice_losses.censmiss_composite_choice <- function(choice, plan, read) {
+  list(composite_loss(choice$tau, "loss", choice$shares, plan$horizon))
 }

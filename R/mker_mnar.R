@@ -161,9 +161,9 @@ mker_mnar <- function(
       "`corstr = \"independence\"`, whose errors allow for any correlation, or `gaps = \"cut\"`."
     ))
   }
-  kinks <- kink_rule(n_kinks, max_kinks, bic_penalty, seen_subjects(read))
+  kinks <- kink_rule(n_kinks, max_kinks, bic_penalty, count_usable_units(read))
   # 2. Weight each seen row by one over its probability of having stayed so far.
-  read <- with_dropout(read, choice, kinks, "dropout_model")
+  plan <- with_corrections(new_plan(read), chosen_dropout(read, choice, kinks, "dropout_model"))
   # 3 and 4. Place the kinks at each level, and choose their number.
   losses <- lapply(
     tau,
@@ -171,7 +171,7 @@ mker_mnar <- function(
     kinks,
     corstr,
     length(read$mean$spec$names),
-    seen_subjects(read)
+    count_usable_units(read)
   )
-  fit_problem(new_problem(read, read$corrections, losses, paper = "li"), read, method)
+  fit_plan(read, plan, losses, paper = "li", method)
 }

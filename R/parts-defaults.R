@@ -1,4 +1,5 @@
-# A part with no method of its own has nothing to add, and stays as it is.
+# A part with no method of its own has nothing to add, and stays as it is. `required_methods` names
+# those that a correction or a loss must have.
 
 #' @export
 part_title.default <- function(part, fit) NULL
@@ -34,9 +35,6 @@ paper_lacks.default <- function(part, fit) NULL
 correction_counts.default <- function(part, problem) NULL
 
 #' @export
-fitted_models.default <- function(part, reports, problem) NULL
-
-#' @export
 seen_probability.default <- function(part, fit) NULL
 
 #' @export
@@ -64,13 +62,7 @@ absorbed.default <- function(part, fit) fit
 response_variance.default <- function(part, fit, mean) NULL
 
 #' @export
-is_smooth.default <- function(part) TRUE
-
-#' @export
 revised.default <- function(part, found, problem, control) NULL
-
-#' @export
-unseen_rows.default <- function(part, problem) FALSE
 
 #' @export
 used_rows.default <- function(part, problem) TRUE
@@ -85,4 +77,7 @@ prepared.default <- function(part, problem, control) part
 shifted.default <- function(part, shift) part
 
 #' @export
-uncorrected.default <- function(part, problem) problem
+at_earlier_horizon.default <- function(part, time, horizon) part
+
+#' @export
+with_added_bias.default <- function(part, result, problem, read) part

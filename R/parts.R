@@ -32,6 +32,37 @@ as_seen_by <- function(part, fit) {
   Reduce(function(fit, earlier) absorbed(earlier, fit), corrections[before], fit)
 }
 
+# The generics for which a part may not fall back on the default, since one that forgot them would
+# mislead in silence.
+required_methods <- list(
+  correction = c(
+    "part_gives",
+    "part_notes",
+    "part_assumption",
+    "part_findings",
+    "fitted_models",
+    "unseen_rows",
+    "uncorrected"
+  ),
+  loss = c("part_title", "part_findings", "is_smooth")
+)
+
+check_part <- function(part, role) {
+  generics <- required_methods[[role]]
+  has_method <- function(generic) {
+    for (name in paste(generic, class(part), sep = ".")) {
+      if (exists(name, topenv(), inherits = FALSE)) {
+        return(TRUE)
+      }
+    }
+    FALSE
+  }
+  lacking <- generics[!vapply(generics, has_method, NA)]
+  if (length(lacking) > 0) {
+    abort_internal("The %s \"%s\" has no method for %s.", role, part$kind, code(lacking))
+  }
+}
+
 c_part <- function(part, more) {
   structure(c(unclass(part), Filter(Negate(is.null), more)), class = class(part))
 }
@@ -76,6 +107,21 @@ revised <- function(part, found, problem, control) UseMethod("revised")
 
 # The correction with the `remedy` of one of a fit's findings taken into its default model.
 remedied <- function(part, remedy, fit) UseMethod("remedied")
+
+# What it hands on to the other parts, by name. They ask for that with `handed_on()`, and never for it:
+# * `complete`: whether each row is.
+# * `status`: 1, 0 or NA for each row, and the `covariates` that should not depend on it.
+# * `causes`: 1, 0 or NA for each row: whether it had the event in question.
+# * `follow_up`: for a time to an event, its `horizon`, and any `target` and `time_name` in words.
+#   `time` has the times, unless they are the response.
+# * `bias`: for each loss, a bias of the coefficients whose square the covariance takes in.
+part_gives <- function(part) UseMethod("part_gives")
+
+# The correction as it would be at an earlier `horizon`. `time` has the rows' times.
+at_earlier_horizon <- function(part, time, horizon) UseMethod("at_earlier_horizon")
+
+# The correction with any `bias` that the core's `result` shows it to leave.
+with_added_bias <- function(part, result, problem, read) UseMethod("with_added_bias")
 
 # How much was seen and lost, by name.
 correction_counts <- function(part, problem) UseMethod("correction_counts")

@@ -64,12 +64,20 @@ pois_censmar <- function(
   arguments <- common_arguments("pois_censmar", match.call(), environment(), parent.frame())
   input <- read_linear_input(arguments, others)
   choice <- list(method = method, status_model = status_model, missing_model = missing_model)
-  read <- read_censored(input, NULL, choice)
+  needs <- status_needs(input, choice)
+  read <- read_rows(input, needs$response, list(), needs$variables)
 
   # 1. Model the status. A fraction can only be a bound, so it is censored.
   counts <- whole_counts(read)
-  status <- status_correction(read, method, link, "Exact", settled = counts$fractional, value = 0)
-  read$response$values <- counts$values
+  status <- status_correction(
+    read,
+    needs$frames,
+    method,
+    link,
+    "Exact",
+    counts$fractional,
+    value = 0
+  )
   # 2. By default its log odds have the count's log hazard as an offset.
   hazard_offset <- is.null(status_model)
   if (hazard_offset) {
@@ -78,5 +86,7 @@ pois_censmar <- function(
   # 3. Solve the score under the completed status, or under draws of it.
   draws <- if (method == "mi" && anyNA(status$values)) list(count = imputations, seed = draw_seed())
   loss <- count_loss(family, hazard_offset, draws)
-  fit_problem(new_problem(read, list(status), list(loss), paper = "bousselmi"), read, method)
+  plan <- with_corrections(new_plan(read), status)
+  plan$response$values <- counts$values
+  fit_plan(read, plan, list(loss), paper = "bousselmi", method)
 }

@@ -39,21 +39,49 @@ sampling_on_rows <- function(input, rows) {
   )
 }
 
-# `read` is the data as an estimator read them: their `sampling`, `response`, `mean` and any
-# `panel`. Corrections apply in order. Each loss has its own coefficients. `paper` names the formula
-# of `vcov(type = "paper")`.
-new_problem <- function(read, corrections, losses, paper) {
+# Corrections apply in order. Each loss has its own coefficients. `paper` names the formula of
+# `vcov(type = "paper")`. `has_response` and `panel` are as in a plan, and in the data as read.
+new_problem <- function(
+  sampling,
+  response,
+  model,
+  corrections,
+  losses,
+  paper = NULL,
+  has_response = NULL,
+  panel = NULL
+) {
+  lapply(corrections, check_part, "correction")
+  check_part(losses[[1]], "loss")
   list(
-    rows = length(read$sampling$weights),
-    sampling = read$sampling,
-    response = na_to_zero(read$response$values),
-    has_response = read$has_response,
-    panel = read$panel,
-    model = read$mean$model,
+    rows = length(sampling$weights),
+    sampling = sampling,
+    response = na_to_zero(response),
+    has_response = has_response,
+    panel = panel,
+    model = model,
     corrections = by_kind(corrections),
     losses = losses,
     paper = paper
   )
+}
+
+# The problem with `part` in place of the correction of its kind.
+with_part <- function(problem, part) {
+  problem$corrections[[part$kind]] <- part
+  problem
+}
+
+# What the last correction of a problem or plan that has it hands on under this `name`, or NULL.
+# `part_gives()` lists the names.
+handed_on <- function(problem, name) {
+  for (part in rev(problem$corrections)) {
+    value <- part_gives(part)[[name]]
+    if (!is.null(value)) {
+      return(value)
+    }
+  }
+  NULL
 }
 
 by_kind <- function(parts) {
@@ -99,30 +127,27 @@ revised_problem <- function(problem, result, control) {
 settled_problem <- function(problem, result, read) {
   problem$corrections <- lapply(problem$corrections, settled, reports_of(result), problem)
   problem$losses <- Map(settled, problem$losses, result$estimates, list(problem))
-  if (!is.null(problem$corrections$dropout)) {
-    problem$corrections$dropout <- with_imbalance_bias(
-      problem$corrections$dropout,
-      result,
-      problem,
-      read
-    )
-  }
+  problem$corrections <- lapply(problem$corrections, with_added_bias, result, problem, read)
   problem
 }
 
 # Times to an event are the response, unless that is a risk or time lost.
 times_of <- function(problem) {
-  problem$corrections$censoring[["time"]] %||% problem$response
+  handed_on(problem, "time") %||% problem$response
+}
+
+is_timed <- function(problem) {
+  !is.null(handed_on(problem, "follow_up"))
 }
 
 # The rows that have weight, and that no correction for missing rows takes out.
 entering_rows <- function(problem) {
-  problem$sampling$weights > 0 & (problem$corrections$missing_rows$complete %||% TRUE)
+  problem$sampling$weights > 0 & (handed_on(problem, "complete") %||% TRUE)
 }
 
 # What to call such rows.
 entering_noun <- function(problem, noun) {
-  if (all(problem$corrections$missing_rows$complete)) noun else paste("complete", noun)
+  if (all(handed_on(problem, "complete"))) noun else paste("complete", noun)
 }
 
 # The problem with the cheapest model and loss, for when only its weights are wanted.

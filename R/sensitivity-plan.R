@@ -15,9 +15,7 @@ bent_correction <- function(fit, correction) {
 }
 
 shifted_problem <- function(fit, shift, part) {
-  problem <- fit$problem
-  problem$corrections[[part$kind]] <- shifted(part, as.double(shift))
-  problem
+  with_part(fit$problem, shifted(part, as.double(shift)))
 }
 
 # The columns that may be unknown where a correction weights for lost rows.

@@ -9,7 +9,7 @@ separating_covariate <- function(problem, read) {
   if (!isTRUE(variance %in% c("mu", "mu(1-mu)"))) {
     return(NULL)
   }
-  status <- problem$corrections$status$values
+  status <- handed_on(problem, "status")
   is_censored <- if (is.null(status)) FALSE else status %in% 0
   used <- entering_rows(problem) & has_response(problem)
   rows <- which(used & (loss$kind == "count" | !is_censored))

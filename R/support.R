@@ -40,7 +40,9 @@ checked_estimates <- function(result, spec, problem) {
     is_empty <- is_empty | (errors[own] < least_counting_share * (counting %||% 0)) %in% TRUE
     is_empty <- is_empty & !is.nan(estimate$coefficients)
     is_enumerated <- enumerated(estimate, problem, vanishes, errors)
-    estimate$unsupported <- (is_empty | positions %in% (c(estimate$unsupported, estimate$hidden) + 1)) & !is_enumerated
+    estimate$unsupported <- (is_empty |
+      positions %in% (c(estimate$unsupported, estimate$hidden) + 1)) &
+      !is_enumerated
     # Under a link, the residuals of an exact fit are what the iteration left.
     is_rounding <- vanishes(errors) | !identical(problem$losses[[1]]$link, "identity")
     estimate$is_certain <- is_enumerated | (is_exact & is_rounding)
@@ -143,8 +145,8 @@ group_advice <- function(name, rows, fit) {
   }
   where <- where_equal(name, names(groups)[flat[1]])
   response <- fit$problem$response[groups[[flat[1]]][1]]
-  censoring <- fit$problem$corrections$censoring
-  has_no_event <- isTRUE(response == if (is.null(censoring$target)) censoring$horizon$time else 0)
+  censoring <- handed_on(fit$problem, "follow_up")
+  has_no_event <- isTRUE(response == if (is.null(censoring$target)) censoring$horizon else 0)
   text <- if (has_no_event) {
     sentence(
       "No row%s has the event by the horizon. Leave that group out, or take a horizon after its first event.",

@@ -97,5 +97,5 @@ wcqr_miss <- function(
   rows <- missing_rows_correction(read, propensity, covariates)
   # 2. Minimise the loss over all levels at once.
   loss <- composite_loss(sort(tau), method, shares)
-  fit_problem(new_problem(read, list(rows), list(loss), paper = "zhao"), read, method)
+  fit_plan(read, with_corrections(new_plan(read), rows), list(loss), paper = "zhao", method)
 }
