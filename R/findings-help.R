@@ -84,6 +84,10 @@
 #'   p-values as rough.
 #' * `support`: one row, subject or cluster decides a coefficient, or a group's responses are all
 #'   alike, so it has no error. The warning names the group: merge it, or leave it out.
+#' * `table`: the rows are counts that the model all but reproduces, or `weights` look like counts. A
+#'   row is one unit, so give each subject a row.
+#' * `census`: a design that samples everyone allows for no error from what is missing. Fit its data
+#'   frame instead.
 #' * `influence`, in `diagnose()`: one unit moves a coefficient by over 0.8 standard errors. Check
 #'   its values.
 #' * `replicates`: some of a [design's][censmiss-survey] replicates failed. `replicated quantiles`
