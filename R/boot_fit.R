@@ -44,7 +44,12 @@ boot_fit <- function(
   colnames(draws) <- names(estimates)
   draws[, is.na(estimates)] <- NA
   worked <- has_all_estimates(draws, estimates)
-  check_failures(worked, main_cause(found, estimates, job), "bootstrap", tolerated = 0.05)
+  check_failures(
+    worked,
+    main_cause(found, estimates, job),
+    "bootstrap",
+    thresholds$most_failed_replicates
+  )
   fit$bootstrap <- list(
     estimates = draws[worked, , drop = FALSE],
     replicates = replicates,

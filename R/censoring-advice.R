@@ -67,15 +67,15 @@ censoring_advice <- function(cure, part) {
     return("No richer model that was tried mends that.")
   }
   changes <- c(
-    if (!is.null(cure$horizon)) sprintf("`horizon = %s`", format(cure$horizon, digits = 15)),
+    if (!is.null(cure$horizon)) list(argument("horizon", cure$horizon)),
     if (!identical(cure$formula, part$formula)) {
-      sprintf("`censoring = ~%s`", deparse1(cure$formula))
+      list(argument("censoring", formula_value(cure$formula)))
     }
   )
-  sentence(
+  phrase(
     "%sUse %s.",
     if (is.null(cure$horizon)) "" else "It limits follow-up, as a date of entry does. ",
-    paste(changes, collapse = " with ")
+    joined_phrase(changes, " with ")
   )
 }
 
@@ -98,7 +98,7 @@ censoring_remedy <- function(part, right, p_value) {
 }
 
 #' @export
-remedied.censmiss_censoring <- function(part, remedy, fit) {
+with_remedy_applied.censmiss_censoring <- function(part, remedy, fit) {
   part <- with_censoring_model(part, remedy$formula, fit)
   part$default$taken_in[remedy$label] <- remedy$p.value
   is_back <- function(expr) has_terms_for(remedy$formula, list(expr))

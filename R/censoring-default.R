@@ -1,15 +1,11 @@
 # The default model for censoring: strata for the groups, and Cox terms for the other covariates, as
 # far as the data carry them.
 
-# A stratum should keep this many rows at the horizon, for each variable that makes the strata.
-fewest_at_horizon <- 5
-censorings_per_term <- 10
-
 # Its `formula`, the covariates `given_up`, and those that make the groups being `compared`.
 default_censoring <- function(read, horizon) {
   rows <- which(is_usable(read))
   time <- read$response$values[rows]
-  is_late <- time >= (horizon %||% stats::quantile(time, 0.8))
+  is_late <- time >= (horizon %||% stats::quantile(time, thresholds$late_quantile))
   is_cut_short <- !read$response$status[rows] %in% 1 & time < (horizon %||% Inf)
   is_censored <- is_cut_short & !is.na(read$response$status[rows])
   spec <- read$mean$spec
@@ -23,7 +19,7 @@ default_censoring <- function(read, horizon) {
     well_followed_strata(values, is_late, stratum_of)
   }
   rest <- function() take_rows(ranked, which(!ranked$name %in% strata))
-  room <- sum(is_censored) / censorings_per_term
+  room <- sum(is_censored) / thresholds$censorings_per_term
   lacks_room <- sum(rest()$width) > room
   # A group that a Cox term cannot serve gets strata after all, if each has a curve to its end.
   for (name in rest()$name[rest()$is_compared]) {
@@ -58,7 +54,10 @@ well_followed_strata <- function(values, is_late, stratum_of) {
   strata <- character()
   for (name in names(sizes)[order(sizes, number_values(as.character(names(sizes)))$index)]) {
     stratum <- stratum_of(c(strata, name))
-    if (min(tabulate(stratum[is_late], max(stratum))) >= fewest_at_horizon * (length(strata) + 1)) {
+    if (
+      min(tabulate(stratum[is_late], max(stratum))) >=
+        thresholds$fewest_at_horizon * (length(strata) + 1)
+    ) {
       strata <- c(strata, name)
     }
   }
@@ -69,6 +68,6 @@ well_followed_strata <- function(values, is_late, stratum_of) {
 # add up to its size.
 are_followed_to_end <- function(stratum, time, is_cut_short) {
   order <- order(time, is_cut_short, decreasing = TRUE, method = "radix")
-  min(tabulate(stratum)) >= fewest_at_horizon &&
+  min(tabulate(stratum)) >= thresholds$fewest_at_horizon &&
     !any(is_cut_short[order][!duplicated(stratum[order])])
 }

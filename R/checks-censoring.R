@@ -6,30 +6,30 @@ cox_finding <- function(part, fit) {
   for (name in part$default$compared) {
     unbounded <- unbounded[!startsWith(gsub("`", "", unbounded), name)]
   }
+  where <- either("in `censoring`", "for censoring")
   if (!is.null(part$abandoned)) {
-    doubt(
+    diagnosable_finding(
       "censoring model",
       c(
-        "The Cox model in `censoring` has %s for %s and no finite estimate, so the product-limit",
+        "The Cox model %s has %s for %s and no finite estimate, so the product-limit",
         "curve is used instead. To keep a Cox model, give it one term for every ten censorings."
       ),
+      where,
       count_of(part$abandoned[["terms"]], "term"),
       count_of(part$abandoned[["censored"]], "censoring")
     )
   } else if (length(unbounded) > 0) {
-    doubt(
+    diagnosable_finding(
       "censoring model",
       c(
-        "The Cox model in `censoring` has no finite estimate for %s, so some rows are taken as",
+        "The Cox model %s has no finite estimate for %s, so some rows are taken as",
         "never or surely censored. If that is not so, leave it out or make it `strata()`."
       ),
+      where,
       code(unbounded)
     )
   }
 }
-
-# An imbalance of fewer standard deviations than this moves no estimate by much.
-least_imbalance <- 0.01
 
 # If the censoring model is right, each covariate's weighted mean is its plain one. This gives the
 # `variables` for which that fails, the `p.value`, and any `horizon` that they call for; or NULL.
@@ -38,7 +38,7 @@ censoring_dependence <- function(part, fit) {
   case_weights <- fit$problem$sampling$weights
   excess <- fit$final_weights / sum(fit$final_weights) - case_weights / sum(case_weights)
   imbalances <- column_products(covariates, excess)
-  least <- least_imbalance * vapply(covariates, rough_spread, 0)
+  least <- thresholds$least_imbalance * vapply(covariates, rough_spread, 0)
   is_suspect <- abs(imbalances) > least
   suspects <- covariates[is_suspect]
   if (length(suspects) == 0) {
@@ -70,7 +70,7 @@ dependent_censoring_finding <- function(part, fit) {
   }
   names <- vapply(dependence$variables, variable_name, "")
   cure <- censoring_cure(dependence, part, fit)
-  found <- doubt(
+  found <- diagnosable_finding(
     "censoring",
     c(
       "Censoring depends on %s in a way that the censoring model does not allow for (p = %.1g),",
@@ -104,10 +104,10 @@ whole_curves_finding <- function(part, fit) {
   advice <- if (any(found$cells$is_empty) || identical(richer, part$formula %||% 1)) {
     restriction_advice(found, fit)
   } else {
-    sprintf("Use `censoring = ~%s`.", deparse1(richer))
+    phrase("Use %s.", argument("censoring", formula_value(richer)))
   }
   with_remedy(
-    doubt("whole groups", "%s %s", miscount_text(found, fit), advice),
+    diagnosable_finding("whole groups", "%s %s", miscount_text(found, fit), advice),
     if (!any(found$cells$is_empty) && !is.null(name)) {
       censoring_remedy(part, richer, min(found$cells$p.value))
     }
@@ -127,7 +127,7 @@ hazard_z_values <- function(part, fit, suspects) {
   cox <- found$reports$censoring$cox
   moved <- abs(found$estimates[[1]]$coefficients - fit$coefficients) /
     standard_errors(fit$covariance)
-  if (!isFALSE(cox$separated) || !any(moved > 1, na.rm = TRUE)) {
+  if (!isFALSE(cox$separated) || !any(moved > thresholds$least_move, na.rm = TRUE)) {
     return(numeric())
   }
   t <- (cox$coefficients / standard_errors(cox$covariance))[-1]
@@ -141,29 +141,30 @@ hazard_z_values <- function(part, fit, suspects) {
 horizon_for_all <- function(x, excess, fit) {
   is_used <- fit$problem$sampling$weights > 0
   lateness <- -sign(excess) * x[is_used]
-  is_late <- lateness >= stats::quantile(lateness, 0.98)
+  is_late <- lateness >= stats::quantile(lateness, 1 - thresholds$last_entrants)
   time <- times_of(fit$problem)[is_used]
   is_censored <- handed_on(fit$problem, "status")[is_used] %in% 0
-  if (!has_more_values(lateness, most_discrete_values) || sum(is_late & is_censored) < 10) {
+  if (
+    !has_more_values(lateness, thresholds$most_discrete_values) ||
+      sum(is_late & is_censored) < thresholds$fewest_censored_entrants
+  ) {
     return(NULL)
   }
   curve <- survival::survfit(Surv(time, is_censored) ~ 1, subset = is_late)
-  followed <- curve$time[curve$surv < 0.8][1]
+  followed <- curve$time[curve$surv < 1 - thresholds$least_uncensored][1]
   last <- max(curve$time)
-  if (min(curve$surv) < 0.2 && last < max(time) && followed - min(time) > last - followed) {
+  is_censored_out <- min(curve$surv) < thresholds$least_uncensored
+  if (is_censored_out && last < max(time) && followed - min(time) > last - followed) {
     as.double(format(followed, digits = 3))
   }
 }
 
-# Weights without a bound have no normal mean. So balance is tested with a horizon at which the
-# chance of being uncensored, and the share of the rows that are left, are at least these.
-well_followed <- c(survival = 0.2, rows = 0.05)
-
+# The last time at which the weights are bounded well enough for their mean to be normal.
 well_followed_time <- function(fit) {
   curve <- fit$models$censoring$curve
   time <- times_of(fit$problem)[fit$problem$sampling$weights > 0]
-  last <- ceiling((1 - well_followed[["rows"]]) * length(time))
-  min(sort(time, partial = last)[last], curve$time[curve$survival < well_followed[["survival"]]])
+  last <- ceiling((1 - thresholds$least_followed) * length(time))
+  min(sort(time, partial = last)[last], curve$time[curve$survival < thresholds$least_uncensored])
 }
 
 # The problem with its weights as they would be at an earlier horizon. Its response stays as it is.

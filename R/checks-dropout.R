@@ -12,29 +12,31 @@ no_dropout_finding <- function(part, fit) {
   sizes <- tabulate(fit$problem$panel$subject + 1L)
   if (all(sizes == sizes[1])) {
     text <- "Nobody dropped out, so nothing was corrected: this is the ordinary fit."
-    return(if (is.null(fit$models$missing)) remark("no dropout", text))
+    return(if (is.null(fit$models$missing)) message_finding("no dropout", text))
   }
-  finding(
+  warning_finding(
     "no dropout",
     c(
       "Nothing was corrected for dropout. Subjects have from %d to %d visits, and each is taken as",
       "due only at those. If they left early, number the visits, and pass that as `visit` with",
-      "`schedule = \"common\"`. If not, say so with `method = \"cc\"`."
+      "%s.%s"
     ),
     min(sizes),
-    max(sizes)
+    max(sizes),
+    argument("schedule", "common"),
+    either(phrase(" If not, say so with %s.", argument("method", "cc")), "")
   )
 }
 
 few_leavers_finding <- function(part, fit) {
-  if (part$method == "mnar" && has_unseen(part, fit$problem) && is.null(part$staying$instruments)) {
-    finding(
+  if (falls_back_on_mar(part, fit)) {
+    warning_finding(
       "few leavers",
       c(
         "Under %d subjects dropped out, too few to learn how that depends on the unseen response.",
         "So this is the fit with `method = \"mar\"`. Use `sensitivity()` to try other assumptions."
       ),
-      fewest_leavers
+      thresholds$fewest_leavers
     )
   }
 }
@@ -42,7 +44,7 @@ few_leavers_finding <- function(part, fit) {
 stray_visit_finding <- function(part, fit) {
   stray <- part$stray_visits
   if (!is.null(stray)) {
-    finding(
+    warning_finding(
       "stray visit",
       c(
         "Visit %s has only %s, where another has %d, yet everyone counts as due at it. If it is",
@@ -80,8 +82,8 @@ staying_findings <- function(part, fit) {
 
 overlap_finding <- function(fit) {
   share <- max(0, unlist(lapply(fit$models, `[[`, "out_of_reach")))
-  if (share > 0.01) {
-    doubt(
+  if (share > thresholds$most_out_of_reach) {
+    diagnosable_finding(
       "overlap",
       c(
         "At %s of the visits at risk there was almost no chance of staying, so no seen row can",
@@ -100,7 +102,7 @@ heavy_visit_finding <- function(fit) {
   }
   heavy <- Filter(length, lapply(split(fit$final_weights, panel$visit), heavy_rows))
   if (length(heavy) > 0) {
-    doubt(
+    diagnosable_finding(
       "weights",
       c(
         "At visit %s, %d rows hold %s of the weight, so its estimates rest on them and their",
@@ -133,40 +135,41 @@ instrument_strength <- function(fit) {
 
 instrument_finding <- function(fit) {
   strength <- instrument_strength(fit)
-  if (any(strength < 10)) {
-    doubt(
+  if (any(strength < thresholds$least_instrument_strength)) {
+    diagnosable_finding(
       "instruments",
       c(
-        "The instruments for dropout are weak (F = %.1f, under 10). Add `instruments` that predict",
-        "the response, or use `method = \"mar\"` with `sensitivity()`."
+        "The instruments for dropout are weak (F = %.1f, under %g). Add `instruments` that predict",
+        "the response, or use %s with `sensitivity()`."
       ),
-      min(strength)
+      min(strength),
+      thresholds$least_instrument_strength,
+      argument("method", "mar")
     )
   }
 }
-
-# A J statistic matters if it is over its degrees of freedom by this much for each row seen.
-least_excess_per_row <- 0.001
 
 overidentification_finding <- function(part, fit) {
   models <- Filter(function(model) !is.null(model$overidentification), dropout_models(fit))
   test <- Reduce(`+`, lapply(models, `[[`, "overidentification"), c(0, 0, 0))
   p_value <- stats::pchisq(test[1], test[2], lower.tail = FALSE)
-  if (test[1] - test[2] <= least_excess_per_row * fit$counts[["rows"]] || p_value >= check_level) {
+  if (
+    test[1] - test[2] <= thresholds$least_excess_per_row * fit$counts[["rows"]] ||
+      p_value >= thresholds$check_level
+  ) {
     return(NULL)
   }
   blame <- Reduce(`+`, lapply(models, function(model) model$blame %||% 0))
   term <- instrument_term(fit, models[[1]]$instruments[likeliest_culprit(blame, part, fit)])
-  doubt(
+  diagnosable_finding(
     "overidentification",
     c(
       "The instruments for dropout disagree (p = %.1g), so the weights may be wrong. It seems that",
-      "%s affects dropout directly: add it, as in `dropout_model = ~%s + %s`."
+      "%s affects dropout directly: add it, as in %s."
     ),
     max(p_value, 1e-16),
     code(term),
-    deparse1(part$formula %||% quote(.)),
-    term
+    with_added_term("dropout_model", part$formula, term)
   )
 }
 

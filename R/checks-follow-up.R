@@ -1,9 +1,5 @@
 # The checks that follow-up is long enough for what is estimated.
 
-# Under this mean weight, follow-up ends before all events could be seen. A smaller shortfall
-# matters if it moves the mean time by more standard errors than this.
-short_follow_up <- c(mean_weight = 0.9, errors = 2)
-
 follow_up_finding <- function(part, fit) {
   everyone <- on_user_scale(fit$problem$sampling$weights, fit$problem)
   time <- times_of(fit$problem)
@@ -11,17 +7,17 @@ follow_up_finding <- function(part, fit) {
     weights <- take(fit$final_weights, rows)
     share <- sum(weights) / sum(take(everyone, rows))
     # Only under a product-limit curve is the shortfall free of noise.
-    is_short <- isTRUE(share < short_follow_up[["mean_weight"]]) ||
+    is_short <- isTRUE(share < thresholds$least_mean_weight) ||
       (part$curve == "km" && moves_mean(1 - share, take(time, rows), weights))
     # Where some reach the horizon, follow-up is long enough, and it is the model that is at fault.
     is_reached <- is_short && any(take(time, rows) >= part$horizon$time & weights != 0)
     advice <- if (is_short && !is_reached) horizon_advice(part, fit)
     if (!is.null(advice)) {
-      doubt(
+      diagnosable_finding(
         "follow-up",
         c(
-          "Follow-up ends at %s%s, before all events could be seen. The weighted rows stand for only",
-          "%s of that sample, so the estimates are biased. %s"
+          "Follow-up ends at %s%s, before all events could be seen. The weighted rows stand for",
+          "only %s of that sample, so the estimates are biased. %s"
         ),
         format(max(take(time, rows)[take(everyone, rows) > 0]), digits = 4),
         where,
@@ -63,7 +59,7 @@ earlier_horizon <- function(part, fit) {
   followed <- well_followed_time(fit)
   # At the end of the time that is well followed, the curve has already fallen too far.
   curve <- fit$models$censoring$curve
-  if (any(curve$time <= followed & curve$survival < well_followed[["survival"]])) {
+  if (any(curve$time <= followed & curve$survival < thresholds$least_uncensored)) {
     followed <- max(min(time), time[is_used & time < followed])
   }
   horizon <- rounded_down(min(followed, 0.95 * ends + 0.05 * min(time[is_used])))
@@ -80,7 +76,7 @@ horizon_advice <- function(part, fit) {
   horizon <- earlier_horizon(part, fit)
   if (!is.null(horizon)) {
     text <- "Set `horizon` to a time at which some of each group are followed, such as %s%s."
-    sprintf(text, format(horizon), lower_level_advice(fit))
+    phrase(text, argument("horizon", horizon, shows_name = FALSE), lower_level_advice(fit))
   }
 }
 
@@ -95,11 +91,8 @@ moves_mean <- function(unseen, time, weights) {
   }
   mean <- sum(weights * time) / sum(weights)
   error <- sqrt(sum((weights * (time - mean))^2)) / sum(weights)
-  isTRUE(unseen * (max(time) - mean) > short_follow_up[["errors"]] * error)
+  isTRUE(unseen * (max(time) - mean) > thresholds$follow_up_errors * error)
 }
-
-# A row at the horizon may stand for this many, or for the second if under ten rows are there.
-most_at_horizon <- c(many = 10, few = 5)
 
 late_horizon_finding <- function(part, fit) {
   rows <- part$horizon$rows
@@ -107,11 +100,12 @@ late_horizon_finding <- function(part, fit) {
     return(NULL)
   }
   inverse <- fit$models$censoring$inverse_probability
-  most <- most_at_horizon[[if (rows < 10) "few" else "many"]]
+  is_thin <- rows < thresholds$thin_horizon_rows
+  most <- if (is_thin) thresholds$most_at_thin_horizon else thresholds$most_at_horizon
   stands_for <- if (max(inverse) > most) mean(inverse[times_of(fit$problem) >= part$horizon$time])
-  if (isTRUE(stands_for > most) && rows < 1000) {
+  if (isTRUE(stands_for > most) && rows < thresholds$ample_horizon_rows) {
     horizon <- earlier_horizon(part, fit)
-    doubt(
+    diagnosable_finding(
       "late horizon",
       c(
         "With only %s at the horizon, and a weight of %.0f there, chance imbalances move the",
@@ -122,14 +116,11 @@ late_horizon_finding <- function(part, fit) {
       if (is.null(horizon)) {
         "No other horizon is sure to help."
       } else {
-        sprintf("Try `horizon = %s`%s.", format(horizon), lower_level_advice(fit))
+        phrase("Try %s%s.", argument("horizon", horizon), lower_level_advice(fit))
       }
     )
   }
 }
-
-# A group may have this share of its rows outlast its last event, with nobody to stand for them.
-most_outlasting <- 0.02
 
 # The weights of the whole sample may sum as they should, though one group's follow-up ends early.
 unfinished_group_finding <- function(part, fit) {
@@ -145,9 +136,9 @@ unfinished_group_finding <- function(part, fit) {
   }
   groups <- covariate_groups(fit)
   shares <- vapply(groups, outlasting, 0)
-  if (any(shares > most_outlasting, na.rm = TRUE)) {
+  if (any(shares > thresholds$most_outlasting, na.rm = TRUE)) {
     worst <- which.max(shares)
-    doubt(
+    diagnosable_finding(
       "follow-up",
       c(
         "Follow-up ends at %s%s, with about %s still free of the event. No row can stand for them,",

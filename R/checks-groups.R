@@ -1,12 +1,6 @@
 # The check that weights make each group whole: at each visit, the weights of a group's seen rows
 # should add up to its size. `omitted-terms.R` checks the groups' earlier responses.
 
-# A total counts as off only by at least this many rows, and this share of the group.
-least_miscount <- c(rows = 5, share = 0.05)
-
-# A model with a term for the group should keep its total within this share, chance or no chance.
-most_miscount <- 0.25
-
 # The cells of one grouping whose weights do not add up, as a data frame. A cell is a group at a
 # visit. `everyone` and `after` are each row's weights before and after the correction.
 miscounted_cells <- function(grouping, is_modelled, everyone, after, fit, tests) {
@@ -18,7 +12,7 @@ miscounted_cells <- function(grouping, is_modelled, everyone, after, fit, tests)
   size <- sums(everyone)
   total <- sums(after)
   share <- total / size - 1
-  if (!any(abs(share) > least_miscount[["share"]], na.rm = TRUE)) {
+  if (!any(abs(share) > thresholds$least_miscount, na.rm = TRUE)) {
     return(NULL)
   }
   rows <- size^2 / sums(everyone^2)
@@ -28,11 +22,12 @@ miscounted_cells <- function(grouping, is_modelled, everyone, after, fit, tests)
   of_visit <- function(values) rep(colSums(matrix(values, groups)), each = groups)
   odds <- pmax(excess / total, of_visit(excess) / of_visit(total), 0, na.rm = TRUE)
   variance <- pmax(size, total) * odds
-  is_large <- abs(share) > least_miscount[["share"]] & abs(share) * rows >= least_miscount[["rows"]]
+  is_large <- abs(share) > thresholds$least_miscount &
+    abs(share) * rows >= thresholds$least_miscount_rows
   p_values <- function() 2 * stats::pnorm(-abs(total - size) / sqrt(variance))
   # The rows of a cluster may be lost together.
   if (fit$has_cluster) {
-    for (cell in which(is_large & p_values() < check_level / tests)) {
+    for (cell in which(is_large & p_values() < thresholds$check_level / tests)) {
       by_unit <- rowsum(
         (after - everyone)[cells == cell],
         problem_units(fit$problem)[cells == cell]
@@ -40,9 +35,11 @@ miscounted_cells <- function(grouping, is_modelled, everyone, after, fit, tests)
       variance[cell] <- max(variance[cell], sum(by_unit^2))
     }
   }
-  is_clear <- p_values() < check_level / tests
+  is_clear <- p_values() < thresholds$check_level / tests
   is_empty <- total <= 1e-8 * size
-  off <- which(is_large & (is_clear | is_empty | (is_modelled & abs(share) > most_miscount)))
+  off <- which(
+    is_large & (is_clear | is_empty | (is_modelled & abs(share) > thresholds$most_miscount))
+  )
   # With two groups, what one lacks the other mostly has too much of.
   other <- if (groups == 2) off + 2 * (off %% 2) - 1 else rep(NA_integer_, length(off))
   list2DF(list(
@@ -107,7 +104,7 @@ miscount_text <- function(found, fit) {
     },
     if (
       isTRUE(
-        abs(cells$other_total[worst] / cells$other_size[worst] - 1) > least_miscount[["share"]]
+        abs(cells$other_total[worst] / cells$other_size[worst] - 1) > thresholds$least_miscount
       )
     ) {
       sprintf(
@@ -144,7 +141,9 @@ miscount_remedy <- function(found, model, setting, fit) {
 # A term's columns at each visit but the first two, of which one has no dropout and one is the base.
 at_each_visit <- function(term, visit_name, panel) {
   visits <- seq_along(panel$labels)[-(1:2)]
-  if (length(visits) == 0 || length(visits) * length(term$columns) > most_tested_groups^2) {
+  if (
+    length(visits) == 0 || length(visits) * length(term$columns) > thresholds$most_tested_groups^2
+  ) {
     return(NULL)
   }
   visit_term <- sprintf("factor(%s)", visit_name)
@@ -166,19 +165,19 @@ whole_groups_finding <- function(fit, after, model, setting) {
   is_separated <- length(setting$no_chance) > 0 && !any(found$cells$is_empty)
   term <- if (!is_separated) miscount_remedy(found, model, setting, fit)
   advice <- if (is_separated) {
-    sentence(
-      "Some rows have no chance of being seen, given %s: leave that out of `%s`, or leave them out.",
+    phrase(
+      "Some rows have no chance of being seen, given %s: leave that out of %s, or leave them out.",
       code(setting$no_chance),
-      setting$argument
+      argument(setting$argument)
     )
   } else if (!is.null(term)) {
     added_term_advice(term$label, setting)
   } else {
     restriction_advice(found, fit)
   }
-  is_carried <- setting$lost >= losses_per_column * length(term$columns)
+  is_carried <- setting$lost >= thresholds$losses_per_column * length(term$columns)
   with_remedy(
-    doubt("whole groups", "%s %s", miscount_text(found, fit), advice),
+    diagnosable_finding("whole groups", "%s %s", miscount_text(found, fit), advice),
     if (isTRUE(model$adapts) && !is.null(term) && is_carried) c(term, setting["place"])
   )
 }

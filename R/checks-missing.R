@@ -1,6 +1,6 @@
 # The checks of a model for complete rows.
 
-# Weights that leave a variable far out of balance ----------------------------------------------------
+# Weights that leave a variable far out of balance -------------------------------------------------
 
 # The variables whose weighted means are far from their plain ones, in one pass over each.
 unbalanced_variables <- function(variables, case_weights, factors) {
@@ -40,13 +40,11 @@ imbalance_advice <- function(off, part, fit, setting) {
     }
     for (range in seldom_seen_ranges(x, part$complete)) {
       if (works(is_kept = match.fun(range$kept)(x, range$end))) {
-        return(sentence(
-          "Beyond %s = %s few rows are complete. Leave those out, with `subset = %s %s %s`.",
+        return(phrase(
+          "Beyond %s = %s few rows are complete. Leave those out, with %s.",
           name,
           format(range$end, digits = 15),
-          symbol,
-          range$kept,
-          format(range$end, digits = 15)
+          argument("subset", call(range$kept, as.symbol(name), range$end))
         ))
       }
     }
@@ -67,8 +65,8 @@ numbers_behind <- function(columns, fit) {
 # Shares of complete rows so low that no weights could rest on them, and then less low.
 seldom_seen_shares <- c(0.01, 0.05, 0.1, 0.2)
 
-# The widest tails of `x` in which under each of those shares of the rows are complete. Each is given
-# by the last value that is kept, and the comparison with it that keeps a row.
+# The widest tails of `x` in which under each of those shares of the rows are complete. Each is
+# given by the last value that is kept, and the comparison with it that keeps a row.
 seldom_seen_ranges <- function(x, complete) {
   of_side <- function(side, kept) {
     order <- order(side * x, decreasing = TRUE)
@@ -98,7 +96,7 @@ is_balanced_under <- function(part, fit, columns, weights) {
     length(unbalanced_variables(kept, weights[weights > 0], factors)) == 0
 }
 
-# Partly seen rows that differ from the complete ones --------------------------------------------------
+# Partly seen rows that differ from the complete ones ----------------------------------------------
 
 # The columns that have an NA, and so are no terms of the model, with those NAs.
 partly_seen_columns <- function(fit) {
@@ -118,10 +116,6 @@ partly_seen_columns <- function(fit) {
   Filter(has_na, c(response, lapply(values, as_number)))
 }
 
-# Where whole clusters are lost, a test that allows for them is blunt. It is the response that biases
-# the estimates, so that need only be significant at this level, if it is clear among the rows.
-partly_seen_response_level <- 0.02
-
 # For each of `columns` that differs between the complete rows and the others that have it, given
 # the model's `terms`: that difference, and its p-value. `odds` is each row's odds of being
 # incomplete, by which the complete rows stand for the others.
@@ -129,14 +123,17 @@ partly_seen_differences <- function(columns, terms, complete, weights, odds, fit
   standing <- (weights * odds)[complete]
   difference <- function(x, name) {
     others <- which(!complete & !is.na(x) & weights > 0)
-    if (length(others) < 3) {
+    if (length(others) < thresholds$fewest_partly_seen) {
       return(NULL)
     }
     # A regression is run only for a difference that matters, and is clear if rows are independent.
     rough <- mean(x[others]) - stats::weighted.mean(x[complete], standing)
     error <- sqrt(1 / length(others) + 1 / effective_size(standing))
     least <- rough_spread(x[complete]) *
-      max(-stats::qnorm(check_level / 2) * error, least_imbalance * length(x) / length(others))
+      max(
+        -stats::qnorm(thresholds$check_level / 2) * error,
+        thresholds$least_imbalance * length(x) / length(others)
+      )
     if (!isTRUE(abs(rough) > least)) {
       return(NULL)
     }
@@ -154,9 +151,9 @@ partly_seen_differences <- function(columns, terms, complete, weights, odds, fit
       ]
     }
     level <- if (name == fit$response_name) {
-      partly_seen_response_level
+      thresholds$partly_seen_response_level
     } else {
-      check_level / length(columns)
+      thresholds$check_level / length(columns)
     }
     if (isTRUE(test[4] < level)) c(difference = test[[1]], p.value = test[[4]])
   }
@@ -182,7 +179,7 @@ partly_seen_finding <- function(part, fit) {
     return(NULL)
   }
   name <- names(found)[1]
-  doubt(
+  diagnosable_finding(
     "partly seen",
     c(
       "The incomplete rows that have %s differ in it from like complete rows, by %.2g (p = %.1g).",
@@ -196,13 +193,10 @@ partly_seen_finding <- function(part, fit) {
   )
 }
 
-# With under this share of the rows lacking a variable, leaving them out costs less than it gains.
-most_left_out <- 0.1
-
 partly_seen_advice <- function(name, columns, part, odds, fit) {
   x <- columns[[name]]
   variable <- covariate_expressions(fit$spec)[[name]] %||% fit$formula[[2]]
-  is_worth_trying <- isTRUE(part$propensity$adapts) && mean(is.na(x)) < most_left_out
+  is_worth_trying <- isTRUE(part$propensity$adapts) && mean(is.na(x)) < thresholds$most_left_out
   remaining <- if (is_worth_trying) {
     partly_seen_differences(
       columns[names(columns) != name],
@@ -216,9 +210,9 @@ partly_seen_advice <- function(name, columns, part, odds, fit) {
   if (!is_worth_trying || length(remaining) > 0) {
     return("No change of argument mends that: see how far it matters with `sensitivity()`.")
   }
-  sentence(
-    "Leave out the %s without it, so that the model can use it: `subset = complete.cases(%s)`.",
+  phrase(
+    "Leave out the %s without it, so that the model can use it: %s.",
     count_of(sum(is.na(x)), "row"),
-    toString(vapply(lapply(all.vars(variable), as.symbol), deparse1, "", backtick = TRUE))
+    argument("subset", as.call(lapply(c("complete.cases", all.vars(variable)), as.symbol)))
   )
 }

@@ -6,7 +6,7 @@ one_status_finding <- function(part) {
   }
   counts <- tally(part$values[part$modelled])
   if (counts$missing > 0 && min(counts$ones, counts$zeros) == 0) {
-    finding(
+    warning_finding(
       "one status",
       c(
         "Every known status is %d, so the status model takes the %d unknown ones as surely that",
@@ -31,7 +31,7 @@ exact_status_finding <- function(part, fit) {
     max(sides[[2]]) < min(sides[[1]])
   terms <- length(part$status_terms) - 1
   if (!is_given_away && may_separate_by_chance(lengths(sides), terms)) {
-    doubt(
+    diagnosable_finding(
       "status separation",
       c(
         "The status model has %s for %s of the rarer status, and no finite estimate, so it fills",
@@ -43,11 +43,11 @@ exact_status_finding <- function(part, fit) {
   }
 }
 
-# Whether planes can cut off over 5% of all groups of these sizes, by the count of Cover (1965).
+# Whether planes can cut off many of the groups of these sizes, by the count of Cover (1965).
 may_separate_by_chance <- function(sizes, terms) {
   rows <- sum(sizes)
   cuts <- rows * log(2) + stats::pbinom(terms, rows - 1, 0.5, log.p = TRUE)
-  cuts - lchoose(rows, sizes[[1]]) > log(0.05)
+  cuts - lchoose(rows, sizes[[1]]) > log(thresholds$chance_separation)
 }
 
 # The status model cannot speak for a group in which no status was seen.
@@ -59,7 +59,7 @@ unseen_group_finding <- function(part, fit) {
   is_modelled <- part$modelled & fit$problem$sampling$weights > 0
   everyone <- do.call(cbind, lapply(part$status_terms, `[`, is_modelled))
   if (qr(sweep(everyone, 2, colMeans(everyone)))$rank + 1 > sum(!is.na(coefficients))) {
-    finding(
+    warning_finding(
       "unseen group",
       "No status is seen in some group, so the status model guesses there (see %s).",
       code(names(which(is.na(coefficients))))

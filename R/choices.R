@@ -1,11 +1,12 @@
-# A *choice* is what `loss_*()` and `for_*()` record, before any data are read. Each kind has methods
-# for the generics below, in its own file, and `censmiss()` knows no more of it than they tell.
+# A *choice* is what `loss_*()` and `for_*()` record, before any data are read. Each kind has
+# methods for the generics below, in its own file, and `censmiss()` knows no more of it than they
+# tell.
 
 # The kinds of correction, in the order in which they apply.
 correction_kinds <- c("missing", "censoring", "dropout")
 
-# `role` is "loss" or "correction", and the `call` that made the choice, in this `frame`, can make it
-# again anywhere.
+# `role` is "loss" or "correction", and the `call` that made the choice, in this `frame`, can make
+# it again anywhere.
 new_choice <- function(role, kind, fields, call, frame) {
   maker <- paste0(if (role == "loss") "loss_" else "for_", kind)
   structure(

@@ -62,7 +62,8 @@ conflicts <- list(
   conflict(
     "binomial",
     setdiff(censoring_features, "risk"),
-    "With censoring, `binomial()` needs a risk: use `for_censoring(horizon = , outcome = \"risk\")`."
+    "With censoring, `binomial()` needs a risk: use",
+    "`for_censoring(horizon = , outcome = \"risk\")`."
   ),
   conflict(
     "poisson",

@@ -170,7 +170,7 @@ modelled_outcomes.censmiss_cause <- function(part) {
 #' @export
 part_findings.censmiss_cause <- function(part, fit) {
   if (isTRUE(fit$models$cause$is_exact)) {
-    doubt(
+    diagnosable_finding(
       "cause separation",
       c(
         "The known causes are all alike, or the terms of `cause_model` tell them apart without",

@@ -64,15 +64,23 @@ at_earlier_horizon.censmiss_censoring <- function(part, time, horizon) {
 
 #' @export
 part_notes.censmiss_censoring <- function(part, problem) {
+  if (!is.null(part$horizon$time)) {
+    sentence(
+      "%s reach the horizon of %s, so all that counts of them is known.",
+      count_of(part$horizon$rows, entering_noun(problem, "row")),
+      format(part$horizon$time, digits = 4)
+    )
+  }
+}
+
+#' @export
+part_decisions.censmiss_censoring <- function(part, fit) {
   c(
-    if (!is.null(part$horizon$time)) {
-      sentence(
-        "%s reach the horizon of %s, so all that counts of them is known.",
-        count_of(part$horizon$rows, entering_noun(problem, "row")),
-        format(part$horizon$time, digits = 4)
-      )
-    },
-    default_model_notes(part$default, "censoring", "censorings")
+    default_model_decisions(part$default, "censoring", "censorings"),
+    if (!is.null(part$abandoned)) {
+      done <- "the product-limit curve stands in for the Cox model of censoring"
+      decision("censoring", done, "that has no finite estimate", "censoring model")
+    }
   )
 }
 
@@ -182,19 +190,16 @@ part_diagnosis.censmiss_censoring <- function(part, fit) {
   list(mean_weight = mean_weight(fit))
 }
 
-# With fewer censorings than this for each term, a Cox model can tell them apart by chance.
-chance_separation_rows <- 5
-
 # A Cox model that tells a few censorings apart by chance gives every event the weight 1. A
 # default has only the terms that it can carry.
 #' @export
-revised.censmiss_censoring <- function(part, found, problem, control) {
+fallback_part.censmiss_censoring <- function(part, found, problem, control) {
   if (!isTRUE(found$censoring$cox$separated) || !is.null(part$default)) {
     return(NULL)
   }
   terms <- length(part$terms) - 1
   censored <- sum(handed_on(problem, "status")[entering_rows(problem)] %in% 0)
-  if (censored < chance_separation_rows * terms) {
+  if (censored < thresholds$chance_separation_rows * terms) {
     part$curve <- "km"
     part$abandoned <- c(terms = terms, censored = censored)
     part

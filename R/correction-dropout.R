@@ -7,24 +7,31 @@ dropout_correction <- function(staying, method = "cc") {
 }
 
 #' @export
-settled.censmiss_dropout <- function(part, found, problem) {
+with_chosen_defaults.censmiss_dropout <- function(part, found, problem) {
   report <- found$dropout
   if (!is.null(part$staying)) {
+    visits <- unlist(lapply(report$blocks, `[[`, "visits"))
+    part$is_pooled_by_default <- is.null(part$staying$by_visit) &&
+      length(visits) > length(report$blocks)
     part$staying$by_visit <- report$by_visit
     part$staying <- with_test_results(part$staying, report$omitted, problem)
   }
   if (!is.null(part$gaps)) {
-    part$gaps <- settled(part$gaps, found$gaps, problem)
+    part$gaps <- with_chosen_defaults(part$gaps, found$gaps, problem)
   }
   if (!is.null(report$pilot)) {
-    part$staying$prediction$loss <- settled(part$staying$prediction$loss, report$pilot, problem)
+    part$staying$prediction$loss <- with_chosen_defaults(
+      part$staying$prediction$loss,
+      report$pilot,
+      problem
+    )
   }
   part$probability <- report$probability
   part
 }
 
 #' @export
-remedied.censmiss_dropout <- function(part, remedy, fit) {
+with_remedy_applied.censmiss_dropout <- function(part, remedy, fit) {
   part[[remedy$place[-1]]] <- with_term_taken_in(part[[remedy$place[-1]]], remedy)
   part
 }
@@ -91,11 +98,38 @@ part_notes.censmiss_dropout <- function(part, problem) {
     if (has_gaps(problem)) {
       sentence("%s missed before the last one seen.", count_of(counts[["gaps"]], "visit"))
     },
-    if (is.null(part$staying) && counts[["leavers"]] > 0) "Dropout is not corrected for.",
-    default_model_notes(part$staying, "dropout", "leavers"),
-    default_model_notes(part$gaps$propensity, "gaps", "gaps"),
-    if (!is.null(part$bias)) "The errors allow for the imbalance that the weights leave."
+    if (is.null(part$staying) && counts[["leavers"]] > 0) "Dropout is not corrected for."
   )
+}
+
+#' @export
+part_decisions.censmiss_dropout <- function(part, fit) {
+  models <- dropout_models(fit)
+  tempered <- names(Filter(function(model) isTRUE(model$is_tempered), models))
+  c(
+    if (falls_back_on_mar(part, fit)) {
+      reason <- sprintf("under %d subjects left", thresholds$fewest_leavers)
+      decision("dropout", "dropout is taken as ignorable", reason, "few leavers")
+    },
+    default_model_decisions(part$staying, "dropout", "leavers"),
+    if (isTRUE(part$is_pooled_by_default)) {
+      done <- "the visits share the slopes of the model for dropout"
+      decision("dropout", done, "some have too few leavers for a model of their own")
+    },
+    if (length(tempered) > 0) {
+      done <- sprintf("the moments of the model %s are tempered", code(tempered))
+      decision("dropout", done, "they have no regular solution")
+    },
+    default_model_decisions(part$gaps$propensity, "gaps", "gaps"),
+    if (!is.null(part$bias)) {
+      done <- "the errors allow for the imbalance that the weights leave"
+      decision("errors", done, "dropout depends on the response differently in each group")
+    }
+  )
+}
+
+falls_back_on_mar <- function(part, fit) {
+  part$method == "mnar" && has_unseen(part, fit$problem) && is.null(part$staying$instruments)
 }
 
 #' @export
@@ -143,6 +177,7 @@ block_model <- function(block, staying, labels, sampling) {
       names(staying$instruments),
       if (!is.null(staying$prediction)) predicted_response
     ),
+    is_tempered = if (isTRUE(block$tempered)) TRUE,
     strength = block$strength,
     blame = utils::tail(block$blame, -length(visits)),
     out_of_reach = block$out_of_reach,

@@ -1,31 +1,25 @@
 # Missing rows, with empirical likelihood weights that win back precision.
 
-# With thin constraints the weights cost more precision than they win. These are the most leverage
-# that the rows may have in the constraints: in the mean, and any one row.
-most_constraint_leverage <- c(0.2, 0.75)
-
 # `rows` is the correction for the first fit. `incomplete_columns` marks the model's columns that
 # `working_terms` are to predict.
 likelihood_correction <- function(rows, working_terms, incomplete_columns) {
   more <- list(
     working_terms = working_terms,
     incomplete_columns = incomplete_columns,
-    most_leverage = most_constraint_leverage
+    most_leverage = c(thresholds$most_mean_constraint_leverage, thresholds$most_constraint_leverage)
   )
   new_part("empirical_likelihood", c(rows[names(rows) != "kind"], more), "missing_rows")
 }
 
-# At an outer level the constraints rest on the incomplete rows beyond it. This many must be
-# expected among those that decide any one column, or else the loss is not reweighted.
-fewest_incomplete_beyond <- 2
-
+# At an outer level the constraints rest on the incomplete rows beyond it. If too few are expected
+# there, the loss is not reweighted.
 without_thin_tail <- function(loss, read) {
   tail <- min(loss$tau, 1 - loss$tau)
   rows <- which(!read$complete & read$sampling$weights > 0)
   deciding <- function(column) effective_size((column[rows] - mean(column[rows]))^2)
-  if (tail < 0.25) {
+  if (tail < thresholds$outer_level) {
     fewest <- min(length(rows), vapply(read$always_seen, deciding, 0), na.rm = TRUE)
-    loss$is_reweighted <- if (fewest * tail < fewest_incomplete_beyond) FALSE
+    loss$is_reweighted <- if (fewest * tail < thresholds$fewest_incomplete_beyond) FALSE
   }
   loss
 }
@@ -63,13 +57,32 @@ part_summary.censmiss_empirical_likelihood <- function(part, fit, inference) {
   )
 }
 
+falls_back_on_first_fit <- function(part, fit) {
+  is.null(fit$el_weights) && has_unseen(part, fit$problem)
+}
+
+first_fit_name <- function(part) {
+  if (part$is_inverse) "inverse probability" else "complete-case"
+}
+
+#' @export
+part_decisions.censmiss_empirical_likelihood <- function(part, fit) {
+  c(
+    NextMethod(),
+    if (falls_back_on_first_fit(part, fit)) {
+      done <- sprintf("the %s fit stands in for empirical likelihood", first_fit_name(part))
+      decision("missingness", done, "its constraints rest on too few rows", "thin constraints")
+    }
+  )
+}
+
 #' @export
 part_findings.censmiss_empirical_likelihood <- function(part, fit) {
   if (!is.null(fit$constraints) && !part$is_inverse) {
     return(constraint_finding(fit))
   }
-  if (is.null(fit$el_weights) && has_unseen(part, fit$problem)) {
-    remark(
+  if (falls_back_on_first_fit(part, fit)) {
+    message_finding(
       "thin constraints",
       c(
         "Empirical likelihood has too few rows to go on (%d incomplete and %d complete, for %s),",
@@ -79,30 +92,31 @@ part_findings.censmiss_empirical_likelihood <- function(part, fit) {
       sum(!part$complete),
       sum(part$complete),
       count_of(length(part$propensity$terms) + length(part$incomplete_columns), "constraint"),
-      if (part$is_inverse) "inverse probability" else "complete-case"
+      first_fit_name(part)
     )
   }
 }
-
-# Chance alone moves a coefficient from the complete-case fit by about half a standard error.
-least_move <- 1.5
 
 # The constraints hold if `missing_model` is right. Complete cases need no such model.
 constraint_finding <- function(fit) {
   test <- chi_squared(fit$constraints, fit$problem)
   moved <- abs(fit$coefficients - fit$constraints$first_coefficients) /
     standard_errors(fit$covariance)
-  if (isTRUE(test[["p.value"]] < check_level) && any(moved > least_move, na.rm = TRUE)) {
-    doubt(
+  if (
+    isTRUE(test[["p.value"]] < thresholds$check_level) &&
+      any(moved > thresholds$least_constraint_move, na.rm = TRUE)
+  ) {
+    diagnosable_finding(
       "constraints",
       c(
         "The data reject the empirical likelihood constraints (p = %.1g): `missing_model` does not",
-        "fit, and the weights move %s by %.1f standard errors. Use `method = \"cc\"`, which needs",
+        "fit, and the weights move %s by %.1f standard errors. Use %s, which needs",
         "no such model, or give that model more flexible terms."
       ),
       max(test[["p.value"]], 1e-16),
       code(names(which.max(moved))),
-      max(moved, na.rm = TRUE)
+      max(moved, na.rm = TRUE),
+      argument("method", "cc")
     )
   }
 }

@@ -50,9 +50,13 @@ part_notes.censmiss_missing_rows <- function(part, problem) {
       if (length(part$incomplete_names) > 1) "at least one of " else "",
       code(part$incomplete_names)
     ),
-    default_model_notes(part$propensity, "missingness", "incomplete rows"),
     if (part$propensity$kind == "none") "Incomplete rows are left out."
   )
+}
+
+#' @export
+part_decisions.censmiss_missing_rows <- function(part, fit) {
+  default_model_decisions(part$propensity, "missingness", "incomplete rows")
 }
 
 #' @export
@@ -102,7 +106,7 @@ propensity_findings <- function(part, fit) {
     lost = correction_counts(part, fit$problem)[["incomplete"]],
     no_chance = unbounded_terms(fit$models$missing)
   )
-  after <- absorbed(part, fit)$problem$sampling$weights
+  after <- with_its_weights(part, fit)$problem$sampling$weights
   omitted_term_finding(part$propensity, setting) %||%
     c(
       gross_imbalance_finding(part, fit, setting),
@@ -111,14 +115,14 @@ propensity_findings <- function(part, fit) {
 }
 
 #' @export
-settled.censmiss_missing_rows <- function(part, found, problem) {
+with_chosen_defaults.censmiss_missing_rows <- function(part, found, problem) {
   part$propensity <- with_test_results(part$propensity, found$missing_rows$omitted, problem)
   part$simpler <- NULL
   part
 }
 
 #' @export
-remedied.censmiss_missing_rows <- function(part, remedy, fit) {
+with_remedy_applied.censmiss_missing_rows <- function(part, remedy, fit) {
   part$propensity <- with_term_taken_in(part$propensity, remedy)
   part
 }
@@ -170,7 +174,7 @@ part_assumption.censmiss_missing_rows <- function(part, fit) {
 }
 
 #' @export
-absorbed.censmiss_missing_rows <- function(part, fit) {
+with_its_weights.censmiss_missing_rows <- function(part, fit) {
   factors <- ifelse(part$complete, 1 / (seen_probability(part, fit) %||% 1), 0)
   fit$problem$sampling$weights <- fit$problem$sampling$weights * factors
   fit$problem$corrections[[part$kind]] <- NULL
@@ -179,7 +183,7 @@ absorbed.censmiss_missing_rows <- function(part, fit) {
 
 # A default model that tells a few rows apart by chance would give the rest no weight of theirs.
 #' @export
-revised.censmiss_missing_rows <- function(part, found, problem, control) {
+fallback_part.censmiss_missing_rows <- function(part, found, problem, control) {
   if (!is.null(part$simpler) && isTRUE(found$missing_rows$binary$is_exact)) {
     part$propensity[names(part$simpler)] <- part$simpler
     part$propensity <- with_omitted_columns(part$propensity)

@@ -2,10 +2,6 @@
 # come from how the rows differ from the fit. With few rows to spare they may differ by next to
 # nothing. The error that counting alone gives, as `glm()` reports it, shows when that is so.
 
-# A test has at least two degrees of freedom. An error under this share of the counting error gives
-# too short an interval even then.
-least_counting_share <- stats::qnorm(0.975) / stats::qt(0.975, 2)
-
 is_whole <- function(x) {
   all(abs(x - round(x)) < 1e-8 * pmax(1, abs(x)))
 }
@@ -47,7 +43,7 @@ counting_errors <- function(problem, coefficients, may_be_exact) {
   }
   used <- entering_rows(problem) & has_response(problem) & (loss$trials %||% 1) > 0
   known <- !is.na(coefficients)
-  is_small <- sum(used) - sum(known) < fewest_units[["adjusted"]]
+  is_small <- sum(used) - sum(known) < thresholds$fewest_units
   sizes <- if (is_small || may_be_exact) table_sizes(problem, used, is_small && may_be_exact)
   if (is.null(sizes)) {
     return(NULL)
@@ -79,7 +75,7 @@ table_finding <- function(fit) {
     ", or, if what is counted is independent, use `glm()` on this table: its errors are %s",
     listing(signif(counting[shown], 3))
   )
-  finding(
+  warning_finding(
     "table",
     c(
       "%s %s: a row of counts is one unit, and these rows differ too little from the fit to show",
@@ -91,14 +87,13 @@ table_finding <- function(fit) {
   )
 }
 
-# Nobody types a longer table, and the search for one would slow a large fit.
-most_table_rows <- 1e4
-
 # Whether the weights of a 0/1 response count its trials: most cells have one row for each response.
 has_frequency_weights <- function(fit) {
   problem <- fit$problem
   sampling <- problem$sampling
-  is_plain <- is.null(sampling$cluster) && !is_survey(problem) && problem$rows <= most_table_rows
+  is_plain <- is.null(sampling$cluster) &&
+    !is_survey(problem) &&
+    problem$rows <= thresholds$most_table_rows
   if (
     !is_plain || sampling$weight_scale <= 1 || !is_whole(on_user_scale(sampling$weights, problem))
   ) {
@@ -115,7 +110,7 @@ has_frequency_weights <- function(fit) {
 
 frequency_finding <- function(fit) {
   if (has_frequency_weights(fit)) {
-    finding(
+    warning_finding(
       "table",
       c(
         "The `weights` look like the counts of a table. They are taken as sampling weights, so a",

@@ -1,8 +1,5 @@
 # Which covariates a default model for missingness keeps, where the data cannot carry them all.
 
-# A binary model carries a column for every so many rows of its rarer outcome.
-losses_per_column <- 5
-
 # For each covariate among `values`, by name: its number of columns, and whether it `is_compared`.
 # The simplest come first, and then they go by name, so that the formula's order does not matter.
 ranked_covariates <- function(values) {
@@ -57,17 +54,17 @@ carried_columns <- function(columns, sources, values, room) {
 
 # What a default model for `subject` gave up for want of `events`, and what it took in. `model` has
 # those as `given_up`, and as the p-values in `taken_in`.
-default_model_notes <- function(model, subject, events) {
+default_model_decisions <- function(model, subject, events) {
+  default <- paste("the default model for", subject)
   c(
     if (length(model$given_up) > 0) {
-      text <- "The default model for %s leaves out %s: there are too few %s."
-      sentence(text, subject, code(model$given_up), events)
+      done <- sentence("%s leaves out %s", default, code(model$given_up))
+      decision(subject, done, paste("there are too few", events))
     },
-    sentence(
-      "The default model for %s took in `%s`, which the data call for (p = %.1g).",
+    decision(
       subject,
-      as.character(names(model$taken_in)),
-      pmax(as.double(model$taken_in), 1e-16)
+      sentence("%s took in `%s`", default, as.character(names(model$taken_in))),
+      sprintf("the data call for it (p = %.1g)", pmax(as.double(model$taken_in), 1e-16))
     )
   )
 }

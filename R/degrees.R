@@ -1,16 +1,27 @@
-# The degrees of freedom of a variance, for any contrast of the coefficients.
+# Satterthwaite's (1946) degrees of freedom, for any contrast of the coefficients.
 #
-# A variance is a sum over units, so it is as noisy as a chi-squared variable on few degrees of
-# freedom when a few units hold most of it (Satterthwaite, 1946). Each solution keeps its `noise`:
-# the `dominant` rows of influence, and the `shifts` of the units whose covariates alone give them
-# much of the `design` covariance. The second see a small group whose scores are small by chance.
+# A contrast's variance is a sum over units, V = sum(v[i]), in which unit i has the share
+# s[i] = v[i] / V. If V is taken as a scaled chi-squared variable, 1 / df = var(V) / (2 V^2). So a
+# variance that a few units hold has few degrees of freedom. Two estimates of 1 / df are made, and
+# the larger is used:
+#
+# * From the scores: 0.4 * (sum(s^2) - 1 / n), for n units.
+# * From the design: D / (1 - D / 2), where D = sum(d^2) and d[i] is the share that unit i would
+#   have if all scores were equally variable. This sees a small group whose scores are small by
+#   chance. For the mean of m rows it gives m - 1 / 2.
+#
+# For a joint test of q contrasts, the shares add up to q, and 2 / (q * (q + 1)) scales the sums.
+#
+# Each solution keeps what this needs as its `noise`. `dominant` has the largest rows of influence,
+# which give s. `shifts` and the covariance `design` give d in the same way. `units` is n, and
+# `most` is n - 1. A quantile's variance is partly pooled over the units, so that
+# 1 / df = own * (the larger estimate) + pooled.
 
-# A unit with a large score widens the interval in just the samples in which it moves the estimate.
-# So the units' unevenness counts for less than the half that would suit an independent variance.
+# An independent variance would have 0.5. But a unit with a large score widens the interval in just
+# the samples in which it moves the estimate, so less is needed. This was set by simulation.
 unevenness_share <- 0.4
 
-# One over the degrees of freedom that the design allows. `shares` has a row for each hypothesis of
-# `size` contrasts, with each unit's part in it.
+# 1 / df from the design. `shares` has d in a row for each hypothesis of `size` contrasts.
 design_noise <- function(shares, size = 1) {
   plain <- 2 * rowSums(shares^2) / (size * (size + 1))
   # The fit takes up part of a small group's own variation.
@@ -18,10 +29,11 @@ design_noise <- function(shares, size = 1) {
 }
 
 degrees_from_shares <- function(shares, design_shares, size, noise) {
-  # The units that were not kept are taken as alike, and normal.
+  # The units that were not kept hold the share r. If they are alike and normal, the sum of their
+  # squared shares is about (1 + 2 / q) * r^2 / n.
   rest <- pmax(size - rowSums(shares), 0)
-  fourths <- rowSums(shares^2) + (1 + 2 / size) * rest^2 / noise$units
-  uneven <- 2 * unevenness_share * (fourths - size / (noise$most + 1)) / (size * (size + 1))
+  squares <- rowSums(shares^2) + (1 + 2 / size) * rest^2 / noise$units
+  uneven <- 2 * unevenness_share * (squares - size / (noise$most + 1)) / (size * (size + 1))
   inverse <- noise$own * pmax(uneven, design_noise(design_shares, size)) + noise$pooled
   pmin(pmax(1 / inverse, 2), noise$most, na.rm = TRUE)
 }

@@ -100,12 +100,13 @@ calibration_of <- function(outcomes, fit) {
 
 # `differences` are those of means after weighting, in standard deviations.
 is_unbalanced <- function(differences, effective_size) {
-  (abs(differences) > 0.1 + 3 / sqrt(effective_size)) %in% TRUE
+  most <- thresholds$most_imbalance + thresholds$imbalance_errors / sqrt(effective_size)
+  (abs(differences) > most) %in% TRUE
 }
 
 balance_finding <- function(variables, advice) {
   text <- "After weighting, the seen rows still differ from the whole sample in %s. %s"
-  doubt("balance", text, code(variables), advice)
+  diagnosable_finding("balance", text, code(variables), advice)
 }
 
 # For the last correction. A model for complete rows has been checked with the fit, in more depth.
@@ -127,17 +128,17 @@ calibration_finding <- function(calibration) {
   is_off <- function(groups) {
     gap <- groups$observed - groups$predicted
     statistic <- sum(gap^2 / pmax(groups$variance, 1 / groups$rows^2))
-    max(abs(gap)) > 0.05 &&
-      stats::pchisq(statistic, max(nrow(groups) - 2, 1), lower.tail = FALSE) < 0.001
+    p_value <- stats::pchisq(statistic, max(nrow(groups) - 2, 1), lower.tail = FALSE)
+    max(abs(gap)) > thresholds$least_calibration_gap && p_value < thresholds$calibration_level
   }
   off <- if (!is.null(calibration)) names(Filter(is_off, split(calibration, calibration$model)))
   if (length(off) > 0) {
-    doubt(
+    diagnosable_finding(
       "calibration",
       "The probabilities of %s do not match the observed shares. %s",
-      toString(model_argument(off)),
+      joined_phrase(lapply(off, model_argument), ", "),
       if (identical(off, "gaps")) {
-        "See whether `gaps = \"cut\"` gives a like result."
+        phrase("See whether %s gives a like result.", argument("gaps", "cut"))
       } else {
         "Give it more flexible terms, such as splines or interactions."
       }
@@ -146,8 +147,11 @@ calibration_finding <- function(calibration) {
 }
 
 influence_finding <- function(influential, units) {
-  if (units >= 20 && isTRUE(abs(influential$change[1]) > 0.8)) {
-    doubt(
+  if (
+    units >= thresholds$fewest_to_check &&
+      isTRUE(abs(influential$change[1]) > thresholds$most_influence)
+  ) {
+    diagnosable_finding(
       "influence",
       "Unit %s alone makes up %s of the variance of %s. Check its values, and refit without it.",
       quoted(influential$unit[1]),

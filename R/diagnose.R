@@ -48,7 +48,7 @@ diagnose <- function(fit) {
   )
   diagnosis <- c(diagnosis, do.call(c, lapply(own, function(part) part[names(part) != "findings"])))
   warned <- Filter(function(found) found$signal != "message", fit$findings)
-  findings <- distinct_findings(c(warned, in_own_words(findings, fit)))
+  findings <- distinct_findings(c(warned, worded(findings, fit)))
   diagnosis$findings <- data.frame(
     check = finding_field(findings, "check"),
     text = finding_field(findings, "text")

@@ -53,25 +53,3 @@ depends_only_on <- function(subject, terms) {
     paste(subject, "depends only on", term_list(terms))
   }
 }
-
-# The checks give their advice in the named estimators' arguments. These are those of `censmiss()`.
-own_words <- c(
-  "`censoring = ([^`]*)`" = "`for_censoring(model = \\1)`",
-  " in `censoring`" = " for censoring",
-  "`(dropout|missing)_model = ([^`]*)`" = "`for_\\1(model = \\2)`",
-  "`(dropout|missing)_model`" = "`for_\\1(model)`",
-  "`seen_model`" = "`missing_model`",
-  "`method = \"ls\"`|`er_censmar\\(\\)`" = "`loss_expectile()`",
-  "`elwqr_mnar\\(\\)`" = "`loss_quantile()`",
-  " If not, say so with `method = \"cc\"`." = ""
-)
-
-in_own_words <- function(findings, fit) {
-  reword <- function(found) {
-    for (pattern in names(own_words)) {
-      found$text <- gsub(pattern, own_words[[pattern]], found$text)
-    }
-    found
-  }
-  if (is_preset(fit) || length(findings) == 0) findings else lapply(findings, reword)
-}

@@ -2,18 +2,22 @@
 # A check gives a list of findings, which may be empty. Those that belong to one part are in its
 # file.
 
-finding <- function(check, template, ..., signal = "warning") {
-  list(list(check = check, text = sentence(template, ...), signal = signal))
+# `template` and `...` are as for `phrase()`. `worded()` later turns those `words` into a text.
+new_finding <- function(check, signal, template, ...) {
+  list(list(check = check, signal = signal, words = phrase(template, ...)))
 }
 
-# A finding that `diagnose()` has more to say on.
-doubt <- function(check, template, ...) {
-  finding(check, template, ..., signal = "doubt")
+warning_finding <- function(check, template, ...) {
+  new_finding(check, "warning", template, ...)
 }
 
-# A finding that is worth only a message.
-remark <- function(check, template, ...) {
-  finding(check, template, ..., signal = "message")
+# A warning that sends the user on to `diagnose()`, which has more to say.
+diagnosable_finding <- function(check, template, ...) {
+  new_finding(check, "diagnosable", template, ...)
+}
+
+message_finding <- function(check, template, ...) {
+  new_finding(check, "message", template, ...)
 }
 
 # A default model follows its own advice. `remedy` says how: it has the `label` of the term to take
@@ -27,12 +31,8 @@ first_remedy <- function(findings) {
   Find(Negate(is.null), lapply(findings, `[[`, "remedy"))
 }
 
-# Checks are significant at this level, shared out among their variables. That keeps false alarms
-# under 2% where small samples make a test too eager.
-check_level <- 0.005
-
 # Which of these z values are significant, of `count` that were looked at.
-is_significant <- function(z, count = length(z), level = check_level) {
+is_significant <- function(z, count = length(z), level = thresholds$check_level) {
   (2 * stats::pnorm(-abs(z)) < level / count) %in% TRUE
 }
 
@@ -85,7 +85,7 @@ signal_findings <- function(findings) {
     switch(
       found$signal,
       warning = warn("%s", found$text),
-      doubt = warn("%s See `diagnose()`.", found$text),
+      diagnosable = warn("%s See `diagnose()`.", found$text),
       message = inform("%s", found$text)
     )
   }
@@ -117,12 +117,12 @@ fit_findings <- function(fit) {
     cluster_finding(fit),
     replicate_findings(fit)
   )
-  in_own_words(findings, fit)
+  worded(findings, fit)
 }
 
 convergence_finding <- function(fit) {
   if (!fit$converged) {
-    finding(
+    warning_finding(
       "convergence",
       c(
         "The fit did not converge in %s, so its results are not reliable. Raise `max_iter` in",
@@ -135,7 +135,7 @@ convergence_finding <- function(fit) {
 
 aliasing_finding <- function(fit) {
   if (anyNA(fit$coefficients)) {
-    finding(
+    warning_finding(
       "collinearity",
       "No coefficient for %s: collinear with earlier columns, on the rows that have weight.",
       code(names(which(is.na(fit$coefficients))))
@@ -145,7 +145,7 @@ aliasing_finding <- function(fit) {
 
 uniqueness_finding <- function(fit) {
   if (!fit$unique && !is_partly_hidden(fit)) {
-    remark(
+    message_finding(
       "uniqueness",
       c(
         "The solution is not unique: other coefficients have the same loss, and these are central",
@@ -161,42 +161,46 @@ weighting_probability <- function(fit) {
 }
 
 has_small_probabilities <- function(probability, weights) {
-  is_small <- probability < 0.01
-  max(mean(is_small), sum(abs(weights[is_small])) / sum(abs(weights))) > 0.02
+  is_small <- probability < thresholds$small_probability
+  share <- max(mean(is_small), sum(abs(weights[is_small])) / sum(abs(weights)))
+  share > thresholds$most_with_small_probability
 }
 
 probability_finding <- function(fit) {
   probability <- weighting_probability(fit)
-  if (is.null(probability) || min(probability) >= 0.01) {
+  if (is.null(probability) || min(probability) >= thresholds$small_probability) {
     return(NULL)
   }
   is_used <- fit$problem$sampling$weights > 0 & (fit$problem$panel$seen %||% TRUE)
   if (has_small_probabilities(probability[is_used], fit$final_weights[is_used])) {
-    doubt(
+    diagnosable_finding(
       "probabilities",
       c(
-        "%s had a probability under 0.01 of being seen, so few or no rows can stand for them.",
-        "Restrict the analysis to those who could be seen or, if that model has many terms, cut some."
+        "%s had a probability under %g of being seen, so few or no rows can stand for them.",
+        "Restrict the analysis to those who could be seen or, if that model has many terms, cut",
+        "some."
       ),
-      count_of(sum(probability < 0.01 & is_used), "row")
+      count_of(sum(probability < thresholds$small_probability & is_used), "row"),
+      thresholds$small_probability
     )
   }
 }
 
-# The `few` heaviest rows and their `share` of the weight, if that is over half.
+# The `few` heaviest rows and their `share` of the weight, if that is too much.
 heavy_rows <- function(weight) {
   entering <- length(weight) - tally(weight)$zeros
-  few <- max(3, ceiling(0.01 * entering))
-  if (entering >= 20 && few * max(weight) > sum(weight) / 2) {
+  few <- max(thresholds$fewest_heavy_rows, ceiling(thresholds$heavy_rows * entering))
+  most <- thresholds$most_heavy_weight
+  if (entering >= thresholds$fewest_to_check && few * max(weight) > most * sum(weight)) {
     share <- -sum(sort(-weight, partial = few)[seq_len(few)]) / sum(weight)
-    if (share > 0.5) list(few = few, share = share)
+    if (share > most) list(few = few, share = share)
   }
 }
 
 concentration_finding <- function(fit) {
   heavy <- heavy_rows(if (min(fit$final_weights) < 0) abs(fit$final_weights) else fit$final_weights)
   if (!is.null(heavy)) {
-    doubt(
+    diagnosable_finding(
       "weights",
       c(
         "%d rows hold %s of the weight, so intervals may be too short. Check those rows, or",
@@ -210,7 +214,12 @@ concentration_finding <- function(fit) {
 
 # A model on the way, by the argument that sets it. That for gaps has none.
 model_argument <- function(name) {
-  ifelse(name == "gaps", "the model for gaps", sprintf("`%s_model`", name))
+  switch(
+    name,
+    gaps = "the model for gaps",
+    seen = "`missing_model`",
+    argument(paste0(name, "_model"))
+  )
 }
 
 # A model that tells the seen rows from the lost without error gives every seen row the weight 1.
@@ -218,7 +227,7 @@ separation_finding <- function(fit) {
   is_exact <- vapply(fit$models, function(model) isTRUE(model$is_exact), NA)
   exact <- setdiff(names(which(is_exact)), c("status", "cause", "censoring"))
   if (length(exact) > 0) {
-    doubt(
+    diagnosable_finding(
       "separation",
       c(
         "The terms of %s tell the seen rows from the lost without error, so it has no",

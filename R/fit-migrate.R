@@ -1,5 +1,16 @@
 # Fits that earlier releases saved, brought to today's layout. Their numbers stay as they were.
 
+# Format 2 had no `decisions`. Those that left a trace in the fit are recovered.
+from_format_2 <- function(fit) {
+  with_tempering <- function(model) {
+    c_model(model, is_tempered = if (grepl("tempered", model$title, fixed = TRUE)) TRUE)
+  }
+  fit$models[] <- lapply(fit$models, with_tempering)
+  fit$format_version <- 3L
+  fit$decisions <- fit_decisions(fit)
+  fit
+}
+
 # Format 1 had one flat problem for each estimator, so this is the one place that goes by their
 # names.
 from_format_1 <- function(fit) {
@@ -34,7 +45,7 @@ from_format_1 <- function(fit) {
   fit$degrees_of_freedom <- length(unique(units)) - 1
   names(fit)[names(fit) == "levels"] <- "solutions"
   fit[c("unit_labels", "staying", "kinks_chosen", "family", "corstr")] <- NULL
-  fit$format_version <- 2L
+  fit <- from_format_2(fit)
   fit$findings <- fit_findings(fit)
   fit
 }

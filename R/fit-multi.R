@@ -62,6 +62,7 @@ single_fit <- function(fit, k) {
   shared$call[[c("loss"[!is_preset(fit)], "tau")]] <- fit$tau[k]
   shared$problem$losses <- fit$problem$losses[k]
   shared$findings <- Filter(function(found) k %in% (found$at %||% k), fit$findings)
+  shared$decisions <- decisions_at(fit$decisions, fit$tau[k])
   shared$covariance <- structure(
     fit$covariance[own, own, drop = FALSE],
     dimnames = list(names, names)

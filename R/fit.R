@@ -4,7 +4,7 @@
 # `tau` in `solutions`, with one covariance for all. Any change to this layout or a problem's needs
 # a new `format_version`, and a step in `fit-migrate.R`.
 
-format_version <- 2L
+format_version <- 3L
 
 # The fit in today's format. Every function that takes a fit from the user starts here.
 current_fit <- function(fit) {
@@ -18,7 +18,7 @@ current_fit <- function(fit) {
       format_version
     )
   }
-  if (fit$format_version == 1) from_format_1(fit) else unpacked(fit)
+  switch(fit$format_version, from_format_1(fit), from_format_2(unpacked(fit)), unpacked(fit))
 }
 
 # Runs the problem that a plan makes, and gives the fit as the user gets it.
@@ -37,9 +37,9 @@ adapted_fit <- function(problem, read, labels) {
   repeat {
     # A model that cannot be fitted with the term stays as it was, and its finding stands.
     found <- if (is.null(fit)) {
-      revised_fit(problem, read, labels)
+      fit_with_fallbacks(problem, read, labels)
     } else {
-      if_solved(revised_fit(problem, read, labels))
+      if_solved(fit_with_fallbacks(problem, read, labels))
     }
     fit <- found$fit %||% fit
     remedy <- first_remedy(fit$findings)
@@ -49,28 +49,28 @@ adapted_fit <- function(problem, read, labels) {
     }
     problem$corrections <- found$corrections
     part <- problem$corrections[[remedy$place[1]]]
-    problem <- with_part(problem, remedied(part, remedy, fit))
+    problem <- with_part(problem, with_remedy_applied(part, remedy, fit))
   }
 }
 
-# The `fit`, once each part that a first run showed to be unsuited is put right, and its
-# `corrections` before the data's choices were settled in them.
-revised_fit <- function(problem, read, labels) {
+# The `fit`, with a fallback for each part that a first run showed to be unsuited. Its `corrections`
+# are as they were before the defaults that the data chose were filled in.
+fit_with_fallbacks <- function(problem, read, labels) {
   control <- read$input$control
   run <- function(problem) {
     names <- read$mean$spec$names
     is_joint <- keeps_joint_covariance(problem, length(names))
     run_core(problem, control, "fit", is_joint = is_joint, coefficient_names = names, read = read)
   }
-  problem$losses <- lapply(problem$losses, prepared, problem, control)
+  problem$losses <- lapply(problem$losses, with_prior_choices, problem, control)
   result <- run(problem)
-  revision <- revised_problem(problem, result, control)
-  if (!is.null(revision)) {
-    problem <- revision
+  fallback <- fallback_problem(problem, result, control)
+  if (!is.null(fallback)) {
+    problem <- fallback
     result <- run(problem)
   }
   corrections <- problem$corrections
-  problem <- settled_problem(problem, result, read)
+  problem <- problem_with_choices(problem, result, read)
   result <- with_refitted_replicates(result, problem, read$mean$spec, control)
   list(fit = new_fit(problem, result, read, labels), corrections = corrections)
 }
@@ -118,6 +118,7 @@ new_fit <- function(problem, result, read, labels) {
     Map(solution, checked_estimates(result, spec, problem), problem$losses)
   )
   fit$notes <- c(explanation(fit), fit$notes)
+  fit$decisions <- fit_decisions(fit)
   fit$findings <- fit_findings(replace(fit, "read", list(read)))
   fit
 }
@@ -159,7 +160,7 @@ refit_with_errors <- function(fit, problem, ...) {
   result <- refit(fit, "fit", ..., problem = problem)
   result <- with_refitted_replicates(result, problem, fit$spec, fit$control)
   if (isTRUE(result$replicates$failed > fit$replicates$failed)) {
-    signal_findings(failed_replicates_finding(result$replicates))
+    signal_findings(worded(failed_replicates_finding(result$replicates), fit))
   }
   result
 }

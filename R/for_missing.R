@@ -73,7 +73,7 @@ chosen_weighting <- function(choice, read, propensity, response) {
 carried_propensity <- function(part, of_response, read) {
   counts <- correction_counts(part, NULL)
   rarer <- min(counts[["incomplete"]], counts[["rows"]] - counts[["incomplete"]])
-  room <- rarer %/% losses_per_column
+  room <- rarer %/% thresholds$losses_per_column
   terms <- part$propensity$terms
   if (length(terms) - 1 <= room) {
     return(NULL)

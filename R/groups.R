@@ -85,7 +85,7 @@ is_constant_within <- function(x, group, rows) {
 # Which of these covariates, with so many `values` each, make the groups being compared: those with
 # few values or, if there are none, the simplest factor.
 is_compared <- function(values, is_factor = TRUE) {
-  is_few <- values <= most_discrete_values
+  is_few <- values <= thresholds$most_discrete_values
   if (any(is_few) || !any(is_factor)) is_few else is_factor & values == min(values[is_factor])
 }
 

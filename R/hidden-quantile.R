@@ -1,10 +1,6 @@
 # What to say of a quantile that a horizon hides. The core refuses a level that the data rule out.
 # At any other it gives a fit, and names the coefficients for which that has only a bound.
 
-# A group's quantile rests on its rows whose fitted value is under the horizon. Warn when those
-# number under 30 and are also under a quarter of the group.
-fewest_informing <- c(rows = 30, share = 0.25)
-
 # The levels that advice may name.
 advisable_levels <- c(0.01, 0.02, 1:19 / 20)
 
@@ -17,9 +13,9 @@ hidden_quantile_finding <- function(part, fit) {
     return(NULL)
   }
   groups <- entering_groups(fit)
-  doubts <- hidden_quantile_doubts(fit, groups)
-  if (!is.null(doubts)) {
-    doubt("hidden quantile", "%s %s", doubts, level_advice(fit, groups))
+  faults <- hidden_quantile_faults(fit, groups)
+  if (!is.null(faults)) {
+    diagnosable_finding("hidden quantile", "%s %s", faults, level_advice(fit, groups))
   }
 }
 
@@ -29,13 +25,14 @@ entering_groups <- function(fit) {
 }
 
 # What is wrong with a fit at one level, or NULL.
-hidden_quantile_doubts <- function(fit, groups) {
+hidden_quantile_faults <- function(fit, groups) {
   horizon <- loss_of(fit)$horizon
   means <- take(linear_predictor(fit, fit$data)$values, fit$kept)
   # A fit passes through some rows at the horizon, and rounding must not put them under it.
   is_under <- means < horizon - exact_share * max(abs(fit$problem$response))
   under <- vapply(groups, function(rows) sum(is_under[rows], na.rm = TRUE), 0)
-  is_few <- under < pmin(fewest_informing[["rows"]], fewest_informing[["share"]] * lengths(groups))
+  is_few <- under <
+    pmin(thresholds$fewest_informing_rows, thresholds$least_informing * lengths(groups))
   worst <- which(is_few)[which.min(under[is_few])]
   rows <- if (any(is_few)) paste0(count_of(length(groups[[worst]]), "row"), names(groups)[worst])
   if (is_partly_hidden(fit)) {
@@ -72,7 +69,7 @@ with_level_advice <- function(code, problem, read) {
       tau = max(levels_of(problem))
     )
     advice <- level_advice(unfitted, entering_groups(unfitted))
-    abort("horizon", paste(conditionMessage(error), advice))
+    abort("horizon", paste(conditionMessage(error), in_words(advice, is_named = FALSE)))
   })
 }
 
@@ -81,7 +78,7 @@ with_level_advice <- function(code, problem, read) {
 level_advice <- function(fit, groups) {
   lower <- highest_clear_fit(fit, groups)
   if (!is.null(lower) && !is_thin_level(lower)) {
-    return(sentence("Use a lower level, such as `tau = %g`.", lower$tau))
+    return(phrase("Use a lower level, such as %s.", argument("tau", lower$tau)))
   }
   sentence(
     c(
@@ -99,7 +96,7 @@ highest_clear_fit <- function(fit, groups) {
   while (length(levels) > 0) {
     tau <- levels[ceiling((length(levels) + 1) / 2)]
     tried <- tryCatch(fit_at_level(fit, tau), censmiss_error = function(error) NULL)
-    if (!is.null(tried) && is.null(hidden_quantile_doubts(tried, groups))) {
+    if (!is.null(tried) && is.null(hidden_quantile_faults(tried, groups))) {
       best <- tried
       levels <- levels[levels > tau]
     } else {
@@ -114,9 +111,9 @@ fit_at_level <- function(fit, tau) {
   problem <- fit$problem
   problem$losses <- list(replace(loss_of(fit), "tau", tau))
   result <- refit(fit, "fit", problem = problem)
-  revision <- revised_problem(problem, result, fit$control)
-  if (!is.null(revision)) {
-    problem <- revision
+  fallback <- fallback_problem(problem, result, fit$control)
+  if (!is.null(fallback)) {
+    problem <- fallback
     result <- refit(fit, "fit", problem = problem)
   }
   estimate <- checked_estimates(result, fit$spec, problem)[[1]]
@@ -135,5 +132,6 @@ fit_at_level <- function(fit, tau) {
 
 # Whether a level is so low that the fit there would send the user back up.
 is_thin_level <- function(fit) {
-  fit$tau <= 0.25 && !is.null(c(thin_tail_finding(loss_of(fit), fit), few_deciding_finding(fit)))
+  fit$tau <= thresholds$outer_level &&
+    !is.null(c(thin_tail_finding(loss_of(fit), fit), few_deciding_finding(fit)))
 }

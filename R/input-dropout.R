@@ -55,14 +55,6 @@ check_known <- function(columns, rows, name, whose, advice) {
   }
 }
 
-# With fewer leavers, the default model for nonignorable dropout has no solution in a tenth to a
-# third of samples, and gains nothing in the rest.
-fewest_leavers <- 10
-
-# A slope on the previous response that differs between the arms of a trial biases their difference,
-# long before a test can be sure of it. So a default takes it in at this level.
-own_slope_level <- 0.2
-
 with_staying_tests <- function(staying, read) {
   panel <- read$schedule
   previous <- previous_rows(panel)
@@ -70,12 +62,12 @@ with_staying_tests <- function(staying, read) {
   history <- list(na_to_zero(before), if (length(panel$labels) > 2) mean_filled(before[previous]))
   names(history) <- sprintf(c("prev(%s)", "prev(prev(%s))"), read$response$name)
   history <- Filter(function(x) !is.null(x) && !anyNA(x), history)
-  is_carried <- count_leavers(read) >= fewest_leavers
+  is_carried <- count_leavers(read) >= thresholds$fewest_leavers
   with_omitted_tests(
     staying,
     read$groupings,
     history,
-    if (is_carried) own_slope_level else check_level
+    if (is_carried) thresholds$own_slope_level else thresholds$check_level
   )
 }
 
@@ -88,7 +80,7 @@ staying_model <- function(read, choice, kinks, name) {
   panel <- read$schedule
   leavers <- count_leavers(read)
   is_default <- is.null(choice$model) && is.null(choice$instruments)
-  is_ignorable <- choice$method == "mar" || (is_default && leavers < fewest_leavers)
+  is_ignorable <- choice$method == "mar" || (is_default && leavers < thresholds$fewest_leavers)
   # Dropout follows a visit that was seen.
   follows_seen <- !panel$seen[previous_rows(panel)] %in% FALSE
   seen <- panel$seen & follows_seen
@@ -98,7 +90,9 @@ staying_model <- function(read, choice, kinks, name) {
   known <- known_for_leavers(read$mean$columns, panel, unseen)
   response <- response_column(read$response, read$response$values)
   kink <- read$mean$spec$kink
-  own <- if (is.null(kink) && is_ignorable) own_covariates(read, leavers / losses_per_column)
+  own <- if (is.null(kink) && is_ignorable) {
+    own_covariates(read, leavers / thresholds$losses_per_column)
+  }
   covariates <- if (is.null(kink)) known_for_leavers(own$columns, panel, unseen) else known[kink]
   defaults <- c(if (is_ignorable) lagged(response, panel) else response, covariates)
   terms <- lagged_columns(choice$model, name, defaults, read)
@@ -135,8 +129,8 @@ from_return <- function(x, gaps, panel) {
   if (is.null(seen)) x else replace(as.double(x), gaps, x[seen[findInterval(gaps, seen) + 1]])
 }
 
-# As `carried_columns()`, for the main effects of the covariates that the visit does not fix, whether
-# or not the formula has those effects. The ones that it has come first.
+# As `carried_columns()`, for the main effects of the covariates that the visit does not fix,
+# whether or not the formula has those effects. The ones that it has come first.
 own_covariates <- function(read, room) {
   spec <- read$mean$spec
   exprs <- covariate_expressions(spec)

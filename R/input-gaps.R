@@ -1,7 +1,5 @@
 # The model for visits that were missed before the last one seen.
 
-gaps_per_term <- 10
-
 # A correction for missing rows among those who are not yet gone, or NULL if there are no gaps.
 gap_model <- function(read, link) {
   panel <- read$schedule
@@ -15,7 +13,7 @@ gap_model <- function(read, link) {
   visit <- read$panel$visit
   visits <- sort(unique(visit[is_gap]))
   history <- gap_history(read)
-  room <- gaps %/% gaps_per_term
+  room <- gaps %/% thresholds$gaps_per_term
   has_visits <- room >= length(history) + length(visits)
   if (has_visits) {
     fitted <- fitted & visit %in% visits
@@ -26,6 +24,10 @@ gap_model <- function(read, link) {
     if (has_visits) visit_indicators(visit, visits, panel$labels[visits + 1], fitted)
   )
   propensity <- c(logistic_propensity(terms, link, fitted), list(certain = !fitted))
+  propensity$given_up <- c(
+    names(history)[seq_along(history) > room],
+    if (!has_visits && length(visits) > 1) "the visit"
+  )
   missing_rows_correction(list(complete = !is_gap), propensity, NULL)
 }
 

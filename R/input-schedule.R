@@ -54,9 +54,6 @@ with_one_value_per_visit <- function(input, formula) {
   input
 }
 
-# A visit with under this share of the rows of a later one, or of the one before, is a stray.
-stray_share <- 0.2
-
 # The `labels` of visits that look mistyped or unscheduled, their `rows`, and the `usual` number.
 stray_visits <- function(panel) {
   rows <- tabulate(panel$visit[!is.na(panel$source)], length(panel$labels))
@@ -65,9 +62,9 @@ stray_visits <- function(panel) {
   before <- 0
   for (visit in seq_along(rows)) {
     usual[visit] <- max(before, later[visit])
-    before <- if (rows[visit] < stray_share * usual[visit]) before else rows[visit]
+    before <- if (rows[visit] < thresholds$stray_share * usual[visit]) before else rows[visit]
   }
-  is_stray <- rows > 0 & rows < stray_share * usual
+  is_stray <- rows > 0 & rows < thresholds$stray_share * usual
   if (any(is_stray)) {
     list(labels = panel$labels[is_stray], rows = rows[is_stray], usual = max(usual[is_stray]))
   }

@@ -65,12 +65,12 @@ next_kink_test <- function(estimate, problem) {
   )
 }
 
-# Whether under five rows lie on one side of each place, by their effective number.
+# Whether too few rows lie on one side of each place, by their effective number.
 is_near_edge <- function(places, covariate, weights) {
   if (length(places) == 0) {
     return(logical())
   }
-  is_few <- function(rows) !isTRUE(effective_size(weights[rows]) >= 5)
+  is_few <- function(rows) !isTRUE(effective_size(weights[rows]) >= thresholds$fewest_in_segment)
   # Rows only add up, so the search stops at the first place that has enough.
   from_edge <- function(places, is_beyond) {
     enough <- Position(
@@ -84,7 +84,7 @@ is_near_edge <- function(places, covariate, weights) {
 }
 
 # The core's estimate at the number of kinks, from `count` on, at which a test of one more first
-# fails to reject at 5%. The tests are made under independence.
+# fails to reject. The tests are made under independence.
 tested_kinks <- function(loss, problem, control, count) {
   with_kinks <- function(count) {
     trial <- list(expectile_loss(loss$tau, replace(loss$kinks, "count", count)))
@@ -109,25 +109,27 @@ with_tested_kinks <- function(loss, problem, control, count = 0L) {
 }
 
 #' @export
-prepared.censmiss_expectile <- function(part, problem, control) {
+with_prior_choices.censmiss_expectile <- function(part, problem, control) {
   if (identical(part$kinks$how, "test")) with_tested_kinks(part, problem, control) else part
 }
 
 needs_another_kink <- function(estimate, problem) {
-  isTRUE(next_kink_test(estimate, problem)$p.value < 0.05)
+  isTRUE(next_kink_test(estimate, problem)$p.value < thresholds$kink_level)
 }
 
 # Tests allow for a few rows that are heavy or wild. So they choose if BIC bent a zigzag through
 # such rows, and they go on from where it stopped if those rows raised its price.
 #' @export
-revised.censmiss_expectile <- function(part, found, problem, control) {
+fallback_part.censmiss_expectile <- function(part, found, problem, control) {
   if (!identical(part$kinks$how, "bic") || !part$kinks$allows_for_weights) {
     return(NULL)
   }
   inner <- seq_len(found$n_kinks)[-1]
   if (length(inner) > 0 && !is_exact_fit(found) && any(thin_segments(found, problem)[inner])) {
+    part$kinks$why_not_bic <- "BIC put two kinks close together"
     with_tested_kinks(part, problem, control)
   } else if (found$is_price_raised && needs_another_kink(found, problem)) {
+    part$kinks$why_not_bic <- "a few heavy rows raised BIC's price of a kink"
     with_tested_kinks(part, problem, control, as.integer(found$n_kinks))
   }
 }
@@ -146,7 +148,8 @@ thin_segments <- function(estimate, problem) {
 
 is_thin_segment <- function(covariate, kinks) {
   sizes <- diff(c(0, vapply(kinks, function(kink) sum(covariate <= kink), 0), length(covariate)))
-  sizes < max(5, min(0.01 * length(covariate), 50))
+  by_share <- min(thresholds$least_in_segment * length(covariate), thresholds$ample_in_segment)
+  sizes < max(thresholds$fewest_in_segment, by_share)
 }
 
 how_chosen <- function(fit) {
@@ -154,21 +157,18 @@ how_chosen <- function(fit) {
     loss_of(fit)$kinks$how,
     given = "as given",
     bic = sprintf("chosen by BIC from 0 to %d", max(fit$path$n_kinks)),
-    test = paste0("chosen by tests at 5%", sprintf(" (one more: p = %.2g)", fit$next_kink$p.value))
+    test = paste0(
+      sprintf("chosen by tests at %g%%", 100 * thresholds$kink_level),
+      sprintf(" (one more: p = %.2g)", fit$next_kink$p.value)
+    )
   )
 }
 
-# A kink is clear at this p-value, and worth having if it takes away this share of the loss.
-clear_kink <- c(p.value = 0.01, gain = 0.001)
-
 is_clear_kink <- function(test) {
-  !is.null(test) && test$p.value <= clear_kink[["p.value"]] && test$gain >= clear_kink[["gain"]]
+  !is.null(test) &&
+    test$p.value <= thresholds$clear_kink_level &&
+    test$gain >= thresholds$least_kink_gain
 }
-
-smooth_curve_advice <- paste(
-  "Tests cannot place it well, so the curve may be smooth: add powers of the covariate, with",
-  "`n_kinks = 0`."
-)
 
 # Tests are advised only if they end at a fit with no clear kink left, even past the usual limit.
 omitted_kink_advice <- function(fit) {
@@ -176,15 +176,16 @@ omitted_kink_advice <- function(fit) {
   most <- loss$kinks$most
   loss$kinks[c("tests_next", "most")] <- list(TRUE, as.integer(limits$kinks))
   tested <- if_solved(tested_kinks(loss, fit$problem, fit$control, 0L))
+  count <- argument("n_kinks", as.double(tested$n_kinks))
   if (!isTRUE(tested$n_kinks > fit$n_kinks)) {
-    smooth_curve_advice
+    text <- "Tests cannot place it well, so the curve may be smooth: add powers of the covariate,"
+    phrase(c(text, "with %s."), argument("n_kinks", 0))
   } else if (is_clear_kink(next_kink_test(tested, fit$problem))) {
-    text <- "Use `n_kinks = %d`. Tests then find more than they can place, so the curve may be smooth."
-    sprintf(text, tested$n_kinks)
+    phrase("Use %s. Tests then find more than they can place, so the curve may be smooth.", count)
   } else if (tested$n_kinks > most) {
-    sprintf("Use `n_kinks = %d`, at which tests find no more.", tested$n_kinks)
+    phrase("Use %s, at which tests find no more.", count)
   } else {
-    sprintf("Use `n_kinks = \"test\"`, or `n_kinks = %d`.", tested$n_kinks)
+    phrase("Use %s, or %s.", argument("n_kinks", "test"), count)
   }
 }
 
@@ -194,7 +195,7 @@ omitted_kink_finding <- function(fit) {
     return(NULL)
   }
   advice <- omitted_kink_advice(fit)
-  doubt(
+  diagnosable_finding(
     "omitted kink",
     "The fit has %s, but the data clearly show %s in %s, near %.3g (p = %.1g). %s",
     if (fit$n_kinks == 0) "no kink" else count_of(fit$n_kinks, "kink"),

@@ -42,12 +42,9 @@ loss_target.censmiss_composite <- function(part, fit, name) {
   sprintf("all the quantiles of %s alike", name)
 }
 
-# The share of the weight for which a level may lie at the horizon or beyond.
-most_past_horizon <- 0.01
-
 # Responses that stop at a horizon flatten every level that reaches it.
 #' @export
-revised.censmiss_composite <- function(part, found, problem, control) {
+fallback_part.censmiss_composite <- function(part, found, problem, control) {
   if (!any(problem$response >= part$horizon)) {
     return(NULL)
   }
@@ -62,7 +59,7 @@ revised.censmiss_composite <- function(part, found, problem, control) {
     sum(found$weights[room <= intercept], na.rm = TRUE) / sum(found$weights)
   }
   shares <- vapply(found$intercepts, share_past, 0)
-  is_past <- shares > most_past_horizon
+  is_past <- shares > thresholds$most_past_horizon
   if (any(is_past)) {
     text <- c(
       "From `tau = %g` on, the composite fit passes the horizon (at the highest level, for %s of",
@@ -109,14 +106,14 @@ part_summary.censmiss_composite <- function(part, fit, inference) {
 #' @export
 part_findings.censmiss_composite <- function(part, fit) {
   c(
-    composite_tie_finding(fit) %||% spread_finding(fit, check_level, "changes"),
+    composite_tie_finding(fit) %||% spread_finding(fit, thresholds$check_level, "changes"),
     offside_finding(fit)
   )
 }
 
 #' @export
 part_diagnosis.censmiss_composite <- function(part, fit) {
-  list(findings = spread_finding(fit, 0.05, "may change"))
+  list(findings = spread_finding(fit, thresholds$diagnosed_spread_level, "may change"))
 }
 
 #' @export
@@ -128,16 +125,18 @@ is_smooth.censmiss_composite <- function(part) {
 offside_finding <- function(fit) {
   quartiles <- if (length(fit$tau) > 1) stats::approx(fit$tau, fit$intercepts, c(0.25, 0.75))$y
   if (
-    isTRUE(quartiles[1] * quartiles[2] > 0) && nobs(fit) >= 20 && !"(Intercept)" %in% fit$spec$names
+    isTRUE(quartiles[1] * quartiles[2] > 0) &&
+      nobs(fit) >= thresholds$fewest_to_check &&
+      !"(Intercept)" %in% fit$spec$names
   ) {
-    finding(
+    warning_finding(
       "no constant",
       c(
         "Over three quarters of the rows lie %s the curve: the levels' intercepts act as a",
-        "constant that the formula lacks, and predictions leave it out. Add one, or use `method =",
-        "\"ls\"`."
+        "constant that the formula lacks, and predictions leave it out. Add one, or use %s."
       ),
-      if (quartiles[1] > 0) "above" else "below"
+      if (quartiles[1] > 0) "above" else "below",
+      least_squares_advice()
     )
   }
 }
@@ -153,18 +152,19 @@ composite_tie_finding <- function(fit) {
     return(NULL)
   }
   free <- untied_levels(fit)
-  finding(
+  warning_finding(
     "ties",
     c(
       "%d rows lie exactly on the fit, so its levels sit inside a mass of tied responses. That",
-      "holds the slopes still, and the standard errors are not reliable. Use %s`method = \"ls\"`."
+      "holds the slopes still, and the standard errors are not reliable. Use %s%s."
     ),
     max(fit$tied),
     if (length(free) > 0) {
-      sprintf("the levels outside the ties, `tau = %s`, or ", deparse1(free))
+      phrase("the levels outside the ties, %s, or ", argument("tau", free))
     } else {
       ""
-    }
+    },
+    least_squares_advice()
   )
 }
 
@@ -201,11 +201,11 @@ spread_finding <- function(fit, level, verb) {
   is_off <- is_significant(z, sum(fit$spec$names != "(Intercept)"), level)
   if (any(is_off)) {
     columns <- fit$spec$names[unique(fit$spread$columns[is_off]) + 1]
-    doubt(
+    diagnosable_finding(
       "spread",
       c(
         "The errors' spread %s with %s%s. Then the levels have different slopes, and this fit is",
-        "a blend of them. Use `method = \"ls\"`, or single levels with `elwqr_mnar()`;",
+        "a blend of them. Use %s, or single levels with %s;",
         "a log response may even the spread out."
       ),
       verb,
@@ -216,7 +216,9 @@ spread_finding <- function(fit, level, verb) {
         } else {
           vapply(variables_behind(fit$spec, columns), variable_name, "")
         }
-      )
+      ),
+      least_squares_advice(),
+      either("`elwqr_mnar()`", "`loss_quantile()`")
     )
   }
 }

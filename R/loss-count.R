@@ -86,7 +86,7 @@ part_summary.censmiss_count <- function(part, fit, inference) {
     text <- "Size: %.4g (standard error %.3g). The variance is mean + mean^2 / size."
     list(details = sprintf(text, fit$size, fit$size * fit$log_size_se))
   } else if (!"overdispersion" %in% finding_field(fit$findings, "check")) {
-    list(details = finding_texts(overdispersion_finding(part, fit)))
+    list(details = finding_texts(worded(overdispersion_finding(part, fit), fit)))
   }
 }
 
@@ -108,10 +108,22 @@ has_censored_counts <- function(fit) {
 #' @export
 is_smooth.censmiss_count <- function(part) TRUE
 
+falls_back_on_poisson <- function(part, fit) {
+  part$family == "negbin" && is.infinite(fit$size)
+}
+
+#' @export
+part_decisions.censmiss_count <- function(part, fit) {
+  if (falls_back_on_poisson(part, fit)) {
+    done <- "the Poisson fit stands in for the negative binomial"
+    decision("family", done, "the counts are not overdispersed", "no overdispersion")
+  }
+}
+
 #' @export
 part_findings.censmiss_count <- function(part, fit) {
-  if (part$family == "negbin" && is.infinite(fit$size)) {
-    return(finding(
+  if (falls_back_on_poisson(part, fit)) {
+    return(warning_finding(
       "no overdispersion",
       c(
         "The counts are not overdispersed, so the negative binomial fit is the Poisson one,",
@@ -128,19 +140,23 @@ part_diagnosis.censmiss_count <- function(part, fit) {
 }
 
 overdispersion_finding <- function(part, fit) {
-  if (
-    part$family != "poisson" || !isTRUE(fit$overdispersion[2] > stats::qnorm(1 - 2 * check_level))
-  ) {
+  critical <- stats::qnorm(1 - thresholds$overdispersion_level)
+  if (part$family != "poisson" || !isTRUE(fit$overdispersion[2] > critical)) {
     return(NULL)
   }
   mean <- stats::weighted.mean(fit$problem$response, fit$problem$sampling$weights)
-  if (fit$overdispersion[1] * mean > 0.05) {
+  if (fit$overdispersion[1] * mean > thresholds$least_overdispersion) {
     consequence <- if (has_censored_counts(fit)) {
-      "which biases a censored Poisson fit. Use `family = \"negbin\"`."
+      "which biases a censored Poisson fit. Use %s."
     } else {
-      "which the standard errors allow for. `family = \"negbin\"` may be more precise."
+      "which the standard errors allow for. %s may be more precise."
     }
-    text <- "The counts are clearly overdispersed (z = %.1f), %s"
-    doubt("overdispersion", text, fit$overdispersion[2], consequence)
+    text <- "The counts are clearly overdispersed (z = %.1f),"
+    diagnosable_finding(
+      "overdispersion",
+      c(text, consequence),
+      fit$overdispersion[2],
+      argument("family", "negbin")
+    )
   }
 }

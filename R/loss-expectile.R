@@ -23,15 +23,25 @@ loss_target.censmiss_expectile <- function(part, fit, name) {
 is_smooth.censmiss_expectile <- function(part) TRUE
 
 #' @export
+part_decisions.censmiss_expectile <- function(part, fit) {
+  if (!is.null(part$kinks$why_not_bic)) {
+    decision("kinks", "tests chose the number of kinks", part$kinks$why_not_bic)
+  } else if (isTRUE(part$kinks$is_price_raised)) {
+    decision("kinks", "BIC charged more for a kink", "a few rows hold much of the weight")
+  }
+}
+
+#' @export
 part_findings.censmiss_expectile <- function(part, fit) {
   thin_tail_finding(part, fit)
 }
 
 #' @export
-settled.censmiss_expectile <- function(part, found, problem) {
+with_chosen_defaults.censmiss_expectile <- function(part, found, problem) {
   if (!is.null(part$kinks)) {
     part$kinks$count <- as.integer(found$n_kinks)
     part$kinks$tests_next <- FALSE
+    part$kinks$is_price_raised <- if (part$kinks$how == "bic") isTRUE(found$is_price_raised)
   }
   part
 }

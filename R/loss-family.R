@@ -123,15 +123,12 @@ log_likelihood.censmiss_family <- function(part, fit) {
   }
 }
 
-# With fewer of the rarer response than this for each coefficient, estimates lie too far from zero.
-fewest_events_per_coefficient <- 3
-
 few_events_finding <- function(fit) {
   response <- fit$problem$response[fit$final_weights != 0]
   rarer <- min(sum(response), sum(1 - response))
   size <- sum(!is.na(fit$coefficients))
-  if (rarer < fewest_events_per_coefficient * size) {
-    finding(
+  if (rarer < thresholds$fewest_events_per_coefficient * size) {
+    warning_finding(
       "thin data",
       c(
         "The rarer response occurs in only %s, for %s, too few for the estimates or",

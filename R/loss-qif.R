@@ -1,9 +1,5 @@
 # Expectile scores under a working correlation, by quadratic inference functions.
 
-# With under `enough` subjects for each moment, the weight matrix gets a ridge that grows as they
-# become fewer. With under `fewest`, the fit stays that under independence.
-subjects_per_moment <- c(fewest = 4, enough = 10)
-
 # With less ridge, coefficients of covariates that are constant within subjects lose precision.
 ridge_per_share <- 3
 
@@ -17,8 +13,8 @@ kinked_loss <- function(tau, kinks, corstr, columns, subjects) {
     return(expectile_loss(tau, kinks))
   }
   share <- count_moments(corstr, columns + 2 * (0:limits$kinks)) / subjects
-  ridges <- ridge_per_share * pmax(0, share - 1 / subjects_per_moment[["enough"]])
-  qif_loss(tau, kinks, corstr, ridges[share <= 1 / subjects_per_moment[["fewest"]]], subjects)
+  ridges <- ridge_per_share * pmax(0, share - 1 / thresholds$enough_subjects_per_moment)
+  qif_loss(tau, kinks, corstr, ridges[share <= 1 / thresholds$fewest_subjects_per_moment], subjects)
 }
 
 # `ridges` has one for no kink, one kink and so on, as far as the subjects carry the moments.
@@ -53,16 +49,24 @@ part_results.censmiss_qif <- function(part, estimate, problem) {
 #' @export
 part_summary.censmiss_qif <- function(part, fit, inference) {
   test <- fit$fit_test
+  if (isTRUE(test[["df"]] > 0)) {
+    list(details = sprintf("Test of fit: Q = %.2f on %d df, p = %.3g.", test[1], test[2], test[3]))
+  }
+}
+
+#' @export
+part_decisions.censmiss_qif <- function(part, fit) {
   ridge <- part$ridges[fit$n_kinks + 1]
-  details <- c(
-    if (isTRUE(test[["df"]] > 0)) {
-      sprintf("Test of fit: Q = %.2f on %d df, p = %.3g.", test[1], test[2], test[3])
-    },
-    if (isTRUE(ridge > 0)) {
-      sprintf("The subjects are few, so the weight matrix has a ridge of %.2g.", ridge)
+  reason <- "there are few subjects for each moment"
+  c(
+    NextMethod(),
+    if (is.na(ridge)) {
+      done <- "independence stands in for the working correlation"
+      decision("correlation", done, reason, "few subjects")
+    } else if (ridge > 0) {
+      decision("correlation", sprintf("the weight matrix has a ridge of %.2g", ridge), reason)
     }
   )
-  list(details = details)
 }
 
 #' @export
@@ -70,7 +74,7 @@ part_findings.censmiss_qif <- function(part, fit) {
   if (fit$n_kinks < length(part$ridges)) {
     return(c(NextMethod(), qif_fit_finding(fit)))
   }
-  finding(
+  warning_finding(
     "few subjects",
     c(
       "%s cannot carry the %d moments of this working correlation, so this is the fit with",
@@ -87,19 +91,21 @@ qif_fit_finding <- function(fit) {
     return(NULL)
   }
   apart <- abs(fit$distance$values) / standard_errors(fit$covariance)
-  is_rejected <- is_significant(fit$distance$z) | isTRUE(fit$fit_test[["p.value"]] < check_level)
-  is_off <- (is_rejected & apart > 1) %in% TRUE
+  is_rejected <- is_significant(fit$distance$z) |
+    isTRUE(fit$fit_test[["p.value"]] < thresholds$check_level)
+  is_off <- (is_rejected & apart > thresholds$least_move) %in% TRUE
   if (any(is_off)) {
     worst <- which.max(apart * is_off)
-    doubt(
+    diagnosable_finding(
       "working correlation",
       c(
         "The model does not fit under this working correlation, which moves %s by %.1f standard",
         "errors. The mean may be wrong, or a covariate's other visits may predict the response.",
-        "Use `corstr = \"independence\"`."
+        "Use %s."
       ),
       code(names(fit$coefficients)[worst]),
-      apart[[worst]]
+      apart[[worst]],
+      argument("corstr", "independence")
     )
   }
 }

@@ -22,19 +22,19 @@ part_results.censmiss_quantile <- function(part, estimate, problem) {
 
 # Empirical likelihood decides at each level whether to reweight.
 #' @export
-settled.censmiss_quantile <- function(part, found, problem) {
+with_chosen_defaults.censmiss_quantile <- function(part, found, problem) {
   part$is_reweighted <- !is.null(found$factors)
   part
 }
 
 # Whether this many rows on a fit are well over those that it must pass through.
 is_tied <- function(tied, fit) {
-  tied > 3 * length(fit$spec$names)
+  tied > thresholds$tied_per_column * length(fit$spec$names)
 }
 
-# Whether they are also clearly over 5%.
+# Whether they are also over the usual share, by three Poisson standard deviations.
 is_tied_mass <- function(tied, fit) {
-  usual <- 0.05 * nobs(fit)
+  usual <- thresholds$most_tied * nobs(fit)
   is_tied(tied, fit) & tied > usual + 3 * sqrt(usual)
 }
 
@@ -45,13 +45,14 @@ part_findings.censmiss_quantile <- function(part, fit) {
 
 tie_finding <- function(fit) {
   if (is_tied_mass(fit$tied, fit)) {
-    finding(
+    warning_finding(
       "ties",
       c(
         "%d rows lie exactly on the fit. The quantile then moves only in steps, so standard errors",
-        "are rough. Choose a `tau` away from the ties, or fit the mean with `er_censmar()`."
+        "are rough. Choose a `tau` away from the ties, or fit the mean with %s."
       ),
-      fit$tied
+      fit$tied,
+      either("`er_censmar()`", argument("loss", quote(loss_expectile())))
     )
   }
 }

@@ -191,7 +191,7 @@ placement_findings <- function(fit) {
   undetermined <- names(kinks)[!has_error(fit)[names(kinks)]]
   c(
     if (is_thin[1] || is_thin[length(is_thin)]) {
-      finding(
+      warning_finding(
         "edge kink",
         c(
           "A kink lies at the edge of %s, with few rows beyond it. It may only follow noise:",
@@ -200,17 +200,20 @@ placement_findings <- function(fit) {
         name
       )
     } else if (any(is_thin)) {
-      finding("jump", "Two kinks have few rows between them, and act as a jump. Try fewer kinks.")
+      warning_finding(
+        "jump",
+        "Two kinks have few rows between them, and act as a jump. Try fewer kinks."
+      )
     },
-    if (!has_more_values(covariate, 4 * length(kinks) + 2)) {
-      finding(
+    if (!has_more_values(covariate, thresholds$values_per_kink * length(kinks) + 2)) {
+      warning_finding(
         "coarse kinks",
         "%s has few distinct values, so kinks are poorly placed and their intervals unreliable.",
         name
       )
     },
     if (length(undetermined) > 0) {
-      finding(
+      warning_finding(
         "undetermined kink",
         c(
           "The data do not fix the place of %s. It has no standard error, and the others take",

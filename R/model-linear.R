@@ -62,7 +62,7 @@ covariate_values <- function(spec, data, kept, rows) {
 }
 
 is_discrete <- function(x) {
-  is.null(dim(x)) && !has_more_values(x, most_discrete_values)
+  is.null(dim(x)) && !has_more_values(x, thresholds$most_discrete_values)
 }
 
 # The variables of the formula that these columns of its design come from, as expressions.

@@ -8,8 +8,8 @@
 # `history` holds the responses' columns, named as a formula would write them, and each is tried
 # only once the model has those before it. A slope for each group on the first is called for at
 # `slope_level`, shared out among the groupings.
-with_omitted_tests <- function(model, groupings, history, slope_level = check_level) {
-  groupings <- Filter(function(own) length(own$labels) <= most_tested_groups, groupings)
+with_omitted_tests <- function(model, groupings, history, slope_level = thresholds$check_level) {
+  groupings <- Filter(function(own) length(own$labels) <= thresholds$most_tested_groups, groupings)
   model$offered <- list(
     groupings = compared_groupings(groupings),
     history = history,
@@ -17,9 +17,6 @@ with_omitted_tests <- function(model, groupings, history, slope_level = check_le
   )
   with_omitted_columns(model)
 }
-
-# Each group tested costs a column as long as the data.
-most_tested_groups <- 12
 
 # A term is a list of its `label` in a formula, the `columns` that it adds, and what it `means`.
 omitted_terms <- function(model) {
@@ -86,8 +83,8 @@ with_test_results <- function(model, scores, problem) {
       0
     )
     is_slope <- vapply(terms, function(term) isTRUE(term$is_first_slope), NA)
-    slope_level <- if (isTRUE(model$adapts)) model$offered$slope_level else check_level
-    levels <- ifelse(is_slope, slope_level / sum(is_slope), check_level / sum(!is_slope))
+    slope_level <- if (isTRUE(model$adapts)) model$offered$slope_level else thresholds$check_level
+    levels <- ifelse(is_slope, slope_level / sum(is_slope), thresholds$check_level / sum(!is_slope))
     called <- which(p_values < levels)
     # A slope for each group can account for what looks like a longer memory, so it goes first.
     best <- called[order(!is_slope[called], p_values[called])]
@@ -116,7 +113,7 @@ omitted_term_finding <- function(model, setting) {
   if (is.null(term)) {
     return(NULL)
   }
-  found <- doubt(
+  found <- diagnosable_finding(
     "omitted term",
     "%s %s (p = %.1g), which its model does not allow for. That biases the estimates. %s",
     capitalised(setting$subject),
@@ -131,5 +128,13 @@ added_term_advice <- function(label, setting) {
   if (is.null(setting$argument)) {
     return("No argument changes that model.")
   }
-  sprintf("Use `%s = ~%s + %s`.", setting$argument, deparse1(setting$formula %||% quote(.)), label)
+  phrase("Use %s.", with_added_term(setting$argument, setting$formula, label))
+}
+
+# The argument with this `name`, whose formula has had the `right` side so far, with one more term.
+with_added_term <- function(name, right, label) {
+  # A column's name need not be code.
+  term <- tryCatch(str2lang(label), error = function(error) as.symbol(label))
+  parts <- c(list(right %||% quote(.)), summands(term)$parts)
+  argument(name, formula_value(sum_of(parts)))
 }

@@ -8,6 +8,9 @@ part_title.default <- function(part, fit) NULL
 part_notes.default <- function(part, problem) NULL
 
 #' @export
+part_decisions.default <- function(part, fit) NULL
+
+#' @export
 part_results.default <- function(part, estimate, problem) NULL
 
 #' @export
@@ -56,22 +59,22 @@ part_assumption.default <- function(part, fit) NULL
 part_target.default <- function(part, target, loss) target
 
 #' @export
-absorbed.default <- function(part, fit) fit
+with_its_weights.default <- function(part, fit) fit
 
 #' @export
 response_variance.default <- function(part, fit, mean) NULL
 
 #' @export
-revised.default <- function(part, found, problem, control) NULL
+fallback_part.default <- function(part, found, problem, control) NULL
 
 #' @export
 used_rows.default <- function(part, problem) TRUE
 
 #' @export
-settled.default <- function(part, found, problem) part
+with_chosen_defaults.default <- function(part, found, problem) part
 
 #' @export
-prepared.default <- function(part, problem, control) part
+with_prior_choices.default <- function(part, problem, control) part
 
 #' @export
 shifted.default <- function(part, shift) part

@@ -29,7 +29,7 @@ ask_parts <- function(fit, generic, ..., parts = parts_of(fit)) {
 as_seen_by <- function(part, fit) {
   corrections <- fit$problem$corrections
   before <- seq_len(match(part$kind, names(corrections), nomatch = 1) - 1)
-  Reduce(function(fit, earlier) absorbed(earlier, fit), corrections[before], fit)
+  Reduce(function(fit, earlier) with_its_weights(earlier, fit), corrections[before], fit)
 }
 
 # The generics for which a part may not fall back on the default, since one that forgot them would
@@ -75,6 +75,9 @@ part_title <- function(part, fit) UseMethod("part_title")
 # Sentences on the data and on what was done with them.
 part_notes <- function(part, problem) UseMethod("part_notes")
 
+# A list of `decision()`s: each fallback that it took, in a fit at one `tau`.
+part_decisions <- function(part, fit) UseMethod("part_decisions")
+
 # Its named results at one `tau`, from the core's `estimate` there.
 part_results <- function(part, estimate, problem) UseMethod("part_results")
 
@@ -84,7 +87,8 @@ part_glance <- function(part, fit) UseMethod("part_glance")
 # Its share of the summary: `tables`, sentences of `details`, and any results by name.
 part_summary <- function(part, fit, inference) UseMethod("part_summary")
 
-# A list of `finding()`s, from the checks that are cheap enough to run whenever a fit is made.
+# A list of `warning_finding()`s, from the checks that are cheap enough to run whenever a fit is
+# made.
 part_findings <- function(part, fit) UseMethod("part_findings")
 
 # Its figures in `diagnose()`, and the `findings` of the checks that run only there.
@@ -98,17 +102,18 @@ paper_lacks <- function(part, fit) UseMethod("paper_lacks")
 
 # The part with what the data chose filled in, so that refits keep those choices. `found` is the
 # core's reports for a correction, and its estimate for a loss.
-settled <- function(part, found, problem) UseMethod("settled")
+with_chosen_defaults <- function(part, found, problem) UseMethod("with_chosen_defaults")
 
 # The part to fit in its place, if the first run `found` it unsuited to the data, or NULL.
-revised <- function(part, found, problem, control) UseMethod("revised")
+fallback_part <- function(part, found, problem, control) UseMethod("fallback_part")
 
 # A correction -------------------------------------------------------------------------------------
 
 # The correction with the `remedy` of one of a fit's findings taken into its default model.
-remedied <- function(part, remedy, fit) UseMethod("remedied")
+with_remedy_applied <- function(part, remedy, fit) UseMethod("with_remedy_applied")
 
-# What it hands on to the other parts, by name. They ask for that with `handed_on()`, and never for it:
+# What it hands on to the other parts, by name. They ask for that with `handed_on()`, and never for
+# it:
 # * `complete`: whether each row is.
 # * `status`: 1, 0 or NA for each row, and the `covariates` that should not depend on it.
 # * `causes`: 1, 0 or NA for each row: whether it had the event in question.
@@ -130,7 +135,7 @@ correction_counts <- function(part, problem) UseMethod("correction_counts")
 fitted_models <- function(part, reports, problem) UseMethod("fitted_models")
 
 # The fit with the correction's outgoing weights as its case weights.
-absorbed <- function(part, fit) UseMethod("absorbed")
+with_its_weights <- function(part, fit) UseMethod("with_its_weights")
 
 # What it takes to be true of the unseen values, as a clause.
 part_assumption <- function(part, fit) UseMethod("part_assumption")
@@ -187,7 +192,7 @@ model_at <- function(part, fit, input, gradient, strict) UseMethod("model_at")
 # A loss -------------------------------------------------------------------------------------------
 
 # The loss with what must be chosen before the fit.
-prepared <- function(part, problem, control) UseMethod("prepared")
+with_prior_choices <- function(part, problem, control) UseMethod("with_prior_choices")
 
 # What it estimates of the response with this name, in words.
 loss_target <- function(part, fit, name) UseMethod("loss_target")

@@ -114,19 +114,24 @@ reports_of <- function(result) {
 }
 
 # The problem with each part that a first run showed to be unsuited put right, or NULL if none was.
-revised_problem <- function(problem, result, control) {
-  revise <- function(part, found) revised(part, found, problem, control) %||% part
+fallback_problem <- function(problem, result, control) {
+  or_fallback <- function(part, found) fallback_part(part, found, problem, control) %||% part
   parts <- list(
-    corrections = lapply(problem$corrections, revise, reports_of(result)),
-    losses = Map(revise, problem$losses, result$estimates)
+    corrections = lapply(problem$corrections, or_fallback, reports_of(result)),
+    losses = Map(or_fallback, problem$losses, result$estimates)
   )
   if (!identical(parts, problem[names(parts)])) replace(problem, names(parts), parts)
 }
 
 # Refits keep what the data chose in the fit itself.
-settled_problem <- function(problem, result, read) {
-  problem$corrections <- lapply(problem$corrections, settled, reports_of(result), problem)
-  problem$losses <- Map(settled, problem$losses, result$estimates, list(problem))
+problem_with_choices <- function(problem, result, read) {
+  problem$corrections <- lapply(
+    problem$corrections,
+    with_chosen_defaults,
+    reports_of(result),
+    problem
+  )
+  problem$losses <- Map(with_chosen_defaults, problem$losses, result$estimates, list(problem))
   problem$corrections <- lapply(problem$corrections, with_added_bias, result, problem, read)
   problem
 }

@@ -66,12 +66,9 @@ check_probabilities <- function(probability, input) {
   take(as.double(probability), input$subset)
 }
 
-# A column with at most this many values is matched exactly.
-most_discrete_values <- 5
-
 kernel_propensity <- function(terms, bandwidth, weights) {
   terms <- lapply(terms, as.double)
-  is_discrete <- !vapply(terms, has_more_values, NA, most_discrete_values)
+  is_discrete <- !vapply(terms, has_more_values, NA, thresholds$most_discrete_values)
   continuous <- terms[!is_discrete]
   check_limit(
     length(continuous),

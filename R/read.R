@@ -46,18 +46,10 @@ new_read <- function(
 }
 
 validate_read <- function(read) {
-  by_row <- list(
-    read$response$values,
-    read$sampling$weights,
-    read$complete,
-    read$response$status,
-    read$panel$seen
-  )
-  has_rows <- lengths(by_row) == read$rows$count |
-    vapply(by_row, is.null, NA) & seq_along(by_row) > 3
-  if (
-    !all(has_rows) || !is.logical(read$complete) || is.null(read$panel) != is.null(read$schedule)
-  ) {
+  by_row <- list(read$response$values, read$sampling$weights, read$complete)
+  optional <- Filter(Negate(is.null), list(read$response$status, read$panel$seen))
+  has_rows <- all(lengths(c(by_row, optional)) == read$rows$count)
+  if (!has_rows || !is.logical(read$complete) || is.null(read$panel) != is.null(read$schedule)) {
     abort_internal("The parts of the data as read do not have the same rows.")
   }
   read

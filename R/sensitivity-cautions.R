@@ -13,11 +13,9 @@ shift_cautions <- function(fit, part, shift, found) {
 }
 
 # Tilting normal scores by `shift` leaves the share `exp(-shift^2)` of the rows effective.
-fewest_tilted_rows <- 3
-
 reach_caution <- function(fit, part, shift) {
   rows <- sum(single_fits(fit)[[1]]$final_weights != 0 & (part$among %||% TRUE))
-  reach <- sqrt(log(max(rows / fewest_tilted_rows, exp(1))))
+  reach <- sqrt(log(max(rows / thresholds$fewest_tilted_rows, exp(1))))
   if (identical(shift_meaning(part, fit), shifted_errors) && max(abs(shift)) > reach) {
     sentence(
       c(
@@ -36,7 +34,7 @@ jump_caution <- function(fit, path, shift) {
     return(NULL)
   }
   span <- diff(range(covariate[single_fits(fit)[[1]]$final_weights > 0]))
-  first <- which(rowSums(abs(diff(kinks)) > span / 4, na.rm = TRUE) > 0)[1]
+  first <- which(rowSums(abs(diff(kinks)) > thresholds$most_kink_jump * span, na.rm = TRUE) > 0)[1]
   if (!is.na(first)) {
     sentence(
       "A kink jumps between the shifts %g and %g, so the coefficients change their meaning there.",

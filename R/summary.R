@@ -10,8 +10,8 @@
 #' @return A list of class `summary.censmiss`, whose `coefficients` is the usual table, and `df`
 #'   has each one's degrees of freedom. The p-values use those, though the stored columns are named
 #'   for z. For kinks it also has the `slopes` of the segments, and for empirical likelihood the
-#'   `gain`: the complete-case variance over the fit's. A fit at several levels gives a list of
-#'   summaries.
+#'   `gain`: the complete-case variance over the fit's. It repeats the fit's
+#'   [`decisions`][censmiss-findings]. A fit at several levels gives a list of summaries.
 #' @examples
 #' summary(elwqr_mnar(y ~ x + z, mnar_sim))
 #' @export
@@ -31,6 +31,7 @@ summary.censmiss <- function(object, type = NULL, ...) {
     title = fit_title(object),
     call = object$call,
     notes = object$notes,
+    decisions = object$decisions,
     coefficients = table,
     df = degrees,
     covariance_note = paste(
@@ -150,7 +151,7 @@ print_results <- function(x, digits, ...) {
     print(x$tables[[name]], digits = digits)
   }
   cat("\n")
-  write_lines(c(x$details, x$cautions, x$covariance_note))
+  write_lines(c(x$details, decision_texts(x$decisions), x$cautions, x$covariance_note))
 }
 
 print_models <- function(x, digits) {
@@ -190,7 +191,8 @@ print.summary.censmiss_multi <- function(x, digits = max(3, getOption("digits") 
 #' @export
 print.censmiss <- function(x, digits = max(3, getOption("digits") - 3), ...) {
   fit <- current_fit(x)
-  print_heading(fit_title(fit), fit$call, fit$notes)
+  untold <- take_rows(fit$decisions, which(is.na(fit$decisions$check)))
+  print_heading(fit_title(fit), fit$call, c(fit$notes, decision_texts(untold)))
   cat("\nCoefficients:\n")
   print(coef(fit), digits = digits)
   write_lines(finding_texts(fit$findings))

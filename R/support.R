@@ -37,7 +37,8 @@ checked_estimates <- function(result, spec, problem) {
     is_exact <- is_exact_fit(estimate)
     counting <- counting_errors(problem, estimate$coefficients, is_exact)
     is_empty <- if (is_exact) hides_noise(estimate, problem) else vanishes(errors)
-    is_empty <- is_empty | (errors[own] < least_counting_share * (counting %||% 0)) %in% TRUE
+    is_empty <- is_empty |
+      (errors[own] < thresholds$least_counting_share * (counting %||% 0)) %in% TRUE
     is_empty <- is_empty & !is.nan(estimate$coefficients)
     is_enumerated <- enumerated(estimate, problem, vanishes, errors)
     estimate$unsupported <- (is_empty |
@@ -95,7 +96,7 @@ without_variance <- function(covariance, which) {
 
 support_finding <- function(fit) {
   if (any(fit$unsupported) && !is_partly_hidden(fit)) {
-    finding(
+    warning_finding(
       "support",
       c(
         "No standard error for %s: one %s alone decides it, or nothing varies where it is decided.",
@@ -108,8 +109,9 @@ support_finding <- function(fit) {
   }
 }
 
-# The group that is to blame for these coefficients, and what to do about it. A reference level takes
-# the standard errors of all the others with it, so every group of their covariates is looked at.
+# The group that is to blame for these coefficients, and what to do about it. A reference level
+# takes the standard errors of all the others with it, so every group of their covariates is looked
+# at.
 support_advice <- function(fit, which) {
   columns <- intersect(fit$spec$names, names(fit$coefficients)[which])
   variables <- if (!is_nonlinear(fit)) variables_behind(fit$spec, setdiff(columns, "(Intercept)"))
@@ -149,7 +151,10 @@ group_advice <- function(name, rows, fit) {
   has_no_event <- isTRUE(response == if (is.null(censoring$target)) censoring$horizon else 0)
   text <- if (has_no_event) {
     sentence(
-      "No row%s has the event by the horizon. Leave that group out, or take a horizon after its first event.",
+      c(
+        "No row%s has the event by the horizon. Leave that group out, or take a horizon after its",
+        "first event."
+      ),
       where
     )
   } else {

@@ -39,7 +39,7 @@ enumerated <- function(estimate, problem, vanishes, errors) {
 
 census_finding <- function(fit) {
   if (any(fit$unsupported) && certain_share(fit$problem) == 1) {
-    finding(
+    warning_finding(
       "census",
       c(
         "No standard errors: the design is a census, so it allows for no error from what is",

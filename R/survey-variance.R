@@ -108,8 +108,8 @@ replicate_covariance <- function(draws, estimates, survey, worked = TRUE) {
   matrix(covariance, ncol(draws))
 }
 
-# The core's `result` for a settled problem. Under replicate weights, its covariance becomes that of
-# refits, and it gains the count of `replicates` that failed.
+# The core's `result` for a problem whose defaults are chosen. Under replicate weights, its
+# covariance becomes that of refits, and it gains the count of `replicates` that failed.
 with_refitted_replicates <- function(result, problem, spec, control) {
   survey <- problem$sampling$survey
   if (is.null(survey$factors) || problem$sampling$errors != "adjusted") {
@@ -140,15 +140,19 @@ with_refitted_replicates <- function(result, problem, spec, control) {
   result
 }
 
-# With fewer rows than this in a unit, leaving one out says little of a quantile.
-fewest_rows_to_leave_out <- 20
+replicate_decisions <- function(fit) {
+  if (isFALSE(fit$replicates$is_used)) {
+    done <- "the replicate weights are applied to each row's influence"
+    decision("errors", done, "no replicate moves some coefficient", "tied replicates")
+  }
+}
 
 replicate_findings <- function(fit) {
   if (is.null(fit$replicates) || is_smooth(loss_of(fit))) {
     return(failed_replicates_finding(fit$replicates))
   }
   if (!fit$replicates$is_used) {
-    return(finding(
+    return(warning_finding(
       "tied replicates",
       c(
         "The responses are so tied that no replicate moves some coefficient. So the errors apply",
@@ -161,7 +165,9 @@ replicate_findings <- function(fit) {
   tied <- max(unlist(lapply(solutions_of(fit), `[[`, "tied")))
   reason <- if (is_tied(tied, fit)) {
     "the responses are tied"
-  } else if (sampling$survey$is_jackknife && nobs(fit) < fewest_rows_to_leave_out * units) {
+  } else if (
+    sampling$survey$is_jackknife && nobs(fit) < thresholds$fewest_rows_to_leave_out * units
+  ) {
     "each leaves out so few rows"
   }
   text <- c(
@@ -170,13 +176,13 @@ replicate_findings <- function(fit) {
   )
   c(
     failed_replicates_finding(fit$replicates),
-    if (!is.null(reason)) finding("replicated quantiles", text, reason)
+    if (!is.null(reason)) warning_finding("replicated quantiles", text, reason)
   )
 }
 
 failed_replicates_finding <- function(replicates) {
   if (isTRUE(replicates$failed > 0)) {
-    finding(
+    warning_finding(
       "replicates",
       c(
         "%d of the design's %d replicates failed, and the others stand for them, so the errors may",

@@ -20,7 +20,8 @@ test_that("the advice on replicated quantiles gives the errors of the design its
 test_that("every check is in the table", {
   checks_in <- function(code) {
     if (is.call(code)) {
-      is_check <- is_call_to(code, c("finding", "doubt", "remark")) && is.character(code[[2]])
+      makers <- paste0(c("warning", "diagnosable", "message"), "_finding")
+      is_check <- is_call_to(code, makers) && is.character(code[[2]])
       c(if (is_check) code[[2]], unlist(lapply(Filter(is.call, as.list(code)), checks_in)))
     }
   }

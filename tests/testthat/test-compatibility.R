@@ -73,6 +73,7 @@ test_that("each saved fit has its released results", {
 expect_every_method_works <- function(fit) {
   expect_match(printed(fit), "Coefficients")
   expect_match(printed(summary(fit)), "Std. Error")
+  expect_s3_class(current_fit(fit)$decisions, "data.frame")
   expect_match(printed(diagnose(fit)), "Effective sample size")
   expect_equal(glance(fit)$nobs[1], nobs(fit))
   expect_equal(nrow(model.matrix(fit)), nrow(model.frame(fit)))
@@ -111,10 +112,10 @@ for (name in names(format_2)) {
 
 test_that("a fit from a newer format is refused", {
   fit <- er_censmar(dist ~ speed, cars)
-  expect_identical(fit$format_version, 2L)
-  fit$format_version <- 3L
+  expect_identical(fit$format_version, 3L)
+  fit$format_version <- 4L
   for (method in list(print, summary, coef, vcov, predict, fitted, tidy, diagnose, boot_fit)) {
-    expect_refusal(method(fit), "format version 3.*Update the package")
+    expect_refusal(method(fit), "format version 4.*Update the package")
   }
 })
 

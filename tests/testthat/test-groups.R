@@ -9,7 +9,7 @@ by_patient <- function(...) for_dropout(~PATIENT, ~WEEK, ...)
 terms_of <- function(fit, model = "dropout") {
   unique(unlist(lapply(fit$models[startsWith(names(fit$models), model)], `[[`, "terms")))
 }
-notes_of <- function(fit) paste(fit$notes, collapse = " ")
+decisions_of <- function(fit) paste(fit$decisions$decision, collapse = " ")
 
 test_that("dropout that depends on the response in one arm gets a slope for each, and says so", {
   d <- transform(beat_the_blues(), V = factor(month))
@@ -64,7 +64,7 @@ test_that("the other defaults take in what their data call for, and find the tru
   # The effect at the last visit is zero, and the coefficients of `losing_rows()` are 0 and 1.
   expect_near_truth <- function(fit, truth, term) {
     expect_length(warnings_of(fit), 0)
-    expect_match(notes_of(fit), sprintf("took in `%s`", term), fixed = TRUE)
+    expect_match(decisions_of(fit), sprintf("took in `%s`", term), fixed = TRUE)
     expect_close(
       tail(coef(fit), length(truth)) - truth,
       0 * truth,
@@ -95,7 +95,7 @@ test_that("so does the default for censoring", {
   d$limit <- ifelse(d$u < 0.5, ifelse(d$site == 8, 0.01, 1.2 + d$u), 9)
   model <- Surv(pmin(time, limit), time < limit) ~ site + x
   fit <- expect_silent(censmiss(model, d, correction = for_censoring(horizon = 2)))
-  expect_match(notes_of(fit), "censoring took in `strata\\(site\\)`")
+  expect_match(decisions_of(fit), "censoring took in `strata\\(site\\)`")
   uncensored <- coef(lm(pmin(time, 2) ~ site + x, d))
   expect_close(coef(fit) - uncensored, 0 * uncensored, 3, errors_of(fit))
 })
@@ -106,7 +106,7 @@ test_that("a default gives up its widest covariates first, and never the groups"
   sites <- censmiss(update(by_week, . ~ . + factor(POOLINV)), trial, correction = by_patient())
   expect_setequal(terms_of(sites), c("prev(CHANGE)", "BASVAL", "THERAPYDRUG"))
   expect_equal(weights(sites), weights(plain))
-  expect_match(notes_of(sites), "leaves out `factor\\(POOLINV\\)`")
+  expect_match(decisions_of(sites), "leaves out `factor\\(POOLINV\\)`")
   few <- seeded(leaving_panel(40, -3.5))
   fit <- quietly(censmiss(y ~ x + site + arm, few, correction = by_visit()))
   expect_lt(fit$counts[["leavers"]], 10)

@@ -1,0 +1,43 @@
+# Where the data make a fit depart from the model that its call would otherwise mean, the fit's
+# `decisions` record what was done, and why.
+
+# `step` names the model or choice. `done` and `reason` are clauses. `check` names any finding that
+# also tells of it. All may be vectors.
+decision <- function(step, done, reason, check = NA_character_) {
+  one <- function(done, reason) list(step = step, decision = done, reason = reason, check = check)
+  unname(Map(one, done, reason))
+}
+
+# One row for each decision. `tau` is NA for those that hold at every level.
+fit_decisions <- function(fit) {
+  at_level <- function(one) {
+    c(from_parts(parts_of(one), part_decisions, one), replicate_decisions(one))
+  }
+  by_level <- lapply(unname(single_fits(fit)), at_level)
+  all <- unique(do.call(c, by_level))
+  is_shared <- function(own) all(vapply(by_level, function(level) list(own) %in% level, NA))
+  shared <- Filter(is_shared, all)
+  others <- lapply(by_level, function(level) level[!level %in% shared])
+  levels <- c(rep(NA_real_, length(shared)), if (is_multi(fit)) rep(fit$tau, lengths(others)))
+  new_decisions(c(shared, do.call(c, others)), levels)
+}
+
+new_decisions <- function(rows, tau) {
+  column <- function(name) vapply(rows, `[[`, "", name)
+  columns <- lapply(stats::setNames(nm = c("step", "decision", "reason", "check")), column)
+  list2DF(c(columns, list(tau = tau)))
+}
+
+# Those of one level of a fit, as its own.
+decisions_at <- function(decisions, tau) {
+  if (any(!is.na(decisions$tau))) {
+    decisions <- take_rows(decisions, which(decisions$tau %in% c(NA, tau)))
+    decisions$tau[] <- NA
+  }
+  decisions
+}
+
+decision_texts <- function(decisions) {
+  where <- ifelse(is.na(decisions$tau), "", sprintf("at tau = %g, ", decisions$tau))
+  capitalised(sprintf("%s%s, since %s.", where, decisions$decision, decisions$reason))
+}

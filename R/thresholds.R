@@ -1,0 +1,347 @@
+# Every number on the R side that decides a warning or a fallback. `?"censmiss-findings"` prints
+# this table, so each `meaning` is written for a user. The core has a table of its own.
+
+threshold <- function(value, check, meaning) {
+  list(value = value, check = check, meaning = paste(meaning, collapse = " "))
+}
+
+threshold_table <- list(
+  # Any check
+  check_level = threshold(
+    0.005,
+    "checks marked (\\*)",
+    c(
+      "The level of a test, shared out among the columns. That keeps false alarms under 2% where",
+      "small samples make a test too eager."
+    )
+  ),
+  fewest_to_check = threshold(
+    20,
+    "weights, influence, no constant",
+    "With fewer rows or units than this, a few always dominate, and nothing is said."
+  ),
+  most_discrete_values = threshold(
+    5,
+    "whole groups",
+    "A number with at most so many values makes groups, which a kernel matches exactly."
+  ),
+
+  # Default models
+  losses_per_column = threshold(
+    5,
+    "default models",
+    "Leavers or incomplete rows needed for each column. With fewer, terms separate by chance."
+  ),
+  gaps_per_term = threshold(10, "default models", "Missed visits needed for each term for gaps."),
+  censorings_per_term = threshold(
+    10,
+    "default models",
+    "Censorings needed for each term of a Cox model, by the usual rule for events."
+  ),
+  fewest_at_horizon = threshold(
+    5,
+    "default models",
+    "Rows that a stratum must keep at the horizon, for each variable that makes the strata."
+  ),
+  late_quantile = threshold(
+    0.8,
+    "default models",
+    "The quantile of the times that stands for the horizon there, if none is given."
+  ),
+  own_slope_level = threshold(
+    0.2,
+    "default models",
+    c(
+      "The level at which dropout gets a slope on the previous response for each group. A common",
+      "slope biases a trial long before a test can be sure that it is wrong."
+    )
+  ),
+
+  # Weights
+  least_miscount_rows = threshold(
+    5,
+    "whole groups",
+    "A group's weights must be off by so many rows,"
+  ),
+  least_miscount = threshold(0.05, "whole groups", "and by this share of its size, to matter."),
+  most_miscount = threshold(
+    0.25,
+    "whole groups",
+    "A model that has the group should keep its total within this share, chance or no chance."
+  ),
+  most_tested_groups = threshold(
+    12,
+    "omitted term",
+    "A covariate with more groups is not tested, since each costs a column as long as the data."
+  ),
+  least_imbalance = threshold(
+    0.01,
+    "censoring, partly seen",
+    "A mean that is off by fewer standard deviations moves no estimate by much."
+  ),
+  fewest_partly_seen = threshold(3, "partly seen", "Incomplete rows needed for a comparison."),
+  partly_seen_response_level = threshold(
+    0.02,
+    "partly seen",
+    "The level for the response once clusters are allowed for, since that makes the test blunt."
+  ),
+  most_left_out = threshold(
+    0.1,
+    "partly seen",
+    "Leaving out the rows that lack a variable is advised only if they are under this share."
+  ),
+  small_probability = threshold(
+    0.01,
+    "probabilities",
+    "A chance of being seen under this is a failure of positivity."
+  ),
+  most_with_small_probability = threshold(
+    0.02,
+    "probabilities",
+    "The share of the rows, or of the weight, that may have such a chance."
+  ),
+  heavy_rows = threshold(0.01, "weights", "The heaviest rows are this share of all,"),
+  fewest_heavy_rows = threshold(3, "weights", "and at least so many."),
+  most_heavy_weight = threshold(0.5, "weights", "The share of the weight that they may hold."),
+  most_imbalance = threshold(
+    0.1,
+    "balance",
+    "The standardised difference of means that is usually taken as balanced."
+  ),
+  imbalance_errors = threshold(3, "balance", "Standard errors added to that, to allow for chance."),
+  chance_separation = threshold(
+    0.05,
+    "status separation",
+    "Terms may separate the statuses by chance if they could separate this share of random splits."
+  ),
+  chance_separation_rows = threshold(
+    5,
+    "censoring model",
+    "With fewer censorings for each term, a Cox model with no finite estimate is given up."
+  ),
+  calibration_level = threshold(0.001, "calibration", "The level of the Hosmer-Lemeshow test."),
+  least_calibration_gap = threshold(
+    0.05,
+    "calibration",
+    "A group's observed and predicted shares must also differ by this."
+  ),
+
+  # Censoring
+  least_mean_weight = threshold(
+    0.9,
+    "follow-up",
+    "The weighted rows must stand for this share of each stratum."
+  ),
+  follow_up_errors = threshold(
+    2,
+    "follow-up",
+    "A smaller shortfall matters if it moves the mean time by so many standard errors."
+  ),
+  most_outlasting = threshold(
+    0.02,
+    "follow-up",
+    "The share of a group that may outlast its last event, with nobody to stand for them."
+  ),
+  least_uncensored = threshold(
+    0.2,
+    "censoring",
+    c(
+      "Weights without a bound have no normal mean. So balance is tested at a time when the chance",
+      "of being uncensored is at least this,"
+    )
+  ),
+  least_followed = threshold(0.05, "censoring", "and this share of the rows are left."),
+  last_entrants = threshold(
+    0.02,
+    "censoring",
+    "The share of rows, at one end of a covariate, that shows whether it limits follow-up."
+  ),
+  fewest_censored_entrants = threshold(10, "censoring", "Censorings needed among those rows."),
+  most_at_horizon = threshold(10, "late horizon", "A row at the horizon may stand for so many,"),
+  most_at_thin_horizon = threshold(5, "late horizon", "or for so many,"),
+  thin_horizon_rows = threshold(10, "late horizon", "if fewer rows than this are there."),
+  ample_horizon_rows = threshold(1000, "late horizon", "With so many there, chance does no harm."),
+  fewest_informing_rows = threshold(
+    30,
+    "hidden quantile",
+    "A group's quantile should lie under the horizon for so many rows,"
+  ),
+  least_informing = threshold(0.25, "hidden quantile", "or else for this share of them."),
+  most_past_horizon = threshold(
+    0.01,
+    "composite levels",
+    "A level is refused if it passes the horizon for over this share of the weight."
+  ),
+  overdispersion_level = threshold(0.01, "overdispersion", "The level of a one-sided score test."),
+  least_overdispersion = threshold(
+    0.05,
+    "overdispersion",
+    "The variance must also exceed the mean by this share."
+  ),
+
+  # Panels
+  stray_share = threshold(
+    0.2,
+    "stray visit",
+    "A visit should have this share of the rows of a later one, and of the one before."
+  ),
+  fewest_leavers = threshold(
+    10,
+    "few leavers",
+    c(
+      "With fewer, the default model for nonignorable dropout has no solution in a tenth to a",
+      "third of samples, and gains nothing in the rest."
+    )
+  ),
+  most_out_of_reach = threshold(
+    0.01,
+    "overlap",
+    "The share of the visits at risk that may have almost no chance of staying."
+  ),
+  least_instrument_strength = threshold(
+    10,
+    "instruments",
+    "The first-stage F statistic, by the rule of Staiger and Stock (1997)."
+  ),
+  least_excess_per_row = threshold(
+    0.001,
+    "overidentification",
+    "J matters if it is over its degrees of freedom by this much for each row."
+  ),
+  fewest_subjects_per_moment = threshold(
+    4,
+    "few subjects",
+    "With fewer subjects for each moment, a working correlation costs more than it gains."
+  ),
+  enough_subjects_per_moment = threshold(
+    10,
+    "few subjects",
+    "With fewer, its weight matrix gets a ridge."
+  ),
+  least_move = threshold(
+    1,
+    "working correlation, censoring",
+    "A rival fit matters if it moves a coefficient by so many standard errors."
+  ),
+
+  # Kinks
+  kink_level = threshold(0.05, "number of kinks", "The level at which tests add a kink."),
+  clear_kink_level = threshold(0.01, "omitted kink", "The level at which one more kink is clear."),
+  least_kink_gain = threshold(0.001, "omitted kink", "It must also take this share off the loss."),
+  fewest_in_segment = threshold(5, "edge kink, jump", "A segment needs so many rows,"),
+  least_in_segment = threshold(0.01, "edge kink, jump", "and this share of all,"),
+  ample_in_segment = threshold(50, "edge kink, jump", "though never more than this."),
+  values_per_kink = threshold(
+    4,
+    "coarse kinks",
+    "Distinct values of the covariate needed for each kink, beyond the two of a line."
+  ),
+  most_kink_jump = threshold(
+    0.25,
+    "`sensitivity()`",
+    "A kink that moves by this share of the range between two shifts is another kink."
+  ),
+
+  # Quantiles
+  tied_per_column = threshold(
+    3,
+    "ties",
+    "A fit passes through one row for each column. So many are well over that."
+  ),
+  most_tied = threshold(0.05, "ties", "The share of rows that may lie exactly on the fit."),
+  diagnosed_spread_level = threshold(0.05, "spread", "The level of its test in `diagnose()`."),
+  least_constraint_move = threshold(
+    1.5,
+    "constraints",
+    "Standard errors that a coefficient must move. Chance alone moves it by about half of one."
+  ),
+  most_mean_constraint_leverage = threshold(
+    0.2,
+    "thin constraints",
+    "Precision is lost if the rows' mean leverage in the constraints is over this,"
+  ),
+  most_constraint_leverage = threshold(0.75, "thin constraints", "or any one row's is over this."),
+  fewest_incomplete_beyond = threshold(
+    2,
+    "thin constraints",
+    "Incomplete rows expected beyond an outer level, among those that decide any one column."
+  ),
+
+  # Thin data
+  outer_level = threshold(0.25, "thin data", "A level is outer if it is this near to 0 or 1."),
+  fewest_beyond = threshold(4, "thin data", "Effective rows expected beyond an outer level."),
+  fewest_deciding = threshold(2.2, "thin data", "Effective rows that decide a coefficient."),
+  fewest_deciding_beyond = threshold(
+    0.6,
+    "thin data",
+    "Of those, the rows expected beyond an outer level: more likely than not, there is one."
+  ),
+  fewest_events_per_coefficient = threshold(
+    3,
+    "thin data",
+    "With fewer of a binary response's rarer value, estimates lie too far from zero."
+  ),
+  most_responding = threshold(
+    0.75,
+    "thin data",
+    "If under this share of subjects ever have that value, those who do decide the slopes."
+  ),
+  responding_per_coefficient = threshold(
+    10,
+    "thin data",
+    "So many of them are then needed for each,"
+  ),
+  ample_responding = threshold(50, "thin data", "or so many in all."),
+  fewest_units = threshold(
+    10,
+    "clusters",
+    "The fewest at which the default errors are known to hold."
+  ),
+  fewest_sandwich_units = threshold(
+    20,
+    "clusters",
+    "The same for a fit that keeps the plain sandwich."
+  ),
+  most_influence = threshold(
+    0.8,
+    "influence",
+    "Standard errors by which one unit may move a coefficient."
+  ),
+  fewest_tilted_rows = threshold(
+    3,
+    "`sensitivity()`",
+    "Effective rows that must be left to stand for the lost ones under a shift."
+  ),
+
+  # Tables and replicates
+  least_counting_share = threshold(
+    stats::qnorm(0.975) / stats::qt(0.975, 2),
+    "table",
+    c(
+      "An error under this share of that from counting alone gives too short an interval, even on",
+      "two degrees of freedom."
+    )
+  ),
+  most_table_rows = threshold(1e4, "table", "Nobody types a longer table, so none is looked for."),
+  fewest_rows_to_leave_out = threshold(
+    20,
+    "replicated quantiles",
+    "With fewer rows in a unit, leaving one unit out says little of a quantile."
+  ),
+  most_failed_replicates = threshold(0.05, "`boot_fit()`", "The share of replicates that may fail.")
+)
+
+thresholds <- lapply(threshold_table, `[[`, "value")
+
+thresholds_help <- function() {
+  row <- function(own) {
+    value <- format(own$value, digits = 3, scientific = FALSE)
+    sprintf("| %s | %s | %s |", own$check, value, own$meaning)
+  }
+  c(
+    "@section Thresholds:",
+    "| Check | Value | Meaning |",
+    "|---|--:|---|",
+    vapply(threshold_table, row, "", USE.NAMES = FALSE)
+  )
+}
