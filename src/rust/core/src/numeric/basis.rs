@@ -348,7 +348,8 @@ mod tests {
     #[test]
     fn a_leading_factor_stays_as_codes_beside_aliased_and_distant_columns() {
         let codes = Codes::new((0..5000).map(|i| i % 20).collect());
-        let weights: Vec<f64> = (0..5000).map(|i| f64::from(i % 3 * i32::abs(i % 20 - 4))).collect();
+        let weights: Vec<f64> =
+            (0..5000).map(|i| f64::from(i % 3 * i32::abs(i % 20 - 4))).collect();
         let trend: Vec<f64> = (0..5000).map(|i| 0.1 * f64::from(i % 20)).collect();
         let distant = (0..5000).map(|i| 2000.0 + f64::from(i).sin()).collect();
         let design = Tall::new(5000, Column::indicators(&codes, 0, 20))
