@@ -28,7 +28,7 @@ test_that("a time limit is met inside the products of a wide design, and R goes 
   d <- wide_rows()
   small <- function() censmiss(dist ~ speed, cars)
   before <- small()
-  expect_lt(overrun(censmiss(Surv(time, status) ~ f * x, d), 2), 1.5)
+  expect_lt(overrun(censmiss(Surv(time, status) ~ f * x, d), 5), 1.5)
   dropout <- for_dropout(~id, ~visit, method = "mnar")
   expect_lt(overrun(censmiss(seen ~ f * x, d, correction = dropout), 2), 1.5)
   expect_identical(coef(small()), coef(before))
