@@ -75,9 +75,8 @@ test_that("a shift that cannot act as stated says so", {
   expect_refusal(sensitivity(fit, 1, among = is.na(airquality$Ozone)), "no shift reaches")
   expect_warning(sensitivity(fit, 5), "a few extreme rows")
   expect_no_warning(sensitivity(fit))
-  kinked <- quietly(
-    censmiss(protein ~ Diet + Time, milk(), correction = for_dropout(~Cow, ~Time), kink = ~Time)
-  )
+  dropout <- for_dropout(~Cow, ~Time, ~ prev(protein) + Time)
+  kinked <- quietly(censmiss(protein ~ Diet + Time, milk(), correction = dropout, kink = ~Time))
   expect_warning(sensitivity(kinked, c(-1, -0.5), contrast = c(Time = 1)), "A kink jumps")
 })
 
