@@ -16,7 +16,7 @@ packed <- function(fit) {
   # Most vectors that differ do so in this sum, which spares comparing them.
   key_of <- function(x) {
     is_long <- (is.numeric(x) || is.logical(x) || is.factor(x)) && length(x) == rows
-    if (is_long) sum(.subset(x, sampled) * sampled, na.rm = TRUE) else NA_real_
+    if (is_long) sum(.subset(x, sampled) * as.double(sampled), na.rm = TRUE) else NA_real_
   }
   pool <- unname(as.list(fit$data))
   keys <- vapply(pool, key_of, 0)

@@ -7,7 +7,7 @@ kink_column <- function(kink, spec) {
   if (length(column) != 1 || !is.null(spec$contrasts[[variable_name(kink[[2]])]])) {
     abort_input("`kink` names %s, which must be a single numeric term of the formula.", code(label))
   }
-  taken <- grep("^(change|kink)[0-9]+$", spec$names, value = TRUE)
+  taken <- grep("^(change|kink)[0-9]+$", spec$names, value = TRUE, useBytes = TRUE)
   if (length(taken) > 0) {
     abort_input(
       "The name %s is needed for the kinks' coefficients. Rename that variable.",

@@ -36,12 +36,20 @@ test_that("an error in a callback comes back whole, and R goes on", {
   )
 })
 
-test_that("an interrupt in a callback stays an interrupt", {
+interrupt <- function() {
+  tools::pskill(Sys.getpid(), tools::SIGINT)
+  Sys.sleep(5)
+}
+
+# R may ignore Ctrl-C in a shell's background job, and then these tests would never end.
+skip_unless_interruptible <- function() {
   skip_on_os("windows")
-  interrupt <- function() {
-    tools::pskill(Sys.getpid(), tools::SIGINT)
-    Sys.sleep(5)
-  }
+  is_heard <- tryCatch(interrupt(), interrupt = function(condition) TRUE)
+  skip_if_not(isTRUE(is_heard), "This R ignores interrupts")
+}
+
+test_that("an interrupt in a callback stays an interrupt", {
+  skip_unless_interruptible()
   expect_equal(
     tryCatch(fit_until(interrupt), interrupt = function(condition) "interrupted"),
     "interrupted"
@@ -49,7 +57,7 @@ test_that("an interrupt in a callback stays an interrupt", {
 })
 
 test_that("Ctrl-C ends work that would last for hours", {
-  skip_on_os("windows")
+  skip_unless_interruptible()
   skip_on_cran()
   fit <- quietly(pois_censmar(Surv(y, status) ~ x, shared_data(10000)))
   system(sprintf("(sleep 0.5; kill -INT %d)", Sys.getpid()), wait = FALSE)

@@ -74,7 +74,11 @@ test_that("with covariates they are those of mets, under the same estimating equ
   given <- list(weights = unname(weights(ours)), cens.weights = rep(1, nrow(d)), se = FALSE)
   expect_close(coef(ours), coef(do.call(peer, c("binreg", "sex + age", given))))
   lost <- do.call(peer, c("resmeanIPCW", "sex + age", given, list(beta = c(1, 0, 0))))
-  expect_close(coef(fit("time_lost", poisson, "sex + age")), lost)
+  # Without errors, earlier versions give the bare coefficients.
+  expect_close(
+    coef(fit("time_lost", poisson, "sex + age")),
+    if (is.list(lost)) coef(lost) else lost
+  )
 })
 
 blanked <- withr::with_seed(
