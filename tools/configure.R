@@ -1,5 +1,6 @@
 # Finds a recent enough Rust toolchain and writes the Makevars named on the
 # command line from its template. It never installs anything.
+# A second argument stands in for the architecture of R.
 
 oldest <- package_version("1.80.0")
 
@@ -34,14 +35,39 @@ if (is.na(version) || version < oldest) {
 message("Using ", system2(tools[["cargo"]], "--version", stdout = TRUE))
 message("Using ", reported)
 
-target <- commandArgs(trailingOnly = TRUE)[1]
-lines <- readLines(paste0(target, ".in"))
+# Rust must build for the compilers of Rtools, which are LLVM's on ARM and GNU's elsewhere.
+windows_triple <- function(architecture) {
+  triples <- c(
+    aarch64 = "aarch64-pc-windows-gnullvm",
+    x86_64 = "x86_64-pc-windows-gnu",
+    i386 = "i686-pc-windows-gnu"
+  )
+  if (!architecture %in% names(triples)) {
+    give_up(paste0("No Rust target is known for Windows on ", architecture, "."))
+  }
+  triple <- triples[[architecture]]
+  asked <- c("--print", "target-libdir", "--target", triple)
+  folder <- suppressWarnings(system2(tools[["rustc"]], asked, stdout = TRUE))[1]
+  if (!dir.exists(folder)) {
+    message("\nRust lacks the target that R needs here. Run this, and install censmiss again:\n")
+    message("  rustup target add ", triple, "\n")
+    quit(status = 1)
+  }
+  triple
+}
+
+arguments <- c(commandArgs(trailingOnly = TRUE), R.version$arch)
+makevars <- arguments[1]
+lines <- readLines(paste0(makevars, ".in"))
+if (endsWith(makevars, ".win")) {
+  lines <- gsub("@TRIPLE@", windows_triple(arguments[2]), lines, fixed = TRUE)
+}
 lines <- gsub("@RUST_BIN@", dirname(tools[["cargo"]]), lines, fixed = TRUE)
 # Rust's library has much that is never called, which GNU linkers can leave out.
 is_linux <- Sys.info()[["sysname"]] == "Linux"
 flags <- if (is_linux) "-Wl,--gc-sections,--exclude-libs,ALL" else ""
 lines <- gsub("@LINK_FLAGS@", flags, lines, fixed = TRUE)
 # Binary mode keeps Unix line ends on Windows too.
-connection <- file(target, "wb")
+connection <- file(makevars, "wb")
 writeLines(lines, connection)
 close(connection)
