@@ -39,13 +39,12 @@ generics::glance
 #' @export
 generics::augment
 
-# marginaleffects takes only the classes that this option names.
 .onLoad <- function(libname, pkgname) {
-  known <- getOption("marginaleffects_model_classes")
-  options(marginaleffects_model_classes = union(known, c("censmiss", estimator_classes)))
+  register_with_other_packages()
 }
 
-estimator_classes <- c(
+fit_classes <- c(
+  "censmiss",
   "censmiss_multi",
   "er_censmar",
   "pois_censmar",

@@ -7,7 +7,7 @@ car_default <- function(generic) {
 
 # car puts residual degrees of freedom only beside an F test.
 car_degrees <- function(test, fit) {
-  if (identical(test, "F")) df.residual.censmiss(fit) else Inf
+  if (identical(test, "F")) residual_degrees(fit) else Inf
 }
 
 #' @exportS3Method car::Anova

@@ -1,4 +1,4 @@
-# Methods for effects and marginaleffects, registered when those load.
+# Methods for effects, registered when it loads.
 # nolint start: object_name_linter.
 
 # effects lays out its grid from a linear model of the same design. The values are then the fit's.
@@ -13,7 +13,11 @@ Effect.censmiss <- function(focal.predictors, mod, ..., vcov. = NULL) {
     abort_input("effects cannot give this fit's partial residuals. `plot()` draws them.")
   }
   size <- sum(!is.na(fit$coefficients[seq_along(fit$spec$names)]))
-  effect <- effects::Effect(focal.predictors, linear_stand_in(fit), ..., vcov. = diag(size))
+  population <- population_of(fit)
+  options <- list(..., vcov. = diag(size))
+  options$fixed.predictors <- typical_values(fit, population, options)
+  stand_in <- linear_stand_in(fit, population$rows)
+  effect <- do.call(effects::Effect, c(list(focal.predictors, stand_in), options), quote = TRUE)
   design <- effect$model.matrix
   bends <- if (has_kinks(fit)) bends_at(fit, design[, fit$spec$kink])
   gradient <- cbind(design, bends$gradient)
@@ -43,10 +47,24 @@ Effect.censmiss <- function(focal.predictors, mod, ..., vcov. = NULL) {
   effect
 }
 
+# effects holds the other columns at their means. Those take a survey's or a correction's weights,
+# as for `svyglm()`, but not plain `weights`, as for `lm()`.
+typical_values <- function(fit, population, options) {
+  is_reweighted <- is_survey(fit$problem) || population$is_corrected
+  if (!is_reweighted || "typical" %in% c(names(options), names(options$fixed.predictors))) {
+    return(options$fixed.predictors)
+  }
+  weighted <- list(
+    typical = function(x) stats::weighted.mean(x, population$weights),
+    apply.typical.to.factors = TRUE
+  )
+  utils::modifyList(weighted, as.list(options$fixed.predictors))
+}
+
 # An `lm` with the fit's rows, bases and linear coefficients, which needs nothing outside itself.
-linear_stand_in <- function(fit) {
+linear_stand_in <- function(fit, rows) {
   env <- new.env(parent = environment(fit$formula))
-  rows <- take_rows(fit$data[predictor_names(fit)], which(has_covariates(fit)))
+  rows <- rows[predictor_names(fit)]
   rows[] <- lapply(rows, function(x) if (is.factor(x)) droplevels(x) else x)
   env$.rows <- cbind(rows, .response = seq_len(nrow(rows)))
   terms <- stats::terms(new_formula(terms(fit)[[3]], env, quote(.response)))
@@ -55,38 +73,6 @@ linear_stand_in <- function(fit) {
   model$coefficients[] <- fit$coefficients[seq_along(fit$spec$names)]
   model$df.residual <- Inf
   model
-}
-
-#' @exportS3Method marginaleffects::get_coef
-get_coef.censmiss <- function(model, ...) {
-  estimates <- stacked_coef(current_fit(model))
-  estimates[!is.na(estimates)]
-}
-
-#' @exportS3Method marginaleffects::set_coef
-set_coef.censmiss <- function(model, coefs, ...) {
-  fit <- current_fit(model)
-  estimates <- replace(stacked_coef(fit), names(coefs) %||% !is.na(stacked_coef(fit)), coefs)
-  if (!is_multi(fit)) {
-    return(packed(replace(fit, "coefficients", list(estimates))))
-  }
-  for (k in seq_along(fit$solutions)) {
-    fit$solutions[[k]]$coefficients[] <- estimates[tau_position(fit) == k]
-  }
-  packed(fit)
-}
-
-#' @exportS3Method marginaleffects::get_vcov
-get_vcov.censmiss <- function(model, vcov = NULL, ...) {
-  if (!isFALSE(vcov)) named_covariance(if (!isTRUE(vcov)) vcov, model)
-}
-
-#' @exportS3Method marginaleffects::get_predict
-get_predict.censmiss <- function(model, newdata = NULL, type = "response", ...) {
-  values <- as.matrix(predict(model, newdata, type %||% "response"))
-  table <- data.frame(rowid = rep(newdata[["rowid"]] %||% seq_len(nrow(values)), ncol(values)))
-  table$group <- if (is_multi(model)) rep(colnames(values), each = nrow(values))
-  cbind(table, estimate = as.vector(values))
 }
 
 # nolint end

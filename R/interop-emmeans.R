@@ -9,12 +9,9 @@ recover_data.censmiss <- function(object, data = NULL, ...) {
   constants <- setdiff(all.vars(terms), names)
   weights <- NULL
   if (is.null(data)) {
-    rows <- which(has_covariates(object))
-    data <- take_rows(object$data, rows)
-    weights <- to_input_rows(
-      on_user_scale(object$problem$sampling$weights, object$problem),
-      object
-    )[rows]
+    population <- population_of(object)
+    data <- population$rows
+    weights <- population$weights
   }
   # emmeans reads the response's transformation from the call.
   is_read <- loss_of(object)$link == "identity" && is.null(response_scaling(object))
@@ -42,6 +39,8 @@ response_scaling <- function(fit) {
 #' @exportS3Method emmeans::emm_basis
 emm_basis.censmiss <- function(object, trms, xlev, grid, vcov. = NULL, ...) {
   object <- current_fit(object)
+  refuse_counterfactuals(object, grid)
+  lapply(unweighted_means_note(object, grid, "at = list"), warn, template = "%s")
   link <- loss_of(object)$link
   estimates <- stacked_coef(object)
   fits <- single_fits(object)
@@ -78,6 +77,18 @@ emm_basis.censmiss <- function(object, trms, xlev, grid, vcov. = NULL, ...) {
       if (is_multi(object)) list(ylevs = list(tau = object$tau))
     )
   )
+}
+
+# With `counterfactuals`, the grid is the data. emmeans leaves its weights out of the estimates.
+refuse_counterfactuals <- function(fit, grid) {
+  if (
+    any(c(weights_column, ".obs.no.") %in% names(grid)) && has_unequal_weights(population_of(fit))
+  ) {
+    abort_input(c(
+      "emmeans would average its `counterfactuals` without the rows' weights. Use",
+      "`marginaleffects::avg_predictions()`, with `wts = TRUE`."
+    ))
+  }
 }
 
 mean_label <- function(loss) {

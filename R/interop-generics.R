@@ -9,6 +9,8 @@
 #' @param conf.level Number: their level.
 #' @param exponentiate `TRUE` or `FALSE`: give the exponentials of estimates and intervals, such as
 #'   rate ratios?
+#' @param vcov Matrix, function of the fit, text or `NULL`: a covariance from
+#'   [another package][censmiss-packages], in place of `type`.
 #' @param data Data frame with the rows of the fit's data, or `NULL` for the columns that it used.
 #' @param newdata Data frame to predict for, or `NULL`.
 #' @param se_fit `TRUE` or `FALSE`: add `.se.fit`?
@@ -29,11 +31,24 @@ tidy.censmiss <- function(
   conf.level = 0.95, # nolint: object_name_linter.
   exponentiate = FALSE,
   type = NULL,
+  vcov = NULL,
   ...
 ) {
   x <- current_fit(x)
-  inference <- inference_of(x, type, ..., is_joint = FALSE)
-  if (check_flag(conf.int)) {
+  # modelsummary comes here with whatever parameters has refused.
+  refuse_easystats_options(list(...)[...names() != "method"])
+  if (is_running("mice", "D3")) {
+    abort_input("`D3()` needs a likelihood at pooled coefficients. Use `D1()`, the Wald test.")
+  }
+  if (!is.null(vcov) && !is.null(type)) {
+    abort_input("Give `type` or `vcov`, and not both.")
+  }
+  inference <- if (is.null(vcov)) {
+    inference_of(x, type, ..., is_joint = FALSE)
+  } else {
+    inference_under(x, named_covariance(vcov, x))
+  }
+  if (check_flag(conf.int) && is.null(vcov)) {
     inference <- for_intervals(inference, x, conf.level)
     lapply(kink_interval_notes(inference), inform, template = "%s")
   }
@@ -83,11 +98,11 @@ stack_by_tau <- function(fit, table) {
   do.call(rbind, c(unname(Map(with_tau, tables, fit$tau)), make.row.names = FALSE))
 }
 
-# `mice::pool()` takes one number for all the coefficients, under this name.
-least_degrees <- function(fit) {
-  inference <- inference_of(fit)
+# For the packages that take one number for all the coefficients. NULL for normal quantiles.
+fewest_degrees <- function(fit) {
+  inference <- inference_of(fit, is_joint = FALSE)
   if (uses_t(inference)) {
-    list(df.residual = min(coefficient_degrees(inference), inference$noise[[1]]$most))
+    min(coefficient_degrees(inference), inference$noise[[1]]$most)
   }
 }
 
@@ -107,7 +122,8 @@ glance.censmiss <- function(x, ...) {
     criteria <- if (!is.null(likelihood)) {
       list(logLik = c(likelihood), AIC = stats::AIC(likelihood), BIC = stats::BIC(likelihood))
     }
-    list2DF(c(shared, as.list(fit$counts[-1]), own, least_degrees(fit), criteria))
+    degrees <- as.list(c(df.residual = fewest_degrees(fit)))
+    list2DF(c(shared, as.list(fit$counts[-1]), own, degrees, criteria))
   })
 }
 

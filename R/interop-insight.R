@@ -1,4 +1,4 @@
-# Methods for insight and parameters, registered when those load. ggeffects builds on them.
+# Methods for insight, registered when it loads. Their rows are those that stand for everyone.
 # nolint start: object_name_linter, object_length_linter.
 
 #' @exportS3Method insight::find_formula
@@ -8,21 +8,54 @@ find_formula.censmiss <- function(x, ...) {
   structure(list(conditional = formula), class = c("insight_formula", "list"))
 }
 
+# The default methods of these two know only a fixed list of classes. ggeffects asks the first, to
+# bring its predictions back to the response's own scale.
+find_transformation.censmiss <- function(x, include_all = FALSE, ...) {
+  stand_in <- structure(list(terms = stats::terms(find_formula.censmiss(x)[[1]])), class = "lm")
+  insight::find_transformation(stand_in, include_all = include_all)
+}
+
+find_statistic.censmiss <- function(x, ...) {
+  if (is.null(fewest_degrees(current_fit(x)))) "z-statistic" else "t-statistic"
+}
+
 #' @exportS3Method insight::get_data
-get_data.censmiss <- function(x, ...) {
+get_data.censmiss <- function(x, additional_variables = FALSE, ...) {
   fit <- current_fit(x)
   names <- intersect(c(all.vars(fit$formula[[2]]), predictor_names(fit)), names(fit$data))
-  take_rows(fit$data[names], which(has_covariates(fit)))
+  wants_more <- !isFALSE(additional_variables)
+  population <- population_of(fit, if (wants_more) with_unused_columns(fit) else fit$data)
+  rows <- population$rows
+  if (is.character(additional_variables)) {
+    lacking <- setdiff(additional_variables, c(names(rows), weights_column))
+    if (length(lacking) > 0) {
+      abort_input("The fit did not use %s, and its data are gone or have changed.", code(lacking))
+    }
+    names <- union(names, setdiff(additional_variables, weights_column))
+  } else if (wants_more) {
+    # The fit also keeps terms such as `log(x)`, which would not follow a change in `x`.
+    names <- union(names, setdiff(names(rows), names(stats::model.frame(fit))))
+  }
+  rows <- rows[names]
+  if (wants_more || has_unequal_weights(population)) {
+    rows[[weights_column]] <- population$weights
+  }
+  rows
+}
+
+#' @exportS3Method insight::find_weights
+find_weights.censmiss <- function(x, ...) {
+  weights_column
 }
 
 #' @exportS3Method insight::get_residuals
 get_residuals.censmiss <- function(x, ...) {
-  take(residuals(x), which(has_covariates(current_fit(x))))
+  take(residuals(x), population_of(current_fit(x))$source)
 }
 
 #' @exportS3Method insight::get_weights
 get_weights.censmiss <- function(x, ...) {
-  take(weights(x), which(has_covariates(current_fit(x))))
+  na_to_zero(take(weights(x), population_of(current_fit(x))$source))
 }
 
 #' @exportS3Method insight::get_modelmatrix
@@ -76,150 +109,28 @@ get_parameters.censmiss <- function(x, ...) {
 
 #' @exportS3Method insight::get_varcov
 get_varcov.censmiss <- function(x, vcov = NULL, vcov_args = NULL, ...) {
-  do.call(named_covariance, c(list(vcov, x), vcov_args), quote = TRUE)
+  foreign_covariance(x, vcov, vcov_args) %||% vcov(x, complete = FALSE)
 }
 
 #' @exportS3Method insight::get_statistic
 get_statistic.censmiss <- function(x, ...) {
   table <- parameter_table(x)
-  kind <- if (all(is.infinite(table$df_error))) "z-statistic" else "t-statistic"
-  structure(data.frame(Parameter = table$Parameter, Statistic = table$t), statistic = kind)
+  structure(
+    data.frame(Parameter = table$Parameter, Statistic = table$t),
+    statistic = find_statistic.censmiss(x)
+  )
 }
 
 #' @exportS3Method insight::get_df
 get_df.censmiss <- function(x, type = "residual", ...) {
   switch(
-    choose_option(type, c("residual", "wald", "normal", "model")),
-    residual = df.residual.censmiss(x),
+    choose_option(type, c("residual", "wald", "normal", "model", "analytical")),
+    analytical = ,
+    residual = residual_degrees(current_fit(x)),
     wald = parameter_table(x)$df_error,
     normal = Inf,
     model = sum(!is.na(coef(x)))
   )
-}
-
-#' @exportS3Method insight::get_predicted
-get_predicted.censmiss <- function(
-  x,
-  data = NULL,
-  predict = "expectation",
-  ci = 0.95,
-  vcov = NULL,
-  newdata = NULL,
-  ...
-) {
-  refuse_levels(x, "get_predicted")
-  # ggeffects does not pass these arguments on.
-  if (!is.null(caller_among(sys.function(sys.parent()), "ggeffects", "get_predictions_generic"))) {
-    ci <- dynGet("ci.lvl", ci)
-    vcov <- dynGet("vcov.fun", NULL)
-    predict <- if (identical(dynGet("interval", NULL), "prediction")) "prediction" else predict
-  }
-  if (!is.null(vcov) || identical(predict, "prediction")) {
-    abort_input(c(
-      "Intervals are for the fitted value, under the fit's own covariance. For another covariance",
-      "use `emmeans::emmeans()`, and for the spread of new rows, `loss_quantile()`."
-    ))
-  }
-  scale <- choose_option(predict, c("expectation", "response", "link"))
-  has_interval <- is_number(ci)
-  found <- stats::predict(
-    x,
-    data %||% newdata %||% get_data.censmiss(x),
-    if (scale == "link") "link" else "response",
-    se.fit = TRUE,
-    interval = "confidence",
-    level = if (has_interval) ci else 0.95
-  )
-  errors <- data.frame(SE = found$se.fit, CI_low = found$fit[, 2], CI_high = found$fit[, 3])
-  structure(
-    unname(found$fit[, 1]),
-    ci_data = if (has_interval) errors,
-    predict = scale,
-    class = c("get_predicted", "numeric")
-  )
-}
-
-# The summary's table under the names that parameters uses.
-parameter_table <- function(model, ci = 0.95, vcov = NULL, vcov_args = NULL) {
-  fit <- current_fit(model)
-  covariance <- if (!is.null(vcov)) get_varcov.censmiss(fit, vcov, vcov_args)
-  inference <- inference_under(fit, covariance, is_joint = FALSE)
-  ready <- if (is.null(vcov)) for_intervals(inference, fit, ci) else inference
-  table <- interval_table(ready, fit, ci)
-  data.frame(
-    Parameter = names(inference$coefficients),
-    Coefficient = table$estimate,
-    SE = table$std.error,
-    CI = ci,
-    CI_low = table$conf.low,
-    CI_high = table$conf.high,
-    t = table$statistic,
-    df_error = coefficient_degrees(inference),
-    p = table$p.value
-  )
-}
-
-# The default method knows only a fixed list of classes.
-#' @exportS3Method parameters::model_parameters
-model_parameters.censmiss <- function(
-  model,
-  ci = 0.95,
-  exponentiate = FALSE,
-  p_adjust = NULL,
-  keep = NULL,
-  drop = NULL,
-  vcov = NULL,
-  vcov_args = NULL,
-  verbose = TRUE,
-  ...
-) {
-  options <- Filter(function(value) length(value) > 0 && !isFALSE(value), list(...))
-  refused <- intersect(names(options), c("bootstrap", "standardize", "ci_method"))
-  if (length(refused) > 0) {
-    abort_input("%s is not handled. Use `boot_fit()`, or `scale()` in the formula.", code(refused))
-  }
-  table <- parameter_table(model, ci %||% 0.95, vcov, vcov_args)
-  matches <- function(patterns) Reduce(`|`, lapply(patterns, grepl, table$Parameter), FALSE)
-  table <- table[matches(keep %||% "") & !matches(drop), ]
-  table$p <- stats::p.adjust(table$p, p_adjust %||% "none")
-  if (check_flag(exponentiate)) {
-    scaled <- c("Coefficient", "CI_low", "CI_high")
-    table[scaled] <- exp(table[scaled])
-    table$SE <- table$SE * table$Coefficient
-  }
-  structure(
-    table,
-    ci = ci,
-    exponentiate = exponentiate,
-    p_adjust = p_adjust,
-    pretty_names = stats::setNames(nm = table$Parameter),
-    model_class = class(model),
-    digits = 2,
-    ci_digits = 2,
-    p_digits = 3,
-    class = c("parameters_model", "see_parameters_model", "data.frame")
-  )
-}
-
-#' @exportS3Method parameters::standard_error
-standard_error.censmiss <- function(model, vcov = NULL, vcov_args = NULL, ...) {
-  parameter_table(model, 0.95, vcov, vcov_args)[c("Parameter", "SE")]
-}
-
-#' @exportS3Method parameters::p_value
-p_value.censmiss <- function(model, vcov = NULL, vcov_args = NULL, ...) {
-  parameter_table(model, 0.95, vcov, vcov_args)[c("Parameter", "p")]
-}
-
-#' @exportS3Method parameters::ci
-ci.censmiss <- function(x, ci = 0.95, vcov = NULL, vcov_args = NULL, ...) {
-  tables <- lapply(ci, parameter_table, model = x, vcov = vcov, vcov_args = vcov_args)
-  do.call(rbind, tables)[c("Parameter", "CI", "CI_low", "CI_high")]
-}
-
-#' @exportS3Method parameters::standardize_parameters
-standardize_parameters.censmiss <- function(model, ...) {
-  abort_input("A fit cannot be standardised afterwards. Use `scale()` in the formula.")
 }
 
 # nolint end

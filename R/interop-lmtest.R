@@ -85,11 +85,7 @@ refuse_least_squares_test <- function(caller, fit) {
 }
 
 is_least_squares <- function(fit) {
-  fits_mean(fit) &&
-    loss_of(fit)$link == "identity" &&
-    fit$problem$model$kind == "linear" &&
-    !is_call_to(fit$formula[[2]], "Surv") &&
-    all(fit$final_weights == 1)
+  is_plain_mean(fit) && loss_of(fit)$link == "identity" && fit$problem$model$kind == "linear"
 }
 
 # A coefficient with no standard error counts as aliased.

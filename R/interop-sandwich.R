@@ -1,11 +1,11 @@
 # Methods for sandwich, registered when it loads.
 # nolint start: object_name_linter.
 
-# The functions of sandwich that call `estfun()`, by what they take its rows for.
+# The functions of sandwich that need more than each row's influence, by what they take it for.
 estfun_callers <- list(
-  independent = c("sandwich", "meat"),
+  independent = "meat",
   clustered = "meatCL",
-  ordered = c("meatPL", "meatHAC", "NeweyWest", "kernHAC", "weightsAndrews", "weightsLumley"),
+  ordered = c("meatPL", "meatHAC"),
   scores = c("bwNeweyWest", "bwAndrews"),
   residuals = c("vcovOPG", "meatPC", "meatHC")
 )
@@ -16,25 +16,47 @@ estfun.censmiss <- function(x, ...) {
   x <- current_fit(x)
   refuse_survey(x, "`estfun()`, and what is built on it,", "`vcov()` has the design's covariance.")
   caller <- caller_among(sys.function(sys.parent()), "sandwich", unlist(estfun_callers))
+  scores <- row_scores(x)
   if (is.null(caller)) {
-    return(unit_scores(x))
+    return(scores)
   }
   if (!is.null(loss_of(x)$imputations)) {
     abort_input("sandwich would leave out the variance between imputations. Use `vcov()`.")
   }
+  use <- names(Filter(function(callers) caller %in% callers, estfun_callers))
   given <- mget(c("cluster", "type"), parent.frame(), ifnotfound = list(NULL))
   cluster <- if (caller %in% c("meatCL", "meatPL")) clusters_by_row(given$cluster, x)
-  switch(
-    names(Filter(function(callers) caller %in% callers, estfun_callers)),
-    independent = unit_scores(x),
-    clustered = clustered_scores(x, cluster, given$type),
-    ordered = row_scores(x),
-    scores = row_scores(x) %*% design_information(x)[has_error(x), has_error(x), drop = FALSE],
+  refuse_misread_scores(x, use, cluster, given$type)
+  if (use == "scores") {
+    # A bandwidth is chosen from the scores, as for `lm()`.
+    scores %*% design_information(x)[has_error(x), has_error(x), drop = FALSE]
+  } else if (use != "ordered" && is.null(cluster)) {
+    summed_by_unit(scores, x)
+  } else {
+    scores
+  }
+}
+
+refuse_misread_scores <- function(fit, use, cluster, type) {
+  if (use == "residuals") {
     abort_input(c(
       "This covariance needs residuals or a likelihood's scores, and would leave out the",
       "correction. Use `vcov()`, or `vcovCL()`."
     ))
-  )
+  }
+  if (use == "clustered" && any(type %in% c("HC2", "HC3"))) {
+    abort_input(
+      "`type = \"%s\"` needs the leverage of `lm()`. Refit with `cluster`, and use `vcov()`.",
+      type
+    )
+  }
+  splits_units <- use %in% c("ordered", "scores") || !all(vapply(cluster, holds_units, NA, fit))
+  if (splits_units && anyDuplicated(fit$problem$panel$subject)) {
+    abort_input(c(
+      "A panel's unit is the subject, so neither clusters nor lags can cut across subjects. Use",
+      "`vcov()`, with clusters of whole subjects in `cluster`."
+    ))
+  }
 }
 
 # The unit of each row that was used.
@@ -42,40 +64,37 @@ units_by_row <- function(fit) {
   stats::na.omit(to_input_rows(problem_units(fit$problem), fit))
 }
 
-# Each unit goes on its first row, so that clusters can be given by row.
-unit_scores <- function(fit) {
+# Each row's influence, times the number of rows. A visit with no row still has influence, through
+# the model for dropout. That goes to the subject's row before it, or else to their first.
+row_scores <- function(fit) {
+  fit$problem$sampling[c("cluster", "unit_labels")] <- list(NULL)
   influence <- influence_rows(fit)[, has_error(fit), drop = FALSE]
-  unit <- units_by_row(fit)
-  scores <- length(unit) * influence[unit, , drop = FALSE] * !duplicated(unit)
+  source <- fit$kept %||% seq_len(nrow(influence))
+  if (anyNA(source)) {
+    subject <- fit$problem$panel$subject
+    present <- which(!is.na(source))
+    before <- present[pmax(findInterval(seq_along(source), present), 1)]
+    is_own <- subject[before] == subject
+    source <- source[ifelse(is_own, before, present[match(subject, subject[present])])]
+  }
+  scores <- rowsum(influence, source)
   rownames(scores) <- row.names(used_data(fit))
-  scores
+  nrow(scores) * scores
 }
 
-row_scores <- function(fit) {
-  if (!is.null(fit$problem$panel) && anyDuplicated(fit$problem$panel$subject)) {
-    abort_input(c(
-      "A panel's unit is the subject, so neither clusters nor lags can cut across subjects. Use",
-      "`vcov()`, with clusters of whole subjects in `cluster`."
-    ))
-  }
-  fit$problem$sampling[c("cluster", "unit_labels")] <- list(NULL)
-  unit_scores(fit)
+# Given no clusters, sandwich takes rows as independent. With each unit's sum on its first row, the
+# fit's own clusters are kept.
+summed_by_unit <- function(scores, fit) {
+  unit <- units_by_row(fit)
+  scores[!duplicated(unit), ] <- rowsum(scores, unit, reorder = FALSE)
+  scores[duplicated(unit), ] <- 0
+  scores
 }
 
 # Whether each of the fit's units lies within one of these clusters.
 holds_units <- function(cluster, fit) {
   unit <- units_by_row(fit)
   all(cluster == cluster[match(unit, unit)])
-}
-
-clustered_scores <- function(fit, cluster, type) {
-  if (any(type %in% c("HC2", "HC3"))) {
-    abort_input(
-      "`type = \"%s\"` needs the leverage of `lm()`. Refit with `cluster`, and use `vcov()`.",
-      type
-    )
-  }
-  if (all(vapply(cluster, holds_units, NA, fit))) unit_scores(fit) else row_scores(fit)
 }
 
 # The variables that sandwich will take for `cluster`, on the rows that were used.
@@ -132,6 +151,7 @@ design_information <- function(fit) {
 #' @exportS3Method sandwich::vcovHC
 vcovHC.censmiss <- function(x, type = "HC0", ...) {
   x <- current_fit(x)
+  refuse_survey(x, "`vcovHC()`", "`vcov()` has the design's covariance.")
   refuse_arguments(...names(), c("omega", "sandwich"), "`meat()` or `vcov()`")
   type <- choose_option(type, c("HC0", "HC1", "HC3"[fits_mean(x)]))
   covariance <- vcov(x, if (type == "HC3") "adjusted" else "sandwich", complete = FALSE)

@@ -109,8 +109,11 @@ weights.censmiss <- function(object, ...) {
 #' @rdname censmiss-methods
 #' @export
 nobs.censmiss <- function(object, ...) {
-  problem <- current_fit(object)$problem
-  sum(Reduce(`&`, lapply(problem$corrections, used_rows, problem), problem$sampling$weights > 0))
+  sum(is_counted(current_fit(object)$problem))
+}
+
+is_counted <- function(problem) {
+  Reduce(`&`, lapply(problem$corrections, used_rows, problem), problem$sampling$weights > 0)
 }
 
 #' @rdname censmiss-methods
@@ -174,6 +177,7 @@ update.censmiss <- function(
   evaluate = TRUE
 ) {
   object <- current_fit(object)
+  refuse_hidden_refit(object)
   call <- object$call
   changes <- match.call(expand.dots = FALSE)$...
   if (length(changes) > 0 && !all(nzchar(names(changes) %||% ""))) {

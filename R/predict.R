@@ -94,8 +94,8 @@ prediction_errors <- function(gradient, fit, data) {
 
 # Aliased coefficients, and kinks whose place is not fixed, count as known. What depends on any
 # other coefficient without a variance has none either.
-delta_method <- function(gradient, fit) {
-  errors <- sqrt(pmax(rowSums((gradient %*% na_to_zero(vcov(fit))) * gradient), 0))
+delta_method <- function(gradient, fit, covariance = vcov(fit)) {
+  errors <- sqrt(pmax(rowSums((gradient %*% na_to_zero(covariance)) * gradient), 0))
   replace(errors, rowSums(gradient[, is_unsupported(fit), drop = FALSE] != 0) > 0, NA)
 }
 

@@ -8,16 +8,29 @@ A fit checks itself, and warns of what it finds. \code{print()}, \code{summary()
 that, the last with each check's name. Checks marked (\*) must also be significant at 0.5\%,
 shared out among the columns. The validation vignette gives their false alarms and their power.
 }
+\details{
+Advice that gives a value is meant to be copied into the call. A default model of \code{\link[=censmiss]{censmiss()}}
+follows such advice itself, and its printout says so.
+}
 \section{Weights}{
 
 \itemize{
-\item \code{probabilities}: over 2\% of the rows or weight had a chance under 0.01 of being seen. Simplify
-that model, or study only those who could be seen.
+\item \verb{whole groups}: the weights of a discrete covariate's group, at some visit, are off its size by
+five rows and 5\%, and that is significant (\*), or nobody was seen, or it is off by a quarter
+though the model has the group. Use the term that the warning gives, or else end the analysis
+before that visit.
+\item \verb{omitted term} (\*): a score test finds that being seen depends on a group, on an earlier
+response, or on that response in a way that differs between groups. Add that term.
+\item \verb{partly seen} (\*): a variable that has an \code{NA} differs between complete rows and like
+incomplete ones, and the model cannot use it. For the response, clusters need only leave that
+significant at 2\%. Leave out the rows that lack it, if they are few.
+\item \code{probabilities}: over 2\% of the rows or weight had a chance under 0.01 of being seen. Study only
+those who could be seen, or simplify that model.
 \item \code{weights}: the heaviest 1\% of rows (at least 3) hold over half the weight, or of that at a
 visit which has a mean of its own. Check them, or simplify the models.
 \item \code{balance}: after weighting, a variable's mean is off by over \verb{0.1 + 3 / sqrt(effective size)}
-standard deviations. Add it, or a function of it, to the model. A fit checks this for missing
-rows, and \code{diagnose()} for every correction.
+standard deviations. A fit checks this for missing rows, and gives a term or a subset that mends
+it. \code{diagnose()} checks every correction.
 \item \code{separation}, \verb{status separation}, \verb{cause separation}, \verb{censoring model}: a model fitted on the
 way has no finite estimate. Give it fewer terms.
 \item \code{calibration}, in \code{diagnose()}: a Hosmer-Lemeshow test has p < 0.001, and a group is off by
@@ -28,9 +41,9 @@ over 0.05. Give the model splines or interactions.
 \section{Censoring}{
 
 \itemize{
-\item \code{follow-up}: it ends before all events could be seen. The mean weight in a stratum is under 0.9
-or costs two standard errors, or over 2\% of a group outlast its last event. Set an earlier
-\code{horizon}.
+\item \code{follow-up}: it ends before all events could be seen. The weighted rows stand for under 90\%
+of a stratum, or for so few that it costs two standard errors, or over 2\% of a group outlast its
+last event. Set the earlier \code{horizon} that the warning gives.
 \item \verb{late horizon}: each row there stands for over ten, or for over five if they are under ten. Set
 an earlier one.
 \item \verb{hidden quantile}: in a group it lies under the horizon for under 30 rows, and under a quarter.
@@ -39,9 +52,9 @@ Lower \code{tau}.
 censoring depends on it. Use the model that the warning gives.
 \item \verb{one status}, \verb{unseen group}: the known statuses are all alike, or none is known in a group.
 The unknown ones are then guesses: see \code{\link[=sensitivity]{sensitivity()}}.
-\item \code{overdispersion}: 5\% of counts are censored, their excess variance is over 5\%, and p < 0.01.
-Use \code{family = "negbin"}. \code{diagnose()} reports it however few are censored. \verb{no overdispersion}
-says that this family is not needed.
+\item \code{overdispersion}: some counts are censored, their excess variance is over 5\%, and p < 0.01. Use
+\code{family = "negbin"}. \code{diagnose()} reports it with none censored too. \verb{no overdispersion} says
+that this family is not needed.
 }
 }
 
@@ -49,6 +62,8 @@ says that this family is not needed.
 
 \itemize{
 \item \verb{no dropout}: nothing was corrected. If subjects did leave, give \code{visit} and a common schedule.
+\item \verb{stray visit}: a visit has under a fifth of the rows of a later one, or of the one before.
+Correct it if it is mistyped, and otherwise leave it out.
 \item \verb{few leavers}: under ten, so dropout is taken as ignorable. Use \code{\link[=sensitivity]{sensitivity()}}.
 \item \code{overlap}: at over 1\% of the visits at risk, the chance of staying is under 0.01. Trust the fit
 only where rows were seen.
@@ -57,7 +72,8 @@ only where rows were seen.
 dropout directly. Add it to that model.
 \item \verb{few subjects}, \verb{working correlation} (\*): the correlation has under four subjects for each
 moment, or moves a coefficient by over a standard error. Use independence, and check the mean.
-\item \verb{omitted kink}: one more kink has p < 0.01, and would lower the loss by 0.1\%. Use \code{n_kinks = "test"}.
+\item \verb{omitted kink}: one more kink has p < 0.01, and would lower the loss by 0.1\%. Use the number that the
+warning gives, or a smooth curve.
 \item \verb{edge kink}, \code{jump}, \verb{coarse kinks}, \verb{undetermined kink}: few rows or values lie between kinks
 or beyond them. Try fewer.
 }
@@ -85,11 +101,12 @@ that one.
 \item \verb{thin data}: in effect, under four rows are expected beyond an outer level, or two rows decide
 a coefficient. At a level of 0.25 or less, or 0.75 or more, those rows must also put 0.6 beyond
 it. A binary response needs three of its rarer value for each coefficient. Use fewer terms, or
-a level nearer 0.5.
+a level nearer 0.5. If a quarter of the subjects never have that value, ten who do are needed for
+each coefficient, or fifty in all.
 \item \code{clusters}: under ten clusters or subjects, or under nine degrees of freedom in a design. Take
 p-values as rough.
-\item \code{support}: one row, subject or cluster decides a coefficient, so it has no error. Merge that
-level.
+\item \code{support}: one row, subject or cluster decides a coefficient, or a group's responses are all
+alike, so it has no error. The warning names the group: merge it, or leave it out.
 \item \code{influence}, in \code{diagnose()}: one unit moves a coefficient by over 0.8 standard errors. Check
 its values.
 \item \code{replicates}: some of a \link[=censmiss-survey]{design's} replicates failed. \verb{replicated quantiles}

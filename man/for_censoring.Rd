@@ -67,11 +67,15 @@ The mean gives differences, \code{poisson()} ratios and \code{binomial()} odds r
 }
 \section{The default model}{
 
-Each covariate with at most five values gets strata, the simplest first, while every stratum
-keeps five rows at the horizon for each such covariate. With no horizon, the rows among the last
-fifth of the times count. The other covariates are the terms of a Cox model, if there are ten
-censorings for each. The printout says what was chosen, and the fit warns if the weights leave a
-covariate out of balance.
+A model with a coefficient for each group and nothing else gets a curve for each group, and so
+gives the Kaplan-Meier or Aalen-Johansen estimates. Otherwise each covariate with at most five
+values gets strata, the simplest first, while every stratum keeps five rows at the horizon for
+each such covariate. With no horizon, the rows among the last fifth of the times count.
+
+The other covariates are the terms of a Cox model, which has room for a column for every ten
+censorings. The widest are given up first, and those with at most five values never are: they get
+strata if each stratum ends with an event or at the horizon. If the weights then leave a covariate
+out of balance, the model takes it in. The printout says what was chosen.
 }
 
 \section{Competing risks}{

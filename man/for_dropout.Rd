@@ -23,9 +23,9 @@ for_dropout(
 numbers, dates or an ordered factor. Without \code{visit}, rows count in their order within subject.}
 
 \item{model}{One-sided formula or \code{NULL}: the terms for the probability of staying, where
-\code{prev(v)} is \code{v} at the visit before, and \code{~ . + z} adds \code{z} to the default. For \code{"mar"} that
-is \code{prev()} of the response, and the covariates if there are five leavers for each. For
-\code{"mnar"} it is the response. A model with a \code{kink} has the defaults of \code{\link[=mker_mnar]{mker_mnar()}}.}
+\code{prev(v)} is \code{v} at the visit before, and \code{~ . + z} adds \code{z} to the default. In \code{prev(prev(v))},
+the mean stands in where there was no such visit. For \code{"mnar"} the default is the response. A
+model with a \code{kink} starts from the defaults of \code{\link[=mker_mnar]{mker_mnar()}}.}
 
 \item{method}{Text: whether dropout is ignorable (\code{"mar"}) or not.}
 
@@ -66,12 +66,32 @@ With \code{"mar"}, staying depends only on the terms of \code{model}, all known 
 \code{\link[=sensitivity]{sensitivity()}} bends either.
 }
 
+\section{The default model}{
+
+For \code{"mar"} it has the previous response and the covariates, with room for a column for every
+five leavers. The widest covariates are given up first. The groups being compared never are:
+those are the covariates with at most five values or, if there are none, the simplest factor.
+
+It then takes in what the data call for, and the printout says so:
+\itemize{
+\item A slope on the previous response for each group, if a score test of that has p < 0.2, shared
+out among such covariates. A difference in those slopes biases a treatment effect long before
+a test can be sure of it. The weights are then uneven, so the errors also allow for the bias
+that is implied by what imbalance they leave in the earlier responses.
+\item The response before the previous one, a covariate that was given up, or a group's own rate at
+each visit, if the \link[=censmiss-findings]{checks} would otherwise warn of it.
+}
+
+A \code{model} without \code{.} is used as it stands, and the checks only warn.
+}
+
 \section{Missed visits}{
 
 With \code{gaps = "keep"}, a subject drops out after the last visit seen, and every row that was seen
 is used. A visit missed before that is a gap, even if it is the first. Gaps are taken as
 ignorable, and have a logistic model of their own. For every ten gaps it gains a term, in this
-order: the last response seen, whether the visit before was seen, and one for each visit.
+order: the last response seen, whether the visit before was seen, and one for each visit. It
+too takes in the groups, if the data call for them.
 
 With \code{"cut"}, a subject leaves at the first missed visit, and later rows are set aside. A subject
 with no row at the first visits entered late.

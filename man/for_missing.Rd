@@ -9,8 +9,10 @@ for_missing(model = NULL, link = c("logit", "probit"), ...)
 \arguments{
 \item{model}{One-sided formula or \code{NULL}: the terms for the probability of being complete. The
 default is all that is always seen: covariates and the response (for a \code{Surv}, its time and
-status; in a panel, their first values). \code{~ . + z} adds \code{z} to those. If the default has so
-many terms that it tells a few incomplete rows apart by chance, it gives way to a constant.}
+status; in a panel, their first values). \code{~ . + z} adds \code{z} to those. The default takes in a
+slope on the response for each group, if the data call for one. If it tells a few incomplete
+rows apart by chance, it keeps a column for every five of them: the groups always, then the
+response, then the simplest covariates.}
 
 \item{link}{Text: the link of the binary models fitted on the way.}
 

@@ -73,7 +73,7 @@ gives the paper's plain binary regression instead, which is rarely right.
 \itemize{
 \item The count follows the \code{family}, and censoring is independent of it given the covariates.
 Unlike an uncensored Poisson fit, a censored one is biased by overdispersion; the fit warns
-when that is clear.
+when that is clear, however few counts are censored.
 \item Whether a status is known may depend on the count and on recorded variables, but not on the
 status itself once those are given. \code{\link[=sensitivity]{sensitivity()}} bends this.
 }

@@ -22,7 +22,8 @@ sensitivity(
 \item{level}{Number: the confidence level.}
 
 \item{among}{Condition, one-sided formula or \code{NULL}: the rows to shift, such as \code{~ arm == "drug"}. It marks both the lost rows and the seen ones that stand for them, so it must be known
-for both. It may use the columns that the fit used, or else be a logical value for each row.}
+for both. It may use the columns that the fit used, or else be a logical value for each row.
+It is refused if the shift could not reach the lost rows that it marks, or a \code{contrast}.}
 
 \item{contrast}{Numbers or \code{NULL}: a linear combination to follow in place of the coefficients.
 Name the coefficients that it uses, or give a number for each. A matrix has one in each row.}
@@ -37,8 +38,9 @@ A list of class \code{censmiss_sensitivity}, with \code{print()}, \code{tidy()} 
 \link[=plot.censmiss]{plot()} methods. \code{tidy()} gives each estimate at each \code{shift}. \code{tipping} gives,
 for each coefficient, the nearest shift \code{below} and \code{above} zero at which its interval takes in
 zero: 0 if it does so already, and \code{NA} if it does not within the range of \code{shift}. Likewise
-\code{tipping_response} says how far those shifts move the mean of the lost rows'
-responses, or the probability of an unknown status or cause.
+\code{tipping_response} says how far those shifts move the mean of the lost rows' responses, or the
+probability of an unknown status or cause. It is for the visits and groups that decide that
+coefficient or contrast, each by its share in it.
 }
 \description{
 Every correction assumes something about the values that were never seen. This refits as that

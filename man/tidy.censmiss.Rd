@@ -12,6 +12,7 @@
   conf.level = 0.95,
   exponentiate = FALSE,
   type = NULL,
+  vcov = NULL,
   ...
 )
 
@@ -30,6 +31,9 @@
 rate ratios?}
 
 \item{type}{Text or \code{NULL}: one of the types below.}
+
+\item{vcov}{Matrix, function of the fit, text or \code{NULL}: a covariance from
+\link[=censmiss-packages]{another package}, in place of \code{type}.}
 
 \item{...}{For \code{tidy()}, passed to \code{\link[=vcov.censmiss]{vcov.censmiss()}}.}
 

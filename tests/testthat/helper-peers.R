@@ -1,10 +1,10 @@
 # Independent fits to real data. Each takes our fit and its data, and gives estimates and standard
 # errors for the coefficients that the two share.
 
-from_package <- function(name, package) {
+from_package <- function(name, package, object = name) {
   found <- new.env()
   utils::data(list = name, package = package, envir = found)
-  as.data.frame(found[[name]])
+  as.data.frame(found[[object]])
 }
 
 with_sandwich <- function(peer) {

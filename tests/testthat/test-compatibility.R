@@ -80,11 +80,20 @@ expect_every_method_works <- function(fit) {
   expect_type(correction_models(fit), "list")
   expect_equal(update(fit, evaluate = FALSE)[[1]], as.symbol(fit$estimator))
   expect_equal(unname(lmtest::coeftest(fit)[, 2]), tidy(fit)$std.error)
-  expect_s4_class(suppressMessages(emmeans::ref_grid(fit)), "emmGrid")
+  expect_s4_class(quietly(emmeans::ref_grid(fit)), "emmGrid")
   withr::local_pdf(NULL)
   for (which in c("fit", "coefficients", "residuals", "weights")) {
     expect_gt(nrow(plot(fit, which)), 0)
   }
+}
+
+# Up to 0.2.0, `estfun()` had each unit's influence on its first row. The sums are the same.
+expect_same_results <- function(fit, expected) {
+  found <- refit_results(fit)
+  if (!is.null(found$influence)) {
+    found$influence <- summed_by_unit(found$influence, current_fit(fit))
+  }
+  expect_equal(found, expected, tolerance = 1e-7)
 }
 
 for (name in names(old_fits)) {
@@ -93,7 +102,7 @@ for (name in names(old_fits)) {
     expect_identical(fit$format_version, 1L)
     expected <- released$results[[name]]
     expected["sensitivity"] <- list(without_kink_tests(expected$sensitivity))
-    expect_equal(refit_results(fit), expected, tolerance = 1e-7)
+    expect_same_results(fit, expected)
     expect_every_method_works(fit)
   })
 }
@@ -104,7 +113,7 @@ for (name in names(format_2)) {
     skip_if_not_installed("survey")
     expect_identical(saved$fit$format_version, 2L)
     expect_opens_whole(saved)
-    expect_equal(refit_results(saved$fit), saved$results, tolerance = 1e-7)
+    expect_same_results(saved$fit, saved$results)
     expect_every_method_works(saved$fit)
   })
 }

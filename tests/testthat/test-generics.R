@@ -76,7 +76,7 @@ for (name in names(fits)) {
     expect_equal(unname(lmtest::coeftest(fit)[, 4]), estimates$p.value)
     hypothesis <- car::linearHypothesis(fit, t(as.numeric(seq_len(nrow(estimates)) == 2)))
     expect_equal(hypothesis$Chisq[2], estimates$statistic[2]^2)
-    grid <- summary(suppressMessages(emmeans::ref_grid(fit, at = list(x = c(1, 3)))))
+    grid <- summary(quietly(emmeans::ref_grid(fit, at = list(x = c(1, 3)))))
     last <- tail(grid, nrow(grid) / levels)
     expected <- predict(single_fits(fit)[[levels]], last, "link", TRUE, "confidence", 0.9)
     expect_close(c(last$prediction, last$SE), c(expected$fit[, "fit"], expected$se.fit))

@@ -1,16 +1,6 @@
 # Other packages' functions on a fit. With nothing missing, each must give what it gives for `lm()`
 # or `glm()` under the same covariance.
 
-complete_data <- function() {
-  d <- shared_data()
-  d$g <- factor(d$g)
-  d$site <- d$id %% 20
-  d$w <- 1 + d$id %% 3
-  d$exposure <- d$w / 10
-  d$high <- as.double(d$u > 3)
-  d
-}
-
 peer_pairs <- local({
   d <- complete_data()
   line <- lm(u ~ x + g, d)
@@ -89,19 +79,7 @@ for (kind in names(peer_pairs)) {
   }
 }
 
-corrected_fits <- local({
-  d <- complete_data()
-  timed <- for_censoring(horizon = 12)
-  quietly(list(
-    censored = censmiss(Surv(log(y + 1), status) ~ x + g, d),
-    risk = censmiss(Surv(y, status) ~ x + g, d, binomial(), for_censoring(NULL, 5, "risk")),
-    chain = censmiss(Surv(y, status) ~ x + g + m, d, correction = list(for_missing(), timed)),
-    counts = pois_censmar(Surv(y, status) ~ x + g, d, family = "negbin"),
-    kinked = mker_mnar(r ~ x + g, d, ~x, ~id, ~visit, n_kinks = 1, method = "mar"),
-    composite = wcqr_miss(u ~ x + g + m, d),
-    quantile = elwqr_mnar(u ~ x + g + m, d)
-  ))
-})
+corrected_fits <- fits_with_corrections()
 
 for (kind in names(corrected_fits)) {
   fit <- corrected_fits[[kind]]
@@ -140,14 +118,11 @@ for (kind in names(corrected_fits)) {
   test_that(paste("other packages' effects are the fit's predictions:", kind), {
     grid <- data.frame(x = c(1, 3), g = "a", m = 0.5)
     expected <- predict(fit, grid, interval = "confidence", level = 0.9)
-    found <- suppressMessages(ggeffects::ggpredict(
-      fit,
-      "x [1, 3]",
-      0.9,
-      condition = c(m = 0.5)[anyNA(fit$data[["m"]])],
-      back.transform = FALSE
-    ))
-    expect_close(unlist(found[c("predicted", "conf.low", "conf.high")]), expected)
+    terms <- c("x [1, 3]", "g [a]", "m [0.5]"["m" %in% predictor_names(fit)])
+    found <- as.data.frame(quietly(ggeffects::ggpredict(fit, terms, 0.9)))
+    # ggeffects undoes the logarithm of a response.
+    undone <- if (kind == "censored") expm1 else identity
+    expect_close(unlist(found[c("predicted", "conf.low", "conf.high")]), undone(expected))
     focal <- intersect(names(grid), predictor_names(fit))
     levels <- list(x = c(1, 3), m = c(0.5, 1))
     found <- as.data.frame(effects::Effect(focal, fit, xlevels = levels, confidence.level = 0.9))
@@ -168,38 +143,6 @@ for (kind in names(corrected_fits)) {
     expect_refusal(parameters::model_parameters(fit, bootstrap = TRUE), "boot_fit")
   })
 }
-
-test_that("the methods for marginaleffects give delta-method errors, as it documents", {
-  d <- complete_data()
-  levels <- quietly(elwqr_mnar(u ~ x + g + m, d, c(0.3, 0.6)))
-  for (fit in c(corrected_fits, list(levels))) {
-    expect_true(class(fit)[1] %in% getOption("marginaleffects_model_classes"))
-    rows <- cbind(rowid = 11:12, d[!is.na(d$m), ][1:2, ])
-    at <- function(coefs) get_predict.censmiss(set_coef.censmiss(fit, coefs), rows)
-    coefs <- get_coef.censmiss(fit)
-    expect_named(at(coefs), c("rowid", "group"[is_multi(fit)], "estimate"))
-    expect_equal(at(coefs)$rowid[1:2], 11:12)
-    expect_named(coefs, rownames(get_vcov.censmiss(fit, TRUE)))
-    slope <- sapply(seq_along(coefs), function(j) {
-      (at(replace(coefs, j, coefs[j] + 1e-7))$estimate - at(coefs)$estimate) / 1e-7
-    })
-    errors <- lapply(single_fits(fit), function(one) predict(one, rows, se.fit = TRUE)$se.fit)
-    expect_close(sqrt(rowSums(slope %*% get_vcov.censmiss(fit) * slope)), unlist(errors), 1e-5)
-  }
-  expect_null(get_vcov.censmiss(levels, FALSE))
-  expect_equal(get_vcov.censmiss(levels, "HC0"), vcov(levels, "sandwich"))
-})
-
-test_that("tidy() and glance() have what gtsummary and modelsummary document", {
-  fit <- corrected_fits$risk
-  table <- tidy(fit, conf.int = TRUE, conf.level = 0.9, exponentiate = TRUE, effects = "all")
-  columns <- c("term", "estimate", "std.error", "statistic", "p.value", "conf.low", "conf.high")
-  expect_named(table, columns)
-  expect_equal(table$conf.low, exp(unname(confint(fit, level = 0.9)[, 1])))
-  expect_equal(table$term, colnames(model.matrix(fit)))
-  expect_equal(attr(model.matrix(fit), "assign"), c(0, 1, 2, 2))
-  expect_equal(glance(fit)$nobs, nrow(model.frame(fit)))
-})
 
 test_that("counts and binary responses have the likelihood of their peers", {
   for (pair in peer_pairs[c("counts", "binary")]) {
@@ -224,7 +167,7 @@ test_that("counts and binary responses have the likelihood of their peers", {
 test_that("emmeans passes arguments to a covariance, and undoes transformations", {
   d <- complete_data()
   means <- function(model, ...) {
-    unlist(as.data.frame(emmeans::emmeans(model, ~g, type = "response", ...))[2:3])
+    unlist(as.data.frame(quietly(emmeans::emmeans(model, ~g, type = "response", ...)))[2:3])
   }
   both <- function(formula, ...) {
     expect_close(
