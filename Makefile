@@ -9,15 +9,56 @@ INSTALLED = build/lib/censmiss/DESCRIPTION
 SOURCES = DESCRIPTION NAMESPACE $(wildcard R/*.R man/*.Rd data/* inst/* src/*.in src/*.c) \
   $(shell find src/rust -name target -prune -o -type f -print)
 
-.PHONY: demo test install lint format generate generated-current check dist \
-  validate bench fuzz vignettes data clean
+# R ignores Ctrl-C if its parent does, as in a shell's background job, and some tests send it one.
+HEAR_INTERRUPTS := $(shell env --default-signal=INT true 2>/dev/null && echo env --default-signal=INT)
+RUN_TESTS = $(HEAR_INTERRUPTS) Rscript tools/test.R
+QUICK_TESTS = ^(adjusted|censmiss|compatibility|input-refusals|packages|pairs|real-data)$$
+
+# Today's R and packages, with the oldest Rust that DESCRIPTION claims.
+CURRENT = build/current
+CURRENT_PACKAGES = r-base=4.5 rust=1.80 \
+  $(addprefix r-,$(shell sh tools/packages.sh conda-forge | tr '[:upper:]' '[:lower:]'))
+IN_CURRENT = micromamba run --prefix $(CURDIR)/$(CURRENT)/env env R_LIBS=$(CURDIR)/$(CURRENT)/lib \
+  R_LIBS_USER=none CENSMISS_TARGET_DIR=$(CURDIR)/$(CURRENT)/cargo CENSMISS_PACKAGE_SOURCE=conda-forge
+# What is installed there: this folder, or a tarball.
+CURRENT_FROM = .
+
+OTHER_SYSTEMS = x86_64-pc-windows-msvc aarch64-pc-windows-msvc aarch64-apple-darwin
+
+.PHONY: demo test test-rust test-r quick test-current current-environment install install-current \
+  check-systems lint format generate generated-current check dist validate bench fuzz vignettes data clean
 
 demo: needs-demo install
 	Rscript tools/demo.R
 
-test: needs-test needs-lint install
+test: needs-test test-rust test-r
+
+test-rust:
 	cargo test --locked $(CARGO_FLAGS) --workspace --exclude censmiss
-	Rscript tools/test.R
+
+test-r: needs-test install
+	$(RUN_TESTS) '$(TESTS)'
+
+quick: needs-test install
+	$(RUN_TESTS) '$(QUICK_TESTS)'
+
+test-current: install-current
+	$(IN_CURRENT) $(RUN_TESTS) '$(TESTS)'
+
+current-environment:
+	@sh tools/conda.sh $(CURRENT)/env $(CURRENT_PACKAGES)
+
+install-current: $(CURRENT)/lib/censmiss/DESCRIPTION
+
+$(CURRENT)/lib/censmiss/DESCRIPTION: $(SOURCES) | current-environment
+	mkdir -p $(CURRENT)/lib
+	$(IN_CURRENT) R CMD INSTALL --clean --library=$(CURRENT)/lib $(CURRENT_FROM)
+
+# The bindings are left out, since they need that system's R.
+check-systems:
+	@sh tools/conda.sh build/systems rust $(addprefix rust-std-,$(OTHER_SYSTEMS))
+	micromamba run --prefix $(CURDIR)/build/systems cargo check --locked $(CARGO_FLAGS) \
+	  --workspace --exclude censmiss $(addprefix --target ,$(OTHER_SYSTEMS))
 
 # Says what it is about to install, and installs only what is missing.
 needs-%:

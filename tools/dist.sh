@@ -15,7 +15,8 @@ cd build/dist
   XZ_OPT=-9e tar cJf vendor.tar.xz vendor
   rm -rf vendor
 )
-# This install serves only to run the vignettes, so it need not be fast.
+# This install serves only to run the vignettes, so it need not be fast. With CENSMISS_LIBRARY, it
+# compiles no Rust at all.
 (
   unset CENSMISS_TARGET_DIR CARGO_TARGET_DIR
   CARGO_PROFILE_RELEASE_OPT_LEVEL=0 R CMD build censmiss

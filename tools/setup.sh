@@ -8,10 +8,7 @@ commands=""
 case $1 in
   package) ;;
   demo) packages="$packages AER nlme foreign survey" ;;
-  test)
-    packages="$packages testthat withr AER car clubSandwich data.table effects emmeans estimability
-      foreign future future.apply geepack ggeffects ggplot2 haven insight lmtest MASS mets mice
-      multcomp nlme parameters quantreg readr sandwich segmented survey tibble timereg VGAM" ;;
+  test) packages=$(sh tools/packages.sh debian) ;;
   lint) packages="$packages lintr roxygen2 jsonlite" ;;
   docs) packages="$packages knitr rmarkdown" commands="pandoc qpdf xz" ;;
   bench) packages="$packages quantreg conquer geepack mets segmented survey timereg VGAM" ;;

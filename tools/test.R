@@ -1,21 +1,36 @@
-# Runs testthat on the installed package, and ends with a one-line count.
+# Runs testthat on the installed package, and ends with a one-line count. The argument, if any, is a
+# pattern for the names of the files to run. After a `!`, it is for those to leave out.
 
-Sys.setenv(NOT_CRAN = "true")
-filter <- commandArgs(trailingOnly = TRUE)[1]
+Sys.setenv(NOT_CRAN = "true", TESTTHAT_PROBLEMS = "false")
+pattern <- c(commandArgs(trailingOnly = TRUE), "")[1]
 results <- as.data.frame(testthat::test_dir(
   "tests/testthat",
-  filter = if (!is.na(filter)) filter,
+  filter = if (nzchar(pattern)) sub("^!", "", pattern),
+  invert = startsWith(pattern, "!"),
   package = "censmiss",
   load_package = "installed",
   reporter = "check",
   stop_on_failure = FALSE
 ))
-# `make test` installs every suggested package, so a skip for want of one is a fault.
-lacks_package <- function(result) {
-  inherits(result, "expectation_skip") && grepl("installed|loaded", conditionMessage(result))
+
+# The make targets install every package that their source has, so no skip may be for want of one.
+package_source <- Sys.getenv("CENSMISS_PACKAGE_SOURCE", "debian")
+lacking <- system2("sh", c("tools/packages.sh", package_source, "lacking"), stdout = TRUE)
+lacking <- strsplit(lacking, " ")[[1]]
+is_needless_skip <- function(result) {
+  words <- strsplit(conditionMessage(result), "[^A-Za-z0-9.]+")[[1]]
+  inherits(result, "expectation_skip") &&
+    any(grepl("^(installed|loaded)", words)) &&
+    !any(words %in% lacking)
 }
-absent <- Filter(lacks_package, unlist(results$result, recursive = FALSE))
-failed <- sum(results$failed, results$error, results$warning, length(absent))
+needless <- Filter(is_needless_skip, unlist(results$result, recursive = FALSE))
+cat(sprintf("Needless skip. %s\n", unique(vapply(needless, conditionMessage, ""))), sep = "")
+
+seconds <- sort(tapply(results$real, results$file, sum), decreasing = TRUE)
+slowest <- utils::head(seconds, as.numeric(Sys.getenv("CENSMISS_SLOWEST", "5")))
+cat("Slowest:", toString(sprintf("%s %.0f s", names(slowest), slowest)), "\n")
+
+failed <- sum(results$failed, results$error, results$warning, length(needless))
 cat(sprintf(
   "%d passed, %d failed, %d skipped\n",
   sum(results$passed),

@@ -2,6 +2,12 @@
 # Builds libcensmiss.a into the current folder, which is src/.
 # Usage: build.sh TARGET_DIR [TRIPLE]
 set -e
+if [ -n "$CENSMISS_LIBRARY" ]; then
+  # A library already built from these sources, so that several installs can share one build.
+  cp "$CENSMISS_LIBRARY" libcensmiss.a
+  exit
+fi
+
 target_dir=$1
 triple=$2
 set -- --release --locked --jobs 2 --package censmiss \
