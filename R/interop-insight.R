@@ -19,6 +19,20 @@ find_statistic.censmiss <- function(x, ...) {
   if (is.null(fewest_degrees(current_fit(x)))) "z-statistic" else "t-statistic"
 }
 
+# marginaleffects refuses data with any of these columns, so they come only if the model has them.
+result_names <- c(
+  "by",
+  "conf.high",
+  "conf.low",
+  "contrast",
+  "estimate",
+  "group",
+  "p.value",
+  "statistic",
+  "std.error",
+  "term"
+)
+
 #' @exportS3Method insight::get_data
 get_data.censmiss <- function(x, additional_variables = FALSE, ...) {
   fit <- current_fit(x)
@@ -34,7 +48,7 @@ get_data.censmiss <- function(x, additional_variables = FALSE, ...) {
     names <- union(names, setdiff(additional_variables, weights_column))
   } else if (wants_more) {
     # The fit also keeps terms such as `log(x)`, which would not follow a change in `x`.
-    names <- union(names, setdiff(names(rows), names(stats::model.frame(fit))))
+    names <- union(names, setdiff(names(rows), c(names(stats::model.frame(fit)), result_names)))
   }
   rows <- rows[names]
   if (wants_more || has_unequal_weights(population)) {

@@ -154,7 +154,7 @@ test_that("get_data() has other columns only while the data are as they were", {
     insight::get_data(fit, additional_variables = TRUE),
     c("y", "a", "visit", "id", "(weights)")
   )
-  assign("data", seen, environment(fit$formula))
+  assign("data", transform(seen, group = a), environment(fit$formula))
   expect_equal(by_site()$site, c("north", "south", "west"))
 })
 
