@@ -47,7 +47,7 @@ last event. Set the earlier \code{horizon} that the warning gives.
 \item \verb{late horizon}: each row there stands for over ten, or for over five if they are under ten. Set
 an earlier one.
 \item \verb{hidden quantile}: in a group it lies under the horizon for under 30 rows, and under a quarter.
-Lower \code{tau}.
+If for none, some coefficients are only bounds. The warning names a lower \code{tau}, if one helps.
 \item \code{censoring} (\*): the weights move a covariate's mean by over 0.01 standard deviations, so
 censoring depends on it. Use the model that the warning gives.
 \item \verb{one status}, \verb{unseen group}: the known statuses are all alike, or none is known in a group.
@@ -107,6 +107,10 @@ each coefficient, or fifty in all.
 p-values as rough.
 \item \code{support}: one row, subject or cluster decides a coefficient, or a group's responses are all
 alike, so it has no error. The warning names the group: merge it, or leave it out.
+\item \code{table}: the rows are counts that the model all but reproduces, or \code{weights} look like counts. A
+row is one unit, so give each subject a row.
+\item \code{census}: a design that samples everyone allows for no error from what is missing. Fit its data
+frame instead.
 \item \code{influence}, in \code{diagnose()}: one unit moves a coefficient by over 0.8 standard errors. Check
 its values.
 \item \code{replicates}: some of a \link[=censmiss-survey]{design's} replicates failed. \verb{replicated quantiles}

@@ -10,12 +10,14 @@ What all the estimators accept, and how they refuse the rest.
 
 Missing means \code{NA}. Rows may come in any order. Data frames, tibbles and data tables all work, as
 do integer, \code{integer64}, logical, \code{difftime} and haven's labelled columns, whose user-missing
-values count as \code{NA}. Results do not depend on the units of any variable.
+values count as \code{NA}, and columns or weights of a vctrs class. Text may be in UTF-8, Latin-1 or
+the locale's own encoding. Results do not depend on the units of any variable.
 
 A status is 0/1, 1/2, logical, or a factor with two levels of which the first is censored; the
 printout says which code was the event. Write \code{Surv()} in the formula, so that the codes can be
 checked: in a ready-made \code{Surv} column, a code such as 9 has already become \code{NA}. A factor with
-more levels is refused, unless the rows have only its first level and one other.
+more levels is refused, unless the rows have only its first level and one other. A status that
+is 1 in every row of \code{data} means events. With \code{cause}, the codes are as in \code{\link[=for_censoring]{for_censoring()}}.
 
 Rows with an \code{NA} that the method does not model are dropped, with a message, and counted in the
 printout. As in \code{\link[=lm]{lm()}}, terms are evaluated before \code{subset} is taken, and collinear columns get
@@ -24,8 +26,9 @@ there are rows, if its rank is less.
 
 These are refused, by name: \code{Inf} and \code{NaN}; a status with other codes; censoring other than on
 the right; and numbers read as text, such as \code{"1,5"}, \code{"."} or \code{"<5"}. To use such text as
-categories, wrap it in \code{factor()}. A blank level, or levels that differ only by case or spaces,
-give a warning.
+categories, wrap it in \code{factor()}. A blank level, or levels that differ only by case, spaces or
+encoding, give a warning wherever text is read: in a covariate, response, status, cause,
+subject, visit, cluster or stratum.
 }
 
 \section{The special terms of survival}{
@@ -73,9 +76,12 @@ from \code{\link[=setTimeLimit]{setTimeLimit()}} ends it with R's own error.
 \section{Saved fits}{
 
 A fit holds the columns that it used, and copies of the constants and functions that its
-formulas name, but nothing else of the caller's. Those columns are in the file that \code{\link[=saveRDS]{saveRDS()}}
-writes, so share it as you would the data; a fit cannot do without them. Every later version of
-the package opens it. An older version refuses a fit whose \code{format_version} is newer than its
-own.
+formulas name, but no environment of the caller's. Of an environment that a formula names, it
+keeps the members that are named too. Those columns are in the file that \code{\link[=saveRDS]{saveRDS()}} writes, so
+share it as you would the data; a fit cannot do without them. \code{\link[=do.call]{do.call()}} puts all of \code{data} in
+the call, unless it is passed as \code{quote(data)}.
+
+Every later version of the package opens a saved fit. An older version refuses one whose
+\code{format_version} is newer than its own.
 }
 

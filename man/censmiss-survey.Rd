@@ -31,6 +31,9 @@ instead, as the checks and the correction models' errors always do. Prefer it fo
 the responses are tied, or jackknife replicates leave out under 20 rows each: the fit warns of
 both. If ties keep a coefficient still in every replicate, it is the default.
 
+A census, or a stratum that was taken whole, has errors of zero if nothing is censored or
+missing. Otherwise a census gets none, with a warning: its design has no place for that error.
+
 Tests and intervals use t on the domain's \code{\link[survey:svychisq]{survey::degf()}}. That is \code{svyglm()} with
 \code{df.resid = degf(design)}; its default also subtracts the number of slopes.
 }
@@ -39,7 +42,10 @@ Tests and intervals use t on the domain's \code{\link[survey:svychisq]{survey::d
 
 \itemize{
 \item \code{weights} or \code{cluster} beside a design, and negative weights.
-\item Two-phase designs, those backed by a database, and those with joint inclusion probabilities.
+\item Designs of several phases or frames, those backed by a database, and those with joint inclusion
+probabilities.
+\item A design in which every stratum has one unit, unless \code{survey.lonely.psu} is \code{"adjust"} or
+\code{"certainty"}.
 \item A panel in which a subject spans units.
 \item \code{\link[=boot_fit]{boot_fit()}} and \code{type = "jackknife"}: use \code{\link[survey:as.svrepdesign]{survey::as.svrepdesign()}}, before any subset or
 calibration.

@@ -79,13 +79,17 @@ A family gives the link and the variance function, as in \code{\link[=glm]{glm()
 on that variance, so \code{poisson()} and \code{quasipoisson()} are alike, and either takes any response
 that is not negative. A binomial response is 0/1, logical, a factor with two levels, a proportion
 or \code{cbind(successes, failures)}. Censored counts need a likelihood: see \code{\link[=pois_censmar]{pois_censmar()}}.
+
+A row of a table of counts is one unit, however many trials it holds. If a table has under ten
+rows more than coefficients, its errors are held against those of \code{\link[=glm]{glm()}}. A smaller one gives a
+warning, and one under about half is withheld.
 }
 
 \section{Refused}{
 
 \itemize{
 \item Negative weights, as \code{method = "aipw"} gives, with a quantile loss or kinks.
-\item A quantile that lies beyond the \code{horizon} for all rows, or for all of a group.
+\item A quantile that the data put beyond the \code{horizon} for all rows, or for all of a group.
 \item A composite loss whose highest level passes the \code{horizon} for over 1\% of the weight.
 \item Separation, and a link such as the binomial's log that takes means out of their range.
 }

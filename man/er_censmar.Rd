@@ -48,8 +48,8 @@ response, and \code{~ . + z} adds \code{z} to those.}
 paper's, which first smooths the status over time and is biased if missingness depends on
 covariates. A formula gives a Cox model; with \code{strata()} alone, a curve per stratum.}
 
-\item{horizon}{Number on the response's scale, or \code{NULL}. The target becomes the smaller of the
-time and the horizon, and rows that reach it count as events there.}
+\item{horizon}{Number on the response's scale, a \code{difftime} if the times are such, or \code{NULL}. The
+target becomes the smaller of the time and the horizon, which is known for all that reach it.}
 
 \item{bandwidth}{Number or \code{NULL}, for \code{censoring = "kernel"}. The default is
 \code{2 * sd(time) * n^(-1/3)}.}

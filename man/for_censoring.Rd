@@ -22,14 +22,17 @@ for_censoring(
 with a baseline for each of any \code{strata()}; \code{~1} is a single product-limit curve. Text is as
 for \code{censoring} in \code{\link[=er_censmar]{er_censmar()}}.}
 
-\item{horizon}{Number on the time's scale, or \code{NULL}. Choose one at which many are still
-followed. Without it, follow-up must be long enough for every event to have been seen.}
+\item{horizon}{Number on the time's scale, a \code{difftime} if the times are such, or \code{NULL}. Choose
+one at which many are still followed. Without it, follow-up must be long enough for every event
+to have been seen.}
 
 \item{outcome}{Text: see the table.}
 
 \item{cause}{The events that count, or \code{NULL} if there is only one kind. Give levels of a factor
-status, whose first level is censoring, or codes of a numeric one, in which 0 is. Or give a
-one-sided formula that is \code{TRUE}, \code{FALSE} or \code{NA} for each event.}
+status, whose first level is censoring, or codes of a numeric one, in which 0 is, whether or
+not anyone is censored. Or give a one-sided formula that is \code{TRUE}, \code{FALSE} or \code{NA} for each
+event. A status of 1/2 means censored/event only without \code{cause}, or beside a formula in other
+variables.}
 
 \item{cause_model}{One-sided formula or \code{NULL}: the terms for the probability of the cause. The
 default is the covariates and the time, and \code{~ . + z} adds \code{z} to those.}

@@ -34,6 +34,10 @@ unequally, and so describe the tails.
 itself: the loss is that of Powell (1986), and only the rows whose fitted quantile lies under
 the horizon inform the fit. Fitted values beyond it are extrapolations. That loss has local
 minima, so the search starts from several places; it is not sure to find the least.
+A level is refused if too little of the weight ends before the horizon, among the rows at most
+risk or in a group that a coefficient needs; every higher level is then refused too. Short of
+that, a group's fitted quantiles may still all lie beyond the horizon. The fit then warns, and
+gives the lowest fit with that loss. Coefficients that are only bounds have no standard error.
 \item \code{loss_composite()} fits one curve to several quantiles at once, as \code{\link[=wcqr_miss]{wcqr_miss()}} does.
 }
 }

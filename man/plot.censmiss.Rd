@@ -55,7 +55,8 @@ intercept and the kinks' places, which are on other scales.
 
 A \code{\link[=diagnose]{diagnose()}} result has \code{"balance"}, \code{"calibration"} and \code{"weights"}. A \code{\link[=kink_test]{kink_test()}} shows its
 process, and a \code{\link[=sensitivity]{sensitivity()}} result each estimate against the shift. Plots of rows show at most
-3000 of them, evenly spread.
+3000 of them, evenly spread. Under \code{par(mfrow = )} or \code{\link[=layout]{layout()}}, each panel takes the next
+figure, and has its own legend.
 }
 \examples{
 fit <- mker_mnar(y ~ x + z, panel_sim, kink = ~x, id = ~id, visit = ~visit)
