@@ -20,8 +20,8 @@ follow_up_finding <- function(part, fit) {
       doubt(
         "follow-up",
         c(
-          "Follow-up ends at %s%s, before all events could be seen. The weighted rows stand for only",
-          "%s of that sample, so the estimates are biased. %s"
+          "Follow-up ends at %s%s, before all events could be seen. The weighted rows stand for",
+          "only %s of that sample, so the estimates are biased. %s"
         ),
         format(max(take(time, rows)[take(everyone, rows) > 0]), digits = 4),
         where,

@@ -167,7 +167,7 @@ whole_groups_finding <- function(fit, after, model, setting) {
   term <- if (!is_separated) miscount_remedy(found, model, setting, fit)
   advice <- if (is_separated) {
     sentence(
-      "Some rows have no chance of being seen, given %s: leave that out of `%s`, or leave them out.",
+      "Some rows have no chance of being seen, given %s: take that out of `%s`, or leave them out.",
       code(setting$no_chance),
       setting$argument
     )

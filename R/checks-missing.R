@@ -1,6 +1,6 @@
 # The checks of a model for complete rows.
 
-# Weights that leave a variable far out of balance ----------------------------------------------------
+# Weights that leave a variable far out of balance -------------------------------------------------
 
 # The variables whose weighted means are far from their plain ones, in one pass over each.
 unbalanced_variables <- function(variables, case_weights, factors) {
@@ -67,8 +67,8 @@ numbers_behind <- function(columns, fit) {
 # Shares of complete rows so low that no weights could rest on them, and then less low.
 seldom_seen_shares <- c(0.01, 0.05, 0.1, 0.2)
 
-# The widest tails of `x` in which under each of those shares of the rows are complete. Each is given
-# by the last value that is kept, and the comparison with it that keeps a row.
+# The widest tails of `x` in which under each of those shares of the rows are complete. Each is
+# given by the last value that is kept, and the comparison with it that keeps a row.
 seldom_seen_ranges <- function(x, complete) {
   of_side <- function(side, kept) {
     order <- order(side * x, decreasing = TRUE)
@@ -98,7 +98,7 @@ is_balanced_under <- function(part, fit, columns, weights) {
     length(unbalanced_variables(kept, weights[weights > 0], factors)) == 0
 }
 
-# Partly seen rows that differ from the complete ones --------------------------------------------------
+# Partly seen rows that differ from the complete ones ----------------------------------------------
 
 # The columns that have an NA, and so are no terms of the model, with those NAs.
 partly_seen_columns <- function(fit) {
@@ -119,8 +119,9 @@ partly_seen_columns <- function(fit) {
   Filter(has_na, c(response, lapply(values, as_number)))
 }
 
-# Where whole clusters are lost, a test that allows for them is blunt. It is the response that biases
-# the estimates, so that need only be significant at this level, if it is clear among the rows.
+# Where whole clusters are lost, a test that allows for them is blunt. It is the response that
+# biases the estimates, so that need only be significant at this level, if it is clear among the
+# rows.
 partly_seen_response_level <- 0.02
 
 # For each of `columns` that differs between the complete rows and the others that have it, given

@@ -71,9 +71,9 @@ few_deciding_finding <- function(fit) {
   }
 }
 
-# Where a binary response is rare in most units, those that have it decide the slopes, and a sample's
-# variance is too small just when it lacks the few that go against the trend. This many such units
-# are needed for each coefficient, or in all.
+# Where a binary response is rare in most units, those that have it decide the slopes, and a
+# sample's variance is too small just when it lacks the few that go against the trend. This many
+# such units are needed for each coefficient, or in all.
 fewest_responding <- c(each = 10, all = 50)
 
 few_responding_units_finding <- function(fit) {

@@ -16,7 +16,8 @@
 #'   warns if they do not. A Cox model with no finite estimate and under five censorings for each
 #'   term gives way to the product-limit curve, with a warning.
 #' * Follow-up is long enough for every event to have been seen. If it is not, the expectile is not
-#'   identified and the weighted rows stand for only part of the sample, which gives a warning. Set `horizon`.
+#'   identified and the weighted rows stand for only part of the sample, which gives a warning. Set
+#'   `horizon`.
 #'
 #' @param formula Formula: `Surv(time, status) ~ terms`, with `NA` for an unknown status. A plain
 #'   response is uncensored. The right side is that of [lm()] or, if `start` is given or it is a

@@ -17,13 +17,13 @@
 #' * `partly seen` (\*): a variable that has an `NA` differs between complete rows and like
 #'   incomplete ones, and the model cannot use it. For the response, clusters need only leave that
 #'   significant at 2%. Leave out the rows that lack it, if they are few.
-#' * `probabilities`: over 2% of the rows or weight had a chance under 0.01 of being seen. Study only
-#'   those who could be seen, or simplify that model.
+#' * `probabilities`: over 2% of the rows or weight had a chance under 0.01 of being seen. Study
+#'   only those who could be seen, or simplify that model.
 #' * `weights`: the heaviest 1% of rows (at least 3) hold over half the weight, or of that at a
 #'   visit which has a mean of its own. Check them, or simplify the models.
 #' * `balance`: after weighting, a variable's mean is off by over `0.1 + 3 / sqrt(effective size)`
-#'   standard deviations. A fit checks this for missing rows, and gives a term or a subset that mends
-#'   it. `diagnose()` checks every correction.
+#'   standard deviations. A fit checks this for missing rows, and gives a term or a subset that
+#'   mends it. `diagnose()` checks every correction.
 #' * `separation`, `status separation`, `cause separation`, `censoring model`: a model fitted on the
 #'   way has no finite estimate. Give it fewer terms.
 #' * `calibration`, in `diagnose()`: a Hosmer-Lemeshow test has p < 0.001, and a group is off by
@@ -31,8 +31,8 @@
 #'
 #' @section Censoring:
 #' * `follow-up`: it ends before all events could be seen. The weighted rows stand for under 90%
-#'   of a stratum, or for so few that it costs two standard errors, or over 2% of a group outlast its
-#'   last event. Set the earlier `horizon` that the warning gives.
+#'   of a stratum, or for so few that it costs two standard errors, or over 2% of a group outlast
+#'   its last event. Set the earlier `horizon` that the warning gives.
 #' * `late horizon`: each row there stands for over ten, or for over five if they are under ten. Set
 #'   an earlier one.
 #' * `hidden quantile`: in a group it lies under the horizon for under 30 rows, and under a quarter.
@@ -57,8 +57,8 @@
 #'   dropout directly. Add it to that model.
 #' * `few subjects`, `working correlation` (\*): the correlation has under four subjects for each
 #'   moment, or moves a coefficient by over a standard error. Use independence, and check the mean.
-#' * `omitted kink`: one more kink has p < 0.01, and would lower the loss by 0.1%. Use the number that the
-#'   warning gives, or a smooth curve.
+#' * `omitted kink`: one more kink has p < 0.01, and would lower the loss by 0.1%. Use the number
+#'   that the warning gives, or a smooth curve.
 #' * `edge kink`, `jump`, `coarse kinks`, `undetermined kink`: few rows or values lie between kinks
 #'   or beyond them. Try fewer.
 #'
@@ -78,14 +78,14 @@
 #' * `thin data`: in effect, under four rows are expected beyond an outer level, or two rows decide
 #'   a coefficient. At a level of 0.25 or less, or 0.75 or more, those rows must also put 0.6 beyond
 #'   it. A binary response needs three of its rarer value for each coefficient. Use fewer terms, or
-#'   a level nearer 0.5. If a quarter of the subjects never have that value, ten who do are needed for
-#'   each coefficient, or fifty in all.
+#'   a level nearer 0.5. If a quarter of the subjects never have that value, ten who do are needed
+#'   for each coefficient, or fifty in all.
 #' * `clusters`: under ten clusters or subjects, or under nine degrees of freedom in a design. Take
 #'   p-values as rough.
 #' * `support`: one row, subject or cluster decides a coefficient, or a group's responses are all
 #'   alike, so it has no error. The warning names the group: merge it, or leave it out.
-#' * `table`: the rows are counts that the model all but reproduces, or `weights` look like counts. A
-#'   row is one unit, so give each subject a row.
+#' * `table`: the rows are counts that the model all but reproduces, or `weights` look like counts.
+#'   A row is one unit, so give each subject a row.
 #' * `census`: a design that samples everyone allows for no error from what is missing. Fit its data
 #'   frame instead.
 #' * `influence`, in `diagnose()`: one unit moves a coefficient by over 0.8 standard errors. Check

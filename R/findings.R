@@ -176,7 +176,8 @@ probability_finding <- function(fit) {
       "probabilities",
       c(
         "%s had a probability under 0.01 of being seen, so few or no rows can stand for them.",
-        "Restrict the analysis to those who could be seen or, if that model has many terms, cut some."
+        "Restrict the analysis to those who could be seen or, if that model has many terms, cut",
+        "some."
       ),
       count_of(sum(probability < 0.01 & is_used), "row")
     )

@@ -19,8 +19,8 @@
 #'
 #' The other covariates are the terms of a Cox model, which has room for a column for every ten
 #' censorings. The widest are given up first, and those with at most five values never are: they get
-#' strata if each stratum ends with an event or at the horizon. If the weights then leave a covariate
-#' out of balance, the model takes it in. The printout says what was chosen.
+#' strata if each stratum ends with an event or at the horizon. If the weights then leave a
+#' covariate out of balance, the model takes it in. The printout says what was chosen.
 #'
 #' @section Competing risks:
 #' An event of any cause ends follow-up, so the status says whether there was one, and `cause` which

@@ -39,9 +39,9 @@
 #' @param id,visit One-sided formulas or column names: the subject and the visit. Visits are
 #'   numbers, dates or an ordered factor. Without `visit`, rows count in their order within subject.
 #' @param model One-sided formula or `NULL`: the terms for the probability of staying, where
-#'   `prev(v)` is `v` at the visit before, and `~ . + z` adds `z` to the default. In `prev(prev(v))`,
-#'   the mean stands in where there was no such visit. For `"mnar"` the default is the response. A
-#'   model with a `kink` starts from the defaults of [mker_mnar()].
+#'   `prev(v)` is `v` at the visit before, and `~ . + z` adds `z` to the default. In
+#'   `prev(prev(v))`, the mean stands in where there was no such visit. For `"mnar"` the default is
+#'   the response. A model with a `kink` starts from the defaults of [mker_mnar()].
 #' @param method Text: whether dropout is ignorable (`"mar"`) or not.
 #' @return A list of class `censmiss_correction`, for the `correction` argument of [censmiss()].
 #' @references Robins, Rotnitzky and Zhao (1995). Analysis of semiparametric regression models for

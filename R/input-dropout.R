@@ -135,8 +135,8 @@ from_return <- function(x, gaps, panel) {
   if (is.null(seen)) x else replace(as.double(x), gaps, x[seen[findInterval(gaps, seen) + 1]])
 }
 
-# As `carried_columns()`, for the main effects of the covariates that the visit does not fix, whether
-# or not the formula has those effects. The ones that it has come first.
+# As `carried_columns()`, for the main effects of the covariates that the visit does not fix,
+# whether or not the formula has those effects. The ones that it has come first.
 own_covariates <- function(read, room) {
   spec <- read$mean$spec
   exprs <- covariate_expressions(spec)

@@ -166,8 +166,10 @@ omitted_kink_advice <- function(fit) {
   if (!isTRUE(tested$n_kinks > fit$n_kinks)) {
     smooth_curve_advice
   } else if (is_clear_kink(next_kink_test(tested, fit$problem))) {
-    text <- "Use `n_kinks = %d`. Tests then find more than they can place, so the curve may be smooth."
-    sprintf(text, tested$n_kinks)
+    sprintf(
+      "Use `n_kinks = %d`. Tests then find more than they can place, so the curve may be smooth.",
+      tested$n_kinks
+    )
   } else if (tested$n_kinks > most) {
     sprintf("Use `n_kinks = %d`, at which tests find no more.", tested$n_kinks)
   } else {

@@ -40,7 +40,9 @@ checked_estimates <- function(result, spec, problem) {
     is_empty <- is_empty | (errors[own] < least_counting_share * (counting %||% 0)) %in% TRUE
     is_empty <- is_empty & !is.nan(estimate$coefficients)
     is_enumerated <- enumerated(estimate, problem, vanishes, errors)
-    estimate$unsupported <- (is_empty | positions %in% (c(estimate$unsupported, estimate$hidden) + 1)) & !is_enumerated
+    estimate$unsupported <- (is_empty |
+      positions %in% (c(estimate$unsupported, estimate$hidden) + 1)) &
+      !is_enumerated
     # Under a link, the residuals of an exact fit are what the iteration left.
     is_rounding <- vanishes(errors) | !identical(problem$losses[[1]]$link, "identity")
     estimate$is_certain <- is_enumerated | (is_exact & is_rounding)
@@ -106,8 +108,9 @@ support_finding <- function(fit) {
   }
 }
 
-# The group that is to blame for these coefficients, and what to do about it. A reference level takes
-# the standard errors of all the others with it, so every group of their covariates is looked at.
+# The group that is to blame for these coefficients, and what to do about it. A reference level
+# takes the standard errors of all the others with it, so every group of their covariates is looked
+# at.
 support_advice <- function(fit, which) {
   columns <- intersect(fit$spec$names, names(fit$coefficients)[which])
   variables <- if (!is_nonlinear(fit)) variables_behind(fit$spec, setdiff(columns, "(Intercept)"))
@@ -147,7 +150,10 @@ group_advice <- function(name, rows, fit) {
   has_no_event <- isTRUE(response == if (is.null(censoring$target)) censoring$horizon$time else 0)
   text <- if (has_no_event) {
     sentence(
-      "No row%s has the event by the horizon. Leave that group out, or take a horizon after its first event.",
+      c(
+        "No row%s has the event by the horizon. Leave that group out, or take a horizon after its",
+        "first event."
+      ),
       where
     )
   } else {

@@ -155,9 +155,9 @@ analysis(
 )
 analysis(elwqr_mnar(wr ~ hm + age + sex, mice::selfreport))
 
-# `censmiss()`. A peer that is the same estimator must agree to rounding. One that estimates the same
-# thing another way must lie within a standard error, and have errors within a factor of two unless
-# the fit `warns`.
+# `censmiss()`. A peer that is the same estimator must agree to rounding. One that estimates the
+# same thing another way must lie within a standard error, and have errors within a factor of two
+# unless the fit `warns`.
 same_as <- function(peer, call, warns = NULL) {
   compare_with(substitute(call), peer, warns, c(estimates = 1e-5, errors = 1 + 1e-5))
 }
@@ -291,8 +291,9 @@ close_to(
   )
 )
 
-# Where log time is not linear, as here, `crq()` estimates something else: it fits every lower level,
-# and the rows whose quantile lies past the horizon. So it is held to the loss that ours minimises.
+# Where log time is not linear, as here, `crq()` estimates something else: it fits every lower
+# level, and the rows whose quantile lies past the horizon. So it is held to the loss that ours
+# minimises.
 test_that("a lower quartile of TRACE has less of Powell's loss than those of crq()", {
   d <- timereg("TRACE")
   model <- Surv(log(time), status > 0) ~ wmi + age

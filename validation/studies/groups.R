@@ -17,8 +17,8 @@ fit_trial <- function(d, model = NULL) {
 }
 
 # The share of fits that find an effect at the last visit at 5%: by default, and with one slope for
-# both arms. `took_in` is the share of defaults with a slope for each. A failed fit counts as finding
-# one.
+# both arms. `took_in` is the share of defaults with a slope for each. A failed fit counts as
+# finding one.
 studies$"groups-null-trials" <- function(samples = 1000) {
   cells <- rbind(
     grid(slope = c(0, 0.35, 0.7, 1.5), base = -2.2, n = c(100, 200, 1000)),
