@@ -48,8 +48,8 @@ response, and \code{~ . + z} adds \code{z} to those.}
 paper's, which first smooths the status over time and is biased if missingness depends on
 covariates. A formula gives a Cox model; with \code{strata()} alone, a curve per stratum.}
 
-\item{horizon}{Number on the response's scale, or \code{NULL}. The target becomes the smaller of the
-time and the horizon, and rows that reach it count as events there.}
+\item{horizon}{Number on the response's scale, a \code{difftime} if the times are such, or \code{NULL}. The
+target becomes the smaller of the time and the horizon, which is known for all that reach it.}
 
 \item{bandwidth}{Number or \code{NULL}, for \code{censoring = "kernel"}. The default is
 \code{2 * sd(time) * n^(-1/3)}.}
@@ -90,7 +90,7 @@ status itself once those are given. \code{\link[=sensitivity]{sensitivity()}} be
 warns if they do not. A Cox model with no finite estimate and under five censorings for each
 term gives way to the product-limit curve, with a warning.
 \item Follow-up is long enough for every event to have been seen. If it is not, the expectile is not
-identified and the mean weight falls short of 1, which gives a warning. Set \code{horizon}.
+identified and the weighted rows stand for only part of the sample, which gives a warning. Set \code{horizon}.
 }
 }
 

@@ -22,14 +22,17 @@ for_censoring(
 with a baseline for each of any \code{strata()}; \code{~1} is a single product-limit curve. Text is as
 for \code{censoring} in \code{\link[=er_censmar]{er_censmar()}}.}
 
-\item{horizon}{Number on the time's scale, or \code{NULL}. Choose one at which many are still
-followed. Without it, follow-up must be long enough for every event to have been seen.}
+\item{horizon}{Number on the time's scale, a \code{difftime} if the times are such, or \code{NULL}. Choose
+one at which many are still followed. Without it, follow-up must be long enough for every event
+to have been seen.}
 
 \item{outcome}{Text: see the table.}
 
 \item{cause}{The events that count, or \code{NULL} if there is only one kind. Give levels of a factor
-status, whose first level is censoring, or codes of a numeric one, in which 0 is. Or give a
-one-sided formula that is \code{TRUE}, \code{FALSE} or \code{NA} for each event.}
+status, whose first level is censoring, or codes of a numeric one, in which 0 is, whether or
+not anyone is censored. Or give a one-sided formula that is \code{TRUE}, \code{FALSE} or \code{NA} for each
+event. A status of 1/2 means censored/event only without \code{cause}, or beside a formula in other
+variables.}
 
 \item{cause_model}{One-sided formula or \code{NULL}: the terms for the probability of the cause. The
 default is the covariates and the time, and \code{~ . + z} adds \code{z} to those.}
@@ -67,11 +70,15 @@ The mean gives differences, \code{poisson()} ratios and \code{binomial()} odds r
 }
 \section{The default model}{
 
-Each covariate with at most five values gets strata, the simplest first, while every stratum
-keeps five rows at the horizon for each such covariate. With no horizon, the rows among the last
-fifth of the times count. The other covariates are the terms of a Cox model, if there are ten
-censorings for each. The printout says what was chosen, and the fit warns if the weights leave a
-covariate out of balance.
+A model with a coefficient for each group and nothing else gets a curve for each group, and so
+gives the Kaplan-Meier or Aalen-Johansen estimates. Otherwise each covariate with at most five
+values gets strata, the simplest first, while every stratum keeps five rows at the horizon for
+each such covariate. With no horizon, the rows among the last fifth of the times count.
+
+The other covariates are the terms of a Cox model, which has room for a column for every ten
+censorings. The widest are given up first, and those with at most five values never are: they get
+strata if each stratum ends with an event or at the horizon. If the weights then leave a covariate
+out of balance, the model takes it in. The printout says what was chosen.
 }
 
 \section{Competing risks}{
