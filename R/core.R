@@ -19,6 +19,9 @@ run_core <- function(
     threads = if (is_small) 1L else thread_count(control),
     max_iter = control$max_iter,
     tolerance = control$tolerance,
+    paper = problem$paper,
+    # The tests set this, so that a key of the problem that nothing reads is an error.
+    refuses_unread = isTRUE(getOption("censmiss.refuses_unread")),
     ...
   )
   kept <- new.env(parent = emptyenv())
@@ -32,7 +35,7 @@ run_core <- function(
     bar$tick(finished)
   }
   outcome <- suspendInterrupts(core_run(
-    without_design(problem),
+    core_problem(problem),
     request,
     guarded(mean, kept),
     guarded(covariance, kept),
@@ -66,14 +69,6 @@ at_fault <- function(culprits, problem, read) {
     culprits <- setdiff(culprits, "(Intercept)")
   }
   c(covariate, sprintf("At fault: %s.", code(culprits)))
-}
-
-# The core need only know that there is a design.
-without_design <- function(problem) {
-  if (is_survey(problem)) {
-    problem$sampling$survey <- TRUE
-  }
-  problem
 }
 
 # A model's `values` and `gradient` on `count` rows, at these coefficients.

@@ -1,5 +1,5 @@
 # Risks and time lost at a horizon, of one cause among several. Where an event's cause is unknown,
-# the loss multiplies its response by the modelled probability of that cause.
+# its response is multiplied by the modelled probability of that cause.
 
 check_cause <- function(cause) {
   is_level <- is.atomic(cause) && length(cause) > 0 && !anyNA(cause)

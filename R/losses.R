@@ -99,12 +99,6 @@ check_shape <- function(loss, input, kink, n_kinks) {
 # The parts of a problem for the data as they were read: one for each set of coefficients.
 chosen_losses <- function(loss, read) {
   horizon <- read$horizon$time
-  if (anyNA(read$causes) && loss$kind == "expectile") {
-    if (read$mean$model$kind != "linear") {
-      abort_input("Unknown causes need a linear formula, with no `kink`. Use a spline.")
-    }
-    loss <- as_loss(stats::gaussian())
-  }
   switch(
     loss$kind,
     expectile = lapply(loss$tau, expectile_loss, read$kinks),

@@ -129,6 +129,7 @@ entering_noun <- function(problem, noun) {
 weights_problem <- function(problem) {
   design <- list(columns = intercept_column(problem$rows), offset = numeric(problem$rows))
   problem$sampling$errors <- "sandwich"
+  problem$corrections$cause <- NULL
   replace(problem, c("model", "losses"), list(linear_model(design), list(expectile_loss(0.5))))
 }
 

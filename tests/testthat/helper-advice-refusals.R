@@ -232,11 +232,6 @@ refusal_advice(
   censmiss(dist ~ a * speed^b, cars, loss_expectile(), start = c(a = 1, b = 1))
 )
 refusal_advice(
-  "Unknown causes need a linear formula, with no `kink`. Use a spline",
-  lung_risk(Surv(time, status == 2) ~ age, ~ meal.cal > 900, kink = ~age),
-  lung_risk(Surv(time, status == 2) ~ splines::ns(age, 2), ~ meal.cal > 900)
-)
-refusal_advice(
   "Take `loss_expectile\\(0.5\\)` for differences, or `poisson\\(\\)`",
   lung_risk(model <- Surv(time, status) ~ sex, NULL, loss = loss_expectile(0.9)),
   lapply(list(loss_expectile(0.5), poisson()), function(loss) lung_risk(model, NULL, loss = loss))

@@ -169,6 +169,14 @@ for_estimators("a damaged problem is refused, not read", function(fit, case) {
   }
 })
 
+test_that("a key that the core does not read is an error in these tests, and only here", {
+  model <- current_fit(censmiss(dist ~ a * speed^b, cars, start = c(a = 1, b = 1)))
+  model$problem$model$program$imputs <- 1
+  expect_error(refit(model, "fit"), "nothing reads problem$model$program$imputs", fixed = TRUE)
+  withr::local_options(censmiss.refuses_unread = NULL)
+  expect_close(refit(model, "fit")$estimates[[1]]$coefficients, unname(coef(model)))
+})
+
 test_that("the core tells NA from NaN, and counts as R does", {
   x <- c(NA, NA_real_ + 1, NaN, Inf, -Inf, 0, -0, 1, 2, as.double(NA_integer_))
   expected <- list(

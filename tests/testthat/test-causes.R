@@ -97,7 +97,30 @@ test_that("unknown causes get their probability among the events", {
     coef(lm(lost ~ sex + age, d, weights = w))
   )
   expect_match(printed(fit), sprintf("%d of an unknown one", sum(d$is_event & is.na(d$known))))
-  expect_refusal(update(fit, loss = loss_expectile(), kink = ~age), "Unknown causes need a linear")
+})
+
+test_that("unknown causes keep the loss, and go with a nonlinear or kinked mean", {
+  fit_to <- function(right, ...) {
+    formula <- as.formula(paste("Surv(time, code > 0) ~", right))
+    correction <- by_120("time_lost", ~known, cause_model = ~ age + time, model = "km")
+    quietly(censmiss(formula, blanked, correction = correction, ...))
+  }
+  linear <- fit_to("age")
+  expect_identical(linear$tau, 0.5)
+  expect_match(printed(linear), "regression for the mean")
+  expect_close(vcov(linear), vcov(fit_to("age", loss = gaussian())), 1e-8)
+
+  curve <- fit_to("exp(a + b * age)", start = c(a = 1, b = 0))
+  logged <- fit_to("age", loss = gaussian("log"))
+  expect_close(unname(coef(curve)), unname(coef(logged)), 1e-6)
+  expect_close(errors_of(curve, "sandwich"), errors_of(logged, "sandwich"), 1e-5, scale = 0)
+
+  straight <- fit_to("age", kink = ~age, n_kinks = 0)
+  expect_close(vcov(straight), vcov(linear), 1e-8)
+  kinked <- fit_to("age", kink = ~age, n_kinks = 1)
+  blanked$kink <- coef(kinked)[["kink1"]]
+  hinged <- fit_to("age + pmax(age - kink, 0)")
+  expect_close(unname(coef(kinked)[1:3]), unname(coef(hinged)), 1e-6)
 })
 
 test_that("a shift takes unknown causes to either end, in one group alone", {

@@ -9,9 +9,10 @@ mod output;
 mod supervise;
 mod task;
 
-use censmiss_core::input::Field;
+use censmiss_core::input::{Field, ReadLog};
 use censmiss_core::model::operation::{BINARY, UNARY};
 use censmiss_core::numeric::{all_finite, halt, tally};
+use censmiss_core::Error;
 use extendr_api::prelude::*;
 
 /// Runs one task. `mean`, `covariance` and `tick` are R functions that catch their own conditions.
@@ -21,11 +22,12 @@ fn core_run(problem: Robj, request: Robj, mean: Robj, covariance: Robj, tick: Ro
     let callbacks = supervise::Callbacks { mean, covariance };
     let outcome = supervise::catching_panics(|| {
         let request = input::node(&request);
-        let request = Field::root(&request)?;
+        let request = Field::root(&request, None)?;
         let (control, threads) = task::settings(request)?;
         memory::guarded(request.rows, threads, || {
-            let problem = input::node(&problem);
-            let problem = Field::root(&problem)?;
+            let (tree, log) = (input::node(&problem), ReadLog::default());
+            let is_strict = request.field("refuses_unread").flag()?;
+            let problem = Field::root(&tree, is_strict.then_some(&log))?;
             let record = supervise::run(threads, &control, &callbacks, &tick, |caller| {
                 task::run(
                     problem,
@@ -34,7 +36,12 @@ fn core_run(problem: Robj, request: Robj, mean: Robj, covariance: Robj, tick: Ro
                     &control,
                 )
             });
-            record.map(Into::into)
+            let record = record?;
+            let unread = if is_strict { log.unread(&tree) } else { Vec::new() };
+            if !unread.is_empty() {
+                return Err(Error::Internal(format!("nothing reads {}", unread.join(", "))));
+            }
+            Ok(record.into())
         })
     });
     halt::request(false);

@@ -2,7 +2,7 @@
 
 use censmiss_core::estimator::driver::{Problem, Wanted};
 use censmiss_core::estimator::kink_test::KinkTest;
-use censmiss_core::estimator::paper;
+use censmiss_core::estimator::paper::{self, Paper};
 use censmiss_core::infer::bootstrap::Bootstrap;
 use censmiss_core::infer::paper::Assumption;
 use censmiss_core::infer::sampling::Scheme;
@@ -39,7 +39,7 @@ pub fn run<'a>(
             let columns = problem.field("balanced").design()?;
             Problem::read(problem, caller)?.balance(&columns, control)
         }
-        "paper" => paper::covariances(problem, caller, assumption(request)?, control),
+        "paper" => paper::covariances(problem, caller, paper(request)?, control),
         "bootstrap" => bootstrap(&Problem::read(problem, caller)?, request, control),
         "kink_test" => kink_test(request)?.run(problem, caller, control),
         "evaluate" => evaluate(&Model::read(problem.field("model"), caller)?, problem, request),
@@ -52,11 +52,17 @@ fn seed(request: Field) -> Result<u64> {
     Ok(request.field("seed").count()? as u64)
 }
 
-fn assumption(request: Field) -> Result<Assumption> {
-    request.field("assume").choice(&[
+fn paper(request: Field) -> Result<Paper> {
+    let assumption = request.field("assume").choice(&[
         ("both", Assumption::Both),
         ("status", Assumption::Status),
         ("missing", Assumption::Missing),
+    ])?;
+    request.field("paper").choice(&[
+        ("hou", Paper::Hou),
+        ("bousselmi", Paper::Bousselmi(assumption)),
+        ("li", Paper::Li),
+        ("zhao", Paper::Zhao),
     ])
 }
 

@@ -1,5 +1,8 @@
 //! A problem as the caller lays it out: a tree of plain values, with checked access.
 
+use std::collections::BTreeSet;
+use std::sync::{Mutex, PoisonError};
+
 use rayon::prelude::*;
 
 use crate::numeric::link::Link;
@@ -24,12 +27,43 @@ pub struct Field<'a> {
     pub name: &'a str,
     node: &'a Node<'a>,
     pub rows: usize,
+    log: Option<&'a ReadLog>,
+}
+
+/// Which entries of a tree have been looked up. One that never is has been misspelt, or is idle.
+#[derive(Default)]
+pub struct ReadLog(Mutex<BTreeSet<usize>>);
+
+impl ReadLog {
+    /// Notes an entry by its address, and says whether that is the first time.
+    fn note(&self, node: &Node) -> bool {
+        let mut noted = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        noted.insert(std::ptr::from_ref(node) as usize)
+    }
+
+    /// The paths of the entries under `node` that were not looked up, such as `problem$model$x`.
+    pub fn unread(self, node: &Node) -> Vec<String> {
+        self.unread_under(node, "problem")
+    }
+
+    fn unread_under(&self, node: &Node, path: &str) -> Vec<String> {
+        let Node::List(entries) = node else { return Vec::new() };
+        let of_entry = |(position, (name, node)): (usize, &(String, Node))| {
+            let key = if name.is_empty() { position.to_string() } else { name.clone() };
+            let path = format!("{path}${key}");
+            match self.note(node) {
+                true => vec![path],
+                false => self.unread_under(node, &path),
+            }
+        };
+        (1..).zip(entries).flat_map(of_entry).collect()
+    }
 }
 
 impl<'a> Field<'a> {
     /// The root of a tree whose `rows` says how long its columns are, if it has any.
-    pub fn root(node: &'a Node<'a>) -> Result<Self> {
-        let root = Self { name: "problem", node, rows: 0 };
+    pub fn root(node: &'a Node<'a>, log: Option<&'a ReadLog>) -> Result<Self> {
+        let root = Self { name: "problem", node, rows: 0, log };
         Ok(Self { rows: root.field("rows").optional(Self::count)?.unwrap_or(0), ..root })
     }
 
@@ -44,10 +78,15 @@ impl<'a> Field<'a> {
         value.ok_or_else(|| self.invalid())
     }
 
+    fn entry(self, name: &'a str, node: &'a Node<'a>) -> Self {
+        self.log.inspect(|log| _ = log.note(node));
+        Self { name, node, ..self }
+    }
+
     pub fn field(self, name: &'a str) -> Self {
         let entries = if let Node::List(entries) = self.node { &entries[..] } else { &[] };
         let entry = entries.iter().find(|entry| entry.0 == name);
-        Self { name, node: entry.map_or(&Node::Absent, |entry| &entry.1), ..self }
+        self.entry(name, entry.map_or(&Node::Absent, |entry| &entry.1))
     }
 
     pub fn is_present(self) -> bool {
@@ -62,7 +101,7 @@ impl<'a> Field<'a> {
     pub fn each<T>(self, read: impl Fn(Self) -> Result<T>) -> Result<Vec<T>> {
         let Node::List(entries) = self.node else { return Err(self.invalid()) };
         let entry = |(name, node): &'a (String, Node<'a>)| {
-            read(Self { name: if name.is_empty() { self.name } else { name }, node, ..self })
+            read(self.entry(if name.is_empty() { self.name } else { name }, node))
         };
         entries.iter().map(entry).collect()
     }
@@ -114,6 +153,8 @@ impl<'a> Field<'a> {
         let Node::Codes(codes) = *self.field("codes").node else {
             return self.column().map(Column::from);
         };
+        // An indicator is one value, whatever else the caller keeps in it.
+        self.each(|_| Ok(()))?;
         let level = self.require(self.field("level").count()?.try_into().ok())?;
         Ok(Column::Indicator(Codes::new(self.of_length(codes, self.rows)?.into()), level))
     }

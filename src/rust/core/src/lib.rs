@@ -1,9 +1,10 @@
 //! Regression for data that are censored, have dropped out or are missing.
 //!
-//! A problem is a sampling design, some corrections, a model and a loss. [`contract`] says what
-//! each part must give, and [`estimator`] has the one driver that joins them:
+//! A problem is a sampling design, the data's rows, some shared steps, and branches that each
+//! have more steps and a loss. [`contract`] says what each part must give, and [`estimator`] has
+//! the one driver that joins them:
 //!
-//! 1. [`correct`] models what is missing and gives each row a weight.
+//! 1. [`correct`] models what is missing, in steps that take rows and give rows.
 //! 2. [`solve`] minimises a weighted loss.
 //! 3. [`infer`] turns the influence of each unit into a covariance.
 //!
@@ -12,7 +13,7 @@
 //! formed only as it is read.
 //!
 //! Imports point one way: `estimator` → `infer` → `solve`, `correct` → `contract` → `model` →
-//! `numeric`. Two losses reach across, to the status or cause model that they are solved with.
+//! `numeric`. The count loss reaches across, to the status model that it is solved with.
 
 #![forbid(unsafe_code)]
 
@@ -28,6 +29,7 @@ pub mod model;
 pub mod numeric;
 pub mod report;
 pub mod solve;
+mod thresholds;
 
 pub use caller::{Caller, Question};
 pub use control::Control;

@@ -1,59 +1,19 @@
 //! What every part of one fit can see.
 
-use std::ops::Deref;
 use std::sync::{Arc, OnceLock};
 
+use super::rows::Rows;
 use crate::input::Field;
 use crate::model::axis::Axis;
 use crate::model::panel::Panel;
 use crate::model::Model;
 use crate::numeric::blocks;
-use crate::{Caller, Control, Error, Result};
-
-/// A weight for each row. Copies share the values, so each part can own the weights that it needs.
-#[derive(Clone)]
-pub enum Weights<'a> {
-    Borrowed(&'a [f64]),
-    Shared(Arc<Vec<f64>>),
-}
-
-impl Weights<'_> {
-    pub fn shared(&self) -> Arc<Vec<f64>> {
-        match self {
-            Self::Borrowed(values) => Arc::new(values.to_vec()),
-            Self::Shared(values) => Arc::clone(values),
-        }
-    }
-}
-
-impl Deref for Weights<'_> {
-    type Target = [f64];
-
-    #[inline(always)]
-    fn deref(&self) -> &[f64] {
-        match self {
-            Self::Borrowed(values) => values,
-            Self::Shared(values) => values,
-        }
-    }
-}
-
-impl<'a> From<&'a [f64]> for Weights<'a> {
-    fn from(values: &'a [f64]) -> Self {
-        Self::Borrowed(values)
-    }
-}
-
-impl From<Vec<f64>> for Weights<'_> {
-    fn from(values: Vec<f64>) -> Self {
-        Self::Shared(Arc::new(values))
-    }
-}
+use crate::{Caller, Control, Result};
 
 /// What stays the same whatever the weights.
 pub struct Data<'a> {
     pub response: &'a [f64],
-    pub model: Model<'a>,
+    pub model: Arc<Model<'a>>,
     pub panel: Option<Panel<'a>>,
 }
 
@@ -61,13 +21,9 @@ impl<'a> Data<'a> {
     pub fn read(problem: Field<'a>, caller: Caller<'a>) -> Result<Self> {
         Ok(Self {
             response: problem.field("response").column()?,
-            model: Model::read(problem.field("model"), caller)?,
+            model: Arc::new(Model::read(problem.field("model"), caller)?),
             panel: problem.field("panel").optional(Panel::read)?,
         })
-    }
-
-    pub fn panel(&self) -> Result<&Panel<'a>> {
-        self.panel.as_ref().ok_or_else(|| Error::Input("This fit needs a panel of visits.".into()))
     }
 }
 
@@ -84,14 +40,21 @@ pub enum Errors {
 
 /// One run of a fit, under one set of case weights.
 pub struct Context<'a> {
-    pub data: &'a Data<'a>,
+    /// Steps and losses see the data only as the rows that they are given.
+    data: &'a Data<'a>,
     pub case_weights: &'a [f64],
     /// False when only the estimates are wanted, as in a bootstrap replicate.
     pub with_inference: bool,
     pub errors: Errors,
     pub control: &'a Control,
-    axis: OnceLock<Arc<Axis>>,
+    /// Which rows had weight when the kink covariate was first sorted, and the result.
+    axis: OnceLock<(Vec<bool>, Arc<Axis>)>,
+    kept: Kept,
 }
+
+/// A list of columns that only grows, so that each can be lent while more are added.
+#[derive(Default)]
+struct Kept(OnceLock<Box<(Vec<f64>, Kept)>>);
 
 impl<'a> Context<'a> {
     pub fn new(
@@ -107,6 +70,7 @@ impl<'a> Context<'a> {
             errors: Errors::Sandwich,
             control,
             axis: OnceLock::new(),
+            kept: Kept::default(),
         }
     }
 
@@ -122,12 +86,43 @@ impl<'a> Context<'a> {
         }
     }
 
-    /// The kink covariate's values on the rows with weight, sorted once for all searches. A
-    /// correction can only take rows away, so the same number of rows means the same rows.
-    pub fn axis(&self, covariate: &[f64], weights: &[f64]) -> Arc<Axis> {
+    /// The data's own rows, under the case weights.
+    pub fn rows(&self) -> Rows<'a> {
+        Rows {
+            source: None,
+            weights: self.case_weights.into(),
+            response: self.data.response,
+            is_response_modelled: false,
+            model: Arc::clone(&self.data.model),
+            panel: self.data.panel.as_ref(),
+            selection: None,
+        }
+    }
+
+    /// Holds a column that a step has made, such as a new response, until the fit ends.
+    pub fn keep(&self, column: Vec<f64>) -> &[f64] {
+        let (mut place, mut column) = (&self.kept, Some(column));
+        loop {
+            let fill = || Box::new((column.take().unwrap_or_default(), Kept::default()));
+            let (held, next) = &**place.0.get_or_init(fill);
+            if column.is_none() {
+                return held;
+            }
+            place = next;
+        }
+    }
+
+    /// The kink covariate's values on the rows with weight. For the data's own design they are
+    /// sorted once for all searches.
+    pub fn axis(&self, covariate: &[f64], rows: &Rows) -> Arc<Axis> {
+        let has_weight = || rows.weights.iter().map(|&weight| weight > 0.0);
+        let weights = &*rows.weights;
         let sorted = || Arc::new(Axis::new(covariate, |i| weights[i] > 0.0));
-        let first = blocks::once(&self.axis, sorted);
-        if first.rows == weights.iter().filter(|&&weight| weight > 0.0).count() {
+        if !std::ptr::addr_eq(&*rows.model, &*self.data.model) {
+            return sorted();
+        }
+        let (had_weight, first) = blocks::once(&self.axis, || (has_weight().collect(), sorted()));
+        if has_weight().eq(had_weight.iter().copied()) {
             Arc::clone(first)
         } else {
             sorted()

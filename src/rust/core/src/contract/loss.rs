@@ -1,20 +1,23 @@
-//! A loss takes weights and gives coefficients.
+//! A loss takes rows and gives coefficients.
 
+use std::ops::Deref;
 use std::sync::{Arc, OnceLock};
 
-use super::context::{Context, Weights};
-use super::correction::Covariance;
+use super::context::{Context, Errors};
+use super::rows::{OnRows, Rows, Takes};
+use super::step::{Covariance, Fallback};
 use crate::model::{Linear, Model};
 use crate::numeric::basis::Basis;
 use crate::numeric::newton::Progress;
 use crate::numeric::tall::Tall;
-use crate::numeric::{Matrix, Vector};
+use crate::numeric::{blocks, Matrix, Vector};
 use crate::report::Record;
+use crate::thresholds::MOST_FIRST_COMPOSITE_LEVERAGE;
 use crate::Result;
 
 /// What is minimised or solved, for one set of coefficients.
 pub trait Loss: Sync {
-    /// Solves for the model in the rows' context. Only `with_inference` need the result have its
+    /// Solves for the rows' model. Only `with_inference` need the result have its
     /// linearisation and details.
     fn solve<'a>(
         &'a self,
@@ -22,6 +25,11 @@ pub trait Loss: Sync {
         start: Option<&Start<'_, 'a>>,
         with_inference: bool,
     ) -> Result<Solved<'a>>;
+
+    /// One that takes a modelled response must give [`Linearisation::to_response`].
+    fn takes(&self) -> Takes {
+        Takes::WEIGHTS
+    }
 
     fn takes_negative_weights(&self, _model: &Model) -> bool {
         false
@@ -38,11 +46,13 @@ pub trait Loss: Sync {
     }
 }
 
-/// The rows under one set of weights, with what the losses at several levels can share.
+/// Rows as a loss sees them, with what the losses at several levels can share.
+#[derive(Clone)]
 pub struct Weighted<'a> {
     pub context: &'a Context<'a>,
-    pub weights: Weights<'a>,
-    basis: OnceLock<Arc<Basis<'a>>>,
+    rows: Rows<'a>,
+    pub has_negative_weight: bool,
+    basis: Arc<OnceLock<Arc<Basis<'a>>>>,
     /// The coefficients at the level before, from which the next can start.
     pub neighbour: Option<Vec<f64>>,
 }
@@ -53,9 +63,19 @@ pub struct Start<'s, 'a> {
     pub rows: &'s Weighted<'a>,
 }
 
+impl<'a> Deref for Weighted<'a> {
+    type Target = Rows<'a>;
+
+    fn deref(&self) -> &Rows<'a> {
+        &self.rows
+    }
+}
+
 impl<'a> Weighted<'a> {
-    pub fn new(context: &'a Context<'a>, weights: Weights<'a>) -> Self {
-        Self { context, weights, basis: OnceLock::new(), neighbour: None }
+    pub fn new(context: &'a Context<'a>, rows: Rows<'a>) -> Self {
+        let weights = &*rows.weights;
+        let has_negative_weight = blocks::sum(weights.len(), |i| f64::from(weights[i] < 0.0)) > 0.0;
+        Self { context, rows, has_negative_weight, basis: Arc::default(), neighbour: None }
     }
 
     /// The model's linear columns, orthonormalised under the weights.
@@ -94,14 +114,16 @@ pub struct Solved<'a> {
     pub details: Record,
     /// Variance that no influence row shows, such as that of random draws.
     pub added_variance: Option<Matrix>,
-    pub steadying: Option<Steadying>,
+    pub moderated_variances: Option<ModeratedVariances>,
     pub noise: Noise,
     /// For the checks of the loss's assumptions.
     pub statistics: Vec<Statistic<'a>>,
+    pub fallback: Option<Fallback>,
 }
 
-/// A steadier estimate of the scores' variances than their own squares.
-pub struct Steadying {
+/// The scores' variances, as a blend of their own squares and what a model gives. Where few rows
+/// tell of a variance, that is less noisy than the squares alone.
+pub struct ModeratedVariances {
     pub scores: Vec<f64>,
     pub variances: Vec<f64>,
     /// The variances by the model alone, up to a factor. They tell how many rows decide an
@@ -128,13 +150,13 @@ impl Noise {
 pub struct Statistic<'a> {
     pub name: &'static str,
     pub values: Vector,
-    pub on_log_weights: Tall<'a>,
+    pub on_rows: OnRows<'a>,
     pub details: Record,
 }
 
 impl Statistic<'_> {
     pub fn report(self, covariance: Covariance) -> Result<Record> {
-        let covariance = covariance(self.on_log_weights)?;
+        let covariance = covariance(self.on_rows)?;
         let own = self.details.with("values", self.values).with("covariance", covariance);
         Ok(Record::default().with(self.name, own))
     }
@@ -147,9 +169,10 @@ impl<'a> Solved<'a> {
             linearisation: linearisation.map(|found| Box::new(found) as Box<dyn Linearisation>),
             details: Record::default(),
             added_variance: None,
-            steadying: None,
+            moderated_variances: None,
             noise: Noise::PLAIN,
             statistics: Vec::new(),
+            fallback: None,
         }
     }
 
@@ -165,13 +188,42 @@ impl<'a> Solved<'a> {
     }
 }
 
-/// A solution's first-order response to its weights. Coordinates are those of [`Self::basis`].
+/// A solution's first-order change with its rows. Coordinates are those of [`Self::basis`].
 pub trait Linearisation: Send + Sync {
     /// The gradient of the mean, orthonormalised.
     fn basis(&self) -> &Basis<'_>;
 
     /// From the derivative with respect to the coordinates to that with respect to the log weights.
-    fn pull_back(&self, on_coordinates: &Matrix) -> Tall<'_>;
+    fn to_log_weights(&self, on_coordinates: &Matrix) -> Tall<'_>;
+
+    /// The same for the response. None unless that is modelled.
+    fn to_response(&self, _on_coordinates: &Matrix) -> Option<Tall<'_>> {
+        None
+    }
+
+    fn pull_back(&self, on_coordinates: &Matrix) -> OnRows<'_> {
+        let response = self.to_response(on_coordinates);
+        OnRows { response, ..self.to_log_weights(on_coordinates).into() }
+    }
+
+    /// The pull-back for any covariance but the adjusted one. The first release divided a composite
+    /// fit's scores by one minus their leverage.
+    fn plain_pull_back(
+        &self,
+        on_coordinates: &Matrix,
+        errors: Errors,
+        weights: &[f64],
+    ) -> OnRows<'_> {
+        let on = self.pull_back(on_coordinates);
+        if errors != Errors::FirstComposite {
+            return on;
+        }
+        let mut factors = self.leverage(weights);
+        blocks::update(&mut factors, |_, leverage| {
+            *leverage = 1.0 / (1.0 - leverage.min(MOST_FIRST_COMPOSITE_LEVERAGE))
+        });
+        OnRows { log_weights: on.log_weights.scaled(move |i| factors[i]), ..on }
+    }
 
     /// The derivative of the coefficients with respect to the coordinates.
     fn on_coordinates(&self) -> Matrix {
@@ -197,13 +249,13 @@ pub trait Linearisation: Send + Sync {
         self.basis().q.hat_values(|i| curvatures[i])
     }
 
-    /// Any models that were solved together with the loss, as a correction would report them.
+    /// Any models that were solved together with the loss, as a step would report them.
     fn report(&self, _covariance: Covariance) -> Result<Record> {
         Ok(Record::default())
     }
 
     /// The derivative of the coefficients with respect to the log weights.
     fn on_log_weights(&self) -> Tall<'_> {
-        self.pull_back(&self.on_coordinates())
+        self.to_log_weights(&self.on_coordinates())
     }
 }

@@ -1,18 +1,25 @@
-//! What a correction and a loss must give, so that any of the one meets any of the other.
+//! What a step and a loss must give, so that any of the one meets any of the other.
 //!
-//! A fit is a chain of functions: case weights → corrected weights → ... → coefficients. Each link
-//! has a `pull_back` with one meaning: from the derivative of some targets with respect to what the
-//! link gave out, it gives their whole derivative with respect to the log weights that it took in.
-//! Run from the coefficients back to the case weights, this yields every row's influence.
+//! A fit is a chain of functions: the data's rows → other rows → ... → coefficients. A [`Step`]
+//! takes [`Rows`] and gives rows, and a [`Loss`] takes rows and gives coefficients. Each has a
+//! `pull_back` with one meaning: from the derivative of some targets with respect to what it gave
+//! out, it gives their whole derivative with respect to the rows that it took in. Run from the
+//! coefficients back to the case weights, this yields every row's influence.
 
 mod context;
-mod correction;
 #[cfg(test)]
 pub mod derivatives;
+mod fitter;
 mod loss;
+mod rows;
+mod selection;
+mod step;
 
-pub use context::{Context, Data, Errors, Weights};
-pub use correction::{Corrected, Correction, Covariance, LostRows, Shift};
+pub use context::{Context, Data, Errors};
+pub use fitter::{Fit, Fitter};
 pub use loss::{
-    Linearisation, Loss, Noise, Solution, Solved, Start, Statistic, Steadying, Weighted,
+    Linearisation, Loss, ModeratedVariances, Noise, Solution, Solved, Start, Statistic, Weighted,
 };
+pub use rows::{OnRows, Rows, Takes, Weights};
+pub use selection::{IncompleteRows, LostRows, Selection};
+pub use step::{Applied, Covariance, Fallback, Output, Step};

@@ -1,6 +1,6 @@
 //! What is kept of each loss's solution once its parts are gone, and the joint covariance.
 
-use crate::contract::{Errors, Loss, Solution, Solved, Weighted};
+use crate::contract::{Errors, Loss, OnRows, Solution, Solved, Weighted};
 use crate::infer::adjusted::{self, Adjusted};
 use crate::infer::chain::Chain;
 use crate::infer::kinks::{Profile, ScoreTest};
@@ -34,17 +34,18 @@ pub struct Estimate {
 
 pub struct Estimates {
     pub by_loss: Vec<Estimate>,
-    /// Of the corrections.
+    /// Of the shared steps.
     pub reports: Record,
 }
 
 impl Estimate {
-    /// `solved` was found for `rows`, whose weights `chain` gave out.
+    /// `solved` was found for `rows`, which `chain` gave out. The branch's own steps start at
+    /// the link `first`.
     pub fn new(
         loss: &dyn Loss,
         solved: Solved,
         rows: &Weighted,
-        chain: &Chain,
+        (chain, first): (&Chain, usize),
         inference: Option<Inference>,
     ) -> Result<Self> {
         let (control, weights) = (rows.context.control, &*rows.weights);
@@ -54,47 +55,50 @@ impl Estimate {
             linearisation,
             details,
             added_variance,
-            steadying,
+            moderated_variances,
             noise,
             statistics,
+            fallback,
         } = solved;
         solution.progress = solution.progress.provided(chain.converged());
         let residuals = std::mem::take(&mut solution.residuals);
         let mut found = Self { solution, details, influence: None, added_variance };
         let Some((equation, inference)) = linearisation.zip(inference) else { return Ok(found) };
-        let sizes = support::sizes(rows.context.data.response, &residuals, weights);
+        let sizes = support::sizes(rows.response, &residuals, weights);
         drop(residuals);
 
         let (sampling, coefficients) = (&inference.sampling, found.solution.coefficients.clone());
+        let units = rows
+            .source
+            .as_ref()
+            .map(|source| source.iter().map(|&row| sampling.unit_of(row)).collect::<Vec<usize>>());
+        let of_rows = &units.as_ref().map_or(*sampling, |units| sampling.of_split_rows(units));
         let kinks =
             loss.kink_level().map_or(Vec::new(), |tau| Profile::all(rows, tau, &coefficients));
         let mut variances = None;
         if sampling.errors == Errors::Adjusted {
             let own = adjusted::influence(
                 &*equation,
-                (steadying, noise),
+                (moderated_variances, noise),
                 chain,
-                (sampling, inference.stores_rows),
+                [sampling, of_rows],
+                inference.stores_rows,
                 control,
             )?;
             variances = Some(own.covariance.diagonal());
             found = found.with_adjusted(own, &kinks)?;
         } else {
-            let on_log_weights = sampling.with_first_composite_factors(
-                equation.on_log_weights(),
-                &*equation,
-                weights,
-            );
-            let by_unit = sampling.by_unit(chain.pull_back(on_log_weights));
+            let on = equation.plain_pull_back(&equation.on_coordinates(), sampling.errors, weights);
+            let by_unit = sampling.by_unit(chain.pull_back(on));
             found.influence = Some(match inference.stores_rows {
                 true => Influence::ByUnit(by_unit.stored()),
                 false => Influence::Covariance(sampling.covariance(&by_unit, control)?),
             });
         }
 
-        let covariance = |on: Tall| chain.covariance(chain.end(), on, sampling, control);
+        let covariance = |on: OnRows| chain.covariance(chain.end(), on, sampling, control);
         if let Some(critical) = inference.kink_critical {
-            let plain = covariance(equation.on_log_weights())?.diagonal();
+            let plain = covariance(equation.pull_back(&equation.on_coordinates()))?.diagonal();
             let ratios = variances.as_ref().unwrap_or(&plain).component_div(&plain);
             let test = ScoreTest { covariance: &covariance, sampling: *sampling, critical };
             let intervals =
@@ -105,13 +109,21 @@ impl Estimate {
         for statistic in statistics {
             found.details = found.details.and(statistic.report(&covariance)?);
         }
+        let of_steps =
+            chain.gather(0..chain.end(), |step, of| step.details(of), sampling, control)?;
+        let reports =
+            chain.gather(first..chain.end(), |step, of| step.report(of), sampling, control)?;
+        let fallbacks: Vec<Record> = chain.fallbacks().chain(fallback).map(Into::into).collect();
+        let by_source = rows.sums_by_source(weights, sampling.weights.len());
         found.details = found
             .details
-            .and(support::report(&*equation, weights, sampling))
+            .and(of_steps)
+            .and(support::report(&*equation, weights, of_rows))
             .and(sizes)
-            .with("degrees_of_freedom", sampling.degrees_of_freedom(weights))
-            .with("reports", equation.report(&covariance)?)
-            .with("weights", rows.weights.shared());
+            .with("degrees_of_freedom", of_rows.degrees_of_freedom(weights))
+            .with("reports", reports.and(equation.report(&covariance)?))
+            .with("fallbacks", fallbacks)
+            .with("weights", by_source.map_or_else(|| rows.weights.shared(), Into::into));
         Ok(found)
     }
 
@@ -122,7 +134,7 @@ impl Estimate {
         }
         self.influence =
             Some(own.by_unit.map_or(Influence::Covariance(own.covariance), Influence::ByUnit));
-        self.details = self.details.with("noise", own.weighty);
+        self.details = self.details.with("noise", own.for_degrees);
         Ok(self)
     }
 

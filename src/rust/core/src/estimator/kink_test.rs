@@ -4,10 +4,10 @@ use rayon::prelude::*;
 
 use super::driver::Problem;
 use super::registry;
-use crate::contract::{Context, Corrected, Data, Weighted};
+use crate::contract::{Context, Fitter, OnRows, Weighted};
+use crate::correct::dropout::Dropout;
 use crate::infer::chain::Chain;
 use crate::infer::kink_test::Process;
-use crate::infer::sampling::Sampling;
 use crate::input::Field;
 use crate::numeric::batch::{add_multiple, Batch, BATCH};
 use crate::numeric::random::Stream;
@@ -36,7 +36,7 @@ impl KinkTest {
     /// The places to test. One value with more weight than the trimmed share could fill the whole
     /// range, so the distinct values then have a say too.
     fn range(&self, covariate: &[f64], rows: &Weighted) -> Result<(f64, f64)> {
-        let distinct = &rows.context.axis(covariate, &rows.weights).values;
+        let distinct = &rows.context.axis(covariate, rows).values;
         if distinct.len() < 3 {
             return Err(Error::unidentified(
                 "The covariate has under three values, so it can show no kink.",
@@ -58,22 +58,29 @@ impl KinkTest {
         caller: Caller<'a>,
         control: &Control,
     ) -> Result<Record> {
-        if self.is_exact {
-            self.under_dropout(field, caller, control)
-        } else {
-            self.on_grid(&Problem::read(field, caller)?, control)
+        let problem = Problem::read(field, caller)?;
+        if !self.is_exact {
+            return self.on_grid(&problem, control);
         }
+        let dropout =
+            registry::only_step(field, |step| Dropout::read(step, caller, registry::loss))?;
+        self.under_dropout(&problem, &dropout, control)
     }
 
-    /// Under any corrections. The process is pulled back at some places, and drawn from the normal
+    /// Under any steps. The process is pulled back at some places, and drawn from the normal
     /// distribution that it has there.
     fn on_grid(&self, problem: &Problem, control: &Control) -> Result<Record> {
-        let (data, sampling) = (&problem.data, &problem.sampling);
-        let (model, context) =
-            (data.model.kinked("The test")?, Context::new(data, sampling.weights, true, control));
-        let chain = Chain::new(&problem.corrections, &context)?;
-        let rows = Weighted::new(&context, chain.weights());
-        let loss = ExpectileLoss { response: data.response, weights: &rows.weights, tau: self.tau };
+        let sampling = &problem.sampling;
+        let context = Context::new(&problem.data, sampling.weights, true, control);
+        let mut chain = Chain::shared(&problem.shared, &context)?;
+        if let Some(branch) = problem.branches.first() {
+            let mut fitter =
+                Fitter::new(&*branch.loss, Weighted::new(&context, chain.rows.clone()));
+            chain = chain.then(&branch.steps, &mut fitter)?;
+        }
+        let rows = Weighted::new(&context, chain.rows.clone());
+        let model = rows.model.kinked("The test")?;
+        let loss = ExpectileLoss { response: rows.response, weights: &rows.weights, tau: self.tau };
         let null = loss.fit_linear(model.linear.offset, &rows.basis(&model.linear)?, control)?;
         let (from, to) = self.range(model.covariate, &rows)?;
         let places: Vec<f64> =
@@ -83,12 +90,16 @@ impl KinkTest {
         let (q, hinges) = (&null.equation.basis.q, model.hinges(&places));
         let slope = |i: usize| loss.working_weight(&null.solution.residuals, i);
         let taken = &null.equation.bread * q.cross_gram(slope, &hinges);
-        let terms: Tall = q
-            .times_matrix(&taken)
-            .plus(hinges.scaled(|_| -1.0))
-            .scaled(|i| null.equation.weighted_scores[i]);
+        let net: Tall = q.times_matrix(&taken).plus(hinges.scaled(|_| -1.0));
+        let terms = net.scaled(|i| null.equation.weighted_scores[i]);
+        let response = rows.is_response_modelled.then(|| net.scaled(slope));
         let value = terms.cross_with(|_| 1.0);
-        let covariance = chain.covariance(chain.end(), terms, sampling, control)?;
+        let covariance = chain.covariance(
+            chain.end(),
+            OnRows { response, ..terms.into() },
+            sampling,
+            control,
+        )?;
         let root = symmetric::square_root(&covariance);
         let supremum = |replicate: usize| {
             control.checkpoint()?;
@@ -100,22 +111,20 @@ impl KinkTest {
     }
 
     /// The exact supremum, with one normal multiplier per unit.
-    fn under_dropout<'a>(
+    fn under_dropout(
         &self,
-        problem: Field<'a>,
-        caller: Caller<'a>,
+        problem: &Problem,
+        dropout: &Dropout,
         control: &Control,
     ) -> Result<Record> {
-        let (data, sampling) =
-            (Data::read(problem, caller)?, Sampling::read(problem.field("sampling"), caller)?);
-        let (model, dropout) =
-            (data.model.kinked("The test")?, registry::dropout(problem, caller)?);
-        let context = Context::new(&data, sampling.weights, true, control);
-        let dropout = dropout.fit(sampling.weights, &context)?;
-        let rows = Weighted::new(&context, dropout.weights());
+        let sampling = &problem.sampling;
+        let context = Context::new(&problem.data, sampling.weights, true, control);
+        let model = problem.data.model.kinked("The test")?;
+        let dropout = dropout.fit(&context.rows(), &Fitter::without_loss(&context))?;
+        let rows = Weighted::new(&context, context.rows().with_weights(dropout.weights.clone()));
         let weights = &*rows.weights;
 
-        let loss = ExpectileLoss { response: data.response, weights, tau: self.tau };
+        let loss = ExpectileLoss { response: rows.response, weights, tau: self.tau };
         let null = loss.fit_linear(model.linear.offset, &rows.basis(&model.linear)?, control)?;
         let range = self.range(model.covariate, &rows)?;
         let slopes =

@@ -1,11 +1,10 @@
 //! What can be asked of a problem. [`driver`] fits any choice of parts. The source papers' own
-//! covariances and the test for a kink each need particular parts, and take them by name.
+//! covariances and the test for a kink each need particular parts, and read them by type.
 
 pub mod driver;
 mod estimate;
 pub mod kink_test;
 pub mod paper;
 mod registry;
-mod shift;
 #[cfg(test)]
 mod tests;

@@ -2,8 +2,9 @@
 
 use super::driver::Problem;
 use super::registry;
-use crate::contract::{Context, Corrected, Loss, Weighted};
+use crate::contract::{Context, Fitter, Loss, Weighted};
 use crate::correct::censoring::Censoring;
+use crate::correct::dropout::Dropout;
 use crate::infer::chain::Chain;
 use crate::infer::paper::{self, Assumption};
 use crate::input::Field;
@@ -16,32 +17,47 @@ use crate::solve::losses::qif::WorkingCorrelation;
 use crate::solve::qif::{Correlation, Qif};
 use crate::{Caller, Control, Result};
 
+#[derive(Clone, Copy)]
+pub enum Paper {
+    Hou,
+    Bousselmi(Assumption),
+    Li,
+    Zhao,
+}
+
 /// The covariance under each loss. The papers give none between losses.
 pub fn covariances<'a>(
     field: Field<'a>,
     caller: Caller<'a>,
-    assumption: Assumption,
+    paper: Paper,
     control: &Control,
 ) -> Result<Record> {
     let problem = Problem::read(field, caller)?;
     let context = &Context::new(&problem.data, problem.sampling.weights, true, control);
-    let covariances = match field.field("paper").text()? {
-        "hou" => hou(field, context),
-        "bousselmi" => bousselmi(field, assumption, context),
-        "li" => li(field, caller, context),
-        "zhao" => zhao(&problem, context),
-        _ => Err(field.field("paper").invalid()),
+    let covariances = match paper {
+        Paper::Hou => hou(field, context),
+        Paper::Bousselmi(assumption) => bousselmi(field, assumption, context),
+        Paper::Li => li(field, caller, context),
+        Paper::Zhao => zhao(&problem, context),
     };
     let record = |covariance| Record::default().with("covariance", covariance);
     Ok(Record::default()
         .with("estimates", covariances?.into_iter().map(record).collect::<Vec<_>>()))
 }
 
+fn each_loss<'a>(
+    problem: Field<'a>,
+    covariance: impl Fn(Field<'a>) -> Result<Matrix>,
+) -> Result<Vec<Matrix>> {
+    problem.field("branches").each(|branch| covariance(branch.field("loss")))
+}
+
 fn hou(problem: Field, context: &Context) -> Result<Vec<Matrix>> {
-    let censoring = Censoring::read(problem.field("corrections").field("censoring"), problem)?;
-    let censoring = censoring.fit(context.case_weights.into(), context)?;
-    problem.field("losses").each(|field| {
-        let (loss, rows) = (Expectile::read(field)?, Weighted::new(context, censoring.weights()));
+    let censoring = registry::only_step(problem, Censoring::read)?;
+    let censoring = censoring.fit(context.case_weights.into(), context.control)?;
+    let weighted = context.rows().with_weights(censoring.weights.clone());
+    each_loss(problem, |field| {
+        let (loss, rows) = (Expectile::read(field)?, Weighted::new(context, weighted.clone()));
         let solved = loss.solve(&rows, None, true)?;
         let basis = solved.linearisation.as_ref().ok_or_else(|| field.invalid())?.basis();
         let (loss, solution) = (loss.on(&rows), &solved.solution);
@@ -50,21 +66,21 @@ fn hou(problem: Field, context: &Context) -> Result<Vec<Matrix>> {
 }
 
 fn bousselmi(problem: Field, assumption: Assumption, context: &Context) -> Result<Vec<Matrix>> {
-    problem.field("losses").each(|field| {
-        let loss = Count::read(field, problem)?;
-        let fit = loss.fit(&Weighted::new(context, context.case_weights.into()))?;
+    each_loss(problem, |field| {
+        let loss = Count::read(field)?;
+        let fit = loss.fit(&Weighted::new(context, context.rows()))?;
         Ok(paper::censored_count(&fit, assumption))
     })
 }
 
 fn li(problem: Field, caller: Caller, context: &Context) -> Result<Vec<Matrix>> {
-    let dropout = registry::dropout(problem, caller)?;
-    let dropout = dropout.fit(context.case_weights, context)?;
-    problem.field("losses").each(|field| {
-        let (loss, rows) =
-            (registry::loss(field, problem)?, Weighted::new(context, dropout.weights()));
+    let dropout = registry::only_step(problem, |step| Dropout::read(step, caller, registry::loss))?;
+    let dropout = dropout.fit(&context.rows(), &Fitter::without_loss(context))?;
+    let weighted = context.rows().with_weights(dropout.weights.clone());
+    each_loss(problem, |field| {
+        let (loss, rows) = (registry::loss(field)?, Weighted::new(context, weighted.clone()));
         let coefficients = loss.solve(&rows, None, false)?.solution.coefficients;
-        let kinks = context.data.model.kinked("This covariance")?.bends(&coefficients).1.len();
+        let kinks = rows.model.kinked("This covariance")?.bends(&coefficients).1.len();
         let working = field.field("corstr").optional(|_| WorkingCorrelation::read(field))?;
         let correlation =
             working.map_or(Correlation::Independence, |own| own.correlation_at(kinks));
@@ -74,15 +90,15 @@ fn li(problem: Field, caller: Caller, context: &Context) -> Result<Vec<Matrix>> 
 }
 
 fn zhao(problem: &Problem, context: &Context) -> Result<Vec<Matrix>> {
-    let rows = Weighted::new(context, Chain::new(&problem.corrections, context)?.weights());
+    let rows = Weighted::new(context, Chain::shared(&problem.shared, context)?.rows);
     let of_loss = |loss| {
         let solved = Loss::solve(loss, &rows, None, false)?;
-        let gradient = problem.data.model.gradient(&solved.solution.parameters(), &rows.weights)?;
+        let gradient = rows.model.gradient(&solved.solution.parameters(), &rows.weights)?;
         let gradient = Basis::new(&gradient, &rows.weights)?;
         // For least squares the factor is the errors' variance.
         let variance = 2.0 * solved.solution.loss / gradient.total;
         let factor = solved.details.number("variance_factor").unwrap_or(variance);
         Ok(paper::composite(&gradient, factor, &rows.weights))
     };
-    problem.losses.iter().map(Box::as_ref).map(of_loss).collect()
+    problem.branches.iter().map(|branch| &*branch.loss).map(of_loss).collect()
 }

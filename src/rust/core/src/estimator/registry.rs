@@ -1,9 +1,12 @@
-//! Every correction and every loss, by the name that a problem gives it.
+//! Every step and every loss, by the kind that a problem gives it.
 
-use crate::contract::{Correction, Loss};
+use crate::contract::{Loss, Step};
 use crate::correct::censoring::Censoring;
 use crate::correct::dropout::Dropout;
-use crate::correct::missing_rows::MissingRows;
+use crate::correct::missing::empirical_likelihood::EmpiricalLikelihood;
+use crate::correct::missing::MissingRows;
+use crate::correct::sensitivity::ShiftLostRows;
+use crate::correct::status::cause::UnknownCause;
 use crate::input::Field;
 use crate::solve::losses::composite::CompositeLoss;
 use crate::solve::losses::count::Count;
@@ -13,37 +16,33 @@ use crate::solve::losses::qif::WorkingCorrelation;
 use crate::solve::losses::quantile::Quantile;
 use crate::{Caller, Result};
 
-/// None for a correction that is no link of the chain.
-pub fn correction<'a>(
-    field: Field<'a>,
-    problem: Field<'a>,
-    caller: Caller<'a>,
-) -> Result<Option<Box<dyn Correction + 'a>>> {
-    Ok(Some(match field.name {
-        "censoring" => Box::new(Censoring::read(field, problem)?),
-        "dropout" => Box::new(dropout(problem, caller)?),
+pub fn step<'a>(field: Field<'a>, caller: Caller<'a>) -> Result<Box<dyn Step + 'a>> {
+    Ok(match field.field("kind").text()? {
+        "censoring" => Box::new(Censoring::read(field)?),
+        "dropout" => Box::new(Dropout::read(field, caller, loss)?),
+        "empirical_likelihood" => Box::new(EmpiricalLikelihood::read(field)?),
         "missing_rows" => Box::new(MissingRows::read(field)?),
-        // A status or cause is read by the part that uses it, and empirical likelihood by the
-        // driver.
-        "status" | "cause" | "empirical_likelihood" => return Ok(None),
+        "shift_lost_rows" => Box::new(ShiftLostRows::read(field)?),
+        "unknown_cause" => Box::new(UnknownCause::read(field)?),
         _ => return Err(field.invalid()),
-    }))
+    })
 }
 
-/// The default instrument for dropout comes from a fit, so this correction has a loss of its own.
-pub fn dropout<'a>(problem: Field<'a>, caller: Caller<'a>) -> Result<Dropout<'a>> {
-    let field = problem.field("corrections").field("dropout");
-    Dropout::read(field, caller, |pilot| loss(pilot, problem))
-}
-
-pub fn loss<'a>(field: Field<'a>, problem: Field<'a>) -> Result<Box<dyn Loss + 'a>> {
+pub fn loss<'a>(field: Field<'a>) -> Result<Box<dyn Loss + 'a>> {
     Ok(match field.field("kind").text()? {
         "composite" => Box::new(CompositeLoss::read(field)?),
-        "count" => Box::new(Count::read(field, problem)?),
+        "count" => Box::new(Count::read(field)?),
         "expectile" => Box::new(Expectile::read(field)?),
-        "family" => Box::new(FamilyLoss::read(field, problem)?),
+        "family" => Box::new(FamilyLoss::read(field)?),
         "qif" => Box::new(WorkingCorrelation::read(field)?),
         "quantile" => Box::new(Quantile::read(field)?),
         _ => return Err(field.invalid()),
     })
+}
+
+/// For a formula that holds under one kind of step alone: that step, as `read` gives it.
+pub fn only_step<'a, T>(problem: Field<'a>, read: impl Fn(Field<'a>) -> Result<T>) -> Result<T> {
+    let shared = problem.field("shared");
+    let [step] = shared.each(read)?.try_into().map_err(|_| shared.invalid())?;
+    Ok(step)
 }

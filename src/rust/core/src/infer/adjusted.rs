@@ -1,4 +1,21 @@
 //! The influence rows behind the adjusted covariance, and what its degrees of freedom need.
+//!
+//! Work in coordinates where the loss's curvature is the identity. Let `u[g]` be unit `g`'s
+//! influence, pulled back through every step. The plain sandwich is `sum u[g] u[g]'`. This one is
+//!
+//! ```text
+//! v[g] = (I - L[g])^-1 u[g] / sqrt(1 - sqrt(min(own, 1)) m[g])
+//! V    = T' S' (sum v[g] v[g]') S T
+//! ```
+//!
+//! * `L[g]` is the unit's part of the curvature, as in HC3 and CR3: see [`super::leverage`].
+//! * `m[g]` is the largest leverage of its rows in a step's moments, as in HC2, and `own` is that
+//!   of the loss's [`Noise`].
+//! * `S` solves `S' A S = B`, where `A` sums the rows' squared scores and `B` their moderated
+//!   variances: see [`super::moderated`]. It is the identity for a loss that moderates none.
+//! * `T` takes these coordinates to the coefficients.
+//!
+//! A survey's design makes the middle sum itself, from rows without the factor `(I - L[g])^-1`.
 
 use std::ops::Range;
 
@@ -6,27 +23,25 @@ use rayon::prelude::*;
 
 use super::chain::Chain;
 use super::leverage::{LeftOut, Leverage};
+use super::moderated::Moderated;
 use super::sampling::Sampling;
-use super::steadied::Steadied;
-use crate::contract::{Linearisation, Noise, Steadying};
+use crate::contract::{Linearisation, ModeratedVariances, Noise};
 use crate::numeric::blocks::{self, reduce, BLOCK};
 use crate::numeric::tall::Tall;
 use crate::numeric::{memory, Matrix, Vector};
 use crate::report::Record;
+use crate::thresholds::MOST_MOMENT_LEVERAGE;
 use crate::{Control, Result};
 
 /// Past this many of the largest units, the rest can move no t quantile by a hundredth.
 const DOMINANT_UNITS: usize = 200;
-
-/// A unit's leverage in a correction's moments counts as at most this.
-const MOST_IN_MOMENTS: f64 = 0.5;
 
 /// What is kept of some units, in whitened coordinates.
 struct Gathered {
     covariance: Matrix,
     /// The largest rows of influence, each with its squared length.
     dominant: Vec<(f64, Vector)>,
-    shifts: Vec<Vector>,
+    directions: Vec<Vector>,
 }
 
 impl Gathered {
@@ -38,7 +53,7 @@ impl Gathered {
         Ok(Self {
             covariance: rows.cross_product(control)?,
             dominant: sizes.into_iter().map(row).collect(),
-            shifts: units.shifts,
+            directions: units.directions,
         })
     }
 
@@ -46,7 +61,7 @@ impl Gathered {
         self.covariance += other.covariance;
         self.dominant.extend(other.dominant);
         keep_largest(&mut self.dominant);
-        self.shifts.extend(other.shifts);
+        self.directions.extend(other.directions);
         self
     }
 }
@@ -64,27 +79,30 @@ pub struct Adjusted {
     pub by_unit: Option<Tall<'static>>,
     /// The units that weigh most:
     /// * `dominant`: the largest rows of influence, of `units` in all.
-    /// * `shifts`: the units' shares of `design`, the covariance that the covariates alone imply.
-    /// * `own` and `pooled`: the [`Noise`]. `deciding`: as [`Steadied`] has it.
-    pub weighty: Record,
+    /// * `shifts`: a row `d[g]` for each unit of notable leverage. `d[g] d[g]'` is its share of
+    ///   `design`, which is `T' T`: the covariance that the covariates alone imply.
+    /// * `own` and `pooled`: the [`Noise`]. `deciding`: as [`Moderated`] has it.
+    pub for_degrees: Record,
 }
 
+/// The two samplings are those of the data and of the chain's last rows, which may have been split.
 pub fn influence(
     loss: &dyn Linearisation,
-    (steadying, noise): (Option<Steadying>, Noise),
+    (moderated_variances, noise): (Option<ModeratedVariances>, Noise),
     chain: &Chain,
-    (sampling, stores_rows): (&Sampling, bool),
+    [sampling, of_rows]: [&Sampling; 2],
+    stores_rows: bool,
     control: &Control,
 ) -> Result<Adjusted> {
-    let leverage = Leverage::new(loss, &chain.weights(), sampling);
+    let leverage = Leverage::new(loss, &chain.rows, of_rows);
     let mut by_unit = sampling.by_unit(chain.pull_back(loss.pull_back(&leverage.on_coordinates)));
     // As in HC2: the rows are residuals from a projection on those moments.
     if let Some(in_moments) = chain.leverage() {
-        // A steadied variance rests less on a unit's own row, and so loses less.
+        // A moderated variance rests less on a unit's own row, and so loses less.
         let share = noise.own.min(1.0).sqrt();
         let mut factors = sampling.largest(in_moments);
         blocks::update(&mut factors, |_, own| {
-            *own = (1.0 - share * own.min(MOST_IN_MOMENTS)).sqrt().recip()
+            *own = (1.0 - share * own.min(MOST_MOMENT_LEVERAGE)).sqrt().recip()
         });
         if sampling.is_survey() {
             factors = blocks::map(by_unit.nrows(), |row| factors[sampling.unit_of(row)]);
@@ -92,10 +110,11 @@ pub fn influence(
         by_unit = by_unit.scaled(move |unit| factors[unit]);
     }
     let to_coefficients = &leverage.from_whitened * loss.on_coordinates();
-    let steadied = steadying.map(|own| Steadied::new(&leverage, &own, &to_coefficients, control));
-    let steadied = steadied.transpose()?;
+    let moderated =
+        moderated_variances.map(|own| Moderated::new(&leverage, &own, &to_coefficients, control));
+    let moderated = moderated.transpose()?;
     let stretched =
-        steadied.as_ref().map_or(to_coefficients.clone(), |own| &own.stretch * &to_coefficients);
+        moderated.as_ref().map_or(to_coefficients.clone(), |own| &own.stretch * &to_coefficients);
 
     // A survey's covariance is its design's own, with no unit left out.
     let of_survey = sampling.is_survey().then(|| by_unit.clone());
@@ -128,8 +147,10 @@ pub fn influence(
         })?;
         Ok(Matrix::from_vec(sampling.units, stretched.ncols(), entries).into())
     };
-    // No model steadies what the rows of a cluster share.
-    let shared = steadied.as_ref().map_or(0.0, |own| 1.0 - own.variance / found.covariance.trace());
+    // No model moderates what the rows of a cluster share. That part of the variance, which is
+    // `1 - trace(A) / trace(sum v v')`, follows the units' own scores in full.
+    let shared =
+        moderated.as_ref().map_or(0.0, |own| 1.0 - own.variance / found.covariance.trace());
     let own = noise.own + (1.0 - noise.own).max(0.0) * shared.max(0.0);
     let covariance = stretched.tr_mul(&(found.covariance * &stretched));
 
@@ -138,14 +159,14 @@ pub fn influence(
         Tall::from(rows).times_matrix(mix).to_matrix()
     };
     let dominant = found.dominant.into_iter().map(|entry| entry.1).collect();
-    let weighty = Record::default()
+    let for_degrees = Record::default()
         .with("dominant", stacked(dominant, &stretched))
         .with("units", sampling.units)
         .with("own", own)
         .with("pooled", noise.pooled)
-        .with("deciding", steadied.and_then(|own| own.deciding))
-        .with("shifts", stacked(found.shifts, &to_coefficients))
+        .with("deciding", moderated.and_then(|own| own.deciding))
+        .with("shifts", stacked(found.directions, &to_coefficients))
         .with("design", to_coefficients.tr_mul(&to_coefficients));
     let covariance = (&covariance + covariance.transpose()) / 2.0;
-    Ok(Adjusted { covariance, by_unit: stores_rows.then(stored).transpose()?, weighty })
+    Ok(Adjusted { covariance, by_unit: stores_rows.then(stored).transpose()?, for_degrees })
 }

@@ -1,9 +1,10 @@
-//! Corrections one after another, each fitted under the weights that the one before gave out.
+//! Steps one after another, each fitted to the rows that the one before gave out.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use super::sampling::Sampling;
-use crate::contract::{Context, Corrected, Correction, LostRows, Weights};
+use crate::contract::{Applied, Context, Covariance, Fallback, Fitter, OnRows, Output, Rows, Step};
 use crate::numeric::tall::Tall;
 use crate::numeric::{blocks, Matrix, Vector};
 use crate::report::Record;
@@ -12,36 +13,44 @@ use crate::{Control, Error, Result};
 #[derive(Clone)]
 pub struct Chain<'a> {
     case_weights: &'a [f64],
-    links: Vec<Arc<dyn Corrected + 'a>>,
+    links: Vec<Link<'a>>,
+    /// What the last step gave out.
+    pub rows: Rows<'a>,
+}
+
+#[derive(Clone)]
+struct Link<'a> {
+    applied: Arc<dyn Applied + 'a>,
+    /// The rows that it took in, if they had been split.
+    split: Option<Rows<'a>>,
+    /// Whether it made the selection that the later steps saw.
+    selects: bool,
 }
 
 impl<'a> Chain<'a> {
-    pub fn new(
-        corrections: &'a [Box<dyn Correction + '_>],
-        context: &'a Context<'a>,
+    /// Applies the steps that come before any loss to the data's rows.
+    pub fn shared(steps: &'a [Box<dyn Step + '_>], context: &'a Context<'a>) -> Result<Self> {
+        let (case_weights, rows) = (context.case_weights, context.rows());
+        Self { case_weights, links: Vec::new(), rows }
+            .then(steps, &mut Fitter::without_loss(context))
+    }
+
+    pub fn then(
+        mut self,
+        steps: &'a [Box<dyn Step + '_>],
+        fitter: &mut Fitter<'a>,
     ) -> Result<Self> {
-        let empty = Self { case_weights: context.case_weights, links: Vec::new() };
-        corrections.iter().try_fold(empty, |chain, correction| {
-            Ok(chain.then(correction.apply(chain.weights(), context)?.into()))
-        })
-    }
-
-    /// The chain with one more link, which must have been fitted under this one's weights.
-    #[must_use]
-    pub fn then(&self, link: Arc<dyn Corrected + 'a>) -> Self {
-        Self { links: self.links.iter().cloned().chain([link]).collect(), ..*self }
-    }
-
-    /// A chain of one link, which must have been fitted under the case weights.
-    pub fn restarted<'b>(&self, link: Arc<dyn Corrected + 'b>) -> Chain<'b>
-    where
-        'a: 'b,
-    {
-        Chain { case_weights: self.case_weights, links: vec![link] }
-    }
-
-    pub fn weights(&self) -> Weights<'a> {
-        self.links.last().map_or(self.case_weights.into(), |link| link.weights())
+        for step in steps {
+            self.rows.check_taken(step.takes(), "correction")?;
+            let Output { rows, applied } = step.apply(&self.rows, fitter)?;
+            let taken = std::mem::replace(&mut self.rows, rows);
+            let [before, after] =
+                [&taken, &self.rows].map(|rows| rows.selection.as_ref().map(Arc::as_ptr));
+            let selects = after.is_some() && after != before;
+            let split = taken.source.is_some().then_some(taken);
+            self.links.push(Link { applied, split, selects });
+        }
+        Ok(self)
     }
 
     /// The position after the last link.
@@ -50,44 +59,48 @@ impl<'a> Chain<'a> {
     }
 
     pub fn converged(&self) -> bool {
-        self.links.iter().all(|link| link.converged())
+        self.links.iter().all(|link| link.applied.converged())
     }
 
-    /// Each row's leverage in the links together, if any has one.
+    pub fn fallbacks(&self) -> impl Iterator<Item = Fallback> + '_ {
+        self.links.iter().flat_map(|link| link.applied.fallbacks())
+    }
+
+    /// The leverage of each of the data's rows in the links together, if any has one.
     pub fn leverage(&self) -> Option<Vec<f64>> {
+        let of_link = |link: &Link| {
+            let own = link.applied.leverage()?;
+            let summed = |rows: &Rows| rows.sums_by_source(&own, self.case_weights.len());
+            link.split.as_ref().and_then(summed).or(Some(own))
+        };
         let add = |a: Vec<f64>, b: Vec<f64>| blocks::map(a.len(), |i| a[i] + b[i]);
-        self.links.iter().filter_map(|link| link.leverage()).reduce(add)
+        self.links.iter().filter_map(of_link).reduce(add)
     }
 
-    /// From the derivative with respect to the last log weights to each row's influence.
-    pub fn pull_back<'s>(&'s self, on_log_weights: Tall<'s>) -> Tall<'s> {
-        self.pull_back_from(self.end(), on_log_weights)
+    /// From the derivative with respect to the last rows to the influence of each row of the data.
+    pub fn pull_back<'s>(&'s self, on: OnRows<'s>) -> Tall<'s> {
+        self.pull_back_from(self.end(), on)
     }
 
-    /// The same from the weights that go into one link.
-    pub fn pull_back_from<'s>(&'s self, link: usize, on_log_weights: Tall<'s>) -> Tall<'s> {
-        self.links[..link].iter().rev().fold(on_log_weights, |on, link| link.pull_back(on))
+    /// The same from the rows that go into one link.
+    fn pull_back_from<'s>(&'s self, link: usize, on: OnRows<'s>) -> Tall<'s> {
+        let through = |on: OnRows<'s>, link: &'s Link| {
+            let mut on = link.applied.pull_back(on);
+            let through_selection = on.selection.take_if(|_| link.selects);
+            through_selection.into_iter().fold(on, OnRows::plus_log_weights)
+        };
+        self.links[..link].iter().rev().fold(on, through).log_weights
     }
 
-    /// The link that answers a shift with lost rows, if there is one, and that answer.
-    pub fn lost_rows(&self) -> Result<Option<(usize, LostRows<'_>)>> {
-        let mut answers =
-            (0..).zip(&self.links).filter_map(|(k, link)| Some((k, link.lost_rows()?)));
-        match (answers.next(), answers.next()) {
-            (first, None) => Ok(first),
-            _ => Err(Error::Input("Only one correction's lost rows can be shifted.".into())),
-        }
-    }
-
-    /// The covariance of estimates made under the weights that go into one link.
+    /// The covariance of estimates made from the rows that go into one link.
     pub fn covariance(
         &self,
         link: usize,
-        on_log_weights: Tall,
+        on: OnRows,
         sampling: &Sampling,
         control: &Control,
     ) -> Result<Matrix> {
-        sampling.covariance(&sampling.by_unit(self.pull_back_from(link, on_log_weights)), control)
+        sampling.covariance(&sampling.by_unit(self.pull_back_from(link, on)), control)
     }
 
     /// The `values` and `covariance` of the columns' means under the last weights, less their
@@ -98,18 +111,28 @@ impl<'a> Chain<'a> {
         sampling: &Sampling,
         control: &Control,
     ) -> Result<Record> {
-        let last = self.weights();
-        let ((after, on_last), (before, on_case)) =
-            (means(columns, &last), means(columns, self.case_weights));
-        let by_row = self.pull_back(on_last).plus(on_case.scaled(|_| -1.0));
+        let of_last = self.rows.source.as_ref().map(|source| columns.select(source));
+        let ((after, on_last), (before, on_case)) = (
+            means(of_last.as_ref().unwrap_or(columns), &self.rows.weights),
+            means(columns, self.case_weights),
+        );
+        let by_row = self.pull_back(on_last.into()).plus(on_case.scaled(|_| -1.0));
         let covariance = sampling.covariance(&sampling.by_unit(by_row), control)?;
         Ok(Record::default().with("values", after - before).with("covariance", covariance))
     }
 
-    /// The reports of all links. Each gets its covariances through the links before it.
-    pub fn report(&self, sampling: &Sampling, control: &Control) -> Result<Record> {
-        self.links.iter().enumerate().try_fold(Record::default(), |all, (k, link)| {
-            Ok(all.and(link.report(&|on| self.covariance(k, on, sampling, control))?))
+    /// What `entries` gives for each of these links. Each gets its covariances through the links
+    /// before it.
+    pub fn gather(
+        &self,
+        mut links: Range<usize>,
+        entries: impl Fn(&dyn Applied, Covariance) -> Result<Record>,
+        sampling: &Sampling,
+        control: &Control,
+    ) -> Result<Record> {
+        links.try_fold(Record::default(), |all, k| {
+            let covariance = |on: OnRows| self.covariance(k, on, sampling, control);
+            Ok::<_, Error>(all.and(entries(&*self.links[k].applied, &covariance)?))
         })
     }
 }

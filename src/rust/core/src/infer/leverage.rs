@@ -4,11 +4,13 @@
 //! where the loss's curvature is the identity, let `L` be the unit's own part of that curvature.
 //! Its influence is then multiplied by `(I - L)^-1`. For least squares that is exact, and gives
 //! the covariances HC3 (MacKinnon and White, 1985) and CR3 (Bell and McCaffrey, 2002).
+//!
+//! The parts of a split row are left out together, so its leverage is the sum of theirs.
 
 use std::ops::Range;
 
 use super::sampling::Sampling;
-use crate::contract::Linearisation;
+use crate::contract::{Linearisation, Rows};
 use crate::numeric::tall::Tall;
 use crate::numeric::{blocks, symmetric, Matrix, Vector};
 use crate::{Control, Result};
@@ -31,6 +33,10 @@ pub struct Leverage<'a> {
     pub from_whitened: Matrix,
     /// The rows in order of cluster, and where each cluster's start. None if rows are the units.
     clusters: Option<(Vec<usize>, Vec<usize>)>,
+    /// The rows, and how many the data have.
+    rows: (&'a Rows<'a>, usize),
+    /// If rows were split: the root of each one's share in the curvature of its source.
+    root_shares: Option<Vec<f64>>,
     /// False for a survey, whose covariance takes the rows as they are.
     inflates: bool,
 }
@@ -38,8 +44,8 @@ pub struct Leverage<'a> {
 /// Some units, with a row each.
 pub struct LeftOut<'t> {
     pub influence: Tall<'t>,
-    /// For those of notable leverage: how a shift of all the unit's responses moves the estimates.
-    pub shifts: Vec<Vector>,
+    /// For those of notable leverage: how the estimates move when all the unit's responses rise.
+    pub directions: Vec<Vector>,
 }
 
 /// `1 / (1 - leverage)`, or zero for a leverage of one.
@@ -48,10 +54,17 @@ fn inflation(leverage: f64) -> f64 {
 }
 
 impl<'a> Leverage<'a> {
-    pub fn new(loss: &'a dyn Linearisation, weights: &[f64], sampling: &Sampling) -> Self {
-        let (q, mut roots) = (&loss.basis().q, loss.curvatures(weights));
+    /// `sampling` is that of the `rows`, which the loss was solved on.
+    pub fn new(loss: &'a dyn Linearisation, rows: &'a Rows<'a>, sampling: &Sampling) -> Self {
+        let (q, mut roots) = (&loss.basis().q, loss.curvatures(&rows.weights));
         let curvature = q.gram(|i| roots[i].abs());
         blocks::update(&mut roots, |_, root| *root = root.abs().sqrt());
+        let squares = rows.source.as_ref().map(|_| blocks::product(&roots, &roots));
+        let totals = squares.and_then(|own| rows.sums_by_source(&own, sampling.weights.len()));
+        let root_shares = totals.map(|totals| {
+            let total = |i: usize| totals[rows.source_of(i)].max(f64::MIN_POSITIVE);
+            blocks::map(roots.len(), |i| roots[i] / total(i).sqrt())
+        });
         let root = symmetric::inverse_root(&curvature);
         Self {
             whitened: q.times_matrix(&root),
@@ -59,6 +72,8 @@ impl<'a> Leverage<'a> {
             on_coordinates: curvature * &root,
             from_whitened: root.transpose(),
             clusters: sampling.rows_by_cluster(),
+            rows: (rows, sampling.weights.len()),
+            root_shares,
             inflates: !sampling.is_survey(),
         }
     }
@@ -69,8 +84,11 @@ impl<'a> Leverage<'a> {
             return vec![1.0; self.roots.len()];
         }
         let mut factors = self.whitened.squared_row_norms();
+        blocks::update(&mut factors, |i, leverage| *leverage *= self.roots[i].powi(2));
+        let (rows, count) = self.rows;
+        let by_source = rows.sums_by_source(&factors, count);
         blocks::update(&mut factors, |i, factor| {
-            let leverage = *factor * self.roots[i].powi(2);
+            let leverage = by_source.as_ref().map_or(*factor, |own| own[rows.source_of(i)]);
             *factor = 1.0 + leverage * inflation(leverage);
         });
         factors
@@ -95,15 +113,17 @@ impl<'a> Leverage<'a> {
             };
             return Ok(left_out_rows(part(by_unit), &part(&self.whitened), &self.roots[units]));
         };
-        let (mut all, mut shifts) = (by_unit.rows(units.clone()), Vec::new());
+        let (mut all, mut directions) = (by_unit.rows(units.clone()), Vec::new());
         let (first, rows) = (starts[units.start], &order[starts[units.start]..starts[units.end]]);
         // A column for each row, so that a cluster's entries lie together.
         let mut entries = self.whitened.rows_at(rows).transpose();
         entries.column_iter_mut().zip(rows).for_each(|(mut own, &row)| own *= self.roots[row]);
         let size = entries.nrows();
-        let [mut influence, mut shift, mut term, mut next] = [(); 4].map(|()| Vector::zeros(size));
+        let [mut influence, mut direction, mut term, mut next] =
+            [(); 4].map(|()| Vector::zeros(size));
         for (k, unit) in units.enumerate() {
-            let own = entries.columns_range(starts[unit] - first..starts[unit + 1] - first);
+            let places = starts[unit] - first..starts[unit + 1] - first;
+            let own = entries.columns_range(places.clone());
             let leverage = own.norm_squared();
             influence.tr_copy_from(&all.row(k));
             if leverage < SMALL_LEVERAGE {
@@ -119,30 +139,37 @@ impl<'a> Leverage<'a> {
             } else {
                 control.checkpoint()?;
                 influence += own_pull(own.into_owned(), &influence);
-                let used = own.column_iter().filter(|row| row.amax() > 0.0).count();
-                shift.copy_from(&(own.column_sum() / (used as f64).sqrt()));
-                if shift.norm_squared() > NOTABLE_LEVERAGE {
-                    shifts.push(shift.clone());
+                // Each of the data's rows with weight counts once, however it was split.
+                let mut used = 0.0;
+                direction.fill(0.0);
+                for (entry, &row) in own.column_iter().zip(&rows[places]) {
+                    let share = self.root_shares.as_ref().map_or(1.0, |shares| shares[row]);
+                    direction.axpy(share, &entry, 1.0);
+                    used += f64::from(entry.amax() > 0.0) * share * share;
+                }
+                direction /= used.sqrt();
+                if direction.norm_squared() > NOTABLE_LEVERAGE {
+                    directions.push(direction.clone());
                 }
             }
             all.row_mut(k).tr_copy_from(&influence);
         }
-        Ok(LeftOut { influence: all.into(), shifts })
+        Ok(LeftOut { influence: all.into(), directions })
     }
 }
 
 /// Where the units are single rows.
 fn left_out_rows<'t>(influence: Tall<'t>, whitened: &Tall<'t>, roots: &[f64]) -> LeftOut<'t> {
     let (squares, mut pulls) = (whitened.squared_row_norms(), whitened.row_products(&influence));
-    let mut shifts = Vec::new();
+    let mut directions = Vec::new();
     for (i, &root) in roots.iter().enumerate() {
         let leverage = squares[i] * root * root;
         pulls[i] *= root * root * inflation(leverage);
         if leverage > NOTABLE_LEVERAGE {
-            shifts.push(whitened.row(i) * root);
+            directions.push(whitened.row(i) * root);
         }
     }
-    LeftOut { influence: influence.plus(whitened.scaled(move |i| pulls[i])).for_rows(), shifts }
+    LeftOut { influence: influence.plus(whitened.scaled(move |i| pulls[i])).for_rows(), directions }
 }
 
 /// `(I - L)^-1 L u` for `L = Z Z'`, worked out on whichever side of `Z` is the smaller.

@@ -6,7 +6,7 @@ pub mod chain;
 pub mod kink_test;
 pub mod kinks;
 mod leverage;
+mod moderated;
 pub mod paper;
 pub mod sampling;
-mod steadied;
 pub mod support;

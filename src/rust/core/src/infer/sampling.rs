@@ -4,15 +4,12 @@
 //! within units, the influence rows' cross-product is the covariance. A survey's strata, stages and
 //! calibration are the caller's to allow for, so it gets the rows themselves.
 
-use crate::contract::{Errors, Linearisation};
+use crate::contract::Errors;
 use crate::input::Field;
 use crate::numeric::random::Stream;
 use crate::numeric::tall::Tall;
 use crate::numeric::{blocks, Matrix};
 use crate::{Caller, Control, Question, Result};
-
-/// A row's leverage counts as at most this, so that dividing by the rest stays finite.
-const MOST_LEVERAGE: f64 = 0.99;
 
 #[derive(Clone, Copy)]
 pub struct Sampling<'a> {
@@ -64,6 +61,14 @@ impl<'a> Sampling<'a> {
         self.cluster.map_or(row, |cluster| cluster[row])
     }
 
+    /// The same units, for rows that were split. `units` has that of each, by its source.
+    pub fn of_split_rows<'s>(&self, units: &'s [usize]) -> Sampling<'s>
+    where
+        'a: 's,
+    {
+        Sampling { cluster: Some(units), ..*self }
+    }
+
     /// The sum of `value` over each unit's rows.
     pub fn sums(&self, value: impl Fn(usize) -> f64 + Sync + Send) -> Vec<f64> {
         let Some(cluster) = self.cluster else { return blocks::map(self.units, value) };
@@ -106,24 +111,6 @@ impl<'a> Sampling<'a> {
     pub fn degrees_of_freedom(&self, weights: &[f64]) -> usize {
         let totals = self.sums(|row| weights[row].abs());
         totals.iter().filter(|&&total| total > 0.0).count().saturating_sub(1)
-    }
-
-    /// Where a plain pull-back starts. The first release divided a composite fit's scores by one
-    /// minus their leverage.
-    pub fn with_first_composite_factors<'t>(
-        &self,
-        rows: Tall<'t>,
-        loss: &dyn Linearisation,
-        weights: &[f64],
-    ) -> Tall<'t> {
-        if self.errors != Errors::FirstComposite {
-            return rows;
-        }
-        let mut factors = loss.leverage(weights);
-        blocks::update(&mut factors, |_, leverage| {
-            *leverage = 1.0 / (1.0 - leverage.min(MOST_LEVERAGE))
-        });
-        rows.scaled(move |i| factors[i])
     }
 
     /// The sum over each unit's rows.

@@ -8,13 +8,10 @@ use super::sampling::Sampling;
 use crate::contract::Linearisation;
 use crate::numeric::{blocks, symmetric, Matrix};
 use crate::report::Record;
+use crate::thresholds::{MOST_UNSUPPORTED_SHARE, NEARLY_ONE};
 
-/// An eigenvalue within this of one counts as one: the sandwich is then over ten times too small.
-const NEARLY_ONE: f64 = 0.005;
 /// Units are screened by a leverage that may be from similar weights, so the bar is far under one.
 const SCREEN: f64 = 0.3;
-/// A coefficient rests on single units when they fix more than this share of it.
-const MOST_SHARE: f64 = 0.1;
 /// A yardstick needs no more rows than this.
 const SAMPLED_ROWS: usize = 500;
 
@@ -46,7 +43,8 @@ pub fn report(loss: &dyn Linearisation, weights: &[f64], sampling: &Sampling) ->
             }
         }
     }
-    let unsupported: Vec<usize> = (0..shares.len()).filter(|&j| shares[j] > MOST_SHARE).collect();
+    let unsupported: Vec<usize> =
+        (0..shares.len()).filter(|&j| shares[j] > MOST_UNSUPPORTED_SHARE).collect();
     Record::default()
         .with("unsupported", &unsupported[..])
         .with("reach", on_coordinates.column_iter().map(|own| own.norm()).collect::<Vec<f64>>())

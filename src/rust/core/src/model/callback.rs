@@ -9,7 +9,7 @@ const STEP: f64 = 6e-6;
 
 pub struct Callback<F>(pub F);
 
-impl<F: Fn(&[f64]) -> Result<Vec<f64>> + Sync> Callback<F> {
+impl<F: Fn(&[f64]) -> Result<Vec<f64>> + Send + Sync> Callback<F> {
     /// The central difference in one parameter, and the relative change in the mean that it saw.
     fn difference(&self, at: &Vector, index: usize, step: f64) -> Result<(Vector, f64)> {
         memory::check();
@@ -23,7 +23,7 @@ impl<F: Fn(&[f64]) -> Result<Vec<f64>> + Sync> Callback<F> {
     }
 }
 
-impl<F: Fn(&[f64]) -> Result<Vec<f64>> + Sync> MeanFunction for Callback<F> {
+impl<F: Fn(&[f64]) -> Result<Vec<f64>> + Send + Sync> MeanFunction for Callback<F> {
     fn values(&self, parameters: &Vector) -> Result<Vec<f64>> {
         self.0(parameters.as_slice())
     }

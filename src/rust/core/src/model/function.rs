@@ -4,7 +4,7 @@ use crate::numeric::{Matrix, Vector};
 use crate::Result;
 
 /// A mean that is any smooth function of its parameters.
-pub trait MeanFunction: Sync {
+pub trait MeanFunction: Send + Sync {
     /// The mean of each row.
     fn values(&self, parameters: &Vector) -> Result<Vec<f64>>;
 

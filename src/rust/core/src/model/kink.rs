@@ -8,6 +8,7 @@ use crate::numeric::tall::{Column, Tall};
 use crate::numeric::Vector;
 use crate::Result;
 
+#[derive(Clone)]
 pub struct KinkModel<'a> {
     pub linear: Linear<'a>,
     /// The covariate whose slope changes.

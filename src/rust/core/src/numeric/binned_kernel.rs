@@ -3,6 +3,7 @@
 use rayon::prelude::*;
 
 use super::{add_scaled, memory};
+use crate::thresholds::MOST_KERNEL_CELLS;
 use crate::{Error, Result};
 
 /// Up to this many points the double loop is used.
@@ -11,7 +12,6 @@ const EXACT_POINTS: usize = 2000;
 const REACH: f64 = 5.0;
 /// The grid is refined while it has fewer cells than this.
 const COMFORTABLE_CELLS: f64 = 3e6;
-const MOST_CELLS: f64 = 3e7;
 
 /// The symmetric operator `v -> sum_j exp(-|x_i - x_j|^2 / 2) v_j`.
 pub struct GaussianKernel {
@@ -39,9 +39,9 @@ impl GaussianKernel {
             .into_iter()
             .find(|&d| cells(d) < COMFORTABLE_CELLS)
             .unwrap_or(2.0);
-        if cells(density) > MOST_CELLS {
+        if cells(density) > MOST_KERNEL_CELLS {
             return Err(Error::Input(format!(
-                "The kernel's grid would have more than {MOST_CELLS} cells. Use a larger \
+                "The kernel's grid would have more than {MOST_KERNEL_CELLS} cells. Use a larger \
                  `bandwidth` or fewer continuous variables."
             )));
         }

@@ -6,7 +6,7 @@
 use std::sync::Arc;
 
 use super::score_equation::{Curvature, ScoreEquation};
-use crate::contract::Solution;
+use crate::contract::{Rows, Solution};
 use crate::numeric::basis::Basis;
 use crate::numeric::newton::{self, Local};
 use crate::numeric::tall::Tall;
@@ -45,6 +45,12 @@ impl ExpectileLoss<'_> {
         blocks::sum(residuals.len(), |i| self.working_weight(residuals, i) * residuals[i].powi(2))
     }
 
+    /// The derivative of each weighted score in its response, if that is modelled.
+    pub fn response_slopes(&self, residuals: &[f64], rows: &Rows) -> Option<Vec<f64>> {
+        let slopes = || blocks::map(residuals.len(), |i| self.working_weight(residuals, i));
+        rows.is_response_modelled.then(slopes)
+    }
+
     pub fn scores(&self, residuals: &[f64]) -> Vec<f64> {
         blocks::map(residuals.len(), |i| asymmetry(self.tau, residuals[i]) * residuals[i])
     }
@@ -73,6 +79,7 @@ impl ExpectileLoss<'_> {
             bread,
             weighted_scores,
             curvature: Curvature::BySide((1.0 - self.tau) / self.tau),
+            response_slopes: None,
         }
     }
 

@@ -1,17 +1,17 @@
-//! The linearisation of an expectile fit, steadied where few rows lie on its heavy side.
+//! The linearisation of an expectile fit, moderated where few rows lie on its heavy side.
 
 use super::expectile::{asymmetry, ExpectileLoss};
 use super::score_equation::{Curvature, ScoreEquation};
 use super::thin_side::{tapered, Rows};
-use crate::contract::Steadying;
-use crate::contract::{Errors, Linearisation, Noise, Solution, Solved};
+use crate::contract::{
+    Errors, Linearisation, ModeratedVariances, Noise, Solution, Solved, Weighted,
+};
 use crate::numeric::{blocks, symmetric};
+use crate::thresholds::MOST_TAIL_LEVERAGE;
 
 /// At the most extreme levels, the model counts as this many rows in the tail for each
 /// coefficient. At the mean every row tells of the variance, and it counts for nothing.
 const MODEL_WORTH: f64 = 40.0;
-/// A row's leverage counts as at most this, so that dividing by the rest stays finite.
-const MOST_LEVERAGE: f64 = 0.9;
 
 impl ExpectileLoss<'_> {
     /// The result of a fit, with the linearisation that these errors need.
@@ -19,8 +19,13 @@ impl ExpectileLoss<'_> {
         &self,
         solution: Solution,
         equation: Option<ScoreEquation<'a>>,
-        errors: Errors,
+        fitted: &Weighted,
     ) -> Solved<'a> {
+        let equation = equation.map(|own| {
+            let response_slopes = self.response_slopes(&solution.residuals, fitted);
+            ScoreEquation { response_slopes, ..own }
+        });
+        let errors = fitted.context.errors;
         let (worth, scarce) =
             (MODEL_WORTH * (2.0 * self.tau - 1.0).abs(), self.tau.min(1.0 - self.tau));
         let Some(plain) = equation.as_ref().filter(|_| errors == Errors::Adjusted && worth > 0.0)
@@ -40,7 +45,7 @@ impl ExpectileLoss<'_> {
             blocks::sum(count, |i| weights[i] * slope(i)) / blocks::sum(count, |i| weights[i]);
         let curvatures = blocks::map(count, |i| weights[i] * blend(i, mean_slope, slope(i)));
         let leverage = plain.leverage(weights);
-        let left_out = |i: usize| residuals[i] / (1.0 - leverage[i].clamp(0.0, MOST_LEVERAGE));
+        let left_out = |i: usize| residuals[i] / (1.0 - leverage[i].clamp(0.0, MOST_TAIL_LEVERAGE));
         let spreads = rows.spreads(|i| Some(left_out(i).abs()));
         let square = |i: usize| (weights[i] * slope(i) * left_out(i)).powi(2);
         // Wide rows have more say in the scores' size, since they have more in the coefficients.
@@ -62,7 +67,7 @@ impl ExpectileLoss<'_> {
             own: own + (1.0 - own) * spreads.noise(unevenness * rows.size),
             pooled: (1.0 - own.sqrt()) * unevenness / 2.0,
         };
-        let steadying = Some(Steadying {
+        let moderated_variances = Some(ModeratedVariances {
             scores: plain.weighted_scores.clone(),
             variances,
             modelled: Some(blocks::map(count, modelled)),
@@ -71,6 +76,6 @@ impl ExpectileLoss<'_> {
         drop(shares);
         let curvature = Curvature::ByRow(curvatures);
         let equation = equation.map(|plain| ScoreEquation { bread, curvature, ..plain });
-        Solved { steadying, noise, ..Solved::new(solution, equation) }
+        Solved { moderated_variances, noise, ..Solved::new(solution, equation) }
     }
 }

@@ -7,10 +7,8 @@ use crate::numeric::newton::{scale_of_squares, Minimum};
 use crate::numeric::subsample::Objective;
 use crate::numeric::symmetric::{self, Spectrum};
 use crate::numeric::{blocks, Matrix, Vector};
+use crate::thresholds::FAMILY_SEPARATION;
 use crate::{Control, Error, Result};
-
-/// A direction with under this share of the information at a constant mean has no finite estimate.
-const SEPARATION: f64 = 1e-11;
 
 const SEPARATED: &str = "Separation: the covariates tell some rows' responses without error, as \
     when a group's are all 0 or all 1, so some coefficients have no finite estimate. Merge or \
@@ -71,7 +69,7 @@ impl Deviance<'_, '_> {
         if blocks::sum(predictor.len(), |i| f64::from(!is_allowed(i))) > 0.0 {
             return Err(Error::unidentified(OUT_OF_RANGE));
         }
-        let share = SEPARATION.max(100.0 * control.tolerance.powi(2));
+        let share = FAMILY_SEPARATION.max(100.0 * control.tolerance.powi(2));
         let floor = share * family.information(constant) * basis.total;
         let bread = self.invert(&local.hessian, floor, &at)?;
         let residuals = Vec::new();

@@ -14,6 +14,8 @@ pub struct ScoreEquation<'a> {
     pub bread: Matrix,
     pub weighted_scores: Vec<f64>,
     pub curvature: Curvature,
+    /// The derivative of each weighted score in its response, if that is modelled.
+    pub response_slopes: Option<Vec<f64>>,
 }
 
 pub enum Curvature {
@@ -27,9 +29,14 @@ impl Linearisation for ScoreEquation<'_> {
         &self.basis
     }
 
-    fn pull_back(&self, on_coordinates: &Matrix) -> Tall<'_> {
+    fn to_log_weights(&self, on_coordinates: &Matrix) -> Tall<'_> {
         let direction = &self.bread * on_coordinates;
         self.basis.q.times_matrix(&direction).scaled(|i| self.weighted_scores[i])
+    }
+
+    fn to_response(&self, on_coordinates: &Matrix) -> Option<Tall<'_>> {
+        let (slopes, direction) = (self.response_slopes.as_ref()?, &self.bread * on_coordinates);
+        Some(self.basis.q.times_matrix(&direction).scaled(|i| slopes[i]))
     }
 
     fn curvatures(&self, weights: &[f64]) -> Vec<f64> {

@@ -1,12 +1,14 @@
-//! Every smooth correction and loss, and chains of them, through the derivative checker.
+//! Every smooth step and loss, and chains of them, through the derivative checker.
 
 mod problems;
+mod reports;
+mod split;
 
 use self::problems::*;
 use super::driver::{Problem, Wanted};
-use crate::contract::derivatives::{self, check_correction, check_loss};
+use crate::contract::derivatives::{self, check_loss, check_statistic, check_step};
 use crate::contract::{Context, Linearisation, Weighted};
-use crate::correct::tilt::{Scores, Tilt};
+use crate::correct::sensitivity::tilt::{Scores, Tilt};
 use crate::input::Field;
 use crate::numeric::blocks;
 use crate::numeric::tall::Tall;
@@ -19,9 +21,25 @@ fn read(problem: Field<'static>) -> Problem<'static> {
 }
 
 #[track_caller]
-fn check_corrections(sample: &Sample, corrections: Tree) {
-    let problem = read(sample.problem(sample.linear("linear"), corrections, expectile(0.5)));
-    check_correction(&*problem.corrections[0], &problem.data, &sample.weights);
+fn check_one_step(sample: &Sample, step: Tree) {
+    let problem = read(sample.problem(sample.linear("linear"), sequence([step]), expectile(0.5)));
+    check_step(&*problem.shared[0], &problem.data, &sample.weights);
+}
+
+/// The whole fit's influence rows, against refits.
+#[track_caller]
+fn check_influence(problem: &Problem) {
+    let control = Control::default();
+    let found = problem.fit(Wanted::Influence, None, &control).unwrap();
+    let Value::Matrix(influence) = entry(&found, &["influence"]) else { panic!("No influence.") };
+    let refit = |weights: &[f64]| problem.refit(weights, &control).unwrap().unwrap();
+    derivatives::check(&Tall::from(influence), problem.sampling.weights, refit);
+}
+
+#[track_caller]
+fn assert_refused(problem: &Problem, words: &str) {
+    let found = problem.fit(Wanted::Covariance, None, &Control::default());
+    assert!(matches!(found, Err(Error::Input(text)) if text.contains(words)));
 }
 
 #[test]
@@ -31,8 +49,10 @@ fn censoring() {
         for (completion, link, shift) in
             [("imputation", "logit", 0.0), ("calibration", "probit", 0.0), ("aipw", "logit", 0.7)]
         {
-            let status = ("status", sample.status(completion, link, shift));
-            check_corrections(&sample, list([status, ("censoring", sample.censoring(curve))]));
+            check_one_step(
+                &sample,
+                sample.censoring(curve, sample.status(completion, link, shift)),
+            );
         }
     }
 }
@@ -41,7 +61,7 @@ fn censoring() {
 fn missing_rows() {
     let sample = Sample::new();
     for kind in ["logistic", "kernel", "known", "none"] {
-        check_corrections(&sample, list([("missing_rows", sample.missing_rows(kind))]));
+        check_one_step(&sample, sample.missing_rows(kind));
     }
 }
 
@@ -49,8 +69,14 @@ fn missing_rows() {
 fn dropout() {
     let sample = Sample::new();
     for (is_ignorable, by_visit) in [(true, true), (true, false), (false, false)] {
-        check_corrections(&sample, list([("dropout", sample.dropout(is_ignorable, by_visit))]));
+        check_one_step(&sample, sample.dropout(is_ignorable, by_visit));
     }
+}
+
+#[test]
+fn an_unknown_cause() {
+    let sample = Sample::new();
+    check_one_step(&sample, sample.unknown_cause());
 }
 
 /// Only the ranks of the residuals are not smooth.
@@ -85,26 +111,25 @@ fn expectiles_of_every_kind_of_mean() {
         (sample.linear("kinked"), without_kinks("expectile", "")),
     ] {
         let problem = read(sample.problem(model, list([]), loss));
-        check_loss(&*problem.losses[0], &problem.data, &sample.weights);
+        check_loss(&*problem.branches[0].loss, &problem.data, &sample.weights);
     }
 }
 
 #[test]
-fn families_with_and_without_an_unknown_cause() {
+fn the_scores_for_one_more_kink() {
     let sample = Sample::new();
-    for (link, variance, has_cause) in
-        [("log", "mu", false), ("sqrt", "mu", false), ("log", "mu^2", false), ("log", "mu", true)]
-    {
-        let loss = list([
-            ("kind", text("family")),
-            ("link", text(link)),
-            ("variance", text(variance)),
-            ("is_binary", flag(false)),
-        ]);
-        let cause = list([("cause", sample.status("imputation", "logit", 0.4))]);
-        let corrections = if has_cause { cause } else { list([]) };
-        let problem = read(sample.problem(sample.linear("linear"), corrections, loss));
-        check_loss(&*problem.losses[0], &problem.data, &sample.weights);
+    let loss = with(expectile(0.6), "kinks", with(no_kinks(), "tests_next", flag(true)));
+    let problem = read(sample.problem(sample.linear("kinked"), list([]), loss));
+    check_statistic(&*problem.branches[0].loss, &problem.data, &sample.weights);
+}
+
+#[test]
+fn families() {
+    let sample = Sample::new();
+    for (link, variance) in [("log", "mu"), ("sqrt", "mu"), ("log", "mu^2")] {
+        let problem =
+            read(sample.problem(sample.linear("linear"), list([]), family(link, variance)));
+        check_loss(&*problem.branches[0].loss, &problem.data, &sample.weights);
     }
 }
 
@@ -114,10 +139,9 @@ fn counts() {
     for (family, completion, hazard_offset) in
         [("poisson", "imputation", true), ("poisson", "aipw", false), ("negbin", "aipw", true)]
     {
-        let status = list([("status", sample.status(completion, "logit", 0.3))]);
-        let problem =
-            read(sample.problem(sample.linear("linear"), status, count(family, hazard_offset)));
-        check_loss(&*problem.losses[0], &problem.data, &sample.weights);
+        let loss = count(family, hazard_offset, sample.status(completion, "logit", 0.3));
+        let problem = read(sample.problem(sample.linear("linear"), list([]), loss));
+        check_loss(&*problem.branches[0].loss, &problem.data, &sample.weights);
     }
 }
 
@@ -133,8 +157,11 @@ fn the_qif_in_its_subjects_weights() {
     let solve = |by_subject: &[f64]| {
         let weights = blocks::map(ROWS, |i| by_subject[i / VISITS]);
         let context = Context::new(&problem.data, &weights, true, &control);
-        let rows = Weighted::new(&context, blocks::masked(&weights, |i| sample.seen[i]).into());
-        let solved = problem.losses[0].solve(&rows, None, true).unwrap();
+        let rows = Weighted::new(
+            &context,
+            context.rows().with_weights(blocks::masked(&weights, |i| sample.seen[i])),
+        );
+        let solved = problem.branches[0].loss.solve(&rows, None, true).unwrap();
         let influence = solved
             .linearisation
             .unwrap()
@@ -155,52 +182,63 @@ fn the_qif_in_its_subjects_weights() {
 }
 
 #[test]
-fn any_correction_meets_any_smooth_loss_and_corrections_chain() {
-    let (sample, control) = (Sample::new(), Control::default());
-    let status = || ("status", sample.status("imputation", "logit", 0.0));
-    let rows = || ("missing_rows", sample.missing_rows("logistic"));
-    for (model, corrections, loss) in [
-        (
-            sample.nonlinear(),
-            list([rows(), status(), ("censoring", sample.censoring("cox"))]),
-            expectile(0.5),
-        ),
-        (sample.linear("linear"), list([rows(), status()]), count("poisson", true)),
-        (
-            sample.linear("linear"),
-            list([("dropout", sample.dropout(false, false)), status()]),
-            count("poisson", false),
-        ),
-        (
-            sample.linear("linear"),
-            list([("dropout", sample.dropout(true, false)), rows()]),
-            expectile(0.7),
-        ),
+fn any_step_meets_any_smooth_loss_and_steps_chain() {
+    let sample = Sample::new();
+    let status = || sample.status("imputation", "logit", 0.0);
+    let (rows, linear) = (|| sample.missing_rows("logistic"), || sample.linear("linear"));
+    let censoring = || sample.censoring("cox", status());
+    for (model, shared, loss) in [
+        (sample.nonlinear(), sequence([rows(), censoring()]), expectile(0.5)),
+        (linear(), sequence([rows()]), count("poisson", true, status())),
+        (linear(), sequence([sample.dropout(false, false)]), count("poisson", false, status())),
+        (linear(), sequence([sample.dropout(true, false), rows()]), expectile(0.7)),
+        (linear(), sequence([sample.unknown_cause(), rows()]), family("log", "mu")),
+        (sample.nonlinear(), sequence([censoring(), sample.unknown_cause()]), expectile(0.5)),
     ] {
-        let problem = read(sample.problem(model, corrections, loss));
-        let Some((_, Value::Matrix(influence))) =
-            problem.fit(Wanted::Influence, None, &control).unwrap().0.pop()
-        else {
-            panic!("The influence rows come last.");
-        };
-        let refit = |weights: &[f64]| problem.refit(weights, &control).unwrap().unwrap();
-        derivatives::check(&Tall::from(influence), &sample.weights, refit);
+        check_influence(&read(sample.problem(model, shared, loss)));
     }
+}
+
+/// With a binary response the tilt is smooth, so all its ways back can be checked: by the first
+/// fit, and by the probabilities that an earlier step handed on.
+#[test]
+fn a_step_that_asks_for_a_fit() {
+    let mut sample = Sample::new();
+    let (rows, dropout) = (sample.missing_rows("logistic"), sample.dropout(true, false));
+    let shared = sequence([with(rows, "hands_on_lost", flag(true)), dropout]);
+    sample.y = blocks::map(ROWS, |i| f64::from(sample.y[i] > 4.0));
+    let tilt = list([("kind", text("shift_lost_rows")), ("shift", numbers(&[0.8]))]);
+    let loss = with(family("logit", "mu(1-mu)"), "is_binary", flag(true));
+    check_influence(&read(root(sample.tree(
+        sample.linear("linear"),
+        shared,
+        sequence([tilt]),
+        loss,
+    ))));
 }
 
 #[test]
 fn negative_weights_are_refused_by_a_loss_that_cannot_take_them() {
     let sample = Sample::new();
-    let fit = |completion: &str| {
-        let status = ("status", sample.status(completion, "logit", 0.0));
-        let corrections = list([status, ("censoring", sample.censoring("km"))]);
-        let loss = list([("kind", text("quantile")), ("tau", numbers(&[0.5]))]);
-        read(sample.problem(sample.linear("linear"), corrections, loss)).fit(
-            Wanted::Covariance,
-            None,
-            &Control::default(),
-        )
+    let problem = |completion: &str| {
+        let shared = sequence([sample.censoring("km", sample.status(completion, "logit", 0.0))]);
+        read(sample.problem(sample.linear("linear"), shared, quantile(0.5)))
     };
-    assert!(fit("imputation").is_ok());
-    assert!(matches!(fit("aipw"), Err(Error::Input(text)) if text.contains("negative weight")));
+    assert!(problem("imputation").fit(Wanted::Covariance, None, &Control::default()).is_ok());
+    assert_refused(&problem("aipw"), "negative weight");
+}
+
+#[test]
+fn a_modelled_response_is_refused_where_there_is_no_derivative_in_it() {
+    let sample = Sample::new();
+    for (shared, loss, words) in [
+        (sequence([sample.unknown_cause()]), quantile(0.5), "This loss cannot take a response"),
+        (
+            sequence([sample.unknown_cause(), sample.dropout(false, false)]),
+            expectile(0.5),
+            "This correction cannot take a response",
+        ),
+    ] {
+        assert_refused(&read(sample.problem(sample.linear("linear"), shared, loss)), words);
+    }
 }

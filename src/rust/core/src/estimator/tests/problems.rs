@@ -3,6 +3,7 @@
 use crate::input::{Field, Node};
 use crate::numeric::link::Link;
 use crate::numeric::random::Stream;
+use crate::report::{Record, Value};
 use crate::{Error, Question, Result};
 
 pub type Tree = Node<'static>;
@@ -14,6 +15,17 @@ pub const ROWS: usize = SUBJECTS * VISITS;
 
 pub fn list<const N: usize>(entries: [(&str, Tree); N]) -> Tree {
     Node::List(entries.into_iter().map(|(name, node)| (name.into(), node)).collect())
+}
+
+pub fn sequence<const N: usize>(entries: [Tree; N]) -> Tree {
+    list(entries.map(|entry| ("", entry)))
+}
+
+/// The list with one entry more, which hides any of the same name.
+pub fn with(tree: Tree, name: &str, entry: Tree) -> Tree {
+    let Node::List(mut entries) = tree else { panic!("This is no list.") };
+    entries.insert(0, (name.into(), entry));
+    Node::List(entries)
 }
 
 pub fn numbers(values: &[f64]) -> Tree {
@@ -37,7 +49,7 @@ pub fn groups(group: impl Fn(usize) -> usize) -> Tree {
 }
 
 pub fn root(tree: Tree) -> Field<'static> {
-    Field::root(Box::leak(Box::new(tree))).unwrap()
+    Field::root(Box::leak(Box::new(tree)), None).unwrap()
 }
 
 pub fn no_caller(_: Question, _: &[f64], _: usize) -> Result<Vec<f64>> {
@@ -109,12 +121,23 @@ impl Sample {
         ])
     }
 
-    pub fn censoring(&self, curve: &str) -> Tree {
+    pub fn censoring(&self, curve: &str, status: Tree) -> Tree {
         list([
+            ("kind", text("censoring")),
+            ("time", numbers(&self.y)),
+            ("status", status),
             ("curve", text(curve)),
             ("bandwidth", numbers(&[2.5])),
             ("terms", columns(&[&self.ones, &self.x])),
             ("strata", groups(|i| i % 2)),
+        ])
+    }
+
+    pub fn unknown_cause(&self) -> Tree {
+        list([
+            ("kind", text("unknown_cause")),
+            ("outcome", numbers(&self.y)),
+            ("cause", self.status("imputation", "logit", 0.4)),
         ])
     }
 
@@ -127,10 +150,11 @@ impl Sample {
             ("probability", numbers(&[0.7; ROWS])),
         ]);
         list([
+            ("kind", text("missing_rows")),
             ("complete", Node::Flags(self.complete.clone())),
             ("propensity", propensity),
             ("is_inverse", flag(true)),
-            ("shift", numbers(&[0.0])),
+            ("hands_on_lost", flag(false)),
         ])
     }
 
@@ -140,14 +164,22 @@ impl Sample {
         let staying = list([
             ("terms", columns(&[if is_ignorable { &self.z } else { &self.y }])),
             ("instruments", if is_ignorable { Node::Absent } else { columns(&[&self.z]) }),
-            ("prediction", if is_ignorable { Node::Absent } else { prediction }),
             ("link", text("logit")),
             ("by_visit", flag(by_visit)),
         ]);
-        list([("staying", staying), ("shift", numbers(&[0.0]))])
+        list([
+            ("kind", text("dropout")),
+            ("staying", staying),
+            ("prediction", if is_ignorable { Node::Absent } else { prediction }),
+            ("hands_on_lost", flag(false)),
+        ])
     }
 
-    pub fn problem(&self, model: Tree, corrections: Tree, loss: Tree) -> Field<'static> {
+    pub fn problem(&self, model: Tree, shared: Tree, loss: Tree) -> Field<'static> {
+        root(self.tree(model, shared, sequence([]), loss))
+    }
+
+    pub fn tree(&self, model: Tree, shared: Tree, steps: Tree, loss: Tree) -> Tree {
         let panel = list([
             ("subject", groups(|i| i / VISITS)),
             ("visit", groups(|i| i % VISITS)),
@@ -155,15 +187,15 @@ impl Sample {
             ("covariates_outlast_dropout", flag(true)),
         ]);
         let sampling = [("weights", numbers(&self.weights)), ("errors", text("sandwich"))];
-        root(list([
+        list([
             ("rows", Node::Indices(vec![ROWS])),
             ("sampling", list(sampling)),
             ("response", numbers(&self.y)),
             ("panel", panel),
             ("model", model),
-            ("corrections", corrections),
-            ("losses", list([("", loss)])),
-        ]))
+            ("shared", shared),
+            ("branches", sequence([list([("steps", steps), ("loss", loss)])])),
+        ])
     }
 }
 
@@ -171,29 +203,68 @@ pub fn expectile(tau: f64) -> Tree {
     list([("kind", text("expectile")), ("tau", numbers(&[tau]))])
 }
 
-/// For a kinked mean with no kink, which is smooth.
-pub fn without_kinks(kind: &str, corstr: &str) -> Tree {
-    let kinks = list([
+pub fn no_kinks() -> Tree {
+    list([
         ("count", Node::Indices(vec![0])),
         ("most", Node::Indices(vec![0])),
         ("penalty", numbers(&[1.0])),
         ("is_hasty", flag(false)),
         ("allows_for_weights", flag(true)),
         ("tests_next", flag(false)),
-    ]);
+    ])
+}
+
+/// For a kinked mean with no kink, which is smooth.
+pub fn without_kinks(kind: &str, corstr: &str) -> Tree {
     list([
         ("kind", text(kind)),
         ("tau", numbers(&[0.5])),
         ("corstr", text(corstr)),
         ("ridges", numbers(&[RIDGE])),
-        ("kinks", kinks),
+        ("kinks", no_kinks()),
     ])
 }
 
-pub fn count(family: &str, hazard_offset: bool) -> Tree {
+pub fn family(link: &str, variance: &str) -> Tree {
     list([
+        ("kind", text("family")),
+        ("link", text(link)),
+        ("variance", text(variance)),
+        ("is_binary", flag(false)),
+    ])
+}
+
+pub fn quantile(tau: f64) -> Tree {
+    list([("kind", text("quantile")), ("tau", numbers(&[tau]))])
+}
+
+pub fn count(family: &str, hazard_offset: bool, status: Tree) -> Tree {
+    list([
+        ("status", status),
         ("kind", text("count")),
         ("family", text(family)),
         ("hazard_offset", flag(hazard_offset)),
     ])
+}
+
+/// The entry of a result at this path. Of a list it takes the first.
+pub fn entry<'r>(record: &'r Record, path: &[&str]) -> &'r Value {
+    let value = &record.0.iter().find(|entry| entry.0 == path[0]).unwrap().1;
+    let inner = match value {
+        Value::List(values) if path.len() > 1 => &values[0],
+        value => value,
+    };
+    match inner {
+        Value::Record(record) if path.len() > 1 => entry(record, &path[1..]),
+        value => value,
+    }
+}
+
+pub fn numbers_at(record: &Record, path: &[&str]) -> Vec<f64> {
+    match entry(record, path) {
+        Value::Numbers(numbers) => numbers.clone(),
+        Value::Shared(numbers) => numbers.to_vec(),
+        Value::Matrix(matrix) => matrix.as_slice().to_vec(),
+        other => panic!("{other:?} has no numbers."),
+    }
 }

@@ -5,6 +5,7 @@
 //! rejected too if its loss is clearly above that of the estimate.
 
 use super::{in_order, Profile};
+use crate::contract::OnRows;
 use crate::infer::sampling::Sampling;
 use crate::numeric::tall::Tall;
 use crate::numeric::{blocks, Matrix};
@@ -21,7 +22,7 @@ const RIVAL: f64 = 0.6;
 const MOST_RATIO: f64 = 4.0;
 
 pub struct ScoreTest<'t> {
-    pub covariance: &'t (dyn Fn(Tall) -> Result<Matrix> + Sync),
+    pub covariance: &'t (dyn Fn(OnRows) -> Result<Matrix> + Sync),
     pub sampling: Sampling<'t>,
     /// A place is rejected when its t value is over this.
     pub critical: f64,
@@ -36,9 +37,12 @@ impl ScoreTest<'_> {
         Self { critical: self.critical * ratio.sqrt(), ..*self }
     }
 
-    /// The sum of these weighted terms, over its standard error.
-    fn t_value(&self, terms: &[f64]) -> Result<f64> {
-        let squares = (self.covariance)(Tall::borrow(terms.len(), &[terms]))?[(0, 0)];
+    /// The sum of these weighted terms, over its standard error. `slopes` are their derivatives in
+    /// the response, if that is modelled.
+    fn t_value(&self, terms: &[f64], slopes: Option<Vec<f64>>) -> Result<f64> {
+        let response = slopes.map(|slopes| Tall::new(terms.len(), [slopes]));
+        let on_rows = OnRows { response, ..Tall::borrow(terms.len(), &[terms]).into() };
+        let squares = (self.covariance)(on_rows)?[(0, 0)];
         let sum = blocks::sum(terms.len(), |i| terms[i]);
         Ok(sum / self.sampling.variance_of_sum(squares, sum).sqrt())
     }
@@ -95,12 +99,18 @@ impl Profile<'_> {
             self.loss.working_weight(residuals, i) * residuals[i].powi(2)
         };
         let excess = blocks::map(best.len(), |i| term(&fit.solution.residuals, i) - term(best, i));
-        let excess = test.t_value(&excess)?.max(0.0);
+        let slopes = self.rows.is_response_modelled.then(|| {
+            let best_score = |i: usize| self.loss.working_weight(best, i) * best[i];
+            blocks::map(best.len(), |i| 2.0 * (fit.equation.weighted_scores[i] - best_score(i)))
+        });
+        let excess = test.t_value(&excess, slopes)?.max(0.0);
         if excess > test.critical {
             return Ok(None);
         }
-        let scores = blocks::product(&self.net_step(place, &fit), &fit.equation.weighted_scores);
-        let t = test.t_value(&scores)?;
+        let step = self.net_step(place, &fit);
+        let scores = blocks::product(&step, &fit.equation.weighted_scores);
+        let slopes = self.loss.response_slopes(&fit.solution.residuals, self.rows);
+        let t = test.t_value(&scores, slopes.map(|slopes| blocks::product(&step, &slopes)))?;
         Ok((t.is_nan() || t.abs() <= test.critical).then_some(excess))
     }
 }

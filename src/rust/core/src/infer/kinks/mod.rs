@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 pub use interval::ScoreTest;
 
-use crate::contract::Weighted;
+use crate::contract::{Rows, Weighted};
 use crate::model::axis::Axis;
 use crate::model::kink::KinkModel;
 use crate::model::Model;
@@ -25,6 +25,7 @@ const PARTS: usize = 24;
 pub struct Profile<'k> {
     model: &'k KinkModel<'k>,
     loss: ExpectileLoss<'k>,
+    rows: &'k Rows<'k>,
     axis: Arc<Axis>,
     coefficients: &'k [f64],
     /// Its position among the kinks, and among the coefficients.
@@ -36,13 +37,14 @@ pub struct Profile<'k> {
 impl<'k> Profile<'k> {
     /// One for each kink of a fit at the level `tau`.
     pub fn all(rows: &'k Weighted<'_>, tau: f64, coefficients: &'k [f64]) -> Vec<Self> {
-        let (data, control) = (rows.context.data, rows.context.control);
-        let Model::Kinked(model) = &data.model else { return Vec::new() };
+        let control = rows.context.control;
+        let Model::Kinked(model) = &*rows.model else { return Vec::new() };
         let count = model.bends(coefficients).1.len();
         let profile = |kink: usize| Self {
             model,
-            loss: ExpectileLoss { response: data.response, weights: &rows.weights, tau },
-            axis: rows.context.axis(model.covariate, &rows.weights),
+            loss: ExpectileLoss { response: rows.response, weights: &rows.weights, tau },
+            axis: rows.context.axis(model.covariate, rows),
+            rows,
             coefficients,
             kink,
             position: coefficients.len() - count + kink,

@@ -34,7 +34,7 @@ impl<'a> CountEquation<'a> {
         &self.root.equations.likelihood.model
     }
 
-    /// As `pull_back`, for all the parameters: the coordinates and any log size.
+    /// As `to_log_weights`, for all the parameters: the coordinates and any log size.
     fn through_parameters(&self, on_parameters: &Matrix) -> Tall<'_> {
         let Root { point, status, equations, .. } = &self.root;
         let weights = &*equations.likelihood.weights;
@@ -51,7 +51,7 @@ impl Linearisation for CountEquation<'_> {
         &self.model().basis
     }
 
-    fn pull_back(&self, on_coordinates: &Matrix) -> Tall<'_> {
+    fn to_log_weights(&self, on_coordinates: &Matrix) -> Tall<'_> {
         let size = self.model().parameters();
         self.through_parameters(&on_coordinates.clone().resize_vertically(size, 0.0))
     }
@@ -67,7 +67,7 @@ impl Linearisation for CountEquation<'_> {
         let size = self.model().parameters();
         let on_log_size = Matrix::from_fn(size, 1, |j, _| f64::from(j + 1 == size));
         let log_size_variance = (self.model().family == Family::NegativeBinomial)
-            .then(|| covariance(self.through_parameters(&on_log_size)))
+            .then(|| covariance(self.through_parameters(&on_log_size).into()))
             .transpose()?;
         let through_offsets = |on_coordinates: &Matrix| {
             Some(self.through_parameters(&self.offset_slopes.as_ref()?.tr_mul(on_coordinates)))

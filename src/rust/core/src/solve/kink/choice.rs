@@ -41,20 +41,23 @@ impl KinkChoice {
     /// The minimum of the expectile loss, with the number of kinks and the path of losses and BIC.
     pub fn fit<'a>(
         &self,
-        model: &'a KinkModel<'a>,
+        model: &KinkModel<'a>,
         rows: &Weighted<'a>,
         tau: f64,
     ) -> Result<(Solution, Record)> {
         let data = KinkData::new(model, rows)?;
-        let subjects = match &rows.context.data.panel {
-            Some(panel) => panel.weighted_subjects(data.weights),
-            None => data.weights.iter().filter(|&&weight| weight > 0.0).count(),
+        // The parts of a split row are no more data than that row.
+        let by_source = rows.sums_by_source(data.weights, rows.context.case_weights.len());
+        let weights = by_source.as_deref().unwrap_or(data.weights);
+        let subjects = match rows.panel {
+            Some(panel) => panel.weighted_subjects(weights),
+            None => weights.iter().filter(|&&weight| weight > 0.0).count(),
         } as f64;
         let mut search = data.search(tau, rows.context.control)?;
         let squares =
             blocks::sum(data.weights.len(), |i| data.weights[i] * data.response[i].powi(2));
         let exact = EXACT_FIT.0 * squares + EXACT_FIT.1 * search.losses()[0];
-        let least = if self.allows_for_weights { price_of_weights(data.weights) } else { 0.0 };
+        let least = if self.allows_for_weights { price_of_weights(weights) } else { 0.0 };
         let usual = subjects.ln() / (2.0 * subjects) * self.penalty;
         let price = least.max(usual);
         let criteria = |losses: Vec<f64>, price: f64| {

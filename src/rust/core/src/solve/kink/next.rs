@@ -3,7 +3,7 @@
 //! Each place's hinge is taken net of the fitted model's gradient. Its score then does not move
 //! with the fitted coefficients, to first order, so its influence is its own terms.
 
-use crate::contract::{Solution, Statistic};
+use crate::contract::{OnRows, Rows, Solution, Statistic};
 use crate::model::axis::Axis;
 use crate::model::kink::KinkModel;
 use crate::numeric::Matrix;
@@ -21,7 +21,7 @@ const NEW_HINGE: f64 = 1e-8;
 pub fn scores<'a>(
     model: &KinkModel<'a>,
     axis: &Axis,
-    loss: &ExpectileLoss,
+    (loss, rows): (&ExpectileLoss, &Rows),
     solution: &Solution,
     equation: &ScoreEquation<'a>,
 ) -> Option<Statistic<'a>> {
@@ -45,10 +45,12 @@ pub fn scores<'a>(
     let gains: Vec<f64> =
         (0..new.len()).map(|k| values[k].powi(2) / left(new[k]) / solution.loss).collect();
     let places: Vec<f64> = new.iter().map(|&j| places[j]).collect();
+    let slopes = loss.response_slopes(&solution.residuals, rows);
+    let response = slopes.map(|slopes| net.scaled(move |i| slopes[i]));
     (!new.is_empty()).then(|| Statistic {
         name: "next_kink",
         values,
-        on_log_weights: net.scaled(move |i| scores[i]),
+        on_rows: OnRows { response, ..net.scaled(move |i| scores[i]).into() },
         details: Record::default().with("places", places).with("gains", gains),
     })
 }

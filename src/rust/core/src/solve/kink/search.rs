@@ -72,9 +72,9 @@ struct Candidate {
 }
 
 impl<'a> KinkData<'a> {
-    pub fn new<'r: 'a>(model: &'r KinkModel<'r>, rows: &'a Weighted<'r>) -> Result<Self> {
-        let (response, weights) = (rows.context.data.response, &*rows.weights);
-        let axis = rows.context.axis(model.covariate, weights);
+    pub fn new<'r: 'a>(model: &'a KinkModel<'r>, rows: &'a Weighted<'r>) -> Result<Self> {
+        let (response, weights) = (rows.response, &*rows.weights);
+        let axis = rows.context.axis(model.covariate, rows);
         Ok(Self { model, response, weights, basis: rows.basis(&model.linear)?, axis })
     }
 

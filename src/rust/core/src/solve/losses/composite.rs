@@ -146,10 +146,10 @@ impl Loss for CompositeLoss<'_> {
         _: Option<&Start<'_, 'a>>,
         with_inference: bool,
     ) -> Result<Solved<'a>> {
-        let (data, control, taus) = (rows.context.data, rows.context.control, self.taus);
-        let problem = Composite::new(&data.model, data.response, &rows.weights, control)?;
-        let mut start = problem.start(match &data.model {
-            Model::Nonlinear(own) => Some(first_guess(own, data.response, &rows.weights, control)?),
+        let (control, taus) = (rows.context.control, self.taus);
+        let problem = Composite::new(&rows.model, rows.response, &rows.weights, control)?;
+        let mut start = problem.start(match &*rows.model {
+            Model::Nonlinear(own) => Some(first_guess(own, rows.response, &rows.weights, control)?),
             _ => None,
         })?;
         let shares = self.shares(&problem, &mut start)?;
@@ -167,7 +167,7 @@ impl Loss for CompositeLoss<'_> {
         let densities: Vec<f64> = raw.iter().map(|density| density * (1.0 - optimism)).collect();
         let score_weights = self.score_weights(&shares, &densities)?;
         let slopes = problem.slopes(&point.parameters)?;
-        let (mut noise, mut steadying, mut added_variance) = (Noise::PLAIN, None, None);
+        let (mut noise, mut moderated_variances, mut added_variance) = (Noise::PLAIN, None, None);
         let equation = with_inference.then(|| {
             if rows.context.errors == Errors::FirstComposite {
                 let levels = Levels { point: &point, taus, shares: &score_weights };
@@ -178,7 +178,7 @@ impl Loss for CompositeLoss<'_> {
             if rows.context.errors == Errors::Adjusted {
                 let of_weights = self.variance_of_weights(&problem, (&point, &raw), &equation);
                 added_variance = own.rounding.into_iter().chain(of_weights).reduce(|a, b| a + b);
-                (noise, steadying) = (own.noise, own.steadying);
+                (noise, moderated_variances) = (own.noise, own.moderated_variances);
             }
             equation
         });
@@ -190,7 +190,8 @@ impl Loss for CompositeLoss<'_> {
         let details =
             details(&problem, &point, taus, variance_factor).with("level_weights", shares);
         let solved = Solved::new(problem.solution(point, &slopes, loss), equation);
-        Ok(Solved { details, noise, steadying, added_variance, ..solved }.with_statistics(spread))
+        Ok(Solved { details, noise, moderated_variances, added_variance, ..solved }
+            .with_statistics(spread))
     }
 }
 

@@ -1,7 +1,9 @@
 //! The likelihood of censored counts whose status is missing at random
 //! (Bousselmi, Dupuy and Karoui, 2021).
+//!
+//! The default status model depends on the count model, so this loss solves the two together.
 
-use crate::contract::{Loss, Solution, Solved, Start, Weighted};
+use crate::contract::{Fallback, Loss, Solution, Solved, Start, Weighted};
 use crate::correct::status::{Completion, StatusData, StatusStep};
 use crate::input::Field;
 use crate::model::count::{is_count, CountModel, Family};
@@ -12,13 +14,10 @@ use crate::solve::count::equation::CountEquation;
 use crate::solve::count::imputation::Imputed;
 use crate::solve::count::likelihood::{no_root, CountLikelihood};
 use crate::solve::count::root::{Equations, Root};
+use crate::thresholds::LEAST_OVERDISPERSION;
 use crate::{Control, Error, Result};
 
-/// Under this z value of overdispersion, the best negative binomial law is the Poisson one.
-const LEAST_OVERDISPERSION: f64 = 1e-3;
-
 pub struct Count<'a> {
-    counts: &'a [f64],
     family: Family,
     status: StatusData<'a>,
     /// Whether the status model has the count's log hazard as its offset.
@@ -35,23 +34,26 @@ pub struct CountFit<'a> {
 }
 
 impl<'a> Count<'a> {
-    pub fn read(field: Field<'a>, problem: Field<'a>) -> Result<Self> {
+    pub fn read(field: Field<'a>) -> Result<Self> {
         let draws =
             |field: Field| Ok((field.field("count").count()?, field.field("seed").count()? as u64));
         let families = [("poisson", Family::Poisson), ("negbin", Family::NegativeBinomial)];
         Ok(Self {
-            counts: problem.field("response").column_where(is_count)?,
             family: field.field("family").choice(&families)?,
-            status: StatusData::read(problem.field("corrections").field("status"))?,
+            status: StatusData::read(field.field("status"))?,
             hazard_offset: field.field("hazard_offset").flag()?,
             imputations: field.field("imputations").optional(draws)?,
         })
     }
 
     pub fn fit(&'a self, rows: &Weighted<'a>) -> Result<CountFit<'a>> {
-        let (linear, control) =
-            (rows.context.data.model.linear("A count loss")?, rows.context.control);
-        let (basis, offset, counts) = (rows.basis(linear)?, linear.offset, self.counts);
+        let (linear, control) = (rows.model.linear("A count loss")?, rows.context.control);
+        let (basis, offset, counts) = (rows.basis(linear)?, linear.offset, rows.response);
+        if blocks::sum(counts.len(), |i| f64::from(!is_count(counts[i]))) > 0.0 {
+            return Err(Error::Input(
+                "A count loss needs whole numbers that are not negative.".into(),
+            ));
+        }
         let likelihood = |family: Family| CountLikelihood {
             model: CountModel { basis: basis.clone(), offset, counts, family },
             weights: rows.weights.clone(),
@@ -82,7 +84,7 @@ impl<'a> Count<'a> {
         let coupled = self.hazard_offset && step.is_needed();
         if coupled {
             // The hazard needs a fit to start from: take unseen statuses as exact.
-            let status = blocks::map(self.counts.len(), |i| self.status.status[i].min(1.0));
+            let status = blocks::map(self.status.status.len(), |i| self.status.status[i].min(1.0));
             start = likelihood.approach(&status, start, control)?;
         }
         let equations = Equations {
@@ -137,9 +139,11 @@ impl Loss for Count<'_> {
             .with("size", model.size(&point.parameters))
             .with("sizes", with_inference.then(|| vec![1.0, relative_residual(&root)]))
             .with("overdispersion", vec![overdispersion.0, overdispersion.1]);
+        let fallback = (model.family != self.family)
+            .then_some(Fallback { to: "poisson", reason: "no overdispersion" });
         let added_variance =
             imputed.map(|imputed| model.basis.coefficient_covariance(&imputed.between));
         let equation = with_inference.then(|| CountEquation::new(root)).transpose()?;
-        Ok(Solved { details, added_variance, ..Solved::new(solution, equation) })
+        Ok(Solved { details, added_variance, fallback, ..Solved::new(solution, equation) })
     }
 }

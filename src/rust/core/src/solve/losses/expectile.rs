@@ -1,6 +1,6 @@
 //! The expectile loss, for a linear, nonlinear or kinked mean.
 
-use crate::contract::{Loss, Solution, Solved, Start, Statistic, Weighted};
+use crate::contract::{Loss, Solution, Solved, Start, Statistic, Takes, Weighted};
 use crate::input::Field;
 use crate::model::kink::KinkModel;
 use crate::model::Model;
@@ -26,16 +26,12 @@ impl Expectile {
     }
 
     pub fn on<'r>(&self, rows: &'r Weighted) -> ExpectileLoss<'r> {
-        ExpectileLoss {
-            response: rows.context.data.response,
-            weights: &rows.weights,
-            tau: self.tau,
-        }
+        ExpectileLoss { response: rows.response, weights: &rows.weights, tau: self.tau }
     }
 
     pub fn place_kinks<'a>(
         &self,
-        model: &'a KinkModel<'a>,
+        model: &KinkModel<'a>,
         rows: &Weighted<'a>,
     ) -> Result<(Solution, Record)> {
         let lacking = || Error::Input("A model with kinks needs a rule for their number.".into());
@@ -54,7 +50,7 @@ impl Expectile {
             with_inference.then(|| linearise(model, &self.on(rows), &solution)).transpose()?;
         let next_kink =
             equation.as_ref().and_then(|own| self.next_kink(model, rows, &solution, own));
-        let solved = self.on(rows).solved(solution, equation, rows.context.errors);
+        let solved = self.on(rows).solved(solution, equation, rows);
         Ok(kinked(solved, details).with_statistics(next_kink))
     }
 
@@ -67,8 +63,8 @@ impl Expectile {
         equation: &ScoreEquation<'a>,
     ) -> Option<Statistic<'a>> {
         self.kinks.as_ref().filter(|rule| rule.tests_next)?;
-        let axis = rows.context.axis(model.covariate, &rows.weights);
-        next::scores(model, &axis, &self.on(rows), solution, equation)
+        let axis = rows.context.axis(model.covariate, rows);
+        next::scores(model, &axis, (&self.on(rows), rows), solution, equation)
     }
 }
 
@@ -86,7 +82,7 @@ impl Loss for Expectile {
         with_inference: bool,
     ) -> Result<Solved<'a>> {
         let (loss, control) = (self.on(rows), rows.context.control);
-        let ExpectileFit { solution, equation } = match &rows.context.data.model {
+        let ExpectileFit { solution, equation } = match &*rows.model {
             Model::Linear(model) => {
                 let basis = rows.basis(model)?;
                 match rows.neighbour.as_ref().and_then(|own| basis.coordinates(own)) {
@@ -99,7 +95,11 @@ impl Loss for Expectile {
                 return self.kinked_fit(model, rows, self.place_kinks(model, rows)?, with_inference)
             }
         };
-        Ok(loss.solved(solution, with_inference.then_some(equation), rows.context.errors))
+        Ok(loss.solved(solution, with_inference.then_some(equation), rows))
+    }
+
+    fn takes(&self) -> Takes {
+        Takes::ANY_ROWS
     }
 
     /// The search for kinks takes the loss to be a sum of squares.

@@ -1,12 +1,8 @@
 //! The deviance of a generalised linear model.
-//!
-//! Its score is linear in the response. So where an event's cause is unknown, the response can be
-//! multiplied by the modelled probability of that cause.
 
 use std::sync::Arc;
 
-use crate::contract::{Covariance, Linearisation, Loss, Solved, Start, Weighted};
-use crate::correct::status::{CompletedStatus, Completion, StatusData};
+use crate::contract::{Linearisation, Loss, Solved, Start, Takes, Weighted};
 use crate::input::Field;
 use crate::model::family::{Family, Mean};
 use crate::model::Model;
@@ -22,8 +18,6 @@ pub struct FamilyLoss<'a> {
     family: Family,
     /// The number of trials behind each proportion.
     trials: Option<&'a [f64]>,
-    /// Whether each event was of the cause in question.
-    cause: Option<StatusData<'a>>,
     is_binary: bool,
 }
 
@@ -31,20 +25,13 @@ struct FamilyEquation<'a> {
     trials: Option<&'a [f64]>,
     scores: ScoreEquation<'a>,
     residual_slopes: Vec<f64>,
-    /// The completed causes, and the derivative of each row's weighted score in its own.
-    cause: Option<(CompletedStatus<'a>, Vec<f64>)>,
 }
 
 impl<'a> FamilyLoss<'a> {
-    pub fn read(field: Field<'a>, problem: Field<'a>) -> Result<Self> {
+    pub fn read(field: Field<'a>) -> Result<Self> {
         let (family, trials) =
             (Family::read(field)?, field.field("trials").optional(Field::column)?);
-        Ok(Self {
-            family,
-            trials,
-            cause: problem.field("corrections").field("cause").optional(StatusData::read)?,
-            is_binary: field.field("is_binary").flag()?,
-        })
+        Ok(Self { family, trials, is_binary: field.field("is_binary").flag()? })
     }
 
     /// A row's residual, and its derivative in the predictor. It is Pearson's, unless the response
@@ -69,23 +56,16 @@ impl Loss for FamilyLoss<'_> {
         _: Option<&Start<'_, 'a>>,
         with_inference: bool,
     ) -> Result<Solved<'a>> {
-        let (data, control, family) = (rows.context.data, rows.context.control, self.family);
-        let (model, count) = (data.model.linear("A family")?, rows.weights.len());
-        let complete = |cause: &'a StatusData| {
-            cause.prepare(&rows.weights, control)?.complete(Completion::Imputation, control)
-        };
-        let cause = self.cause.as_ref().map(complete).transpose()?;
-        let completed = cause.as_ref().map(|cause| blocks::product(data.response, &cause.values));
+        let (response, control, family) = (rows.response, rows.context.control, self.family);
+        let (model, count) = (rows.model.linear("A family")?, rows.weights.len());
         let by_trial = self.trials.map(|trials| blocks::product(&rows.weights, trials));
         let weights = by_trial.as_deref().unwrap_or(&rows.weights);
         let basis = match by_trial {
             Some(_) => Arc::new(Basis::new(&model.design(), weights)?),
             None => rows.basis(model)?,
         };
-        let response = completed.as_deref().unwrap_or(data.response);
         let deviance = Deviance { family, basis: &basis, offset: model.offset, response, weights };
         let DevianceFit { mut solution, predictor, bread } = deviance.fit(control)?;
-        solution.progress = solution.progress.provided(cause.iter().all(|own| own.converged()));
         let means = blocks::map(count, |i| family.mean(predictor[i]));
         let residual = |i: usize| self.residual(&deviance, i, means[i]);
         solution.residuals = blocks::map(count, |i| residual(i).0);
@@ -109,16 +89,20 @@ impl Loss for FamilyLoss<'_> {
         let equation = FamilyEquation {
             trials: self.trials,
             residual_slopes: blocks::map(count, |i| residual(i).1),
-            cause: cause.map(|own| (own, blocks::map(count, |i| pulls[i] * data.response[i]))),
             scores: ScoreEquation {
                 basis: Arc::clone(&basis),
                 bread,
                 weighted_scores,
                 curvature: Curvature::ByRow(curvatures),
+                response_slopes: rows.is_response_modelled.then_some(pulls),
             },
         };
         let details = Record::default().with("sizes", vec![responses / total, scores / total]);
         Ok(Solved::new(solution, Some(equation)).with_details(details))
+    }
+
+    fn takes(&self) -> Takes {
+        Takes { modelled_response: true, split_rows: self.trials.is_none() }
     }
 
     fn takes_negative_weights(&self, _: &Model) -> bool {
@@ -135,11 +119,12 @@ impl Linearisation for FamilyEquation<'_> {
         &self.scores.basis
     }
 
-    fn pull_back(&self, on_coordinates: &Matrix) -> Tall<'_> {
-        let direct = self.scores.pull_back(on_coordinates);
-        let Some((cause, pulls)) = &self.cause else { return direct };
-        let on_scores = self.scores.basis.q.times_matrix(&(&self.scores.bread * on_coordinates));
-        direct.plus(cause.through_values(&on_scores.scaled(|i| pulls[i])))
+    fn to_log_weights(&self, on_coordinates: &Matrix) -> Tall<'_> {
+        self.scores.to_log_weights(on_coordinates)
+    }
+
+    fn to_response(&self, on_coordinates: &Matrix) -> Option<Tall<'_>> {
+        self.scores.to_response(on_coordinates)
     }
 
     fn curvatures(&self, weights: &[f64]) -> Vec<f64> {
@@ -152,10 +137,5 @@ impl Linearisation for FamilyEquation<'_> {
 
     fn through_residuals(&self, on_residuals: &Tall) -> Matrix {
         self.basis().q.cross_gram(|i| self.residual_slopes[i], on_residuals)
-    }
-
-    fn report(&self, covariance: Covariance) -> Result<Record> {
-        let models = self.cause.as_ref().map(|(cause, _)| cause.report(covariance, |_| None));
-        Ok(Record::default().with("cause", models.transpose()?))
     }
 }

@@ -1,7 +1,7 @@
 //! Expectile scores under a working correlation, by quadratic inference functions.
 
 use super::expectile::{kinked, Expectile};
-use crate::contract::{Errors, Linearisation, Loss, Solved, Start, Statistic, Weighted};
+use crate::contract::{Errors, Fallback, Linearisation, Loss, Solved, Start, Statistic, Weighted};
 use crate::input::Field;
 use crate::numeric::Vector;
 use crate::report::Record;
@@ -40,10 +40,13 @@ impl Loss for WorkingCorrelation {
         with_inference: bool,
     ) -> Result<Solved<'a>> {
         let qif = Qif::new(rows, self.independent.tau, self.correlation)?;
-        let model = qif.model;
+        let model = rows.model.kinked("A working correlation")?;
         let (start, details) = self.independent.place_kinks(model, rows)?;
         let Some(&ridge) = self.ridges.get(model.bends(&start.coefficients).1.len()) else {
-            return self.independent.kinked_fit(model, rows, (start, details), with_inference);
+            let solved =
+                self.independent.kinked_fit(model, rows, (start, details), with_inference)?;
+            let fallback = Some(Fallback { to: "independence", reason: "few subjects" });
+            return Ok(Solved { fallback, ..solved });
         };
         let (solution, mut equation) = qif.with_ridge(ridge).solve(&start, rows.context.control)?;
         if !with_inference {
@@ -67,14 +70,14 @@ impl Loss for WorkingCorrelation {
 /// The summed moments, with minus their derivative in the coordinates.
 fn summed_moments(qif: &QifEquation) -> Statistic<'static> {
     let details = Record::default().with("jacobian", qif.jacobian.clone());
-    let on_log_weights = qif.moments_on_log_weights();
-    Statistic { name: "moments", values: qif.sum.clone(), on_log_weights, details }
+    let on_rows = qif.moments_on_log_weights().into();
+    Statistic { name: "moments", values: qif.sum.clone(), on_rows, details }
 }
 
 /// The step from the QIF's coefficients to those under independence.
 fn distance(qif: &QifEquation, independent: &ScoreEquation) -> Statistic<'static> {
     let own = independent.on_log_weights();
     let values: Vector = own.cross_with(|_| 1.0);
-    let on_log_weights = own.plus(qif.on_log_weights().scaled(|_| -1.0)).stored();
-    Statistic { name: "distance", values, on_log_weights, details: Record::default() }
+    let on_rows = own.plus(qif.on_log_weights().scaled(|_| -1.0)).stored().into();
+    Statistic { name: "distance", values, on_rows, details: Record::default() }
 }

@@ -28,8 +28,8 @@ impl Quantile {
     }
 
     fn solve_curve<'a>(&self, rows: &Weighted<'a>, with_inference: bool) -> Result<Solved<'a>> {
-        let (data, control, tau) = (rows.context.data, rows.context.control, self.tau);
-        let (model, response, weights) = (&data.model, data.response, &*rows.weights);
+        let (control, tau) = (rows.context.control, self.tau);
+        let (model, response, weights) = (&*rows.model, rows.response, &*rows.weights);
         let (fixed, start) = match model {
             Model::Nonlinear(own) => (None, first_guess(own, response, weights, control)?),
             _ => {
@@ -95,8 +95,8 @@ impl Loss for Quantile {
         start: Option<&Start<'_, 'a>>,
         with_inference: bool,
     ) -> Result<Solved<'a>> {
-        let (response, weights) = (rows.context.data.response, &*rows.weights);
-        let (Model::Linear(model), None) = (&rows.context.data.model, self.horizon) else {
+        let (response, weights) = (rows.response, &*rows.weights);
+        let (Model::Linear(model), None) = (&*rows.model, self.horizon) else {
             return self.solve_curve(rows, with_inference);
         };
         // Any basis of the same rows will do, so a start's is used again.

@@ -10,9 +10,8 @@ use crate::numeric::basis::Basis;
 use crate::numeric::tall::Tall;
 use crate::numeric::{blocks, symmetric, Matrix, Vector};
 use crate::solve::expectile::asymmetry;
+use crate::thresholds::MOST_WEIGHT_MATRIX_LEVERAGE;
 
-/// A subject's leverage in the weight matrix counts as at most this.
-const MOST_LEVERAGE: f64 = 0.5;
 /// Leaving a subject out would give a power of one. But the loss's leverage and the term for the
 /// weight matrix already count most of that, and this much more made intervals cover in
 /// simulations.
@@ -60,7 +59,7 @@ impl QifEquation<'_> {
         let lengths = self.moments.times_matrix(&(&self.weight_matrix * root)).squared_row_norms();
         self.left_out = vec![1.0; self.residuals.len()];
         for (s, rows) in self.qif.panel.subjects.iter().enumerate() {
-            let leverage = (lengths[s] * self.qif.per_weight[s]).min(MOST_LEVERAGE);
+            let leverage = (lengths[s] * self.qif.per_weight[s]).min(MOST_WEIGHT_MATRIX_LEVERAGE);
             self.left_out[rows.clone()].fill((1.0 - leverage).powf(-LEVERAGE_POWER));
         }
     }
@@ -128,7 +127,7 @@ impl Linearisation for QifEquation<'_> {
     /// Weights move the moments, their Jacobian and, in proportion, their covariance. A loading is
     /// a product with the multiplier, and an effect one with the target's derivative in the
     /// moments.
-    fn pull_back(&self, on_coordinates: &Matrix) -> Tall<'_> {
+    fn to_log_weights(&self, on_coordinates: &Matrix) -> Tall<'_> {
         let (loading, subject_loading) =
             (self.by_block(&self.multiplier), self.per_block_and_subject(&self.multiplier));
         let [on_weights] =

@@ -43,7 +43,7 @@ impl Correlation {
 
 #[derive(Clone)]
 pub struct Qif<'a> {
-    pub model: &'a KinkModel<'a>,
+    model: KinkModel<'a>,
     panel: &'a Panel<'a>,
     response: &'a [f64],
     weights: Weights<'a>,
@@ -79,18 +79,18 @@ pub struct QifEquation<'a> {
 
 impl<'a> Qif<'a> {
     pub fn new(rows: &Weighted<'a>, tau: f64, correlation: Correlation) -> Result<Self> {
-        let (data, case_weights) = (rows.context.data, rows.context.case_weights);
+        let case_weights = rows.context.case_weights;
         let per_weight = |own: &Range<usize>| {
             case_weights[own.clone()].iter().find(|&&w| w > 0.0).map_or(0.0, |w| w.recip())
         };
         Ok(Self {
-            model: data.model.kinked("A working correlation")?,
-            panel: data.panel()?,
-            response: data.response,
+            model: rows.model.kinked("A working correlation")?.clone(),
+            panel: rows.panel()?,
+            response: rows.response,
             weights: rows.weights.clone(),
             tau,
             case_weights,
-            per_weight: data.panel()?.subjects.iter().map(per_weight).collect::<Vec<f64>>().into(),
+            per_weight: rows.panel()?.subjects.iter().map(per_weight).collect::<Vec<f64>>().into(),
             correlation,
             ridge: 0.0,
         })

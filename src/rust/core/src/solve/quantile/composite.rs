@@ -17,7 +17,7 @@ use crate::numeric::{blocks, normal, Vector};
 use crate::{Control, Error, Result};
 
 pub struct Composite<'a, 'w> {
-    pub model: &'a Model<'a>,
+    pub model: &'w Model<'a>,
     pub response: &'a [f64],
     pub weights: &'w [f64],
     /// The gradient, if it is the same everywhere.
@@ -37,7 +37,7 @@ pub struct Point {
 
 impl<'a, 'w> Composite<'a, 'w> {
     pub fn new(
-        model: &'a Model<'a>,
+        model: &'w Model<'a>,
         response: &'a [f64],
         weights: &'w [f64],
         control: &'a Control,

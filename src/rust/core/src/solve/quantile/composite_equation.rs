@@ -1,6 +1,6 @@
 //! The linearisation of a composite fit.
 //!
-//! Each level's intercept absorbs a shift of the rows near that level. So the slopes see the
+//! Each level's intercept absorbs a common move of the rows near that level. So the slopes see the
 //! gradient less its mean there, and their curvature sums that over the levels. The constant then
 //! follows the median of the residuals.
 
@@ -10,18 +10,18 @@ use super::composite::{Composite, Point};
 use super::density::{Densities, Window};
 use super::sign_score;
 use super::slopes::Slopes;
-use crate::contract::{Linearisation, Noise, Steadying};
+use crate::contract::{Linearisation, ModeratedVariances, Noise};
 use crate::numeric::basis::Basis;
 use crate::numeric::tall::{Column, Tall};
 use crate::numeric::{blocks, symmetric, Matrix, Vector};
 use crate::solve::thin_side::{tapered, Rows};
+use crate::thresholds::MOST_COMPOSITE_MEAN_LEVERAGE;
 
 /// A typical score counts as this many rows for each coefficient.
 const MODEL_WORTH: f64 = 10.0;
 /// A fit with many coefficients draws the residuals together, and so overstates their density. The
 /// variance is divided by this power of one less the mean leverage: between those of HC2 and HC3.
 const OVERFIT_POWER: f64 = 1.5;
-const MOST_MEAN_LEVERAGE: f64 = 0.75;
 
 pub struct CompositeEquation<'a> {
     slopes: Slopes<'a>,
@@ -40,7 +40,7 @@ pub struct CompositeEquation<'a> {
 /// What the adjusted covariance needs beside the equation.
 pub struct Adjustment {
     pub noise: Noise,
-    pub steadying: Option<Steadying>,
+    pub moderated_variances: Option<ModeratedVariances>,
     /// The coefficients' covariance from tied responses.
     pub rounding: Option<Matrix>,
 }
@@ -116,7 +116,7 @@ impl<'a> CompositeEquation<'a> {
         let noise = Noise { own, pooled: 2.0 * rows_near.max(at_fit.rows.size.recip()) };
         let slope = blocks::sum(curvatures.len(), |i| curvatures[i]);
         blocks::update(&mut scores, |_, score| *score *= slope);
-        let steadying = steadying(&at_fit.rows, weights, scores);
+        let moderated_variances = moderated_variances(&at_fit.rows, weights, scores);
         let median_centre = near.row(0).transpose() / total;
         let transform = &slopes.transform;
         let rounding =
@@ -131,7 +131,7 @@ impl<'a> CompositeEquation<'a> {
                 curvatures: Some(curvatures),
                 bread,
             },
-            Adjustment { noise, steadying, rounding },
+            Adjustment { noise, moderated_variances, rounding },
         )
     }
 
@@ -147,17 +147,22 @@ impl<'a> CompositeEquation<'a> {
 
 /// The scores are bounded, so a row of high leverage needs no inflating. But the fit draws its
 /// score towards zero, so it counts as no smaller than a typical one.
-fn steadying(rows: &Rows, weights: &[f64], scores: Vec<f64>) -> Option<Steadying> {
+fn moderated_variances(
+    rows: &Rows,
+    weights: &[f64],
+    scores: Vec<f64>,
+) -> Option<ModeratedVariances> {
     rows.need_help(MODEL_WORTH, 1.0).then(|| {
         let shares = rows.model_shares(MODEL_WORTH, 1.0);
         let [total, squares] =
             blocks::sums(weights.len(), |i| [weights[i].powi(2), scores[i].powi(2)]);
-        let overfit = (1.0 - rows.mean_leverage().min(MOST_MEAN_LEVERAGE)).powf(-OVERFIT_POWER);
+        let overfit =
+            (1.0 - rows.mean_leverage().min(MOST_COMPOSITE_MEAN_LEVERAGE)).powf(-OVERFIT_POWER);
         let variances = blocks::map(weights.len(), |i| {
             let (own, typical) = (scores[i].powi(2), weights[i].powi(2) * squares / total);
             (own + tapered(shares(i)) * (typical - own).max(0.0)) * overfit
         });
-        Steadying { scores, variances, modelled: None, spares_constant: true }
+        ModeratedVariances { scores, variances, modelled: None, spares_constant: true }
     })
 }
 
@@ -240,7 +245,7 @@ impl Linearisation for CompositeEquation<'_> {
         self.curvatures.clone().unwrap_or_else(|| weights.to_vec())
     }
 
-    fn pull_back(&self, on_coordinates: &Matrix) -> Tall<'_> {
+    fn to_log_weights(&self, on_coordinates: &Matrix) -> Tall<'_> {
         let on_level = on_coordinates.rows(0, 1) / self.slopes.constant();
         let through_median =
             Tall::borrow(self.median_scores.len(), &[&self.median_scores]).times_matrix(&on_level);

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::density::Densities;
 use super::sign_scores;
 use super::single::QuantileLoss;
-use crate::contract::{Noise, Solution, Solved, Steadying};
+use crate::contract::{ModeratedVariances, Noise, Solution, Solved};
 use crate::numeric::residuals::{count_tied, negligible_residual};
 use crate::numeric::weighted::Distribution;
 use crate::numeric::{blocks, normal, symmetric, Matrix};
@@ -64,7 +64,7 @@ impl<'a> QuantileLoss<'a, '_> {
             weights[i] * ((1.0 - moved) * plain(i) + moved * left_out.sqrt().copysign(tau - 0.5))
         });
         let has_ties = forced < 1.0;
-        let steadying = (has_ties || rows.need_help(MODEL_WORTH, variance)).then(|| {
+        let moderated_variances = (has_ties || rows.need_help(MODEL_WORTH, variance)).then(|| {
             let shares = rows.model_shares(MODEL_WORTH, variance);
             let square = |i: usize| match is_on_fit(i) {
                 true => forced * left_out + (1.0 - forced) * variance,
@@ -79,7 +79,7 @@ impl<'a> QuantileLoss<'a, '_> {
                 let share = tapered(shares(i));
                 weights[i].powi(2) * (share * modelled + (1.0 - share) * square(i))
             });
-            Steadying {
+            ModeratedVariances {
                 scores: scores.clone(),
                 variances,
                 modelled: Some(blocks::product(weights, weights)),
@@ -100,7 +100,7 @@ impl<'a> QuantileLoss<'a, '_> {
         let equation = self.equation(&hessian, scores, Curvature::ByRow(curvatures));
         Solved {
             details,
-            steadying,
+            moderated_variances,
             noise,
             added_variance: rounding,
             ..Solved::new(solution, Some(equation))
@@ -114,7 +114,13 @@ impl<'a> QuantileLoss<'a, '_> {
         curvature: Curvature,
     ) -> ScoreEquation<'a> {
         let bread = symmetric::pseudo_inverse(hessian, 0.0);
-        ScoreEquation { basis: Arc::clone(&self.basis), bread, weighted_scores, curvature }
+        ScoreEquation {
+            basis: Arc::clone(&self.basis),
+            bread,
+            weighted_scores,
+            curvature,
+            response_slopes: None,
+        }
     }
 }
 

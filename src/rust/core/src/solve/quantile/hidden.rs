@@ -10,11 +10,9 @@ use super::patterns;
 use crate::numeric::basis::Basis;
 use crate::numeric::tall::Tall;
 use crate::numeric::{blocks, sort};
+use crate::thresholds::{FEWEST_ROWS_AT_RISK, LEAST_SHARE_AT_RISK};
 use crate::{Error, Result};
 
-/// The rows at most risk are judged together only if they are this many, or this share of all.
-const FEWEST_ROWS: f64 = 30.0;
-const LEAST_SHARE: f64 = 0.25;
 /// Shares and sorting keys that differ by less than this, relatively, are equal but for rounding.
 const ROUNDING: f64 = 1e-9;
 
@@ -80,7 +78,7 @@ impl Curve<'_, '_> {
     /// This takes the highest such cut that has enough rows beneath it.
     fn slope_along(&self, keys: &[f64], tau: f64) -> Option<Vec<f64>> {
         let sorted = self.sorted(keys);
-        let fewest = FEWEST_ROWS.min(LEAST_SHARE * sorted.len() as f64);
+        let fewest = FEWEST_ROWS_AT_RISK.min(LEAST_SHARE_AT_RISK * sorted.len() as f64);
         let (lowest, highest) = (sorted.first()?.0, sorted.last()?.0);
         let rounding = ROUNDING * lowest.abs().max(highest.abs());
         let (mut count, mut beneath, mut by_depth) = (0, [0.0; 2], [0.0; 2]);

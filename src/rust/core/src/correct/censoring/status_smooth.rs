@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use super::binary::BinaryFit;
 use super::risk_sets::RiskSets;
+use crate::correct::side_model::binary::BinaryFit;
 use crate::numeric::blocks;
 use crate::numeric::tall::Tall;
 use crate::numeric::window_kernel::epanechnikov_sums;

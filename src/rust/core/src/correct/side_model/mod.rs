@@ -1,12 +1,13 @@
-//! The report of a model fitted on the way.
+//! Models that a step fits on the way: binary regression, its tests, and the report of any such.
+
+pub mod binary;
+pub mod omitted_terms;
 
 use crate::numeric::basis::Basis;
 use crate::numeric::symmetric::{self, Spectrum};
 use crate::numeric::{Matrix, Vector};
 use crate::report::Record;
-
-/// A coefficient has no finite estimate when more than this share of it has no information.
-const MOST_LOST: f64 = 1e-6;
+use crate::thresholds::MOST_SEPARATED_SHARE;
 
 /// The directions of a likelihood in which it rises for ever, or stays flat.
 #[derive(Clone, Default)]
@@ -26,7 +27,8 @@ impl Separation {
         let spectrum = Spectrum::of(information);
         let lost = spectrum.map(|value| f64::from(value <= floor)) * on_coordinates;
         let is_lost = |&j: &usize| {
-            lost.column(j).norm_squared() > MOST_LOST * on_coordinates.column(j).norm_squared()
+            lost.column(j).norm_squared()
+                > MOST_SEPARATED_SHARE * on_coordinates.column(j).norm_squared()
         };
         let unbounded = (0..lost.ncols()).filter(is_lost).collect();
         Some(Self { unbounded, is_complete: spectrum.values.max() <= floor })

@@ -6,141 +6,27 @@
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
-use super::omitted_terms;
-use super::staying::{Options, StayingFit, StayingProblem};
+use super::block::{indicators, visits_with_dropout, Block, DropoutModel, MANY_VISITS};
+use super::pooling::{fit_blocks, Chosen};
 use crate::contract::Covariance;
+use crate::correct::side_model::omitted_terms;
 use crate::model::panel::Panel;
 use crate::numeric::batch::{add_multiple, Batch, BATCH};
-use crate::numeric::link::Link;
-use crate::numeric::tall::{Codes, Column, Tall, FEWEST_CODED};
+use crate::numeric::tall::{Column, Tall};
 use crate::numeric::{blocks, column, memory, Matrix};
 use crate::report::Record;
-use crate::{Control, Error, Result};
-
-/// By default a visit gets its own model only with this many leavers for each parameter.
-const LEAVERS_PER_PARAMETER: usize = 10;
-/// From this many visits on, no matrix has both a row for each row and a column for each visit.
-const MANY_VISITS: usize = FEWEST_CODED;
-
-pub struct DropoutModel<'a> {
-    /// The terms of the staying probability, without an intercept.
-    pub terms: Tall<'a>,
-    /// None for a plain binary regression, whose terms are known for everyone at risk.
-    pub instruments: Option<Tall<'a>>,
-    pub link: Link,
-    /// None lets the data decide.
-    pub by_visit: Option<bool>,
-}
-
-pub struct Block {
-    pub visits: Vec<usize>,
-    /// The panel's rows that are at risk at those visits, in order.
-    rows: Vec<usize>,
-    /// For each of those, the row whose case weight it has.
-    weight_rows: Vec<u32>,
-    pub fit: StayingFit,
-}
+use crate::{Control, Result};
 
 pub struct VisitModels<'a> {
     panel: &'a Panel<'a>,
     pub blocks: Vec<Block>,
     pub by_visit: bool,
+    /// Why the visits share one model, if that was left to the data.
+    pub pooled_for: Option<&'static str>,
     /// On seen rows, the probability of having stayed so far.
     pub probability: Vec<f64>,
     /// With many visits: each row's influence on all the coordinates, once it has been asked for.
     coded_influence: OnceLock<Option<Tall<'static>>>,
-}
-
-/// The rows at risk at one visit.
-#[derive(Clone, Default)]
-struct AtRisk {
-    visit: usize,
-    rows: Vec<usize>,
-    leavers: usize,
-}
-
-/// The row whose case weight counts in the dropout model: the last one that leavers have too.
-fn weight_row(panel: &Panel, row: usize) -> usize {
-    panel.previous(row).unwrap_or(row)
-}
-
-/// A column for each of `count` codes, which start at zero.
-fn indicators(codes: Vec<i32>, count: usize) -> Tall<'static> {
-    Tall::new(codes.len(), Column::indicators(&Codes::new(codes.into()), 0, count))
-}
-
-/// The visits at which some stay and some leave.
-fn visits_with_dropout(panel: &Panel, case_weights: &[f64]) -> Vec<AtRisk> {
-    let mut visits: Vec<AtRisk> =
-        (0..panel.visits).map(|visit| AtRisk { visit, ..AtRisk::default() }).collect();
-    for row in
-        (0..panel.rows()).filter(|&i| panel.at_risk(i) && case_weights[weight_row(panel, i)] > 0.0)
-    {
-        visits[panel.visit[row]].rows.push(row);
-        visits[panel.visit[row]].leavers += usize::from(!panel.stays[row]);
-    }
-    visits.retain(|visit| visit.leavers > 0 && visit.leavers < visit.rows.len());
-    visits
-}
-
-/// Whether any visit needs a dropout model.
-pub fn has_dropout(panel: &Panel, case_weights: &[f64]) -> bool {
-    !visits_with_dropout(panel, case_weights).is_empty()
-}
-
-impl Block {
-    fn new(
-        model: &DropoutModel,
-        panel: &Panel,
-        at_risk: &[AtRisk],
-        case_weights: &[f64],
-        options: Options,
-        control: &Control,
-    ) -> Result<Self> {
-        let visits: Vec<usize> = at_risk.iter().map(|at| at.visit).collect();
-        let mut rows: Vec<usize> = at_risk.iter().flat_map(|at| at.rows.iter().copied()).collect();
-        rows.sort();
-        let weight_rows = blocks::map(rows.len(), |i| weight_row(panel, rows[i]) as u32);
-        let place = |i: usize| visits.partition_point(|&own| own < panel.visit[rows[i]]) as i32;
-        let intercepts = indicators(blocks::map(rows.len(), place), visits.len());
-        let keeps_codes = visits.len() >= MANY_VISITS;
-        let intercepts = if keeps_codes { intercepts } else { intercepts.stored() };
-        let design = |columns: &Tall| intercepts.clone().beside(columns.select(&rows));
-        let problem = StayingProblem {
-            terms: design(&model.terms),
-            instruments: model.instruments.as_ref().map(design),
-            stayed: blocks::map(rows.len(), |i| panel.stays[rows[i]]),
-            weights: blocks::map(rows.len(), |i| case_weights[weight_rows[i] as usize]),
-            link: model.link,
-            keeps_codes,
-        };
-        Ok(Self { fit: problem.fit(options, control)?, visits, rows, weight_rows })
-    }
-
-    fn influence(&self) -> Option<&Tall<'static>> {
-        self.fit.by_row.as_ref().map(|own| &own.on_log_weights)
-    }
-
-    /// Adds a column over the block's rows to the panel's rows that hold their case weights, from
-    /// `first` on.
-    fn add_to_weight_rows(&self, own: &Tall, first: usize, values: &mut [f64]) {
-        let before = |row: usize| self.weight_rows.partition_point(|&other| (other as usize) < row);
-        let within = before(first)..before(first + values.len());
-        for (&row, value) in self.weight_rows[within.clone()].iter().zip(&own.rows(within)) {
-            values[row as usize - first] += value;
-        }
-    }
-
-    /// Where a range of the panel's rows lies among the block's.
-    fn places_of(&self, rows: &Range<usize>) -> Range<usize> {
-        let before = |row: usize| self.rows.partition_point(|&other| other < row);
-        before(rows.start)..before(rows.end)
-    }
-
-    /// Sets each of the block's rows in a vector over the whole panel.
-    fn spread(&self, values: &[f64], whole: &mut [f64]) {
-        self.rows.iter().zip(values).for_each(|(&row, &value)| whole[row] = value);
-    }
 }
 
 impl<'a> VisitModels<'a> {
@@ -153,11 +39,11 @@ impl<'a> VisitModels<'a> {
         control: &Control,
     ) -> Result<Self> {
         let visits = visits_with_dropout(panel, case_weights);
-        let (mut blocks, by_visit) = match model {
+        let Chosen { mut blocks, by_visit, pooled_for } = match model {
             Some(model) if !visits.is_empty() => {
                 fit_blocks(model, panel, &visits, case_weights, with_inference, control)?
             }
-            _ => (Vec::new(), false),
+            _ => Chosen { blocks: Vec::new(), by_visit: false, pooled_for: None },
         };
         let mut probability = vec![0.0; panel.rows()];
         for block in &mut blocks {
@@ -166,7 +52,14 @@ impl<'a> VisitModels<'a> {
         }
         panel.accumulate(&mut probability);
         blocks::update(&mut probability, |_, log| *log = log.exp());
-        Ok(Self { panel, blocks, by_visit, probability, coded_influence: OnceLock::new() })
+        Ok(Self {
+            panel,
+            blocks,
+            by_visit,
+            pooled_for,
+            probability,
+            coded_influence: OnceLock::new(),
+        })
     }
 
     /// Each row's leverage in its block's moments, if there are any.
@@ -395,37 +288,4 @@ impl<'a> VisitModels<'a> {
         }
         covariance
     }
-}
-
-fn fit_blocks(
-    model: &DropoutModel,
-    panel: &Panel,
-    visits: &[AtRisk],
-    case_weights: &[f64],
-    with_inference: bool,
-    control: &Control,
-) -> Result<(Vec<Block>, bool)> {
-    let fit = |by_visit: bool| {
-        // Left to choose, pooling comes before tempering.
-        let options = Options { may_temper: !by_visit || model.by_visit.is_some(), with_inference };
-
-        let groups = visits.chunks(if by_visit { 1 } else { visits.len() });
-        let blocks =
-            groups.map(|group| Block::new(model, panel, group, case_weights, options, control));
-        Ok((blocks.collect::<Result<Vec<Block>>>()?, by_visit))
-    };
-    if let Some(by_visit) = model.by_visit {
-        return fit(by_visit);
-    }
-    let needed = LEAVERS_PER_PARAMETER * (model.terms.ncols() + 1);
-    if visits.len() > 1 && visits.iter().all(|visit| visit.leavers >= needed) {
-        match fit(true) {
-            Ok(fitted) if !fitted.0.iter().any(|block| block.fit.separation.is_some()) => {
-                return Ok(fitted)
-            }
-            Err(Error::Interrupted) => return Err(Error::Interrupted),
-            _ => {}
-        }
-    }
-    fit(false)
 }

@@ -1,16 +1,19 @@
-//! Puts a loss's steadier variances in the place of its scores' own squares.
+//! Puts a loss's moderated variances in the place of its scores' own squares.
+//!
+//! The parts of a split row count here as rows of their own. That leaves the covariance consistent,
+//! but moderates less than the number of the data's rows calls for.
 
 use super::leverage::Leverage;
-use crate::contract::Steadying;
+use crate::contract::ModeratedVariances;
 use crate::numeric::{blocks, symmetric, Matrix};
 use crate::{Control, Result};
 
 /// Keeps a direction in which no score varies from being stretched without bound.
 const LEAST_VARIANCE: f64 = 1e-6;
 
-pub struct Steadied {
+pub struct Moderated {
     /// The least change of the whitened coordinates that takes the rows' own covariance to the
-    /// steadied one. Applied to whole units, it keeps what clusters and corrections add in
+    /// moderated one. Applied to whole units, it keeps what clusters and corrections add in
     /// proportion.
     pub stretch: Matrix,
     /// The trace of the rows' own covariance.
@@ -19,18 +22,18 @@ pub struct Steadied {
     pub deciding: Option<Vec<f64>>,
 }
 
-impl Steadied {
+impl Moderated {
     pub fn new(
         leverage: &Leverage,
-        steadying: &Steadying,
+        moderated_variances: &ModeratedVariances,
         to_coefficients: &Matrix,
         control: &Control,
     ) -> Result<Self> {
         let (rows, factors) = (&leverage.whitened, leverage.row_factors());
-        let mut own = rows.gram(|i| (factors[i] * steadying.scores[i]).powi(2));
-        let (mut wanted, variance) = (rows.gram(|i| steadying.variances[i]), own.trace());
+        let mut own = rows.gram(|i| (factors[i] * moderated_variances.scores[i]).powi(2));
+        let (mut wanted, variance) = (rows.gram(|i| moderated_variances.variances[i]), own.trace());
         let identity = Matrix::identity(own.nrows(), own.nrows());
-        if steadying.spares_constant {
+        if moderated_variances.spares_constant {
             let constant = leverage.on_coordinates.row(0).normalize();
             let (along, size) = (constant.tr_mul(&constant), wanted.amax());
             let across = &identity - &along;
@@ -50,7 +53,7 @@ impl Steadied {
             sum * sum / squares
         };
         let directions = (0..to_coefficients.ncols()).map(|j| to_coefficients.columns(j, 1).into());
-        let deciding = steadying
+        let deciding = moderated_variances
             .modelled
             .as_ref()
             .map(|own| directions.map(|direction| of_coefficient(direction, own)).collect());

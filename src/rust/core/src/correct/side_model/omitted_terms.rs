@@ -21,5 +21,5 @@ pub fn report<'a>(
     Ok(Record::default()
         .with("values", terms.cross(scores))
         .with("sizes", terms.gram(|i| scores[i].powi(2)).diagonal())
-        .with("covariance", covariance(terms.scaled(|i| scores[i]).plus(through_model))?))
+        .with("covariance", covariance(terms.scaled(|i| scores[i]).plus(through_model).into())?))
 }

@@ -10,21 +10,14 @@
 
 use std::sync::Arc;
 
-use super::binary::BinaryProblem;
+use crate::correct::side_model::binary::BinaryProblem;
 use crate::numeric::basis::Basis;
 use crate::numeric::link::Link;
 use crate::numeric::newton::{self, Local, Progress};
 use crate::numeric::tall::Tall;
 use crate::numeric::{blocks, dot, symmetric, Matrix, Vector};
+use crate::thresholds::{LEAST_MOMENT_INFORMATION, MOST_OUT_OF_REACH, OUT_OF_REACH};
 use crate::{Control, Error, Result};
-
-/// A solution is irregular when some direction of the orthonormal terms has less information
-/// than this, in units of one row's worth.
-const LEAST_INFORMATION: f64 = 1e-6;
-
-/// A row is out of reach when its probability of staying, given the instruments, is under this.
-/// Moments are tempered when more than this share of the weight is.
-const OUT_OF_REACH: f64 = 0.01;
 
 /// A column with less than this share of its effect beyond that of the terms is one of them.
 const NEW_TERM: f64 = 1e-9;
@@ -135,7 +128,7 @@ impl Problem {
             Ok(self.evaluate(at, &weight_matrix, &mut residuals))
         })?;
         let at = minimum.local.state;
-        let floor = LEAST_INFORMATION * total / weights.len() as f64;
+        let floor = LEAST_MOMENT_INFORMATION * total / weights.len() as f64;
         let information = at.jacobian.tr_mul(&(&weight_matrix * &at.jacobian));
         let stalled = !minimum.progress.converged && minimum.progress.iterations < control.max_iter;
         let usable = if minimum.progress.converged { &at.hessian } else { &information };
@@ -201,7 +194,7 @@ impl GmmFit {
                 / instruments.total;
 
         let mut problem = Problem { terms, at_risk, tempering: None };
-        let mut solved = if out_of_reach > OUT_OF_REACH {
+        let mut solved = if out_of_reach > MOST_OUT_OF_REACH {
             Err(irregular())
         } else {
             problem.solve_twice(&start, control)
@@ -214,8 +207,11 @@ impl GmmFit {
         Ok(Self { out_of_reach, problem, first, second, progress })
     }
 
-    pub fn is_tempered(&self) -> bool {
-        self.problem.tempering.is_some()
+    /// Why the moments were tempered, if they were.
+    pub fn tempered_for(&self) -> Option<&'static str> {
+        let is_out_of_reach = self.out_of_reach > MOST_OUT_OF_REACH;
+        let reason = if is_out_of_reach { "out of reach" } else { "no regular solution" };
+        self.problem.tempering.as_ref().map(|_| reason)
     }
 
     pub fn basis(&self) -> &Basis<'static> {

@@ -3,10 +3,13 @@
 //! With `m` the modelled probability of status 1 and `d` the status, every method gives
 //! `m + share (d - m)`. They differ only in the share of a seen row's residual that is kept.
 
+pub mod cause;
+
 use std::sync::Arc;
 
-use super::binary::{BinaryFit, BinaryProblem};
-use crate::contract::{Covariance, Shift};
+use crate::contract::Covariance;
+use crate::correct::sensitivity::Shift;
+use crate::correct::side_model::binary::{BinaryFit, BinaryProblem};
 use crate::input::Field;
 use crate::numeric::link::Link;
 use crate::numeric::tall::Tall;
@@ -269,7 +272,7 @@ impl CompletedStatus<'_> {
             let on_coordinates = fit.basis().on_coordinates();
             let own = fit.pull_back(&on_coordinates);
             let influence = through_offsets(&on_coordinates).into_iter().fold(own, Tall::plus);
-            Ok::<_, Error>(fit.report_with(covariance(influence)?))
+            Ok::<_, Error>(fit.report_with(covariance(influence.into())?))
         });
         let missing_model = self.step.missing_model.as_ref().map(|fit| fit.report(covariance));
         let models = Record::default()

@@ -8,13 +8,14 @@
 
 use rayon::prelude::*;
 
-use crate::contract::{Shift, Weights};
+use super::Shift;
+use crate::contract::Weights;
 use crate::numeric::tall::Tall;
 use crate::numeric::{blocks, dot, normal};
 
 pub struct Tilt {
     shift: f64,
-    original: Vec<f64>,
+    pub original: Vec<f64>,
     /// The weights by which each shifted row stands for lost ones, and for itself.
     pub lost: Vec<f64>,
     own: Vec<f64>,

@@ -1,25 +1,29 @@
 //! Inverse probability of censoring weights: completed status over `G(Y-)`.
 
+mod cox;
+mod product_limit;
+mod risk_sets;
+mod status_smooth;
+
 use std::sync::Arc;
 
-use super::cox::CoxFit;
-use super::product_limit::ProductLimit;
-use super::risk_sets::{Censorings, RiskSets};
+use self::cox::CoxFit;
+use self::product_limit::ProductLimit;
+use self::risk_sets::{Censorings, RiskSets};
+use self::status_smooth::StatusSmooth;
 use super::side_model;
 use super::status::{CompletedStatus, StatusData};
-use super::status_smooth::StatusSmooth;
-use crate::contract::{Context, Corrected, Correction, Covariance, Weights};
+use crate::contract::{Applied, Covariance, Fitter, OnRows, Output, Rows, Step, Takes, Weights};
 use crate::input::Field;
 use crate::numeric::tall::Tall;
 use crate::numeric::{blocks, Matrix};
 use crate::report::Record;
-use crate::{Error, Result};
+use crate::{Control, Error, Result};
 
 pub struct Censoring<'a> {
     status: StatusData<'a>,
     model: CensoringModel<'a>,
-    /// None if the response is the time.
-    time: Option<&'a [f64]>,
+    time: &'a [f64],
 }
 
 enum CensoringModel<'a> {
@@ -45,11 +49,11 @@ pub struct CensoringWeights<'a> {
     curve: Curve<'a>,
     /// `1 / G(Y-)` for each row.
     pub inverse_survival: Vec<f64>,
-    weights: Weights<'static>,
+    pub weights: Weights<'static>,
 }
 
 impl<'a> Censoring<'a> {
-    pub fn read(field: Field<'a>, problem: Field<'a>) -> Result<Self> {
+    pub fn read(field: Field<'a>) -> Result<Self> {
         let strata = field.field("strata").optional(Field::groups)?;
         let model = match field.field("curve").text()? {
             "km" => CensoringModel::ProductLimit { strata },
@@ -58,19 +62,14 @@ impl<'a> Censoring<'a> {
             _ => return Err(field.invalid()),
         };
         Ok(Self {
-            status: StatusData::read(problem.field("corrections").field("status"))?,
+            status: StatusData::read(field.field("status"))?,
             model,
-            time: field.field("time").optional(Field::column)?,
+            time: field.field("time").column()?,
         })
     }
 
-    pub fn fit(
-        &'a self,
-        incoming: Weights<'a>,
-        context: &Context<'a>,
-    ) -> Result<CensoringWeights<'a>> {
-        let (control, case_weights) = (context.control, &*incoming);
-        let time = self.time.unwrap_or(context.data.response);
+    pub fn fit(&'a self, incoming: Weights<'a>, control: &Control) -> Result<CensoringWeights<'a>> {
+        let (time, case_weights) = (self.time, &*incoming);
         let step = self.status.prepare(case_weights, control)?;
         let status = step.complete(self.status.completion, control)?;
         let sets = match self.model {
@@ -118,13 +117,14 @@ impl<'a> Censoring<'a> {
     }
 }
 
-impl Correction for Censoring<'_> {
-    fn apply<'a>(
-        &'a self,
-        incoming: Weights<'a>,
-        context: &'a Context<'a>,
-    ) -> Result<Box<dyn Corrected + 'a>> {
-        Ok(Box::new(self.fit(incoming, context)?))
+impl Step for Censoring<'_> {
+    fn apply<'a>(&'a self, rows: &Rows<'a>, fitter: &mut Fitter<'a>) -> Result<Output<'a>> {
+        let fitted = self.fit(rows.weights.clone(), fitter.context.control)?;
+        Ok(Output::new(rows.with_weights(fitted.weights.clone()), fitted))
+    }
+
+    fn takes(&self) -> Takes {
+        Takes::MODELLED_RESPONSE
     }
 }
 
@@ -148,19 +148,15 @@ impl CensoringWeights<'_> {
         let Curve::Cox(cox) = &self.curve else { return Ok(None) };
         let on_coordinates: Matrix = cox.basis.on_coordinates().remove_row(0);
         let [influence, on_status] = cox.through_coordinates(self.censorings(), &on_coordinates);
-        let covariance = covariance(influence.plus(self.status.through_values(&on_status)))?;
+        let covariance = covariance(influence.plus(self.status.through_values(&on_status)).into())?;
         let coordinates = cox.coordinates.clone().insert_row(0, 0.0);
         Ok(Some(side_model::report(&cox.basis, &coordinates, covariance, &cox.separation)))
     }
 }
 
-impl Corrected for CensoringWeights<'_> {
-    fn weights(&self) -> Weights<'static> {
-        self.weights.clone()
-    }
-
-    fn pull_back<'s>(&'s self, on_log_weights: Tall<'s>) -> Tall<'s> {
-        let data = self.censorings();
+impl Applied for CensoringWeights<'_> {
+    fn pull_back<'s>(&'s self, on: OnRows<'s>) -> OnRows<'s> {
+        let (data, on_log_weights) = (self.censorings(), &on.log_weights);
         let on_inverse = on_log_weights.scaled(|i| 1.0 / self.inverse_survival[i]);
         // A completed status of exactly zero is a seen one, which no model moves.
         let on_status =
@@ -186,7 +182,7 @@ impl Corrected for CensoringWeights<'_> {
                     .plus(self.status.through_values(&on_status))
             }
         };
-        on_log_weights.plus(through_models)
+        on.plus_log_weights(through_models)
     }
 
     fn report(&self, covariance: Covariance) -> Result<Record> {

@@ -3,9 +3,9 @@
 //! The model's rows are a copy of the panel's. All that later steps need is taken from it at
 //! once, so that only one such copy exists at a time.
 
-use super::binary::BinaryProblem;
 use super::gmm::GmmFit;
-use super::side_model::Separation;
+use crate::correct::side_model::binary::BinaryProblem;
+use crate::correct::side_model::Separation;
 use crate::numeric::basis::Basis;
 use crate::numeric::link::{Link, LogCdf};
 use crate::numeric::newton::Progress;
@@ -56,7 +56,7 @@ pub struct MomentFindings {
     pub overidentification: (f64, usize),
     pub blame: Vec<f64>,
     pub strength: Option<f64>,
-    pub tempered: bool,
+    pub tempered_for: Option<&'static str>,
     pub out_of_reach: f64,
     pub leverage: Vec<f64>,
 }
@@ -130,7 +130,7 @@ fn findings_of(fit: &GmmFit, instruments: &Tall) -> Result<MomentFindings> {
         overidentification,
         blame,
         strength: fit.instrument_strength()?,
-        tempered: fit.is_tempered(),
+        tempered_for: fit.tempered_for(),
         out_of_reach: fit.out_of_reach,
         leverage: fit.leverage(),
     })

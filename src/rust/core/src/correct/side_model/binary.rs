@@ -6,8 +6,7 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use super::omitted_terms;
-use super::side_model::{self, Separation};
+use super::{omitted_terms, Separation};
 use crate::contract::{Covariance, Weights};
 use crate::numeric::basis::Basis;
 use crate::numeric::link::Link;
@@ -16,10 +15,8 @@ use crate::numeric::subsample::Objective;
 use crate::numeric::tall::Tall;
 use crate::numeric::{blocks, symmetric, Matrix, Vector};
 use crate::report::Record;
+use crate::thresholds::BINARY_SEPARATION;
 use crate::{Control, Result};
-
-/// A direction with less information than this, per unit of weight, is separated.
-const SEPARATION: f64 = 1e-10;
 
 /// The data of a binary regression. Rows of weight zero are predicted but not fitted.
 pub struct BinaryProblem<'a> {
@@ -87,7 +84,7 @@ impl<'a> BinaryProblem<'a> {
         offset: impl Fn(usize) -> f64 + Sync,
     ) -> BinaryFit<'a> {
         let basis = &self.basis;
-        let (hessian, floor) = (minimum.local.hessian, SEPARATION * basis.total);
+        let (hessian, floor) = (minimum.local.hessian, BINARY_SEPARATION * basis.total);
         BinaryFit {
             predictor: basis.q.times_then(&minimum.at, |i, linear| linear + offset(i)),
             problem: Arc::clone(self),
@@ -168,11 +165,11 @@ impl<'a> BinaryFit<'a> {
 
     /// The report of a regression that depends on no other model.
     pub fn report(&self, covariance: Covariance) -> Result<Record> {
-        Ok(self.report_with(covariance(self.pull_back(&self.basis().on_coordinates()))?))
+        Ok(self.report_with(covariance(self.pull_back(&self.basis().on_coordinates()).into())?))
     }
 
     pub fn report_with(&self, covariance: Matrix) -> Record {
-        side_model::report(self.basis(), &self.coordinates, covariance, &self.separation)
+        super::report(self.basis(), &self.coordinates, covariance, &self.separation)
             .with("probability", self.probabilities())
     }
 
@@ -188,7 +185,7 @@ impl<'a> BinaryFit<'a> {
                 0.0
             }
         });
-        symmetric::pseudo_inverse(&information, SEPARATION * basis.total)
+        symmetric::pseudo_inverse(&information, BINARY_SEPARATION * basis.total)
     }
 }
 

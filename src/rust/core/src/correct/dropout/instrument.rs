@@ -7,7 +7,7 @@
 use std::ops::Range;
 
 use super::visit_models::VisitModels;
-use crate::contract::{Context, Linearisation, Loss, Weighted};
+use crate::contract::{Context, Fitter, Linearisation, Loss, Rows};
 use crate::model::panel::Panel;
 use crate::model::Model;
 use crate::numeric::tall::Tall;
@@ -54,14 +54,14 @@ fn add_earlier(panel: &Panel, first: usize, values: &mut [f64], residual: impl F
 }
 
 impl Prediction<'_> {
-    pub fn fit<'a>(&'a self, incoming: &[f64], context: &'a Context<'a>) -> Result<Pilot<'a>> {
-        let (data, panel) = (context.data, context.data.panel()?);
-        let seen = Weighted::new(context, blocks::masked(incoming, |i| panel.seen[i]).into());
-        let solved = self.loss.solve(&seen, None, context.with_inference)?;
+    pub fn fit<'a>(&'a self, rows: &Rows<'a>, fitter: &Fitter<'a>) -> Result<Pilot<'a>> {
+        let panel = rows.panel()?;
+        let seen = rows.with_weights(blocks::masked(&rows.weights, |i| panel.seen[i]));
+        let solved = fitter.fit_by(&*self.loss, seen)?;
         let coefficients = solved.solution.parameters();
         let (fitted, mut values) =
-            (data.model.values(&coefficients)?, self.for_leavers.values(&coefficients)?);
-        add_earlier(panel, 0, &mut values, |i| data.response[i] - fitted[i]);
+            (rows.model.values(&coefficients)?, self.for_leavers.values(&coefficients)?);
+        add_earlier(panel, 0, &mut values, |i| rows.response[i] - fitted[i]);
         let (linearisation, details) = (solved.linearisation, solved.details);
         Ok(Pilot { values, coefficients, linearisation, details })
     }
@@ -71,13 +71,14 @@ impl Prediction<'_> {
         &self,
         pilot: Pilot<'a>,
         models: &mut VisitModels,
+        rows: &Rows,
         context: &Context,
     ) -> Result<Option<PilotEffect<'a>>> {
         let Pilot { linearisation: Some(linearisation), coefficients, details, .. } = pilot else {
             return Ok(None);
         };
-        let panel = context.data.panel()?;
-        let actual = context.data.model.gradient(&coefficients, context.case_weights)?;
+        let panel = rows.panel()?;
+        let actual = rows.model.gradient(&coefficients, context.case_weights)?;
         let for_leavers = self.for_leavers.gradient(&coefficients, context.case_weights)?;
         let gradient = |rows: Range<usize>| {
             let (actual, mut gradient) =

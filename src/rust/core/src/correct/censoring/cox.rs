@@ -5,7 +5,7 @@
 //! set, which would otherwise pass through zero and give an infinite hazard.
 
 use super::risk_sets::{Censorings, RiskSets};
-use super::side_model::Separation;
+use crate::correct::side_model::Separation;
 use crate::numeric::basis::Basis;
 use crate::numeric::newton::{self, Local, Progress};
 use crate::numeric::tall::Tall;

@@ -5,19 +5,14 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use crate::contract::Statistic;
+use crate::contract::{OnRows, Statistic, Weights};
 use crate::numeric::basis::Basis;
 use crate::numeric::newton::{self, Progress};
 use crate::numeric::tall::Tall;
 use crate::numeric::{blocks, dot, Vector};
 use crate::report::Record;
+use crate::thresholds::{CONSTRAINT_TOLERANCE, LARGEST_WEIGHT_FALL};
 use crate::{Control, Error, Result};
-
-/// Constraints must hold to this, in units of their spread.
-const CONSTRAINT_TOLERANCE: f64 = 1e-8;
-
-/// A row whose weight falls by more than this factor has lost it.
-const LARGEST_MARGIN: f64 = 1e6;
 
 pub struct LikelihoodWeights<'a> {
     constraints: Constraints<'a>,
@@ -31,15 +26,15 @@ pub struct Constraints<'a> {
     basis: Basis<'a>,
     /// How many of them come from the scores of a fitted model.
     from_scores: usize,
-    case_weights: &'a [f64],
+    case_weights: Weights<'a>,
 }
 
 impl<'a> Constraints<'a> {
     /// `scores` are those of a model fitted to the same rows, and `moments` are the constraints
     /// that bring information. Redundant columns are dropped.
-    pub fn new(scores: Tall<'a>, moments: Tall<'a>, case_weights: &'a [f64]) -> Result<Self> {
+    pub fn new(scores: Tall<'a>, moments: Tall<'a>, case_weights: Weights<'a>) -> Result<Self> {
         let score_count = scores.ncols();
-        let basis = Basis::new(&scores.beside(moments), case_weights)?;
+        let basis = Basis::new(&scores.beside(moments), &case_weights)?;
         let from_scores = basis.kept.iter().filter(|&&j| j < score_count).count();
         Ok(Self { basis, from_scores, case_weights })
     }
@@ -65,7 +60,7 @@ impl<'a> LikelihoodWeights<'a> {
 
     fn solve(constraints: Constraints<'a>, control: &Control) -> Result<Self> {
         let Constraints { basis, case_weights, .. } = &constraints;
-        let (q, total) = (&basis.q, basis.total);
+        let (q, total, case_weights) = (&basis.q, basis.total, &**case_weights);
         let minimum =
             newton::minimise(Vector::zeros(basis.rank()), total, control, |multiplier| {
                 let (has_negative, is_large) = (AtomicBool::new(false), AtomicBool::new(false));
@@ -74,7 +69,7 @@ impl<'a> LikelihoodWeights<'a> {
                         return [0.0; 3];
                     }
                     raise(&has_negative, margin < 0.0);
-                    raise(&is_large, margin > LARGEST_MARGIN);
+                    raise(&is_large, margin > LARGEST_WEIGHT_FALL);
                     let weight = case_weights[i] / (1.0 + margin);
                     [-case_weights[i] * margin.ln_1p(), -weight, weight / (1.0 + margin)]
                 });
@@ -107,9 +102,9 @@ impl<'a> LikelihoodWeights<'a> {
     pub fn surplus(&self, details: Record) -> Statistic<'_> {
         let Constraints { basis, from_scores, case_weights } = &self.constraints;
         let moments = basis.q.columns(*from_scores..basis.rank());
-        let values = moments.cross(case_weights);
-        let on_log_weights = moments.scaled(|i| case_weights[i]);
-        Statistic { name: "surplus", values, on_log_weights, details }
+        let (values, case_weights) = (moments.cross(case_weights), &**case_weights);
+        let on_rows = OnRows::of_selection(moments.scaled(move |i| case_weights[i]));
+        Statistic { name: "surplus", values, on_rows, details }
     }
 
     /// The influence that flows through the log factors.
@@ -122,7 +117,8 @@ impl<'a> LikelihoodWeights<'a> {
             &self.constraints;
         let mut coordinates = q.cross_gram(|_| 1.0, on_log_factor) / *total;
         coordinates.rows_mut(0, *from_scores).fill(0.0);
-        q.times_matrix(&coordinates).scaled(|i| -case_weights[i])
+        let case_weights = &**case_weights;
+        q.times_matrix(&coordinates).scaled(move |i| -case_weights[i])
     }
 }
 
@@ -144,7 +140,7 @@ mod tests {
 
     fn fit<'a>(moments: &[&'a [f64]], weights: &'a [f64]) -> Option<LikelihoodWeights<'a>> {
         let tall = |columns| Tall::borrow(weights.len(), columns);
-        let constraints = Constraints::new(tall(&[]), tall(moments), weights).unwrap();
+        let constraints = Constraints::new(tall(&[]), tall(moments), weights.into()).unwrap();
         LikelihoodWeights::new(constraints, &Control::default()).unwrap()
     }
 

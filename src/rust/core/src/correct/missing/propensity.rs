@@ -1,7 +1,7 @@
 //! The probability that a row is complete.
 
-use super::binary::{BinaryFit, BinaryProblem};
-use crate::contract::Weights;
+use crate::contract::{LostRows, Weights};
+use crate::correct::side_model::binary::{BinaryFit, BinaryProblem};
 use crate::input::Field;
 use crate::numeric::binned_kernel::GaussianKernel;
 use crate::numeric::link::Link;
@@ -107,9 +107,14 @@ impl<'a> Propensity<'a> {
     pub fn enters(&self, row: usize) -> bool {
         self.complete[row] && self.case_weights[row] > 0.0
     }
+}
 
-    /// The influence that flows through the complete rows' log inverse probabilities.
-    pub fn through_log_inverse(&self, on_log_inverse: &Tall) -> Tall<'_> {
+impl LostRows for Propensity<'_> {
+    fn probability(&self) -> &[f64] {
+        &self.probability
+    }
+
+    fn through_log_inverse(&self, on_log_inverse: &Tall) -> Tall<'_> {
         // The derivative of a log inverse probability, where the probability moves by `change`.
         let slope = |i: usize, change: f64| {
             if self.enters(i) {
