@@ -59,7 +59,7 @@ status_counts <- function(status) {
 
 #' @export
 part_gives.censmiss_status <- function(part) {
-  list(status = part$values, covariates = part$covariates)
+  list(status = part$values, status_model = part, covariates = part$covariates)
 }
 
 #' @export

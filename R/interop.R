@@ -128,7 +128,7 @@ plain_response_expression <- function(fit) {
   if (is_call_to(response, "Surv")) {
     response <- match.call(survival::Surv, response)[["time"]]
   }
-  if (is.null(fit$problem$corrections$cause)) response else as.symbol(all.vars(response)[1])
+  if (is.null(handed_on(fit$problem, "causes"))) response else as.symbol(all.vars(response)[1])
 }
 
 # Whether the fit is of a mean, with nothing to correct for and no weights.

@@ -67,12 +67,6 @@ choice_features.censmiss_expectile_choice <- function(choice) {
 
 #' @export
 choice_losses.censmiss_expectile_choice <- function(choice, plan, read) {
-  if (anyNA(handed_on(plan, "causes"))) {
-    if (read$mean$model$kind != "linear") {
-      abort_input("Unknown causes need a linear formula, with no `kink`. Use a spline.")
-    }
-    return(choice_losses(as_loss(stats::gaussian()), plan, read))
-  }
   lapply(choice$tau, expectile_loss, chosen_kinks(read))
 }
 

@@ -116,6 +116,7 @@ with_remedy_applied <- function(part, remedy, fit) UseMethod("with_remedy_applie
 # it:
 # * `complete`: whether each row is.
 # * `status`: 1, 0 or NA for each row, and the `covariates` that should not depend on it.
+# * `status_model`: the part that says how unknown statuses are completed.
 # * `causes`: 1, 0 or NA for each row: whether it had the event in question.
 # * `follow_up`: for a time to an event, its `horizon`, and any `target` and `time_name` in words.
 #   `time` has the times, unless they are the response.

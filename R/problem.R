@@ -159,6 +159,8 @@ entering_noun <- function(problem, noun) {
 weights_problem <- function(problem) {
   design <- list(columns = intercept_column(problem$rows), offset = numeric(problem$rows))
   problem$sampling$errors <- "sandwich"
+  only_weighs <- function(part) is.null(part_steps(part, problem)$responses)
+  problem$corrections <- Filter(only_weighs, problem$corrections)
   replace(problem, c("model", "losses"), list(linear_model(design), list(expectile_loss(0.5))))
 }
 
