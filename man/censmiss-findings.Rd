@@ -5,54 +5,59 @@
 \title{Findings: what they mean, and what to do}
 \description{
 A fit checks itself, and warns of what it finds. \code{print()}, \code{summary()} and \code{\link[=diagnose]{diagnose()}} repeat
-that, the last with each check's name. Checks marked (\*) must also be significant at 0.5\%,
-shared out among the columns. The validation vignette gives their false alarms and their power.
+that, the last with each check's name. Checks marked (\*) must also be significant. The table of
+thresholds below has the figures behind words such as \emph{few}. The validation vignette gives the
+checks' false alarms and their power.
 }
 \details{
-Advice that gives a value is meant to be copied into the call. A default model of \code{\link[=censmiss]{censmiss()}}
-follows such advice itself, and its printout says so.
+Advice that gives a value is meant to be copied into the call. Each of \code{fit$findings} has its
+\code{check} and \code{text}, and such values by argument in \code{advice}.
 }
+\section{Decisions}{
+
+The data can make a fit depart from the model that its call would otherwise mean. A default model
+may give up a term or follow a check's advice, or a simpler estimator may stand in.
+\code{fit$decisions} has a row for each such case, and the summary prints them. Its columns are the
+\code{step}, the \code{decision}, its \code{reason}, any \code{check} that also tells of it, and the level \code{tau},
+which is \code{NA} if it holds at all levels.
+}
+
 \section{Weights}{
 
 \itemize{
-\item \verb{whole groups}: the weights of a discrete covariate's group, at some visit, are off its size by
-five rows and 5\%, and that is significant (\*), or nobody was seen, or it is off by a quarter
-though the model has the group. Use the term that the warning gives, or else end the analysis
+\item \verb{whole groups}: at some visit, the weights of a discrete covariate's group do not add up to its
+size (\*), or nobody was seen. Use the term that the warning gives, or else end the analysis
 before that visit.
 \item \verb{omitted term} (\*): a score test finds that being seen depends on a group, on an earlier
 response, or on that response in a way that differs between groups. Add that term.
 \item \verb{partly seen} (\*): a variable that has an \code{NA} differs between complete rows and like
-incomplete ones, and the model cannot use it. For the response, clusters need only leave that
-significant at 2\%. Leave out the rows that lack it, if they are few.
-\item \code{probabilities}: over 2\% of the rows or weight had a chance under 0.01 of being seen. Study only
-those who could be seen, or simplify that model.
-\item \code{weights}: the heaviest 1\% of rows (at least 3) hold over half the weight, or of that at a
-visit which has a mean of its own. Check them, or simplify the models.
-\item \code{balance}: after weighting, a variable's mean is off by over \verb{0.1 + 3 / sqrt(effective size)}
-standard deviations. A fit checks this for missing rows, and gives a term or a subset that mends
-it. \code{diagnose()} checks every correction.
+incomplete ones, and the model cannot use it. Leave out the rows that lack it, if they are few.
+\item \code{probabilities}: some rows had almost no chance of being seen. Study only those who could be
+seen, or simplify that model.
+\item \code{weights}: a few rows hold much of the weight, or of that at a visit which has a mean of its
+own. Check them, or simplify the models.
+\item \code{balance}: after weighting, a variable's mean is still off. A fit checks this for missing rows,
+and gives a term or a subset that mends it. \code{diagnose()} checks every correction.
 \item \code{separation}, \verb{status separation}, \verb{cause separation}, \verb{censoring model}: a model fitted on the
 way has no finite estimate. Give it fewer terms.
-\item \code{calibration}, in \code{diagnose()}: a Hosmer-Lemeshow test has p < 0.001, and a group is off by
-over 0.05. Give the model splines or interactions.
+\item \code{calibration}, in \code{diagnose()}: a model's probabilities do not match the observed shares. Give
+it splines or interactions.
 }
 }
 
 \section{Censoring}{
 
 \itemize{
-\item \code{follow-up}: it ends before all events could be seen. The weighted rows stand for under 90\%
-of a stratum, or for so few that it costs two standard errors, or over 2\% of a group outlast its
-last event. Set the earlier \code{horizon} that the warning gives.
-\item \verb{late horizon}: each row there stands for over ten, or for over five if they are under ten. Set
-an earlier one.
-\item \verb{hidden quantile}: in a group it lies under the horizon for under 30 rows, and under a quarter.
-If for none, some coefficients are only bounds. The warning names a lower \code{tau}, if one helps.
-\item \code{censoring} (\*): the weights move a covariate's mean by over 0.01 standard deviations, so
-censoring depends on it. Use the model that the warning gives.
+\item \code{follow-up}: it ends before all events could be seen, in a stratum or a group. Set the earlier
+\code{horizon} that the warning gives.
+\item \verb{late horizon}: each row there stands for many. Set an earlier one.
+\item \verb{hidden quantile}: in a group it lies under the horizon for few rows. If for none, some
+coefficients are only bounds. The warning names a lower \code{tau}, if one helps.
+\item \code{censoring} (\*): the weights move a covariate's mean, so censoring depends on it. Use the
+model that the warning gives.
 \item \verb{one status}, \verb{unseen group}: the known statuses are all alike, or none is known in a group.
 The unknown ones are then guesses: see \code{\link[=sensitivity]{sensitivity()}}.
-\item \code{overdispersion}: some counts are censored, their excess variance is over 5\%, and p < 0.01. Use
+\item \code{overdispersion}: some counts are censored, and they vary more than Poisson counts. Use
 \code{family = "negbin"}. \code{diagnose()} reports it with none censored too. \verb{no overdispersion} says
 that this family is not needed.
 }
@@ -62,18 +67,18 @@ that this family is not needed.
 
 \itemize{
 \item \verb{no dropout}: nothing was corrected. If subjects did leave, give \code{visit} and a common schedule.
-\item \verb{stray visit}: a visit has under a fifth of the rows of a later one, or of the one before.
-Correct it if it is mistyped, and otherwise leave it out.
-\item \verb{few leavers}: under ten, so dropout is taken as ignorable. Use \code{\link[=sensitivity]{sensitivity()}}.
-\item \code{overlap}: at over 1\% of the visits at risk, the chance of staying is under 0.01. Trust the fit
-only where rows were seen.
-\item \code{instruments}: a first-stage F statistic is under 10. Add instruments, or use \code{method = "mar"}.
-\item \code{overidentification} (\*): J is over its mean by 0.001 for each row, so an instrument affects
-dropout directly. Add it to that model.
-\item \verb{few subjects}, \verb{working correlation} (\*): the correlation has under four subjects for each
-moment, or moves a coefficient by over a standard error. Use independence, and check the mean.
-\item \verb{omitted kink}: one more kink has p < 0.01, and would lower the loss by 0.1\%. Use the number that the
-warning gives, or a smooth curve.
+\item \verb{stray visit}: a visit has far fewer rows than a later one, or than the one before. Correct it
+if it is mistyped, and otherwise leave it out.
+\item \verb{few leavers}: dropout is taken as ignorable. Use \code{\link[=sensitivity]{sensitivity()}}.
+\item \code{overlap}: at some visits at risk, there is almost no chance of staying. Trust the fit only
+where rows were seen.
+\item \code{instruments}: they are weak. Add instruments, or use \code{method = "mar"}.
+\item \code{overidentification} (\*): the instruments disagree, so one affects dropout directly. Add it to
+that model.
+\item \verb{few subjects}, \verb{working correlation} (\*): the subjects cannot carry the correlation, or it
+moves a coefficient. Use independence, and check the mean.
+\item \verb{omitted kink}: the data clearly show one more. Use the number that the warning gives, or a
+smooth curve.
 \item \verb{edge kink}, \code{jump}, \verb{coarse kinks}, \verb{undetermined kink}: few rows or values lie between kinks
 or beyond them. Try fewer.
 }
@@ -82,14 +87,12 @@ or beyond them. Try fewer.
 \section{Quantiles}{
 
 \itemize{
-\item \code{ties}: clearly over 5\% of rows, and three for each column, lie exactly on the fit. Move \code{tau},
-or fit the mean.
-\item \code{spread} (\*): it changes by 5\% in a standard deviation of a column, so the levels of a
-composite fit have different slopes. Fit each level, or the mean. \code{diagnose()} tests this at
-5\%.
+\item \code{ties}: many rows lie exactly on the fit. Move \code{tau}, or fit the mean.
+\item \code{spread} (\*): it changes along a column, so the levels of a composite fit have different
+slopes. Fit each level, or the mean.
 \item \verb{no constant}: three quarters of the rows lie on one side of a composite fit. Add a constant.
-\item \code{constraints} (\*): empirical likelihood moves a coefficient by 1.5 standard errors. Check the
-model for missingness, or use complete cases.
+\item \code{constraints} (\*): empirical likelihood moves a coefficient far. Check the model for
+missingness, or use complete cases.
 \item \verb{thin constraints}: too few rows for empirical likelihood, so a simpler fit stands in. Report
 that one.
 }
@@ -98,27 +101,112 @@ that one.
 \section{Any fit}{
 
 \itemize{
-\item \verb{thin data}: in effect, under four rows are expected beyond an outer level, or two rows decide
-a coefficient. At a level of 0.25 or less, or 0.75 or more, those rows must also put 0.6 beyond
-it. A binary response needs three of its rarer value for each coefficient. Use fewer terms, or
-a level nearer 0.5. If a quarter of the subjects never have that value, ten who do are needed for
-each coefficient, or fifty in all.
-\item \code{clusters}: under ten clusters or subjects, or under nine degrees of freedom in a design. Take
+\item \verb{thin data}: few rows lie beyond an outer level, decide a coefficient, or have a binary
+response's rarer value. Use fewer terms, or a level nearer 0.5.
+\item \code{clusters}: there are few clusters or subjects, or a design has few degrees of freedom. Take
 p-values as rough.
 \item \code{support}: one row, subject or cluster decides a coefficient, or a group's responses are all
 alike, so it has no error. The warning names the group: merge it, or leave it out.
-\item \code{table}: the rows are counts that the model all but reproduces, or \code{weights} look like counts. A
-row is one unit, so give each subject a row.
+\item \code{table}: the rows are counts that the model all but reproduces, or \code{weights} look like counts.
+A row is one unit, so give each subject a row.
 \item \code{census}: a design that samples everyone allows for no error from what is missing. Fit its data
 frame instead.
-\item \code{influence}, in \code{diagnose()}: one unit moves a coefficient by over 0.8 standard errors. Check
-its values.
+\item \code{influence}, in \code{diagnose()}: one unit moves a coefficient far. Check its values.
 \item \code{replicates}: some of a \link[=censmiss-survey]{design's} replicates failed. \verb{replicated quantiles}
-and \verb{tied replicates}: they leave out under 20 rows each, or meet ties. Use the design's strata
-and units instead, or bootstrap weights.
+and \verb{tied replicates}: they leave out few rows each, or meet ties. Use the design's strata and
+units instead, or bootstrap weights.
 \item \code{collinearity}: a column has no coefficient. \code{uniqueness}: other coefficients have the same
 loss. Neither needs action.
 \item \code{convergence}: raise \code{max_iter} in \code{\link[=censmiss_control]{censmiss_control()}}.
+}
+}
+
+\section{Thresholds}{
+\tabular{lrl}{
+   Check \tab Value \tab Meaning \cr
+   checks marked (\*) \tab 0.005 \tab The level of a test, shared out among the columns. That keeps false alarms under 2\% where small samples make a test too eager. \cr
+   weights, influence, no constant \tab 20 \tab With fewer rows or units than this, a few always dominate, and nothing is said. \cr
+   whole groups \tab 5 \tab A number with at most so many values makes groups, which a kernel matches exactly. \cr
+   default models \tab 5 \tab Leavers or incomplete rows needed for each column. With fewer, terms separate by chance. \cr
+   default models \tab 10 \tab Missed visits needed for each term for gaps. \cr
+   default models \tab 10 \tab Censorings needed for each term of a Cox model, by the usual rule for events. \cr
+   default models \tab 5 \tab Rows that a stratum must keep at the horizon, for each variable that makes the strata. \cr
+   default models \tab 0.8 \tab The quantile of the times that stands for the horizon there, if none is given. \cr
+   default models \tab 0.2 \tab The level at which dropout gets a slope on the previous response for each group. A common slope biases a trial long before a test can be sure that it is wrong. \cr
+   whole groups \tab 5 \tab A group's weights must be off by so many rows, \cr
+   whole groups \tab 0.05 \tab and by this share of its size, to matter. \cr
+   whole groups \tab 0.25 \tab A model that has the group should keep its total within this share, chance or no chance. \cr
+   omitted term \tab 12 \tab A covariate with more groups is not tested, since each costs a column as long as the data. \cr
+   censoring, partly seen \tab 0.01 \tab A mean that is off by fewer standard deviations moves no estimate by much. \cr
+   partly seen \tab 3 \tab Incomplete rows needed for a comparison. \cr
+   partly seen \tab 0.02 \tab The level for the response once clusters are allowed for, since that makes the test blunt. \cr
+   partly seen \tab 0.1 \tab Leaving out the rows that lack a variable is advised only if they are under this share. \cr
+   probabilities \tab 0.01 \tab A chance of being seen under this is a failure of positivity. \cr
+   probabilities \tab 0.02 \tab The share of the rows, or of the weight, that may have such a chance. \cr
+   weights \tab 0.01 \tab The heaviest rows are this share of all, \cr
+   weights \tab 3 \tab and at least so many. \cr
+   weights \tab 0.5 \tab The share of the weight that they may hold. \cr
+   balance \tab 0.1 \tab The standardised difference of means that is usually taken as balanced. \cr
+   balance \tab 3 \tab Standard errors added to that, to allow for chance. \cr
+   status separation \tab 0.05 \tab Terms may separate the statuses by chance if they could separate this share of random splits. \cr
+   censoring model \tab 5 \tab With fewer censorings for each term, a Cox model with no finite estimate is given up. \cr
+   calibration \tab 0.001 \tab The level of the Hosmer-Lemeshow test. \cr
+   calibration \tab 0.05 \tab A group's observed and predicted shares must also differ by this. \cr
+   follow-up \tab 0.9 \tab The weighted rows must stand for this share of each stratum. \cr
+   follow-up \tab 2 \tab A smaller shortfall matters if it moves the mean time by so many standard errors. \cr
+   follow-up \tab 0.02 \tab The share of a group that may outlast its last event, with nobody to stand for them. \cr
+   censoring \tab 0.2 \tab Weights without a bound have no normal mean. So balance is tested at a time when the chance of being uncensored is at least this, \cr
+   censoring \tab 0.05 \tab and this share of the rows are left. \cr
+   censoring \tab 0.02 \tab The share of rows, at one end of a covariate, that shows whether it limits follow-up. \cr
+   censoring \tab 10 \tab Censorings needed among those rows. \cr
+   late horizon \tab 10 \tab A row at the horizon may stand for so many, \cr
+   late horizon \tab 5 \tab or for so many, \cr
+   late horizon \tab 10 \tab if fewer rows than this are there. \cr
+   late horizon \tab 1000 \tab With so many there, chance does no harm. \cr
+   hidden quantile \tab 30 \tab A group's quantile should lie under the horizon for so many rows, \cr
+   hidden quantile \tab 0.25 \tab or else for this share of them. \cr
+   composite levels \tab 0.01 \tab A level is refused if it passes the horizon for over this share of the weight. \cr
+   overdispersion \tab 0.01 \tab The level of a one-sided score test. \cr
+   overdispersion \tab 0.05 \tab The variance must also exceed the mean by this share. \cr
+   stray visit \tab 0.2 \tab A visit should have this share of the rows of a later one, and of the one before. \cr
+   few leavers \tab 10 \tab With fewer, the default model for nonignorable dropout has no solution in a tenth to a third of samples, and gains nothing in the rest. \cr
+   overlap \tab 0.01 \tab The share of the visits at risk that may have almost no chance of staying. \cr
+   instruments \tab 10 \tab The first-stage F statistic, by the rule of Staiger and Stock (1997). \cr
+   overidentification \tab 0.001 \tab J matters if it is over its degrees of freedom by this much for each row. \cr
+   few subjects \tab 4 \tab With fewer subjects for each moment, a working correlation costs more than it gains. \cr
+   few subjects \tab 10 \tab With fewer, its weight matrix gets a ridge. \cr
+   working correlation, censoring \tab 1 \tab A rival fit matters if it moves a coefficient by so many standard errors. \cr
+   number of kinks \tab 0.05 \tab The level at which tests add a kink. \cr
+   omitted kink \tab 0.01 \tab The level at which one more kink is clear. \cr
+   omitted kink \tab 0.001 \tab It must also take this share off the loss. \cr
+   edge kink, jump \tab 5 \tab A segment needs so many rows, \cr
+   edge kink, jump \tab 0.01 \tab and this share of all, \cr
+   edge kink, jump \tab 50 \tab though never more than this. \cr
+   coarse kinks \tab 4 \tab Distinct values of the covariate needed for each kink, beyond the two of a line. \cr
+   \code{sensitivity()} \tab 0.25 \tab A kink that moves by this share of the range between two shifts is another kink. \cr
+   ties \tab 3 \tab A fit passes through one row for each column. So many are well over that. \cr
+   ties \tab 0.05 \tab The share of rows that may lie exactly on the fit. \cr
+   spread \tab 0.05 \tab The level of its test in \code{diagnose()}. \cr
+   constraints \tab 1.5 \tab Standard errors that a coefficient must move. Chance alone moves it by about half of one. \cr
+   thin constraints \tab 0.2 \tab Precision is lost if the rows' mean leverage in the constraints is over this, \cr
+   thin constraints \tab 0.75 \tab or any one row's is over this. \cr
+   thin constraints \tab 2 \tab Incomplete rows expected beyond an outer level, among those that decide any one column. \cr
+   thin data \tab 0.25 \tab A level is outer if it is this near to 0 or 1. \cr
+   thin data \tab 4 \tab Effective rows expected beyond an outer level. \cr
+   thin data \tab 2.2 \tab Effective rows that decide a coefficient. \cr
+   thin data \tab 0.6 \tab Of those, the rows expected beyond an outer level: more likely than not, there is one. \cr
+   thin data \tab 3 \tab With fewer of a binary response's rarer value, estimates lie too far from zero. \cr
+   thin data \tab 0.75 \tab If under this share of subjects ever have that value, those who do decide the slopes. \cr
+   thin data \tab 10 \tab So many of them are then needed for each, \cr
+   thin data \tab 50 \tab or so many in all. \cr
+   clusters \tab 10 \tab The fewest at which the default errors are known to hold. \cr
+   clusters \tab 20 \tab The same for a fit that keeps the plain sandwich. \cr
+   influence \tab 0.8 \tab Standard errors by which one unit may move a coefficient. \cr
+   \code{sensitivity()} \tab 3 \tab Effective rows that must be left to stand for the lost ones under a shift. \cr
+   table \tab 0.456 \tab An error under this share of that from counting alone gives too short an interval, even on two degrees of freedom. \cr
+   table \tab 10000 \tab Nobody types a longer table, so none is looked for. \cr
+   replicated quantiles \tab 20 \tab With fewer rows in a unit, leaving one unit out says little of a quantile. \cr
+   \code{boot_fit()} \tab 0.05 \tab The share of replicates that may fail. \cr
 }
 }
 

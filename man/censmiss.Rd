@@ -61,18 +61,34 @@ in your data. The standard errors account for every model fitted on the way, and
 says what the coefficients mean and what was assumed.
 }
 \details{
-\tabular{llll}{
-   \strong{\code{loss}} \tab \code{\link[=for_censoring]{for_censoring()}} \tab \code{\link[=for_dropout]{for_dropout()}} \tab \code{\link[=for_missing]{for_missing()}} \cr
-   \code{\link[=loss_expectile]{loss_expectile()}} \tab restricted mean survival time \tab weighted GEE \tab weighted least squares \cr
-   \code{\link[=loss_quantile]{loss_quantile()}}, \code{\link[=loss_composite]{loss_composite()}} \tab censored quantile regression \tab yes \tab yes \cr
-   \code{\link[=binomial]{binomial()}}, \code{\link[=poisson]{poisson()}}, \code{\link[=Gamma]{Gamma()}} \tab risks; ratios of restricted means \tab yes \tab yes \cr
+With \code{\link[=for_censoring]{for_censoring()}}, the mean gives restricted mean survival times, and a quantile censored
+quantile regression. With \code{\link[=for_dropout]{for_dropout()}}, the mean or a family gives a weighted GEE.
+}
+\section{What goes together}{
+
+The columns are the shapes of the model, the outcomes of \code{\link[=for_censoring]{for_censoring()}}, and the other two
+corrections. \code{\link[=for_missing]{for_missing()}} can go with either of the others, and always comes first.\tabular{lllllllll}{
+   \strong{\code{loss}} \tab \strong{Nonlinear} \tab \strong{Kinks} \tab \strong{Time} \tab \strong{Time up to a horizon} \tab \strong{Risk} \tab \strong{Time lost} \tab \strong{Dropout} \tab \strong{Missing} \cr
+   The mean: \code{\link[=loss_expectile]{loss_expectile()}} \tab yes \tab yes \tab yes \tab yes \tab yes \tab yes \tab yes \tab yes \cr
+   Other expectiles \tab yes \tab yes \tab yes \tab yes \tab no \tab no \tab yes \tab yes \cr
+   \code{\link[=loss_quantile]{loss_quantile()}} \tab yes \tab no \tab yes \tab yes \tab no \tab no \tab yes \tab yes \cr
+   \code{\link[=loss_composite]{loss_composite()}} \tab yes \tab no \tab yes \tab yes \tab no \tab no \tab yes \tab yes \cr
+   \code{\link[=binomial]{binomial()}} \tab no \tab no \tab no \tab no \tab yes \tab no \tab yes \tab yes \cr
+   \code{\link[=poisson]{poisson()}} \tab no \tab no \tab no \tab yes \tab yes \tab yes \tab yes \tab yes \cr
+   Other families \tab no \tab no \tab yes \tab yes \tab yes \tab yes \tab yes \tab yes \cr
 }
 
-
-\code{\link[=for_missing]{for_missing()}} can go with either of the others, and always comes first. Expectiles may be
-linear, nonlinear or kinked; quantiles linear or nonlinear; and a family's model is linear on the
-scale of its link.
+\itemize{
+\item \code{correction} can have only one of \code{for_censoring()} and \code{for_dropout()}. For a time to an event, leaving the study is censoring.
+\item \code{kink} needs a linear formula. In a nonlinear one, write a term \code{b * pmax(x - k, 0)}.
+\item Only \code{loss_expectile()} can search for kinks. With another loss, put a known kink in the formula, as in \code{pmax(x - 2, 0)}, or use a spline.
+\item A family needs a linear formula. \code{loss_expectile()} fits a nonlinear mean.
+\item A risk or time lost is zero for most rows, so only its mean is of use. Take \code{loss_expectile(0.5)} for differences, or \code{poisson()} for ratios.
+\item With censoring, \code{binomial()} needs a risk: use \code{for_censoring(horizon = , outcome = "risk")}.
+\item For censored counts use \code{pois_censmar()}. If the response is a time, give \code{for_censoring()} a \code{horizon}, and \code{poisson()} gives ratios of mean times up to it.
 }
+}
+
 \section{Families}{
 
 A family gives the link and the variance function, as in \code{\link[=glm]{glm()}}. The standard errors do not rest
@@ -85,7 +101,7 @@ rows more than coefficients, its errors are held against those of \code{\link[=g
 warning, and one under about half is withheld.
 }
 
-\section{Refused}{
+\section{Refused, for some data}{
 
 \itemize{
 \item Negative weights, as \code{method = "aipw"} gives, with a quantile loss or kinks.

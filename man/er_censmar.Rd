@@ -90,7 +90,8 @@ status itself once those are given. \code{\link[=sensitivity]{sensitivity()}} be
 warns if they do not. A Cox model with no finite estimate and under five censorings for each
 term gives way to the product-limit curve, with a warning.
 \item Follow-up is long enough for every event to have been seen. If it is not, the expectile is not
-identified and the weighted rows stand for only part of the sample, which gives a warning. Set \code{horizon}.
+identified and the weighted rows stand for only part of the sample, which gives a warning. Set
+\code{horizon}.
 }
 }
 

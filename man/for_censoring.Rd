@@ -77,8 +77,8 @@ each such covariate. With no horizon, the rows among the last fifth of the times
 
 The other covariates are the terms of a Cox model, which has room for a column for every ten
 censorings. The widest are given up first, and those with at most five values never are: they get
-strata if each stratum ends with an event or at the horizon. If the weights then leave a covariate
-out of balance, the model takes it in. The printout says what was chosen.
+strata if each stratum ends with an event or at the horizon. If the weights then leave a
+covariate out of balance, the model takes it in. The printout says what was chosen.
 }
 
 \section{Competing risks}{

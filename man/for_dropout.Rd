@@ -23,9 +23,9 @@ for_dropout(
 numbers, dates or an ordered factor. Without \code{visit}, rows count in their order within subject.}
 
 \item{model}{One-sided formula or \code{NULL}: the terms for the probability of staying, where
-\code{prev(v)} is \code{v} at the visit before, and \code{~ . + z} adds \code{z} to the default. In \code{prev(prev(v))},
-the mean stands in where there was no such visit. For \code{"mnar"} the default is the response. A
-model with a \code{kink} starts from the defaults of \code{\link[=mker_mnar]{mker_mnar()}}.}
+\code{prev(v)} is \code{v} at the visit before, and \code{~ . + z} adds \code{z} to the default. In
+\code{prev(prev(v))}, the mean stands in where there was no such visit. For \code{"mnar"} the default is
+the response. A model with a \code{kink} starts from the defaults of \code{\link[=mker_mnar]{mker_mnar()}}.}
 
 \item{method}{Text: whether dropout is ignorable (\code{"mar"}) or not.}
 
