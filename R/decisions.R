@@ -15,6 +15,9 @@ fit_decisions <- function(fit) {
   }
   by_level <- lapply(unname(single_fits(fit)), at_level)
   all <- unique(do.call(c, by_level))
+  if (length(all) == 0) {
+    return(no_decisions)
+  }
   is_shared <- function(own) all(vapply(by_level, function(level) list(own) %in% level, NA))
   shared <- Filter(is_shared, all)
   others <- lapply(by_level, function(level) level[!level %in% shared])
@@ -27,6 +30,8 @@ new_decisions <- function(rows, tau) {
   columns <- lapply(stats::setNames(nm = c("step", "decision", "reason", "check")), column)
   list2DF(c(columns, list(tau = tau)))
 }
+
+no_decisions <- new_decisions(list(), numeric())
 
 # Those of one level of a fit, as its own.
 decisions_at <- function(decisions, tau) {

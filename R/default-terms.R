@@ -61,10 +61,12 @@ default_model_decisions <- function(model, subject, events) {
       done <- sentence("%s leaves out %s", default, code(model$given_up))
       decision(subject, done, paste("there are too few", events))
     },
-    decision(
-      subject,
-      sentence("%s took in `%s`", default, as.character(names(model$taken_in))),
-      sprintf("the data call for it (p = %.1g)", pmax(as.double(model$taken_in), 1e-16))
-    )
+    if (length(model$taken_in) > 0) {
+      decision(
+        subject,
+        sentence("%s took in `%s`", default, names(model$taken_in)),
+        sprintf("the data call for it (p = %.1g)", pmax(as.double(model$taken_in), 1e-16))
+      )
+    }
   )
 }

@@ -1,7 +1,7 @@
 #' Findings: what they mean, and what to do
 #'
 #' A fit checks itself, and warns of what it finds. `print()`, `summary()` and [diagnose()] repeat
-#' that, the last with each check's name. Checks marked (\*) must also be significant. The table of
+#' that, the last with each check's name. Checks marked (*) must also be significant. The table of
 #' thresholds below has the figures behind words such as *few*. The validation vignette gives the
 #' checks' false alarms and their power.
 #'
@@ -17,11 +17,11 @@
 #'
 #' @section Weights:
 #' * `whole groups`: at some visit, the weights of a discrete covariate's group do not add up to its
-#'   size (\*), or nobody was seen. Use the term that the warning gives, or else end the analysis
+#'   size (*), or nobody was seen. Use the term that the warning gives, or else end the analysis
 #'   before that visit.
-#' * `omitted term` (\*): a score test finds that being seen depends on a group, on an earlier
+#' * `omitted term` (*): a score test finds that being seen depends on a group, on an earlier
 #'   response, or on that response in a way that differs between groups. Add that term.
-#' * `partly seen` (\*): a variable that has an `NA` differs between complete rows and like
+#' * `partly seen` (*): a variable that has an `NA` differs between complete rows and like
 #'   incomplete ones, and the model cannot use it. Leave out the rows that lack it, if they are few.
 #' * `probabilities`: some rows had almost no chance of being seen. Study only those who could be
 #'   seen, or simplify that model.
@@ -40,7 +40,7 @@
 #' * `late horizon`: each row there stands for many. Set an earlier one.
 #' * `hidden quantile`: in a group it lies under the horizon for few rows. If for none, some
 #'   coefficients are only bounds. The warning names a lower `tau`, if one helps.
-#' * `censoring` (\*): the weights move a covariate's mean, so censoring depends on it. Use the
+#' * `censoring` (*): the weights move a covariate's mean, so censoring depends on it. Use the
 #'   model that the warning gives.
 #' * `one status`, `unseen group`: the known statuses are all alike, or none is known in a group.
 #'   The unknown ones are then guesses: see [sensitivity()].
@@ -56,9 +56,9 @@
 #' * `overlap`: at some visits at risk, there is almost no chance of staying. Trust the fit only
 #'   where rows were seen.
 #' * `instruments`: they are weak. Add instruments, or use `method = "mar"`.
-#' * `overidentification` (\*): the instruments disagree, so one affects dropout directly. Add it to
+#' * `overidentification` (*): the instruments disagree, so one affects dropout directly. Add it to
 #'   that model.
-#' * `few subjects`, `working correlation` (\*): the subjects cannot carry the correlation, or it
+#' * `few subjects`, `working correlation` (*): the subjects cannot carry the correlation, or it
 #'   moves a coefficient. Use independence, and check the mean.
 #' * `omitted kink`: the data clearly show one more. Use the number that the warning gives, or a
 #'   smooth curve.
@@ -67,10 +67,10 @@
 #'
 #' @section Quantiles:
 #' * `ties`: many rows lie exactly on the fit. Move `tau`, or fit the mean.
-#' * `spread` (\*): it changes along a column, so the levels of a composite fit have different
+#' * `spread` (*): it changes along a column, so the levels of a composite fit have different
 #'   slopes. Fit each level, or the mean.
 #' * `no constant`: three quarters of the rows lie on one side of a composite fit. Add a constant.
-#' * `constraints` (\*): empirical likelihood moves a coefficient far. Check the model for
+#' * `constraints` (*): empirical likelihood moves a coefficient far. Check the model for
 #'   missingness, or use complete cases.
 #' * `thin constraints`: too few rows for empirical likelihood, so a simpler fit stands in. Report
 #'   that one.

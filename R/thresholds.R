@@ -9,7 +9,7 @@ threshold_table <- list(
   # Any check
   check_level = threshold(
     0.005,
-    "checks marked (\\*)",
+    "any test",
     c(
       "The level of a test, shared out among the columns. That keeps false alarms under 2% where",
       "small samples make a test too eager."
