@@ -2,10 +2,27 @@
 # `decisions` record what was done, and why.
 
 # `step` names the model or choice. `done` and `reason` are clauses. `check` names any finding that
-# also tells of it. All may be vectors.
+# also tells of it. There is a decision for each `reason`, and so none if that is NULL.
 decision <- function(step, done, reason, check = NA_character_) {
   one <- function(done, reason) list(step = step, decision = done, reason = reason, check = check)
-  unname(Map(one, done, reason))
+  if (!is.null(reason)) unname(Map(one, done, reason))
+}
+
+core_reason_words <- c(
+  "few leavers" = "some have too few leavers for a model of their own",
+  "separation" = "a model for each visit has no finite estimate",
+  "out of reach" = "some leavers are like none who stayed",
+  "no regular solution" = "there is otherwise no regular solution",
+  "thin constraints" = "its constraints rest on too few rows",
+  "constraints not met" = "no weights meet its constraints"
+)
+
+# Why the core gave way `to` this estimator, in a fit at one level, or NULL if it did not.
+core_reasons <- function(fit, to) {
+  reasons <- unlist(lapply(fit$fallbacks, function(own) if (own$to == to) own$reason))
+  if (!is.null(reasons)) {
+    unname(ifelse(reasons %in% names(core_reason_words), core_reason_words[reasons], reasons))
+  }
 }
 
 # One row for each decision. `tau` is NA for those that hold at every level.

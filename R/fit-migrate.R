@@ -1,11 +1,8 @@
 # Fits that earlier releases saved, brought to today's layout. Their numbers stay as they were.
 
-# Format 2 had no `decisions`. Those that left a trace in the fit are recovered.
+# Format 2 had no `decisions`. They are recovered, but for pooled or tempered models for dropout,
+# of which only those models' titles tell.
 from_format_2 <- function(fit) {
-  with_tempering <- function(model) {
-    c_model(model, is_tempered = if (grepl("tempered", model$title, fixed = TRUE)) TRUE)
-  }
-  fit$models[] <- lapply(fit$models, with_tempering)
   fit$format_version <- 3L
   fit$decisions <- fit_decisions(fit)
   fit

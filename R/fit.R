@@ -140,7 +140,8 @@ new_solution <- function(estimate, parts, problem, spec) {
   all <- c(
     own,
     shared,
-    estimate[c("converged", "iterations", "unique", "unsupported", "resolution", "noise")]
+    estimate[c("converged", "iterations", "unique", "unsupported", "resolution", "noise")],
+    estimate["fallbacks"]
   )
   all[!duplicated(names(all))]
 }

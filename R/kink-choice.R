@@ -225,3 +225,7 @@ bic_chart <- function(fit) {
     stats::setNames(counts, counts)
   )
 }
+
+core_kinks <- function(rule) {
+  fields_of(rule, c("count", "most", "penalty", "is_hasty", "allows_for_weights", "tests_next"))
+}

@@ -38,6 +38,11 @@ composite_loss <- function(tau, method, level_weights, horizon = NULL) {
 }
 
 #' @export
+part_steps.censmiss_composite <- function(part, problem) {
+  core_loss(part, c("tau", "is_average", "level_weights"))
+}
+
+#' @export
 loss_target.censmiss_composite <- function(part, fit, name) {
   sprintf("all the quantiles of %s alike", name)
 }

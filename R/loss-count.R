@@ -38,6 +38,12 @@ count_loss <- function(family, hazard_offset, imputations) {
 }
 
 #' @export
+part_steps.censmiss_count <- function(part, problem) {
+  status <- core_status(handed_on(problem, "status_model"))
+  core_loss(part, c("family", "hazard_offset", "imputations"), status = status)
+}
+
+#' @export
 part_title.censmiss_count <- function(part, fit) {
   paste(if (part$family == "negbin") "negative binomial" else "Poisson", "regression")
 }

@@ -6,6 +6,11 @@ expectile_loss <- function(tau, kinks = NULL) {
 }
 
 #' @export
+part_steps.censmiss_expectile <- function(part, problem) {
+  core_loss(part, "tau", kinks = core_kinks(part$kinks))
+}
+
+#' @export
 part_title.censmiss_expectile <- function(part, fit) {
   if (!is_preset(fit) && identical(fit$tau, 0.5)) {
     "regression for the mean"

@@ -48,6 +48,11 @@ refuse_family <- function(family) {
 }
 
 #' @export
+part_steps.censmiss_family <- function(part, problem) {
+  core_loss(part, c("link", "variance", "trials", "is_binary"))
+}
+
+#' @export
 choice_features.censmiss_family_choice <- function(choice) {
   switch(choice$variance, "mu(1-mu)" = "binomial", mu = "poisson", "family")
 }

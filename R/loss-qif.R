@@ -31,6 +31,11 @@ qif_loss <- function(tau, kinks, corstr, ridges, subjects = NA) {
 }
 
 #' @export
+part_steps.censmiss_qif <- function(part, problem) {
+  core_loss(part, c("tau", "corstr", "ridges"), kinks = core_kinks(part$kinks))
+}
+
+#' @export
 part_notes.censmiss_qif <- function(part, problem) {
   sentence("Working correlation: %s.", part$corstr)
 }

@@ -6,6 +6,11 @@ quantile_loss <- function(tau, horizon = NULL) {
 }
 
 #' @export
+part_steps.censmiss_quantile <- function(part, problem) {
+  core_loss(part, c("tau", "horizon"))
+}
+
+#' @export
 loss_target.censmiss_quantile <- function(part, fit, name) {
   level_target("quantile", "median", fit, name)
 }

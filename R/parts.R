@@ -36,6 +36,7 @@ as_seen_by <- function(part, fit) {
 # mislead in silence.
 required_methods <- list(
   correction = c(
+    "part_steps",
     "part_gives",
     "part_notes",
     "part_assumption",
@@ -44,7 +45,7 @@ required_methods <- list(
     "unseen_rows",
     "uncorrected"
   ),
-  loss = c("part_title", "part_findings", "is_smooth")
+  loss = c("part_steps", "part_title", "part_findings", "is_smooth")
 )
 
 check_part <- function(part, role) {

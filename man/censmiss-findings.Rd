@@ -5,7 +5,7 @@
 \title{Findings: what they mean, and what to do}
 \description{
 A fit checks itself, and warns of what it finds. \code{print()}, \code{summary()} and \code{\link[=diagnose]{diagnose()}} repeat
-that, the last with each check's name. Checks marked (\*) must also be significant. The table of
+that, the last with each check's name. Checks marked (*) must also be significant. The table of
 thresholds below has the figures behind words such as \emph{few}. The validation vignette gives the
 checks' false alarms and their power.
 }
@@ -26,11 +26,11 @@ which is \code{NA} if it holds at all levels.
 
 \itemize{
 \item \verb{whole groups}: at some visit, the weights of a discrete covariate's group do not add up to its
-size (\*), or nobody was seen. Use the term that the warning gives, or else end the analysis
+size (*), or nobody was seen. Use the term that the warning gives, or else end the analysis
 before that visit.
-\item \verb{omitted term} (\*): a score test finds that being seen depends on a group, on an earlier
+\item \verb{omitted term} (*): a score test finds that being seen depends on a group, on an earlier
 response, or on that response in a way that differs between groups. Add that term.
-\item \verb{partly seen} (\*): a variable that has an \code{NA} differs between complete rows and like
+\item \verb{partly seen} (*): a variable that has an \code{NA} differs between complete rows and like
 incomplete ones, and the model cannot use it. Leave out the rows that lack it, if they are few.
 \item \code{probabilities}: some rows had almost no chance of being seen. Study only those who could be
 seen, or simplify that model.
@@ -53,7 +53,7 @@ it splines or interactions.
 \item \verb{late horizon}: each row there stands for many. Set an earlier one.
 \item \verb{hidden quantile}: in a group it lies under the horizon for few rows. If for none, some
 coefficients are only bounds. The warning names a lower \code{tau}, if one helps.
-\item \code{censoring} (\*): the weights move a covariate's mean, so censoring depends on it. Use the
+\item \code{censoring} (*): the weights move a covariate's mean, so censoring depends on it. Use the
 model that the warning gives.
 \item \verb{one status}, \verb{unseen group}: the known statuses are all alike, or none is known in a group.
 The unknown ones are then guesses: see \code{\link[=sensitivity]{sensitivity()}}.
@@ -73,9 +73,9 @@ if it is mistyped, and otherwise leave it out.
 \item \code{overlap}: at some visits at risk, there is almost no chance of staying. Trust the fit only
 where rows were seen.
 \item \code{instruments}: they are weak. Add instruments, or use \code{method = "mar"}.
-\item \code{overidentification} (\*): the instruments disagree, so one affects dropout directly. Add it to
+\item \code{overidentification} (*): the instruments disagree, so one affects dropout directly. Add it to
 that model.
-\item \verb{few subjects}, \verb{working correlation} (\*): the subjects cannot carry the correlation, or it
+\item \verb{few subjects}, \verb{working correlation} (*): the subjects cannot carry the correlation, or it
 moves a coefficient. Use independence, and check the mean.
 \item \verb{omitted kink}: the data clearly show one more. Use the number that the warning gives, or a
 smooth curve.
@@ -88,10 +88,10 @@ or beyond them. Try fewer.
 
 \itemize{
 \item \code{ties}: many rows lie exactly on the fit. Move \code{tau}, or fit the mean.
-\item \code{spread} (\*): it changes along a column, so the levels of a composite fit have different
+\item \code{spread} (*): it changes along a column, so the levels of a composite fit have different
 slopes. Fit each level, or the mean.
 \item \verb{no constant}: three quarters of the rows lie on one side of a composite fit. Add a constant.
-\item \code{constraints} (\*): empirical likelihood moves a coefficient far. Check the model for
+\item \code{constraints} (*): empirical likelihood moves a coefficient far. Check the model for
 missingness, or use complete cases.
 \item \verb{thin constraints}: too few rows for empirical likelihood, so a simpler fit stands in. Report
 that one.
@@ -124,7 +124,7 @@ loss. Neither needs action.
 \section{Thresholds}{
 \tabular{lrl}{
    Check \tab Value \tab Meaning \cr
-   checks marked (\*) \tab 0.005 \tab The level of a test, shared out among the columns. That keeps false alarms under 2\% where small samples make a test too eager. \cr
+   any test \tab 0.005 \tab The level of a test, shared out among the columns. That keeps false alarms under 2\% where small samples make a test too eager. \cr
    weights, influence, no constant \tab 20 \tab With fewer rows or units than this, a few always dominate, and nothing is said. \cr
    whole groups \tab 5 \tab A number with at most so many values makes groups, which a kernel matches exactly. \cr
    default models \tab 5 \tab Leavers or incomplete rows needed for each column. With fewer, terms separate by chance. \cr

@@ -28,7 +28,7 @@ test_that("a feature that the table lacks, and a part that lacks a method, are i
   expect_error(check_combination("lasso"), "lacks \"lasso\"", class = "censmiss_internal_error")
   expect_error(
     check_part(new_part("forgetful", list()), "correction"),
-    "no method for `part_gives`",
+    "no method for `part_steps`, `part_gives`",
     class = "censmiss_internal_error"
   )
 })

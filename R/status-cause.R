@@ -124,6 +124,12 @@ outcome_at_horizon <- function(read, cut, frame, choice) {
 }
 
 #' @export
+part_steps.censmiss_cause <- function(part, problem) {
+  step <- list(kind = "unknown_cause", outcome = problem$response, cause = core_status(part))
+  list(responses = if (anyNA(part$values)) list(step))
+}
+
+#' @export
 part_gives.censmiss_cause <- function(part) {
   list(causes = part$values)
 }

@@ -7,12 +7,25 @@ dropout_correction <- function(staying, method = "cc") {
 }
 
 #' @export
+part_steps.censmiss_dropout <- function(part, problem) {
+  staying <- part[["staying"]]
+  pilot <- staying[["prediction"]]
+  step <- list(
+    kind = "dropout",
+    staying = fields_of(staying, c("terms", "instruments", "link", "by_visit")),
+    prediction = if (!is.null(pilot)) {
+      list(model = core_model(pilot$model), loss = part_steps(pilot$loss, problem)$loss)
+    },
+    omitted = staying[["omitted"]],
+    gaps = if (!is.null(part[["gaps"]])) core_completeness(part[["gaps"]])
+  )
+  with_tilt(step, part)
+}
+
+#' @export
 with_chosen_defaults.censmiss_dropout <- function(part, found, problem) {
   report <- found$dropout
   if (!is.null(part$staying)) {
-    visits <- unlist(lapply(report$blocks, `[[`, "visits"))
-    part$is_pooled_by_default <- is.null(part$staying$by_visit) &&
-      length(visits) > length(report$blocks)
     part$staying$by_visit <- report$by_visit
     part$staying <- with_test_results(part$staying, report$omitted, problem)
   }
@@ -104,22 +117,22 @@ part_notes.censmiss_dropout <- function(part, problem) {
 
 #' @export
 part_decisions.censmiss_dropout <- function(part, fit) {
-  models <- dropout_models(fit)
-  tempered <- names(Filter(function(model) isTRUE(model$is_tempered), models))
   c(
     if (falls_back_on_mar(part, fit)) {
       reason <- sprintf("under %d subjects left", thresholds$fewest_leavers)
       decision("dropout", "dropout is taken as ignorable", reason, "few leavers")
     },
     default_model_decisions(part$staying, "dropout", "leavers"),
-    if (isTRUE(part$is_pooled_by_default)) {
-      done <- "the visits share the slopes of the model for dropout"
-      decision("dropout", done, "some have too few leavers for a model of their own")
-    },
-    if (length(tempered) > 0) {
-      done <- sprintf("the moments of the model %s are tempered", code(tempered))
-      decision("dropout", done, "they have no regular solution")
-    },
+    decision(
+      "dropout",
+      "the visits share the slopes of the model for dropout",
+      core_reasons(fit, "pooled dropout")
+    ),
+    decision(
+      "dropout",
+      "the moments of the model for dropout are tempered",
+      core_reasons(fit, "tempered moments")
+    ),
     default_model_decisions(part$gaps$propensity, "gaps", "gaps"),
     if (!is.null(part$bias)) {
       done <- "the errors allow for the imbalance that the weights leave"
@@ -177,7 +190,6 @@ block_model <- function(block, staying, labels, sampling) {
       names(staying$instruments),
       if (!is.null(staying$prediction)) predicted_response
     ),
-    is_tempered = if (isTRUE(block$tempered)) TRUE,
     strength = block$strength,
     blame = utils::tail(block$blame, -length(visits)),
     out_of_reach = block$out_of_reach,
@@ -290,28 +302,4 @@ part_diagnosis.censmiss_dropout <- function(part, fit) {
 #' @export
 part_charts.censmiss_dropout <- function(part) {
   list(retention = retention_chart)
-}
-
-retention_chart <- function(fit) {
-  panel <- fit$problem$panel
-  case <- fit$problem$sampling$weights
-  weighted <- solutions_of(fit)[[1]]$final_weights / fit$problem$sampling$weight_scale
-  sums <- rowsum(cbind(case, case * panel$seen, weighted), panel$visit)
-  visits <- as.integer(rownames(sums)) + 1
-  shown <- function(kind) {
-    rbind(
-      marks(kind, visits, sums[, 2] / sums[, 1], group = "Seen"),
-      if (is_weighted_panel(fit)) {
-        marks(kind, visits, sums[, 3] / sums[, 1], group = "Seen, weighted")
-      }
-    )
-  }
-  ticks <- stats::setNames(visits, format(panel$labels[visits], trim = TRUE))
-  chart(
-    "Retention",
-    "Visit",
-    "Share of those due",
-    list(shown("line"), shown("point"), marks("horizontal", y = 0:1)),
-    ticks
-  )
 }

@@ -21,6 +21,24 @@ missing_rows_correction <- function(
   new_part("missing_rows", fields)
 }
 
+core_completeness <- function(part) {
+  list(
+    complete = part$complete,
+    propensity = core_propensity(part$propensity),
+    omitted = part$propensity[["omitted"]]
+  )
+}
+
+#' @export
+part_steps.censmiss_missing_rows <- function(part, problem) {
+  own <- list(
+    kind = "missing_rows",
+    is_inverse = part$is_inverse,
+    lost_propensity = if (part[["shift"]] != 0) core_propensity(part$shift_propensity)
+  )
+  with_tilt(c(own, core_completeness(part)), part)
+}
+
 #' @export
 part_gives.censmiss_missing_rows <- function(part) {
   list(complete = part$complete)

@@ -134,3 +134,13 @@ propensity_model <- function(propensity, report, sampling) {
   )
   c_model(model, probability = report$probability, bandwidth = propensity$bandwidth)
 }
+
+core_propensity <- function(propensity) {
+  keys <- switch(
+    propensity$kind %||% "",
+    logistic = c("terms", "link", "fitted", "certain"),
+    kernel = c("terms", "cells"),
+    known = "probability"
+  )
+  fields_of(propensity, c("kind", keys))
+}

@@ -25,6 +25,20 @@ without_thin_tail <- function(loss, read) {
 }
 
 #' @export
+part_steps.censmiss_empirical_likelihood <- function(part, problem) {
+  steps <- NextMethod()
+  working_model <- list(terms = part$working_terms, incomplete_columns = part$incomplete_columns)
+  steps$shared[[1]]$working_model <- working_model
+  # Once a fit has settled whether a level is reweighted, its refits do not ask again.
+  reweighting <- function(loss) {
+    most_leverage <- if (is.null(loss$is_reweighted)) part$most_leverage
+    step <- list(kind = "empirical_likelihood", tau = loss$tau, most_leverage = most_leverage)
+    if (!isFALSE(loss$is_reweighted)) list(step)
+  }
+  c(steps, list(by_loss = list(reweighting)))
+}
+
+#' @export
 part_notes.censmiss_empirical_likelihood <- function(part, problem) {
   c(
     NextMethod(),
@@ -71,7 +85,8 @@ part_decisions.censmiss_empirical_likelihood <- function(part, fit) {
     NextMethod(),
     if (falls_back_on_first_fit(part, fit)) {
       done <- sprintf("the %s fit stands in for empirical likelihood", first_fit_name(part))
-      decision("missingness", done, "its constraints rest on too few rows", "thin constraints")
+      reason <- core_reasons(fit, "no empirical likelihood") %||% "too few rows bear on it"
+      decision("missingness", done, reason, "thin constraints")
     }
   )
 }

@@ -57,6 +57,17 @@ status_counts <- function(status) {
   )
 }
 
+core_status <- function(part) {
+  models <- c("status_terms", "status_link", "missing_terms", "missing_link")
+  fields_of(part, c("values", "modelled", "completion", models, "shift", "among"))
+}
+
+# The model for a status belongs to the step or loss that uses it.
+#' @export
+part_steps.censmiss_status <- function(part, problem) {
+  list()
+}
+
 #' @export
 part_gives.censmiss_status <- function(part) {
   list(status = part$values, status_model = part, covariates = part$covariates)

@@ -51,6 +51,16 @@ modelled_curve <- function(read, status, frames) {
 }
 
 #' @export
+part_steps.censmiss_censoring <- function(part, problem) {
+  own <- switch(part$curve, kernel = "bandwidth", cox = "terms")
+  step <- c(
+    fields_of(part, c("kind", "curve", "strata", own)),
+    list(time = times_of(problem), status = core_status(handed_on(problem, "status_model")))
+  )
+  list(shared = list(step))
+}
+
+#' @export
 part_gives.censmiss_censoring <- function(part) {
   follow_up <- list(horizon = part$horizon$time, target = part$target, time_name = part$time_name)
   list(time = part[["time"]], follow_up = follow_up)
