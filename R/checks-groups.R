@@ -2,8 +2,9 @@
 # should add up to its size. `omitted-terms.R` checks the groups' earlier responses.
 
 # The cells of one grouping whose weights do not add up, as a data frame. A cell is a group at a
-# visit. `everyone` and `after` are each row's weights before and after the correction.
-miscounted_cells <- function(grouping, is_modelled, everyone, after, fit, tests) {
+# visit. `everyone` and `after` are each row's weights before and after the correction. If the
+# grouping `is_held_close`, a gross miscount counts even if it may be chance.
+miscounted_cells <- function(grouping, is_held_close, everyone, after, fit, tests) {
   visit <- fit$problem$panel$visit
   groups <- length(grouping$labels)
   visits <- max(1L, length(fit$problem$panel$labels))
@@ -38,7 +39,7 @@ miscounted_cells <- function(grouping, is_modelled, everyone, after, fit, tests)
   is_clear <- p_values() < thresholds$check_level / tests
   is_empty <- total <= 1e-8 * size
   off <- which(
-    is_large & (is_clear | is_empty | (is_modelled & abs(share) > thresholds$most_miscount))
+    is_large & (is_clear | is_empty | (is_held_close & abs(share) > thresholds$most_miscount))
   )
   # With two groups, what one lacks the other mostly has too much of.
   other <- if (groups == 2) off + 2 * (off %% 2) - 1 else rep(NA_integer_, length(off))
@@ -66,9 +67,12 @@ miscounted_group <- function(fit, after, columns) {
   }
   tests <- sum(lengths(lapply(groupings, `[[`, "labels"))) *
     max(1, length(fit$problem$panel$labels))
+  compared <- unlist(lapply(compared_groupings(groupings), `[[`, "name"))
   of_grouping <- function(grouping) {
     is_modelled <- is.null(grouping$name) || has_grouping(columns, grouping)
-    cells <- miscounted_cells(grouping, is_modelled, everyone, after, fit, tests)
+    # Among many small groups, chance alone puts some far off.
+    is_compared <- is.null(grouping$name) || grouping$name %in% compared
+    cells <- miscounted_cells(grouping, is_modelled && is_compared, everyone, after, fit, tests)
     if (NROW(cells) > 0) {
       first <- order(cells$visit, -abs(cells$total - cells$size))[1]
       cells <- take_rows(cells, which(cells$group == cells$group[first]))

@@ -67,7 +67,10 @@ threshold_table <- list(
   most_miscount = threshold(
     0.25,
     "whole groups",
-    "A model that has the group should keep its total within this share, chance or no chance."
+    c(
+      "A model that has the groups being compared should keep their totals within this share,",
+      "chance or no chance."
+    )
   ),
   most_tested_groups = threshold(
     12,

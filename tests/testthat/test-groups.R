@@ -314,3 +314,14 @@ test_that("the printouts say plainly what was assumed and found", {
   ticks <- censmiss(TICKS ~ YEAR + cHEIGHT, lme4::grouseticks, poisson(), cluster = ~LOCATION)
   expect_match(printed(summary(ticks)), "far fewer than the 63 clusters, since a few of those")
 })
+
+test_that("many small groups do not set off the check by chance", {
+  withr::local_seed(1)
+  warns <- function() {
+    d <- data.frame(x = rnorm(100), arm = 0:1, site = gl(8, 13, 100))
+    d$y <- d$x + d$arm + rnorm(100)
+    d$x[runif(100) < plogis(-1 + d$y / 2)] <- NA
+    "whole groups" %in% finding_field(quietly(censmiss(y ~ x + arm + site, d))$findings, "check")
+  }
+  expect_lte(mean(replicate(150, warns())), 0.03)
+})
