@@ -41,7 +41,7 @@ few_deciding_finding <- function(fit) {
   if (is.null(fit$noise) || fit$degrees_of_freedom < thresholds$fewest_units) {
     return(NULL)
   }
-  deciding <- 1 / rowSums((t(fit$noise$shifts)^2 / diag(fit$noise$design))^2)
+  deciding <- 1 / rowSums((t(fit$noise$leverage_rows)^2 / diag(fit$noise$design))^2)
   tail <- if (length(fit$tau) == 1) min(fit$tau, 1 - fit$tau) else 0.5
   fewest <- thresholds$fewest_deciding
   if (tail <= thresholds$outer_level && is.null(fit$problem$sampling$cluster)) {

@@ -13,9 +13,9 @@
 # For a joint test of q contrasts, the shares add up to q, and 2 / (q * (q + 1)) scales the sums.
 #
 # Each solution keeps what this needs as its `noise`. `dominant` has the largest rows of influence,
-# which give s. `shifts` and the covariance `design` give d in the same way. `units` is n, and
-# `most` is n - 1. A quantile's variance is partly pooled over the units, so that
-# 1 / df = own * (the larger estimate) + pooled.
+# which give s. `leverage_rows` and the covariance `design` give d in the same way. `units` is n,
+# and `most` is n - 1. A quantile's variance is partly pooled over the units, so that 1 / df = own *
+# (the larger estimate) + pooled.
 
 # An independent variance would have 0.5. But a unit with a large score widens the interval in just
 # the samples in which it moves the estimate, so less is needed. This was set by simulation.
@@ -61,7 +61,7 @@ contrast_degrees <- function(inference, contrasts) {
   }
   degrees <- function(contrasts, covariance, noise) {
     shares <- unit_shares(contrasts, noise$dominant, covariance)
-    degrees_from_shares(shares, unit_shares(contrasts, noise$shifts, noise$design), 1, noise)
+    degrees_from_shares(shares, unit_shares(contrasts, noise$leverage_rows, noise$design), 1, noise)
   }
   # Blocks of rows keep the shares small in memory.
   blocks <- split(seq_len(nrow(contrasts)), seq_len(nrow(contrasts)) %/% 2000)
@@ -96,7 +96,7 @@ wald_p_value <- function(statistic, contrasts, inference) {
     }
     rank <- nrow(whitened(contrasts, covariance))
     own <- shares(noise$dominant, covariance)
-    degrees_from_shares(own, shares(noise$shifts, noise$design), rank, noise)
+    degrees_from_shares(own, shares(noise$leverage_rows, noise$design), rank, noise)
   }
   joint <- if (is.null(inference$noise)) {
     inference$degrees

@@ -3,6 +3,16 @@
 # Format 2 had no `decisions`. They are recovered, but for pooled or tempered models for dropout,
 # of which only those models' titles tell.
 from_format_2 <- function(fit) {
+  with_renamed_noise <- function(solution) {
+    if (!is.null(solution[["noise"]])) {
+      names(solution$noise)[names(solution$noise) == "shifts"] <- "leverage_rows"
+    }
+    solution
+  }
+  if (is_multi(fit)) {
+    fit$solutions <- lapply(fit$solutions, with_renamed_noise)
+  }
+  fit <- with_renamed_noise(fit)
   fit$format_version <- 3L
   fit$decisions <- fit_decisions(fit)
   fit

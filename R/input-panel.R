@@ -64,6 +64,15 @@ fill_sampling <- function(input, panel) {
   list(input = input, notes = notes)
 }
 
+warn_if_one_visit <- function(panel, visit) {
+  if (!is.null(visit) && length(panel$labels) == 1) {
+    warn(c(
+      "There is only one visit, so no dropout can be seen. For the effect at one visit, keep them",
+      "all, and put its interaction with the visit in the formula."
+    ))
+  }
+}
+
 # The `schedule`, and `input` with its data `laid` on it. `layout` has the `id`, `visit`,
 # `schedule`, `gaps` and `until`, and says if the fit `keeps_incomplete` subjects.
 lay_panel <- function(input, response, frame, layout) {
@@ -115,12 +124,7 @@ lay_panel <- function(input, response, frame, layout) {
   if (layout$gaps == "keep" && layout$schedule == "common") {
     check_every_visit_seen(panel, c(response$name[anyNA(response$values)], names(unknown_in)))
   }
-  if (!is.null(visit) && length(panel$labels) == 1) {
-    warn(c(
-      "There is only one visit, so no dropout can be seen. For the effect at one visit, keep them",
-      "all, and put its interaction with the visit in the formula."
-    ))
-  }
+  warn_if_one_visit(panel, visit)
   returned <- panel$subject[!panel$seen & !missed]
   data <- with_variables(input$data, frame)
   laid <- laid_data(data, panel, setdiff(all.vars(response$expr), all.vars(input$formula[[3]])))

@@ -29,9 +29,10 @@ jackknife_inference <- function(fit) {
   position <- tau_position(fit)
   noise <- function(solution, k) {
     own <- influence[, position == k, drop = FALSE]
-    design <- solution$noise %||% list(shifts = own[0, , drop = FALSE], design = crossprod(own))
+    design <- solution$noise %||%
+      list(leverage_rows = own[0, , drop = FALSE], design = crossprod(own))
     more <- list(dominant = own, units = units, own = 1, pooled = 0, most = fit$degrees_of_freedom)
-    c(design[c("shifts", "design")], more)
+    c(design[c("leverage_rows", "design")], more)
   }
   is_empty <- is_lost | !has_error(fit)
   found <- named_estimates(estimates, crossprod(influence), names(estimates), is_empty)

@@ -135,7 +135,7 @@ loss. Neither needs action.
    default models \tab 0.2 \tab The level at which dropout gets a slope on the previous response for each group. A common slope biases a trial long before a test can be sure that it is wrong. \cr
    whole groups \tab 5 \tab A group's weights must be off by so many rows, \cr
    whole groups \tab 0.05 \tab and by this share of its size, to matter. \cr
-   whole groups \tab 0.25 \tab A model that has the group should keep its total within this share, chance or no chance. \cr
+   whole groups \tab 0.25 \tab A model that has the groups being compared should keep their totals within this share, chance or no chance. \cr
    omitted term \tab 12 \tab A covariate with more groups is not tested, since each costs a column as long as the data. \cr
    censoring, partly seen \tab 0.01 \tab A mean that is off by fewer standard deviations moves no estimate by much. \cr
    partly seen \tab 3 \tab Incomplete rows needed for a comparison. \cr

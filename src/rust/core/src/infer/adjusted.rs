@@ -79,7 +79,7 @@ pub struct Adjusted {
     pub by_unit: Option<Tall<'static>>,
     /// The units that weigh most:
     /// * `dominant`: the largest rows of influence, of `units` in all.
-    /// * `shifts`: a row `d[g]` for each unit of notable leverage. `d[g] d[g]'` is its share of
+    /// * `leverage_rows`: a row `d[g]` for each unit of notable leverage. `d[g] d[g]'` is its share of
     ///   `design`, which is `T' T`: the covariance that the covariates alone imply.
     /// * `own` and `pooled`: the [`Noise`]. `deciding`: as [`Moderated`] has it.
     pub for_degrees: Record,
@@ -165,7 +165,7 @@ pub fn influence(
         .with("own", own)
         .with("pooled", noise.pooled)
         .with("deciding", moderated.and_then(|own| own.deciding))
-        .with("shifts", stacked(found.directions, &to_coefficients))
+        .with("leverage_rows", stacked(found.directions, &to_coefficients))
         .with("design", to_coefficients.tr_mul(&to_coefficients));
     let covariance = (&covariance + covariance.transpose()) / 2.0;
     Ok(Adjusted { covariance, by_unit: stores_rows.then(stored).transpose()?, for_degrees })

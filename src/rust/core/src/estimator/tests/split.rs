@@ -104,7 +104,7 @@ fn parts_that_are_alike_give_the_unsplit_fit() {
         let mut paths = vec![vec!["covariance"], vec!["influence"]];
         let own = ["coefficients", "weights", "degrees_of_freedom", "unsupported"];
         paths.extend(own.map(|name| vec!["estimates", name]));
-        paths.extend((errors == "adjusted").then(|| vec!["estimates", "noise", "shifts"]));
+        paths.extend((errors == "adjusted").then(|| vec!["estimates", "noise", "leverage_rows"]));
         for path in paths {
             let [whole, parts] = [&whole, &parts].map(|found| numbers_at(found, &path));
             approx::assert_relative_eq!(whole[..], parts[..], epsilon = 1e-10, max_relative = 1e-8);
