@@ -126,11 +126,9 @@ test_that("the default goes by visit only with enough leavers, and needs instrum
 
 test_that("tempered moments recover the dropout model where some could never stay", {
   withr::local_seed(1)
-  model <- quietly(panel_fit(
-    sim_mker(5000, "severe", n_kinks = 3),
-    3,
-    by_visit = TRUE
-  ))$models$dropout_1
+  fit <- quietly(panel_fit(sim_mker(5000, "severe", n_kinks = 3), 3, by_visit = TRUE))
+  expect_match(fit$decisions$decision, "dropout are tempered", all = FALSE)
+  model <- fit$models$dropout_1
   expect_match(model$title, "tempered")
   expect_close(coef(model) - c(1.5, -1, -0.1), c(0, 0, 0), 3, scale = errors_of(model))
 })
