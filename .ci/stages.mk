@@ -14,12 +14,12 @@ endef
 
 SHARED_LIBRARY = CENSMISS_LIBRARY=$(CURDIR)/build/cargo/release/libcensmiss.a
 
-# Debian's suite runs in two halves, so that neither core waits for the other at the end.
+# Each suite runs in two halves, so that neither core waits for the other at the end.
 FIRST_HALF = ^[a-o]
 
 # Ready stages start in this order: first those that others wait for, then the longest.
 STAGES = debian-packages conda-packages rust-tests install tarball install-current \
-  tests-current tests-first tests-second lint check
+  current-first current-second tests-first tests-second lint check
 .PHONY: generated $(STAGES)
 
 # This rewrites files that the other stages read.
@@ -44,8 +44,11 @@ tarball: install
 install-current: tarball conda-packages
 	$(call stage,install-current CURRENT_FROM=$$(ls build/dist/censmiss_*.tar.gz))
 
-tests-current: install-current
-	$(call stage,test-current)
+current-first: install-current
+	$(call stage,test-current TESTS='$(FIRST_HALF)')
+
+current-second: install-current
+	$(call stage,test-current TESTS='!$(FIRST_HALF)')
 
 tests-first: install
 	$(call stage,test-r TESTS='$(FIRST_HALF)')

@@ -84,3 +84,6 @@ at_earlier_horizon.default <- function(part, time, horizon) part
 
 #' @export
 with_added_bias.default <- function(part, result, problem, read) part
+
+#' @export
+part_gives.default <- function(part) NULL

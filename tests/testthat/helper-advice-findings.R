@@ -102,7 +102,7 @@ finding_advice(
 )
 finding_advice(
   "whole groups",
-  "given `finishedTRUE`: leave that out",
+  "given `finishedTRUE`: take that out",
   censmiss(
     y ~ arm,
     d <- transform(seeded(leaving_panel(200, -2)), finished = ave(y, id) %in% ave(full, id)),
