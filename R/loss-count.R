@@ -107,8 +107,12 @@ part_assumption.censmiss_count <- function(part, fit) {
 }
 
 has_censored_counts <- function(fit) {
-  is_exact <- handed_on(fit$problem, "status") %in% 1
-  any(!is_exact & fit$problem$sampling$weights > 0)
+  status <- handed_on(fit$problem, "status")
+  weights <- fit$problem$sampling$weights
+  if (min(weights) == 0) {
+    status <- status[weights > 0]
+  }
+  tally(status)$ones < length(status)
 }
 
 #' @export

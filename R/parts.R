@@ -48,20 +48,23 @@ required_methods <- list(
   loss = c("part_steps", "part_title", "part_findings", "is_smooth")
 )
 
+# The kinds of part that have passed, so that each is looked at only once.
+checked_kinds <- new.env(parent = emptyenv())
+
 check_part <- function(part, role) {
+  if (isTRUE(checked_kinds[[part$kind]])) {
+    return(invisible())
+  }
   generics <- required_methods[[role]]
+  home <- topenv()
   has_method <- function(generic) {
-    for (name in paste(generic, class(part), sep = ".")) {
-      if (exists(name, topenv(), inherits = FALSE)) {
-        return(TRUE)
-      }
-    }
-    FALSE
+    any(vapply(paste(generic, class(part), sep = "."), exists, NA, home, inherits = FALSE))
   }
   lacking <- generics[!vapply(generics, has_method, NA)]
   if (length(lacking) > 0) {
     abort_internal("The %s \"%s\" has no method for %s.", role, part$kind, code(lacking))
   }
+  checked_kinds[[part$kind]] <- TRUE
 }
 
 c_part <- function(part, more) {
