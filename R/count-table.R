@@ -70,7 +70,7 @@ table_finding <- function(fit) {
   lacks <- any(fit$unsupported)
   shown <- if (lacks) fit$unsupported else is_short
   is_plain <- is_all_seen(fit$problem, fit$final_weights / fit$problem$sampling$weight_scale) &&
-    all(handed_on(fit$problem, "status") == 1)
+    all(handed_on(fit$problem, "status") %in% 1)
   by_glm <- sentence(
     ", or, if what is counted is independent, use `glm()` on this table: its errors are %s",
     listing(signif(counting[shown], 3))

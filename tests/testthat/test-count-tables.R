@@ -71,3 +71,9 @@ test_that("separation names the group or covariate", {
   separated(censmiss(x > 2 ~ g + z + x, d, binomial()), "`x` is under 2")
   separated(censmiss(x + z > 2 ~ g + z + x, d, binomial()), "At fault: `z`, `x`[.]")
 })
+
+test_that("a table with an unknown status is not sent to glm()", {
+  cells <- data.frame(arm = c("a", "b", "b"), events = c(30, 33, 5), is_exact = c(1, 1, NA))
+  fit <- quietly(pois_censmar(Surv(events, is_exact) ~ arm, cells, method = "cc"))
+  expect_match(findings_by_check(fit)[["table"]], "Give each subject a row[.]$")
+})
