@@ -37,6 +37,9 @@
 #'   points, as in [mker_mnar()].
 #' @param n_kinks Whole number of kinks, or how to choose up to five: `NULL` or `"test"` by tests,
 #'   and `"bic"` by BIC.
+#' @param impute Flag. `TRUE` lets every correction use the partly seen rows too, which is more
+#'   precise. `FALSE` only reweights the rows that were seen whole. A correction's own `impute`
+#'   overrides this.
 #' @return A fit of class `censmiss`, or with several levels a `censmiss_multi`. See
 #'   [censmiss-methods].
 #' @examples
@@ -64,11 +67,13 @@ censmiss <- function(
   subset,
   cluster = NULL,
   control = censmiss_control(),
-  ...
+  ...,
+  impute = FALSE
 ) {
   refuse_misplaced(...names())
   check_no_dots(...)
   loss <- as_loss(loss)
+  impute <- check_flag(impute)
   chosen <- as_corrections(correction)
   shape <- list(start = start, kink = as_variable_formula(kink, parent.frame()), n_kinks = n_kinks)
   if (is.null(shape$kink) && !is.null(n_kinks)) {
@@ -76,7 +81,7 @@ censmiss <- function(
   }
   arguments <- common_arguments("censmiss", match.call(), environment(), parent.frame())
   input <- read_input(arguments, formulas_of(chosen), start)
-  chosen <- chosen %||% needed_corrections(input)
+  chosen <- lapply(chosen %||% needed_corrections(input), with_impute, impute)
   check_combination(c(
     "nonlinear"[!is.null(input$parameters)],
     "kinks"[!is.null(shape$kink)],

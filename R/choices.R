@@ -51,6 +51,25 @@ choice_response.default <- function(choice, input) plain_response(input)
 # The parts that a loss becomes: one for each set of coefficients.
 choice_losses <- function(choice, plan, read) UseMethod("choice_losses", by_its_kind(choice))
 
+# A correction's `impute`: NULL to follow `censmiss()`, a flag, or the terms to impute from.
+check_impute <- function(impute) {
+  is_flag <- isTRUE(impute) || isFALSE(impute)
+  if (!is.null(impute) && !is_flag && !(inherits(impute, "formula") && length(impute) == 2)) {
+    abort_input("`impute` must be `TRUE`, `FALSE`, `NULL` or a one-sided formula, as in `~ . + z`.")
+  }
+  impute
+}
+
+with_impute <- function(choice, impute) {
+  choice$impute <- choice[["impute"]] %||% impute
+  choice
+}
+
+imputes <- function(choice) !is.null(choice[["impute"]]) && !isFALSE(choice[["impute"]])
+
+# The terms that a correction was told to impute from, or NULL for its default.
+impute_formula <- function(choice) if (inherits(choice[["impute"]], "formula")) choice$impute
+
 # The corrections by kind and in order, or NULL if the data are to choose.
 as_corrections <- function(correction) {
   if (is.null(correction)) {
