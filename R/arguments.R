@@ -6,6 +6,9 @@ limits <- list(
   kinks = 10,
   visits = 200,
   kernel_dimensions = 3,
+  imputed = 50,
+  imputed_levels = 30,
+  working = 2500,
   depth = 100,
   count = 1e12,
   scheduled_rows = 1e8

@@ -87,7 +87,10 @@ censmiss <- function(
     "kinks"[!is.null(shape$kink)],
     unlist(lapply(c(list(loss), chosen), choice_features))
   ))
+  or_else_weighted(chosen, input, loss, shape, fit_choices)
+}
 
+fit_choices <- function(chosen, input, loss, shape) {
   # 1. Read the data, and let each correction turn them into rows that stand for the whole.
   needs <- lapply(chosen, choice_needs, input)
   read <- read_for_choices(input, loss, shape, needs)

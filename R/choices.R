@@ -33,6 +33,7 @@ choice_features <- function(choice) UseMethod("choice_features", by_its_kind(cho
 # * `response`: the response, if the correction reads it in a way of its own.
 # * `variables`: further variables, by name, without which a row is incomplete.
 # * `weighs` and `formulas`: as for `read_rows()`, if it stands in for incomplete rows.
+# * `holes`: those of `find_holes()`, if it imputes covariates.
 # * `layout`: as for `lay_panel()`, if the data are a panel.
 # It gets the same list back in `choice_corrections()`, so it may keep more there.
 choice_needs <- function(choice, input) UseMethod("choice_needs", by_its_kind(choice))
@@ -93,6 +94,11 @@ as_corrections <- function(correction) {
 # The data, read as all the choices need. `needs` has those of each correction.
 read_for_choices <- function(input, loss, shape, needs) {
   needed <- function(name) do.call(c, unname(lapply(needs, `[[`, name)))
+  if (!is.null(needed("holes"))) {
+    others <- lapply(needs, function(own) own[names(own) != "holes"])
+    read_filled <- function(input) read_for_choices(input, loss, shape, others)
+    return(read_with_holes(input, needed("holes"), read_filled))
+  }
   layout <- needed("layout")
   response <- needed("response")
   if (is.null(response) && has_surv_response(input)) {

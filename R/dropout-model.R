@@ -134,7 +134,7 @@ from_return <- function(x, gaps, panel) {
 own_covariates <- function(read, room) {
   spec <- read$mean$spec
   exprs <- covariate_expressions(spec)
-  values <- unclass(read$laid$data)[names(exprs)]
+  values <- unclass(read$laid$data)[setdiff(names(exprs), spec$imputed)]
   rows <- which(read$schedule$seen)
   is_fixed <- function(x) is_constant_within(unclass(x), read$schedule$visit, rows)
   names <- names(Filter(Negate(is_fixed), values))

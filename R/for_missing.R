@@ -22,9 +22,9 @@
 #' @examples
 #' censmiss(Ozone ~ Wind + Temp, airquality, correction = for_missing(~ . + factor(Month)))
 #' @export
-for_missing <- function(model = NULL, link = c("logit", "probit"), ...) {
+for_missing <- function(model = NULL, link = c("logit", "probit"), ..., impute = NULL) {
   check_no_dots(...)
-  fields <- list(model = check_one_sided(model), link = choose_option(link))
+  fields <- list(model = check_one_sided(model), link = choose_option(link), impute = check_impute(impute))
   new_choice("correction", "missing", fields, match.call(), environment())
 }
 
@@ -33,16 +33,23 @@ choice_features.censmiss_missing_choice <- function(choice) "missing"
 
 #' @export
 choice_needs.censmiss_missing_choice <- function(choice, input) {
-  list(weighs = c("response", "covariates"), formulas = list("for_missing(model)" = choice$model))
+  model <- if (is.null(choice$holes)) choice$model
+  list(weighs = c("response", "covariates"), formulas = list("for_missing(model)" = model), holes = choice$holes)
 }
 
 #' @export
 choice_corrections.censmiss_missing_choice <- function(choice, plan, read, needs) {
-  if (all(read$complete)) {
-    return(plan)
+  if (!is.null(choice$holes)) {
+    with_imputation(plan, choice, read)
+  } else if (all(read$complete)) {
+    plan
+  } else {
+    with_corrections(plan, c_part(chosen_weights(choice, read), choice["not_imputed"]))
   }
-  weighting <- if (is.null(read$panel)) chosen_missing_rows else chosen_missing_subjects
-  with_corrections(plan, weighting(choice, read))
+}
+
+chosen_weights <- function(choice, read) {
+  if (is.null(read$panel)) chosen_missing_rows(choice, read) else chosen_missing_subjects(choice, read)
 }
 
 # What a fit has where there is nothing to correct. It counts the rows.

@@ -1,7 +1,10 @@
 # The right side of the main formula, linear or not.
 
+# An input whose holes have stand-ins brings its `frame`, whose bases are those of the seen values.
 mean_frame <- function(input, start) {
-  if (is.null(input$parameters)) {
+  if (!is.null(input[["frame"]])) {
+    input[["frame"]]
+  } else if (is.null(input$parameters)) {
     linear_frame(input$formula, input)
   } else {
     nonlinear_frame(input, start)

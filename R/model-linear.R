@@ -54,9 +54,9 @@ interacting_expressions <- function(spec, columns) {
   variables[!is_own & rowSums(factors[, terms, drop = FALSE]) > 0]
 }
 
-# The values of each covariate that is not constant, on the problem's `rows`, by name.
+# The values of each covariate that is neither constant nor imputed, on the problem's `rows`, by name.
 covariate_values <- function(spec, data, kept, rows) {
-  names <- names(covariate_expressions(spec))
+  names <- setdiff(names(covariate_expressions(spec)), spec$imputed)
   values <- lapply(take_rows(data[names], kept), take, rows)
   Filter(function(x) is.atomic(x) && has_more_values(x, 1), values)
 }

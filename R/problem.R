@@ -159,7 +159,7 @@ entering_noun <- function(problem, noun) {
 weights_problem <- function(problem) {
   design <- list(columns = intercept_column(problem$rows), offset = numeric(problem$rows))
   problem$sampling$errors <- "sandwich"
-  only_weighs <- function(part) is.null(part_steps(part, problem)$responses)
+  only_weighs <- function(part) !any(lengths(part_steps(part, problem)[c("responses", "splits")]) > 0)
   problem$corrections <- Filter(only_weighs, problem$corrections)
   replace(problem, c("model", "losses"), list(linear_model(design), list(expectile_loss(0.5))))
 }

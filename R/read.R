@@ -71,7 +71,7 @@ count_usable_units <- function(read) {
 
 # A plan holds the `corrections` so far, in order, and the `response` that the last of them leaves
 # for the loss. `has_response` marks the rows in which that is known, and is NULL if all are. Any
-# `horizon` is the value at which the response stops.
+# `horizon` is the value at which the response stops, and any `model` replaces the one as read.
 new_plan <- function(read) {
   values <- read$response$values
   list(
@@ -91,7 +91,7 @@ planned_problem <- function(read, plan, losses, paper) {
   new_problem(
     sampling = read$sampling,
     response = plan$response$values,
-    model = read$mean$model,
+    model = plan$model %||% read$mean$model,
     corrections = plan$corrections,
     losses = losses,
     paper = paper,

@@ -5,6 +5,7 @@ core_problem <- function(problem) {
   # Some tasks fit nothing, and take a few plain columns or a model alone.
   if (is.null(problem$losses)) {
     problem$model <- core_model(problem$model)
+    problem$sampling <- core_sampling(problem)
     return(problem)
   }
   parts <- lapply(unname(problem$corrections), part_steps, problem)
@@ -14,32 +15,40 @@ core_problem <- function(problem) {
   # A tilt needs a fit to the responses, and they must then be modelled again under its weights.
   last <- c(responses, if (length(tilt) > 0) c(tilt, responses))
   by_loss <- steps("by_loss")
+  # Rows are split last of all, and only once if the branches have no steps of their own.
+  splits <- steps("splits")
+  shares_splits <- length(c(by_loss, last)) == 0
   branch <- function(loss) {
     own <- do.call(c, lapply(by_loss, function(steps_for) steps_for(loss)))
-    list(steps = c(own, last), loss = part_steps(loss, problem)$loss)
+    list(steps = c(own, last, splits[!shares_splits]), loss = part_steps(loss, problem)$loss)
   }
-  sampling <- fields_of(problem$sampling, c("weights", "cluster", "errors"))
   panel <- c("subject", "visit", "seen", "stays", "covariates_outlast_dropout")
   c(
     list(
       rows = problem$rows,
       model = core_model(problem$model),
-      # The core need only know that there is a design.
-      sampling = c(sampling, list(survey = if (is_survey(problem)) TRUE)),
+      sampling = core_sampling(problem),
       response = problem$response,
       panel = fields_of(problem$panel, panel),
-      shared = steps("shared"),
+      shared = c(steps("shared"), splits[shares_splits]),
       branches = lapply(unname(problem$losses), branch)
     ),
     if (!is.null(problem$balanced)) problem["balanced"]
   )
 }
 
+# The core need only know that there is a design.
+core_sampling <- function(problem) {
+  sampling <- fields_of(problem[["sampling"]], c("weights", "cluster", "errors"))
+  if (!is.null(sampling)) c(sampling, list(survey = if (is_survey(problem)) TRUE))
+}
+
 # What a part becomes in the core. A loss gives its `loss`. A correction gives lists of steps:
 # * `shared`, which are fitted once for all losses;
 # * `by_loss`, as functions that take a loss and give steps for its branch;
 # * `tilt`, for a sensitivity analysis of lost rows;
-# * `responses`, which replace the response, and are fitted under the last weights.
+# * `responses`, which replace the response, and are fitted under the last weights;
+# * `splits`, which split rows, and so must follow every step with columns of its own.
 part_steps <- function(part, problem) UseMethod("part_steps")
 
 # Every key is passed on even if it is NULL, so that the core can tell a misspelt one.

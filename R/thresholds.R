@@ -57,6 +57,45 @@ threshold_table <- list(
     )
   ),
 
+  # Imputation
+  most_ordered_values = threshold(
+    10,
+    "imputation",
+    "A number with at most so many values is imputed among them, as ordered levels."
+  ),
+  heaped_share = threshold(
+    0.2,
+    "imputation",
+    "A covariate with this share on one value has no smooth density, and is cut into classes."
+  ),
+  most_skewness = threshold(1, "imputation", "Beyond this skewness, a log scale is taken or tried."),
+  spike_share = threshold(0.05, "imputation", "A response's spike holds over this share of it."),
+  spike_ratio = threshold(
+    4,
+    "imputation",
+    "A spike is also over so many times as common as the third commonest value, unlike rounding."
+  ),
+  seen_per_term = threshold(2, "imputation", "Seen values needed for each term of a working model."),
+  fewest_seen_together = threshold(
+    3,
+    "imputation",
+    "Rows in which each two incomplete covariates must both be seen. Two always lie on a line."
+  ),
+  working_level = threshold(
+    0.05,
+    "working model",
+    c(
+      "The level, shared out among its tests, at which a default working model takes in a term. One",
+      "too many costs little, and one too few biases the estimates."
+    )
+  ),
+  least_taken_correlation = threshold(
+    0.05,
+    "working model",
+    "The least z value, over the root of the number of rows, of a term that is taken in."
+  ),
+  least_misfit_correlation = threshold(0.1, "working model", "The same, of one that is warned of."),
+
   # Weights
   least_miscount_rows = threshold(
     5,

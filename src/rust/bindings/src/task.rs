@@ -3,6 +3,7 @@
 use censmiss_core::estimator::driver::{Problem, Wanted};
 use censmiss_core::estimator::kink_test::KinkTest;
 use censmiss_core::estimator::paper::{self, Paper};
+use censmiss_core::estimator::pilot;
 use censmiss_core::infer::bootstrap::Bootstrap;
 use censmiss_core::infer::paper::Assumption;
 use censmiss_core::infer::sampling::Scheme;
@@ -41,6 +42,8 @@ pub fn run<'a>(
         }
         "paper" => paper::covariances(problem, caller, paper(request)?, control),
         "bootstrap" => bootstrap(&Problem::read(problem, caller)?, request, control),
+        "first_points" => pilot::first_points(problem),
+        "pilot" => pilot::fit(problem, caller, control),
         "kink_test" => kink_test(request)?.run(problem, caller, control),
         "evaluate" => evaluate(&Model::read(problem.field("model"), caller)?, problem, request),
         "count_tail" => count_tail(problem),

@@ -89,6 +89,12 @@ impl<'a> Field<'a> {
         self.entry(name, entry.map_or(&Node::Absent, |entry| &entry.1))
     }
 
+    /// The same entry, whose columns have another length than the data's.
+    #[must_use]
+    pub fn with_rows(self, rows: usize) -> Self {
+        Self { rows, ..self }
+    }
+
     pub fn is_present(self) -> bool {
         !matches!(self.node, Node::Absent)
     }
@@ -113,7 +119,7 @@ impl<'a> Field<'a> {
         self.require(numbers.par_chunks(1 << 16).all(all_valid).then_some(numbers))
     }
 
-    pub fn of_length<T>(self, values: &'a [T], length: usize) -> Result<&'a [T]> {
+    pub fn of_length<T>(self, values: &[T], length: usize) -> Result<&[T]> {
         self.require((values.len() == length).then_some(values))
     }
 
@@ -164,13 +170,15 @@ impl<'a> Field<'a> {
     }
 
     /// Whole numbers, each below `bound`.
-    pub fn indices(self, length: usize, bound: usize) -> Result<&'a [usize]> {
+    pub fn any_indices(self, bound: usize) -> Result<&'a [usize]> {
         match self.node {
-            Node::Indices(indices) if indices.iter().all(|&index| index < bound) => {
-                self.of_length(indices, length)
-            }
+            Node::Indices(indices) if indices.iter().all(|&index| index < bound) => Ok(indices),
             _ => Err(self.invalid()),
         }
+    }
+
+    pub fn indices(self, length: usize, bound: usize) -> Result<&'a [usize]> {
+        self.of_length(self.any_indices(bound)?, length)
     }
 
     /// Each row's group, counted from zero.

@@ -31,6 +31,10 @@ pub const LARGEST_WEIGHT_FALL: f64 = 1e6;
 /// size would run off without bound.
 pub const LEAST_OVERDISPERSION: f64 = 1e-3;
 
+/// A working model for levels needs no penalty if every direction of its orthonormal terms has this
+/// much information. Where the terms tell a level without error, the penalty leaves about one.
+pub const LEAST_UNPENALISED_INFORMATION: f64 = 4.0;
+
 // Refusals ----------------------------------------------------------------------------------------
 
 /// A family's fit is separated if a direction has under this share of the information at a constant

@@ -20,6 +20,6 @@ pub use fitter::{Fit, Fitter};
 pub use loss::{
     Linearisation, Loss, ModeratedVariances, Noise, Solution, Solved, Start, Statistic, Weighted,
 };
-pub use rows::{OnRows, Rows, Takes, Weights};
+pub use rows::{OnRows, Parts, Rows, Takes, Weights};
 pub use selection::{IncompleteRows, LostRows, Selection};
 pub use step::{Applied, Covariance, Fallback, Output, Step};

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::selection::Selection;
 use crate::model::panel::Panel;
 use crate::model::Model;
+use crate::numeric::blocks;
 use crate::numeric::tall::Tall;
 use crate::{Error, Result};
 
@@ -104,6 +105,14 @@ impl<'a> Rows<'a> {
         Some(sums)
     }
 
+    pub fn parts(&self) -> Parts {
+        let count = self.source.as_ref().and_then(|own| own.iter().max()).map_or(0, |last| last + 1);
+        Parts(self.sums_by_source(&self.weights, count).map(|totals| {
+            let ratio = |i: usize| totals[self.source_of(i)] / self.weights[i];
+            Arc::new(blocks::map(self.weights.len(), |i| if self.weights[i] == 0.0 { 1.0 } else { ratio(i) }))
+        }))
+    }
+
     pub fn panel(&self) -> Result<&'a Panel<'a>> {
         self.panel.ok_or_else(|| Error::Input("This fit needs a panel of visits.".into()))
     }
@@ -130,6 +139,32 @@ impl<'a> Rows<'a> {
     }
 }
 
+/// How finely each row was split, so that a rule for small samples can count the data's rows.
+///
+/// A part with the fraction `f` counts as `f` of a row. Where a whole row adds `w^2 x` to a sum,
+/// its parts add `(w f)^2 x / f`, which is what the row would be expected to add had it been seen.
+#[derive(Clone, Default)]
+pub struct Parts(Option<Arc<Vec<f64>>>);
+
+impl Parts {
+    /// `1 / f`.
+    #[inline(always)]
+    pub fn per_row(&self, part: usize) -> f64 {
+        self.0.as_ref().map_or(1.0, |own| own[part])
+    }
+
+    /// The sum of the whole rows' squared weights.
+    pub fn squares(&self, weights: &[f64]) -> f64 {
+        blocks::sum(weights.len(), |i| weights[i].powi(2) * self.per_row(i))
+    }
+
+    /// A count of distinct values, held to that of the whole rows with weight.
+    pub fn at_most_rows(&self, count: usize, weights: &[f64]) -> usize {
+        let rows = |own: &Arc<Vec<f64>>| blocks::sum(own.len(), |i| f64::from(weights[i] > 0.0) / own[i]);
+        self.0.as_ref().map_or(count, |own| count.min(rows(own).round() as usize).max(1))
+    }
+}
+
 /// What a step or loss can take beyond the data's own rows under other weights.
 #[derive(Clone, Copy)]
 pub struct Takes {
@@ -143,6 +178,7 @@ pub struct Takes {
 impl Takes {
     pub const WEIGHTS: Self = Self { modelled_response: false, split_rows: false };
     pub const MODELLED_RESPONSE: Self = Self { modelled_response: true, split_rows: false };
+    pub const SPLIT_ROWS: Self = Self { modelled_response: false, split_rows: true };
     pub const ANY_ROWS: Self = Self { modelled_response: true, split_rows: true };
 }
 

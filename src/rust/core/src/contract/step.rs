@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use super::fitter::Fitter;
 use super::rows::{OnRows, Rows, Takes};
-use crate::numeric::Matrix;
+use crate::numeric::tall::Tall;
+use crate::numeric::{Matrix, Vector};
 use crate::report::Record;
 use crate::Result;
 
@@ -37,6 +38,18 @@ pub trait Applied: Send + Sync {
     /// From the derivative with respect to the rows that it gave to that with respect to the rows
     /// that it took: directly, and through every model that was fitted.
     fn pull_back<'s>(&'s self, on: OnRows<'s>) -> OnRows<'s>;
+
+    /// For a step that fits its models under the case weights, and not those that it took: the
+    /// derivative in the log case weights by way of them. It bypasses the steps before.
+    fn through_case_weights(&self, _on: &OnRows) -> Option<Tall<'static>> {
+        None
+    }
+
+    /// For a step that splits rows over their unseen values: the variance that those values would
+    /// add to each target, had they been seen.
+    fn unseen_variances(&self, _on: &OnRows) -> Option<Vector> {
+        None
+    }
 
     fn converged(&self) -> bool;
 

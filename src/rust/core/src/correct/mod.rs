@@ -3,6 +3,7 @@
 
 pub mod censoring;
 pub mod dropout;
+pub mod imputation;
 pub mod missing;
 pub mod sensitivity;
 pub mod side_model;

@@ -106,6 +106,11 @@ impl Estimate {
             found.details =
                 found.details.with("kink_intervals", intervals.collect::<Result<Vec<Record>>>()?);
         }
+        if rows.source.is_some() {
+            let on = equation.pull_back(&equation.on_coordinates());
+            let shares = chain.missing_information(on, sampling, control)?;
+            found.details = found.details.with("missing_information", shares);
+        }
         for statistic in statistics {
             found.details = found.details.and(statistic.report(&covariance)?);
         }

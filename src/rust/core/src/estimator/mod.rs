@@ -5,6 +5,7 @@ pub mod driver;
 mod estimate;
 pub mod kink_test;
 pub mod paper;
+pub mod pilot;
 mod registry;
 #[cfg(test)]
 mod tests;

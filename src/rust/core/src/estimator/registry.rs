@@ -3,6 +3,7 @@
 use crate::contract::{Loss, Step};
 use crate::correct::censoring::Censoring;
 use crate::correct::dropout::Dropout;
+use crate::correct::imputation::Imputation;
 use crate::correct::missing::empirical_likelihood::EmpiricalLikelihood;
 use crate::correct::missing::MissingRows;
 use crate::correct::sensitivity::ShiftLostRows;
@@ -21,6 +22,7 @@ pub fn step<'a>(field: Field<'a>, caller: Caller<'a>) -> Result<Box<dyn Step + '
         "censoring" => Box::new(Censoring::read(field)?),
         "dropout" => Box::new(Dropout::read(field, caller, loss)?),
         "empirical_likelihood" => Box::new(EmpiricalLikelihood::read(field)?),
+        "imputation" => Box::new(Imputation::read(field)?),
         "missing_rows" => Box::new(MissingRows::read(field)?),
         "shift_lost_rows" => Box::new(ShiftLostRows::read(field)?),
         "unknown_cause" => Box::new(UnknownCause::read(field)?),

@@ -111,7 +111,7 @@ pub fn influence(
     }
     let to_coefficients = &leverage.from_whitened * loss.on_coordinates();
     let moderated =
-        moderated_variances.map(|own| Moderated::new(&leverage, &own, &to_coefficients, control));
+        moderated_variances.map(|own| Moderated::new(&leverage, &own, &chain.rows.parts(), &to_coefficients, control));
     let moderated = moderated.transpose()?;
     let stretched =
         moderated.as_ref().map_or(to_coefficients.clone(), |own| &own.stretch * &to_coefficients);

@@ -84,12 +84,39 @@ impl<'a> Chain<'a> {
 
     /// The same from the rows that go into one link.
     fn pull_back_from<'s>(&'s self, link: usize, on: OnRows<'s>) -> Tall<'s> {
+        let (through_rows, bypassing) = self.pull_back_apart(link, on);
+        bypassing.into_iter().fold(through_rows, Tall::plus)
+    }
+
+    /// What flows back through the rows of every link, and what goes straight to the case weights.
+    fn pull_back_apart<'s>(&'s self, link: usize, on: OnRows<'s>) -> (Tall<'s>, Vec<Tall<'s>>) {
+        let mut bypassing = Vec::new();
         let through = |on: OnRows<'s>, link: &'s Link| {
+            bypassing.extend(link.applied.through_case_weights(&on));
             let mut on = link.applied.pull_back(on);
             let through_selection = on.selection.take_if(|_| link.selects);
             through_selection.into_iter().fold(on, OnRows::plus_log_weights)
         };
-        self.links[..link].iter().rev().fold(on, through).log_weights
+        (self.links[..link].iter().rev().fold(on, through).log_weights, bypassing)
+    }
+
+    /// If the last link imputed, each target's fraction of missing information: one less the ratio
+    /// of its variance had those values been seen to its variance as it is.
+    pub fn missing_information(
+        &self,
+        on: OnRows,
+        sampling: &Sampling,
+        control: &Control,
+    ) -> Result<Option<Vector>> {
+        let Some(unseen) = self.links.last().and_then(|own| own.applied.unseen_variances(&on)) else {
+            return Ok(None);
+        };
+        let variances =
+            |rows: Tall| sampling.covariance(&sampling.by_unit(rows), control).map(|own| own.diagonal());
+        let (through_rows, bypassing) = self.pull_back_apart(self.end(), on);
+        let if_seen = variances(through_rows.clone())? + unseen;
+        let actual = variances(bypassing.into_iter().fold(through_rows, Tall::plus))?;
+        Ok(Some(if_seen.zip_map(&actual, |if_seen, actual| (1.0 - if_seen / actual).max(0.0))))
     }
 
     /// The covariance of estimates made from the rows that go into one link.

@@ -1,10 +1,9 @@
 //! Puts a loss's moderated variances in the place of its scores' own squares.
 //!
-//! The parts of a split row count here as rows of their own. That leaves the covariance consistent,
-//! but moderates less than the number of the data's rows calls for.
+//! Split rows are moderated as they would have been had they been seen whole: see [`Parts`].
 
 use super::leverage::Leverage;
-use crate::contract::ModeratedVariances;
+use crate::contract::{ModeratedVariances, Parts};
 use crate::numeric::{blocks, symmetric, Matrix};
 use crate::{Control, Result};
 
@@ -26,12 +25,13 @@ impl Moderated {
     pub fn new(
         leverage: &Leverage,
         moderated_variances: &ModeratedVariances,
+        parts: &Parts,
         to_coefficients: &Matrix,
         control: &Control,
     ) -> Result<Self> {
         let (rows, factors) = (&leverage.whitened, leverage.row_factors());
-        let mut own = rows.gram(|i| (factors[i] * moderated_variances.scores[i]).powi(2));
-        let (mut wanted, variance) = (rows.gram(|i| moderated_variances.variances[i]), own.trace());
+        let mut own = rows.gram(|i| (factors[i] * moderated_variances.scores[i]).powi(2) * parts.per_row(i));
+        let (mut wanted, variance) = (rows.gram(|i| moderated_variances.variances[i] * parts.per_row(i)), own.trace());
         let identity = Matrix::identity(own.nrows(), own.nrows());
         if moderated_variances.spares_constant {
             let constant = leverage.on_coordinates.row(0).normalize();
@@ -47,8 +47,8 @@ impl Moderated {
         let of_coefficient = |direction: Matrix, modelled: &[f64]| {
             let along = rows.times(&direction.normalize().column(0).into());
             let [sum, squares] = blocks::sums(along.len(), |i| {
-                let part = along[i] * along[i] * modelled[i];
-                [part, part * part]
+                let part = along[i] * along[i] * modelled[i] * parts.per_row(i);
+                [part, part * part * parts.per_row(i)]
             });
             sum * sum / squares
         };

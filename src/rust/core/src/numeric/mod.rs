@@ -7,11 +7,14 @@ pub mod blocks;
 pub mod bundle;
 pub mod count_tail;
 pub mod halt;
+pub mod jet;
 mod kernels;
+pub mod lattice;
 pub mod link;
 pub mod memory;
 pub mod newton;
 pub mod normal;
+pub mod quasi_newton;
 pub mod random;
 pub mod residuals;
 pub mod sort;
@@ -22,7 +25,7 @@ pub mod weighted;
 pub mod window_kernel;
 
 pub use kernels::{
-    add_scaled, all_finite, combine, distances_to_zero, dot, for_each_within, tally,
+    add_products, add_scaled, all_finite, combine, distances_to_zero, dot, for_each_within, tally,
 };
 
 pub type Matrix = nalgebra::DMatrix<f64>;

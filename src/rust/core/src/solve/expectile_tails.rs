@@ -33,7 +33,8 @@ impl ExpectileLoss<'_> {
             return Solved::new(solution, equation);
         };
         let (residuals, weights, count) = (&solution.residuals, self.weights, self.weights.len());
-        let rows = Rows::new(&plain.basis, weights);
+        let parts = fitted.parts();
+        let rows = Rows::new(&plain.basis, weights, &parts);
         if !rows.need_help(worth, scarce) {
             return Solved::new(solution, equation);
         }
@@ -45,14 +46,16 @@ impl ExpectileLoss<'_> {
             blocks::sum(count, |i| weights[i] * slope(i)) / blocks::sum(count, |i| weights[i]);
         let curvatures = blocks::map(count, |i| weights[i] * blend(i, mean_slope, slope(i)));
         let leverage = plain.leverage(weights);
-        let left_out = |i: usize| residuals[i] / (1.0 - leverage[i].clamp(0.0, MOST_TAIL_LEVERAGE));
+        let by_source = fitted.sums_by_source(&leverage, fitted.context.case_weights.len());
+        let leverage = |i: usize| by_source.as_ref().map_or(leverage[i], |own| own[fitted.source_of(i)]);
+        let left_out = |i: usize| residuals[i] / (1.0 - leverage(i).clamp(0.0, MOST_TAIL_LEVERAGE));
         let spreads = rows.spreads(|i| Some(left_out(i).abs()));
         let square = |i: usize| (weights[i] * slope(i) * left_out(i)).powi(2);
         // Wide rows have more say in the scores' size, since they have more in the coefficients.
         let [squares, fourths, total] = blocks::sums(count, |i| {
-            let spread = spreads.relative[i];
-            let part = square(i) / spread.powf(1.5);
-            [part, part * part, weights[i].powi(2) * spread.sqrt()]
+            let (spread, per_row) = (spreads.relative[i], parts.per_row(i));
+            let part = square(i) / spread.powf(1.5) * per_row;
+            [part, part * part * per_row, weights[i].powi(2) * spread.sqrt() * per_row]
         });
         let modelled = |i: usize| (weights[i] * spreads.relative[i]).powi(2) * squares / total;
         let variances = blocks::map(count, |i| blend(i, modelled(i), square(i)));

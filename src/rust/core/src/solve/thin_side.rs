@@ -4,6 +4,7 @@
 //! model gives, in which errors have one shape and a spread that changes with the covariates. The
 //! model's share falls to nothing as like rows grow many, so it need not be right.
 
+use crate::contract::Parts;
 use crate::numeric::basis::Basis;
 use crate::numeric::{blocks, Vector};
 
@@ -21,14 +22,14 @@ pub struct Rows<'r> {
     basis: &'r Basis<'r>,
     /// Those under which the basis is orthonormal.
     weights: &'r [f64],
+    pub parts: &'r Parts,
     /// Kish's effective number.
     pub size: f64,
 }
 
 impl<'r> Rows<'r> {
-    pub fn new(basis: &'r Basis<'r>, weights: &'r [f64]) -> Self {
-        let squares = blocks::sum(weights.len(), |i| weights[i].powi(2));
-        Self { basis, weights, size: basis.total.powi(2) / squares }
+    pub fn new(basis: &'r Basis<'r>, weights: &'r [f64], parts: &'r Parts) -> Self {
+        Self { basis, weights, parts, size: basis.total.powi(2) / parts.squares(weights) }
     }
 
     /// Each row's distance from the centre of the covariates. Their mean square is the rank.
@@ -52,7 +53,7 @@ impl<'r> Rows<'r> {
     pub fn own_share(&self, worth: f64, scarce: f64) -> f64 {
         let (shares, lengths) = (self.model_shares(worth, scarce), self.basis.row_lengths());
         let [total, own] = blocks::sums(lengths.len(), |i| {
-            let part = (self.weights[i] * lengths[i] * lengths[i]).powi(2);
+            let part = (self.weights[i] * lengths[i] * lengths[i]).powi(2) * self.parts.per_row(i);
             [part, part * (1.0 - tapered(shares(i))).powi(2)]
         });
         own / total

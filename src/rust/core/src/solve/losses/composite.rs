@@ -1,6 +1,6 @@
 //! Check losses at several levels with common slopes (Zhao, Zhang, Wu and Wang, 2022).
 
-use crate::contract::{Errors, Linearisation, Loss, Noise, Solved, Start, Weighted};
+use crate::contract::{Errors, Linearisation, Loss, Noise, Solved, Start, Takes, Weighted};
 use crate::input::Field;
 use crate::model::Model;
 use crate::numeric::{blocks, dot, Matrix};
@@ -147,7 +147,7 @@ impl Loss for CompositeLoss<'_> {
         with_inference: bool,
     ) -> Result<Solved<'a>> {
         let (control, taus) = (rows.context.control, self.taus);
-        let problem = Composite::new(&rows.model, rows.response, &rows.weights, control)?;
+        let problem = Composite::new(&rows.model, rows.response, (&rows.weights, rows.parts()), control)?;
         let mut start = problem.start(match &*rows.model {
             Model::Nonlinear(own) => Some(first_guess(own, rows.response, &rows.weights, control)?),
             _ => None,
@@ -192,6 +192,10 @@ impl Loss for CompositeLoss<'_> {
         let solved = Solved::new(problem.solution(point, &slopes, loss), equation);
         Ok(Solved { details, noise, moderated_variances, added_variance, ..solved }
             .with_statistics(spread))
+    }
+
+    fn takes(&self) -> Takes {
+        Takes::SPLIT_ROWS
     }
 }
 

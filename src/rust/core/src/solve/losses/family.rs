@@ -36,7 +36,7 @@ impl<'a> FamilyLoss<'a> {
 
     /// A row's residual, and its derivative in the predictor. It is Pearson's, unless the response
     /// is binary.
-    fn residual(&self, deviance: &Deviance, row: usize, mean: Mean) -> (f64, f64) {
+    fn residual(&self, deviance: &Deviance, (row, trials): (usize, f64), mean: Mean) -> (f64, f64) {
         if deviance.weights[row] == 0.0 {
             return (0.0, 0.0);
         }
@@ -44,7 +44,7 @@ impl<'a> FamilyLoss<'a> {
         if self.is_binary {
             return (raw, -mean.slope);
         }
-        let scale = (self.trials.map_or(1.0, |own| own[row]) / self.family.variance(mean)).sqrt();
+        let scale = (trials / self.family.variance(mean)).sqrt();
         (raw * scale, -scale * mean.slope * (1.0 + raw * self.family.variance_rate(mean) / 2.0))
     }
 }
@@ -58,7 +58,11 @@ impl Loss for FamilyLoss<'_> {
     ) -> Result<Solved<'a>> {
         let (response, control, family) = (rows.response, rows.context.control, self.family);
         let (model, count) = (rows.model.linear("A family")?, rows.weights.len());
-        let by_trial = self.trials.map(|trials| blocks::product(&rows.weights, trials));
+        let trials = self.trials.map(|own| match &rows.source {
+            Some(source) => rows.context.keep(blocks::gather(own, source)),
+            None => own,
+        });
+        let by_trial = trials.map(|trials| blocks::product(&rows.weights, trials));
         let weights = by_trial.as_deref().unwrap_or(&rows.weights);
         let basis = match by_trial {
             Some(_) => Arc::new(Basis::new(&model.design(), weights)?),
@@ -67,7 +71,7 @@ impl Loss for FamilyLoss<'_> {
         let deviance = Deviance { family, basis: &basis, offset: model.offset, response, weights };
         let DevianceFit { mut solution, predictor, bread } = deviance.fit(control)?;
         let means = blocks::map(count, |i| family.mean(predictor[i]));
-        let residual = |i: usize| self.residual(&deviance, i, means[i]);
+        let residual = |i: usize| self.residual(&deviance, (i, trials.map_or(1.0, |own| own[i])), means[i]);
         solution.residuals = blocks::map(count, |i| residual(i).0);
         if !with_inference {
             return Ok(Solved::new(solution, None::<ScoreEquation>));
@@ -87,7 +91,7 @@ impl Loss for FamilyLoss<'_> {
             [curvatures[i], pulls[i] * response[i], weighted_scores[i]].map(f64::abs)
         });
         let equation = FamilyEquation {
-            trials: self.trials,
+            trials,
             residual_slopes: blocks::map(count, |i| residual(i).1),
             scores: ScoreEquation {
                 basis: Arc::clone(&basis),
@@ -102,7 +106,7 @@ impl Loss for FamilyLoss<'_> {
     }
 
     fn takes(&self) -> Takes {
-        Takes { modelled_response: true, split_rows: self.trials.is_none() }
+        Takes::ANY_ROWS
     }
 
     fn takes_negative_weights(&self, _: &Model) -> bool {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::contract::{Errors, Loss, Solution, Solved, Start, Weighted};
+use crate::contract::{Errors, Loss, Solution, Solved, Start, Takes, Weighted};
 use crate::input::Field;
 use crate::model::Model;
 use crate::numeric::basis::Basis;
@@ -41,7 +41,7 @@ impl Quantile {
             }
         };
         let horizon = self.horizon.unwrap_or(f64::INFINITY);
-        let curve = Curve { model, response, weights, horizon, fixed, control };
+        let curve = Curve { model, response, weights, parts: rows.parts(), horizon, fixed, control };
         let start = curve.point(start)?;
         if with_inference {
             curve.check_level(&start, tau)?;
@@ -69,7 +69,7 @@ impl Quantile {
         if self.horizon.is_some() {
             complete(&mut residuals, (&under, &patterns(&basis)), negligible, is_bound);
         }
-        let loss = QuantileLoss { basis, response, weights: &under, tau };
+        let loss = QuantileLoss { basis, response, weights: &under, parts: curve.parts.clone(), tau };
         let solved = linearised(&loss, Solution { residuals, ..solution.clone() }, &under, rows);
         Ok(Solved { solution, details: solved.details.with("hidden", &hidden[..]), ..solved })
     }
@@ -102,11 +102,15 @@ impl Loss for Quantile {
         // Any basis of the same rows will do, so a start's is used again.
         let basis_rows = start.map_or(rows, |start| start.rows);
         let loss =
-            QuantileLoss { basis: basis_rows.basis(model)?, response, weights, tau: self.tau };
+            QuantileLoss { basis: basis_rows.basis(model)?, response, weights, parts: rows.parts(), tau: self.tau };
         let solution = loss.fit(model, start.map(|start| start.solution), rows.context.control)?;
         Ok(match with_inference {
             false => Solved::new(solution, None::<ScoreEquation>),
             true => linearised(&loss, solution, &basis_rows.weights, rows),
         })
+    }
+
+    fn takes(&self) -> Takes {
+        Takes::SPLIT_ROWS
     }
 }

@@ -8,7 +8,7 @@ use super::programme::{sampling_reach, Level, Programme};
 use super::slopes::Slopes;
 use super::{check_loss, level_weights, sign_scores};
 use super::{next_radius, RUNS_OFF};
-use crate::contract::Solution;
+use crate::contract::{Parts, Solution};
 use crate::model::Model;
 use crate::numeric::newton::Progress;
 use crate::numeric::residuals::negligible_residual;
@@ -20,6 +20,7 @@ pub struct Composite<'a, 'w> {
     pub model: &'w Model<'a>,
     pub response: &'a [f64],
     pub weights: &'w [f64],
+    pub parts: Parts,
     /// The gradient, if it is the same everywhere.
     fixed: Option<Slopes<'a>>,
     control: &'a Control,
@@ -39,14 +40,14 @@ impl<'a, 'w> Composite<'a, 'w> {
     pub fn new(
         model: &'w Model<'a>,
         response: &'a [f64],
-        weights: &'w [f64],
+        (weights, parts): (&'w [f64], Parts),
         control: &'a Control,
     ) -> Result<Self> {
         let fixed = match model {
             Model::Nonlinear(_) => None,
             _ => Some(Slopes::new(&model.linear("A composite loss")?.design(), weights)?),
         };
-        Ok(Self { model, response, weights, fixed, control })
+        Ok(Self { model, response, weights, parts, fixed, control })
     }
 
     /// A linear model's zero, or the given parameters of a nonlinear one.
@@ -141,7 +142,7 @@ impl<'a, 'w> Composite<'a, 'w> {
     pub fn bandwidth(&self, point: &Point) -> f64 {
         let negligible = self.negligible(point);
         0.9 * point.errors.robust_scale(negligible)
-            * (point.errors.distinct(negligible) as f64).powf(-0.2)
+            * (self.parts.at_most_rows(point.errors.distinct(negligible), self.weights) as f64).powf(-0.2)
     }
 
     /// The share of `g' C^-1 g`, over these levels, that is the estimated densities' own noise.
@@ -156,6 +157,7 @@ impl<'a, 'w> Composite<'a, 'w> {
             };
             level_weights::information(taus, deviation)
         });
+        let noise = noise * (self.parts.squares(self.weights) / Parts::default().squares(self.weights));
         (noise / level_weights::information(taus, |k| densities[k])).min(0.5)
     }
 

@@ -155,7 +155,7 @@ fn moderated_variances(
     rows.need_help(MODEL_WORTH, 1.0).then(|| {
         let shares = rows.model_shares(MODEL_WORTH, 1.0);
         let [total, squares] =
-            blocks::sums(weights.len(), |i| [weights[i].powi(2), scores[i].powi(2)]);
+            blocks::sums(weights.len(), |i| [weights[i], scores[i]].map(|x| x.powi(2) * rows.parts.per_row(i)));
         let overfit =
             (1.0 - rows.mean_leverage().min(MOST_COMPOSITE_MEAN_LEVERAGE)).powf(-OVERFIT_POWER);
         let variances = blocks::map(weights.len(), |i| {
@@ -167,7 +167,7 @@ fn moderated_variances(
 }
 
 fn densities_at<'r>(problem: &'r Composite, basis: &'r Basis, point: &'r Point) -> Densities<'r> {
-    let rows = Rows::new(basis, problem.weights);
+    let rows = Rows::new(basis, problem.weights, &problem.parts);
     let origin = (point.errors.quantile(0.5), problem.negligible(point));
     Densities::new(rows, (&point.residuals, problem.weights), origin, basis.rank())
 }

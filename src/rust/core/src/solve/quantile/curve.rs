@@ -14,7 +14,7 @@ use std::sync::Arc;
 use super::check;
 use super::programme::{sampling_reach, Level, Programme};
 use super::{next_radius, RUNS_OFF};
-use crate::contract::Solution;
+use crate::contract::{Parts, Solution};
 use crate::model::Model;
 use crate::numeric::basis::Basis;
 use crate::numeric::blocks;
@@ -40,6 +40,7 @@ pub struct Curve<'a, 'w> {
     pub model: &'a Model<'a>,
     pub response: &'a [f64],
     pub weights: &'w [f64],
+    pub parts: Parts,
     /// Infinite if there is none.
     pub horizon: f64,
     /// The gradient's basis, if it is the same everywhere.

@@ -60,7 +60,7 @@ impl<'r> Densities<'r> {
     ) -> Self {
         let size = |i: usize| Some((residuals[i] - origin).abs()).filter(|&size| size > negligible);
         let on_fit =
-            blocks::sum(weights.len(), |i| f64::from(weights[i] > 0.0 && size(i).is_none()));
+            blocks::sum(weights.len(), |i| f64::from(weights[i] > 0.0 && size(i).is_none()) / rows.parts.per_row(i));
         let forced = (needed as f64 / on_fit).min(1.0);
         let spreads = rows.spreads(size);
         let values = blocks::map(weights.len(), |i| {
@@ -71,7 +71,7 @@ impl<'r> Densities<'r> {
         if counted.iter().all(|&weight| weight == 0.0) {
             counted = weights.to_vec();
         }
-        let (standardised, on_fit) = (Distribution::new(&values, &counted), on_fit as usize);
+        let (standardised, on_fit) = (Distribution::new(&values, &counted), on_fit.round() as usize);
         Self { rows, residuals, weights, origin, negligible, on_fit, forced, spreads, standardised }
     }
 

@@ -23,7 +23,8 @@ impl<'a> QuantileLoss<'a, '_> {
         let negligible = negligible_residual(self.response, residuals, weights);
         let errors = Distribution::new(residuals, weights);
         let scale = errors.robust_scale(negligible);
-        let bandwidth = 0.5 * scale * hall_sheather(self.tau, errors.distinct(negligible));
+        let size = self.parts.at_most_rows(errors.distinct(negligible), weights);
+        let bandwidth = 0.5 * scale * hall_sheather(self.tau, size);
         let density = |i: usize| {
             let distance = residuals[i] / bandwidth;
             // Beyond this the kernel is lost in the rounding of the floor.
@@ -49,7 +50,7 @@ impl<'a> QuantileLoss<'a, '_> {
         let (residuals, weights, tau) = (&solution.residuals[..], self.weights, self.tau);
         let (negligible, rank) =
             (negligible_residual(self.response, residuals, weights), self.basis.rank());
-        let rows = Rows::new(&self.basis, basis_weights);
+        let rows = Rows::new(&self.basis, basis_weights, &self.parts);
         let densities = Densities::new(rows, (residuals, weights), (0.0, negligible), rank);
         let (window, forced, rows) =
             (densities.window(tau, 0.0), densities.forced, &densities.rows);
@@ -72,7 +73,7 @@ impl<'a> QuantileLoss<'a, '_> {
             };
             // Weights that depend on the response can favour the rows with large scores.
             let [total, squares] = blocks::sums(weights.len(), |i| {
-                [1.0, plain(i).powi(2)].map(|x| x * weights[i].powi(2))
+                [1.0, plain(i).powi(2)].map(|x| x * weights[i].powi(2) * self.parts.per_row(i))
             });
             let modelled = variance.max(squares / total);
             let variances = blocks::map(weights.len(), |i| {

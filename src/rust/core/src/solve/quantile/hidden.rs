@@ -78,19 +78,20 @@ impl Curve<'_, '_> {
     /// This takes the highest such cut that has enough rows beneath it.
     fn slope_along(&self, keys: &[f64], tau: f64) -> Option<Vec<f64>> {
         let sorted = self.sorted(keys);
-        let fewest = FEWEST_ROWS_AT_RISK.min(LEAST_SHARE_AT_RISK * sorted.len() as f64);
+        let rows_in = |own: &[(f64, usize)]| own.iter().map(|entry| self.parts.per_row(entry.1).recip()).sum::<f64>();
+        let fewest = FEWEST_ROWS_AT_RISK.min(LEAST_SHARE_AT_RISK * rows_in(&sorted));
         let (lowest, highest) = (sorted.first()?.0, sorted.last()?.0);
         let rounding = ROUNDING * lowest.abs().max(highest.abs());
-        let (mut count, mut beneath, mut by_depth) = (0, [0.0; 2], [0.0; 2]);
+        let (mut count, mut beneath, mut by_depth) = (0.0, [0.0; 2], [0.0; 2]);
         let (mut cut, mut found) = (lowest, None);
         for tied in sorted.chunk_by(|a, b| b.0 - a.0 <= rounding) {
             by_depth = [0, 1].map(|k| by_depth[k] + (tied[0].0 - cut) * beneath[k]);
             cut = tied[0].0;
-            if count as f64 >= fewest && self.shows_level(by_depth, tau) {
+            if count >= fewest && self.shows_level(by_depth, tau) {
                 found = Some(cut);
             }
             let own = self.totals(tied.iter().map(|entry| entry.1));
-            (count, beneath) = (count + tied.len(), [0, 1].map(|k| beneath[k] + own[k]));
+            (count, beneath) = (count + rows_in(tied), [0, 1].map(|k| beneath[k] + own[k]));
         }
         found.map(|cut| blocks::map(keys.len(), |i| (cut - keys[i]) / (cut - lowest)))
     }

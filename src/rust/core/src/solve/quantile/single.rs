@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::check_loss;
 use super::programme::{sampling_reach, Level, Programme};
-use crate::contract::Solution;
+use crate::contract::{Parts, Solution};
 use crate::model::Linear;
 use crate::numeric::add_scaled;
 use crate::numeric::basis::Basis;
@@ -16,6 +16,7 @@ pub struct QuantileLoss<'a, 'w> {
     pub basis: Arc<Basis<'a>>,
     pub response: &'a [f64],
     pub weights: &'w [f64],
+    pub parts: Parts,
     pub tau: f64,
 }
 
@@ -76,7 +77,7 @@ mod tests {
             let (ones, zeros) = (vec![1.0; x.len()], vec![0.0; x.len()]);
             let model = Linear { columns: vec![ones.into(), x.clone().into()], offset: &zeros };
             let basis = Arc::new(Basis::new(&model.design(), &weights).unwrap());
-            let loss = QuantileLoss { basis, response: &y, weights: &weights, tau };
+            let loss = QuantileLoss { basis, response: &y, weights: &weights, parts: Parts::default(), tau };
             let through = |(i, j): (usize, usize)| {
                 let line = |k: usize| y[i] + (y[j] - y[i]) / (x[j] - x[i]) * (x[k] - x[i]);
                 check_loss(tau, &blocks::map(x.len(), |k| y[k] - line(k)), 0.0, &weights)

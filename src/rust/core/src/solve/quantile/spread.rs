@@ -73,7 +73,7 @@ pub fn statistic(problem: &Composite, point: &Point) -> Result<Option<Statistic<
     // The variances if the errors are independent of the columns, and of each other.
     let of_score = blocks::sum(rows, |i| weights[i] * scores[i].powi(2)) / total;
     let null_variance =
-        |u: &Vec<f64>| of_score * blocks::sum(rows, |i| (weights[i] * u[i]).powi(2));
+        |u: &Vec<f64>| of_score * blocks::sum(rows, |i| (weights[i] * u[i]).powi(2) * problem.parts.per_row(i));
     let details = Record::default()
         .with("columns", &columns[..])
         .with("null_variances", suspects.iter().map(null_variance).collect::<Vec<f64>>());

@@ -23,7 +23,7 @@ pub fn changes(
     rule: impl Fn(&[f64]) -> Vec<f64>,
 ) -> Matrix {
     let (count, weights) = (taus.len(), problem.weights);
-    let [total, squares] = blocks::sums(weights.len(), |i| [weights[i], weights[i].powi(2)]);
+    let [total, squares] = blocks::sums(weights.len(), |i| [weights[i], weights[i].powi(2) * problem.parts.per_row(i)]);
     let (width, places): (f64, Vec<f64>) = (
         SQRT_2 * problem.bandwidth(point),
         taus.iter().map(|&tau| point.errors.quantile(tau)).collect(),
