@@ -82,16 +82,17 @@ censmiss <- function(
   arguments <- common_arguments("censmiss", match.call(), environment(), parent.frame())
   input <- read_input(arguments, formulas_of(chosen), start)
   chosen <- lapply(chosen %||% needed_corrections(input), with_impute, impute)
-  check_combination(c(
+  features <- c(
     "nonlinear"[!is.null(input$parameters)],
     "kinks"[!is.null(shape$kink)],
     unlist(lapply(c(list(loss), chosen), choice_features))
-  ))
+  )
+  check_combination(features)
 
   # 1. Read the data, and let each correction turn them into rows that stand for the whole.
   needs <- lapply(chosen, choice_needs, input)
   read <- read_for_choices(input, loss, shape, needs)
-  plan <- new_plan(read)
+  plan <- new_plan(read, features)
   for (kind in names(chosen)) {
     plan <- choice_corrections(chosen[[kind]], plan, read, needs[[kind]])
   }

@@ -67,7 +67,8 @@ for_censoring <- function(
   status_model = NULL,
   missing_model = NULL,
   link = c("logit", "probit"),
-  ...
+  ...,
+  impute = NULL
 ) {
   check_no_dots(...)
   fields <- list(
@@ -83,7 +84,8 @@ for_censoring <- function(
     method = choose_option(method),
     status_model = check_one_sided(status_model),
     missing_model = check_one_sided(missing_model),
-    link = choose_option(link)
+    link = choose_option(link),
+    impute = check_impute(impute)
   )
   if (fields$outcome != "time" && is.null(horizon)) {
     abort_input("`outcome = \"%s\"` needs a `horizon`.", fields$outcome)

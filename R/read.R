@@ -71,14 +71,16 @@ count_usable_units <- function(read) {
 
 # A plan holds the `corrections` so far, in order, and the `response` that the last of them leaves
 # for the loss. `has_response` marks the rows in which that is known, and is NULL if all are. Any
-# `horizon` is the value at which the response stops.
-new_plan <- function(read) {
+# `horizon` is the value at which the response stops. `features` are the call's, as the table of
+# what goes together names them.
+new_plan <- function(read, features = NULL) {
   values <- read$response$values
   list(
     corrections = list(),
     response = read$response,
     has_response = if (is.null(read$panel) && anyNA(values)) !is.na(values),
-    horizon = NULL
+    horizon = NULL,
+    features = features
   )
 }
 
