@@ -26,7 +26,7 @@ CURRENT_FROM = .
 OTHER_SYSTEMS = x86_64-pc-windows-msvc aarch64-pc-windows-msvc aarch64-apple-darwin
 
 .PHONY: demo test test-rust test-r quick test-current current-environment install install-current \
-  check-systems lint format generate generated-current check dist validate bench fuzz vignettes data clean
+  check-systems lint format generate generated-current check dist validate validate-current bench fuzz vignettes data clean
 
 demo: needs-demo install
 	Rscript tools/demo.R
@@ -95,6 +95,10 @@ check: dist
 
 validate: install
 	Rscript validation/run.R $(STUDIES)
+
+# For the studies whose peers Debian lacks.
+validate-current: install-current
+	$(IN_CURRENT) Rscript validation/run.R $(STUDIES)
 
 bench: needs-bench install
 	Rscript bench/run.R $(TABLES)

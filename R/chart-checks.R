@@ -14,6 +14,9 @@ kink_test_chart <- function(test) {
 }
 
 sensitivity_chart <- function(result) {
+  if (!is.null(result$boundary)) {
+    return(grid_chart(result))
+  }
   table <- result$table
   group <- if (is.null(table$tau)) "all" else tau_labels(table$tau)
   parts <- list(

@@ -71,7 +71,7 @@ few_responding_units_finding <- function(fit) {
   if (is.null(fit$problem$sampling$cluster)) {
     return(NULL)
   }
-  is_used <- fit$final_weights != 0
+  is_used <- is_seen_in_loss(fit)
   response <- fit$problem$response[is_used]
   units <- problem_units(fit$problem)[is_used]
   count <- function(units) sum(tabulate(units) > 0)

@@ -19,8 +19,11 @@ other_features <- c(
   risk = "Risk",
   time_lost = "Time lost",
   dropout = "Dropout",
+  imputed_dropout = "Dropout, imputed",
   missing = "Missing"
 )
+# These have no column there.
+option_features <- c("nonignorable", "reference")
 
 family_features <- c("binomial", "poisson", "family")
 censoring_features <- c("time", "restricted_time", "risk", "time_lost")
@@ -36,6 +39,23 @@ conflicts <- list(
     "dropout",
     "`correction` can have only one of `for_censoring()` and `for_dropout()`. For a time to an",
     "event, leaving the study is censoring."
+  ),
+  conflict(
+    "imputed_dropout",
+    c("expectile", "quantile", "composite"),
+    "Only the mean and the families can impute for dropout. For another loss, weight the rows that",
+    "were seen, with `for_dropout(impute = FALSE)`."
+  ),
+  conflict(
+    "imputed_dropout",
+    "nonignorable",
+    "Imputing takes dropout as ignorable. With `method = \"mnar\"`, use `impute = FALSE`. Or keep",
+    "`method = \"mar\"`, and bend that with a `strategy` or with `sensitivity(delta = )`."
+  ),
+  conflict(
+    "reference",
+    "nonlinear",
+    "A `reference` needs a linear formula. For a nonlinear one, use `sensitivity(delta = )`."
   ),
   conflict(
     "kinks",
@@ -79,7 +99,7 @@ conflict_among <- function(features) {
 }
 
 check_combination <- function(features) {
-  unknown <- setdiff(features, c(names(loss_features), names(other_features)))
+  unknown <- setdiff(features, c(names(loss_features), names(other_features), option_features))
   if (length(unknown) > 0) {
     abort_internal("The table of what goes together lacks %s.", quoted(unknown))
   }

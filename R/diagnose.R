@@ -16,6 +16,9 @@
 #'   balance. In a panel, the variables are those at the first visit and the seen rows are the last.
 #' * `calibration`: `predicted` and `observed` shares in ten groups, for each binary model.
 #' * `mean_weight` (censored times) and `instrument_strength` (dropout).
+#' * `estimators`, for a fit that imputes for dropout: the `weighted`, `regression` and
+#'   `doubly_robust` estimates under ignorable dropout, and the p-values for the difference of each
+#'   of the first two from the last. A difference tells against that estimate's own model.
 #' * `influential`: the five units that most move any coefficient, with the `change` in standard
 #'   errors.
 #' @examples
@@ -59,7 +62,7 @@ diagnose <- function(fit) {
 smallest_probabilities <- function(fit) {
   probability <- weighting_probability(fit)
   if (!is.null(probability)) {
-    probability[fit$final_weights == 0 & !is.null(fit$problem$panel)] <- NA
+    probability[!is_seen_in_loss(fit) & !is.null(fit$problem$panel)] <- NA
     utils::head(sort(with_row_names(to_input_rows(probability, fit), fit$data)), 5)
   }
 }
@@ -99,6 +102,7 @@ print.censmiss_diagnosis <- function(x, digits = 3, ...) {
     cat("\nBalance (seen rows less all rows, in standard deviations):\n")
     print(data.frame(x$balance[1], round(x$balance[-1], digits)), row.names = FALSE)
   }
+  print_estimators(x$estimators, digits)
   cat("\nMost influential units (change in standard errors):\n")
   print(x$influential, digits = digits, row.names = FALSE)
   cat("\n", if (nrow(x$findings) == 0) "No findings." else "Findings:", "\n", sep = "")

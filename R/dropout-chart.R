@@ -4,12 +4,13 @@ retention_chart <- function(fit) {
   panel <- fit$problem$panel
   case <- fit$problem$sampling$weights
   weighted <- solutions_of(fit)[[1]]$final_weights / fit$problem$sampling$weight_scale
+  is_weighted <- is_weighted_panel(fit) && !has_imputed_rows(fit$problem)
   sums <- rowsum(cbind(case, case * panel$seen, weighted), panel$visit)
   visits <- as.integer(rownames(sums)) + 1
   shown <- function(kind) {
     rbind(
       marks(kind, visits, sums[, 2] / sums[, 1], group = "Seen"),
-      if (is_weighted_panel(fit)) {
+      if (is_weighted) {
         marks(kind, visits, sums[, 3] / sums[, 1], group = "Seen, weighted")
       }
     )

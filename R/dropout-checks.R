@@ -62,7 +62,18 @@ staying_findings <- function(part, fit) {
   if (part$method == "cc") {
     return(NULL)
   }
-  staying <- list(
+  staying <- staying_setting(part, fit)
+  gaps <- list(subject = "a gap", place = c("dropout", "gaps", "propensity"))
+  after <- fit$final_weights / fit$problem$sampling$weight_scale
+  c(
+    omitted_term_finding(part$staying, staying),
+    omitted_term_finding(part$gaps$propensity, gaps)
+  ) %||%
+    whole_groups_finding(fit, after, part$staying, staying)
+}
+
+staying_setting <- function(part, fit) {
+  list(
     subject = "dropout",
     argument = "dropout_model",
     formula = part$formula,
@@ -71,13 +82,6 @@ staying_findings <- function(part, fit) {
     lost = fit$counts[["leavers"]],
     no_chance = unique(unlist(lapply(dropout_models(fit), unbounded_terms)))
   )
-  gaps <- list(subject = "a gap", place = c("dropout", "gaps", "propensity"))
-  after <- fit$final_weights / fit$problem$sampling$weight_scale
-  c(
-    omitted_term_finding(part$staying, staying),
-    omitted_term_finding(part$gaps$propensity, gaps)
-  ) %||%
-    whole_groups_finding(fit, after, part$staying, staying)
 }
 
 overlap_finding <- function(fit) {

@@ -277,7 +277,7 @@ uncorrected.censmiss_dropout <- function(part, problem) {
 
 #' @export
 part_summary.censmiss_dropout <- function(part, fit, inference) {
-  list(shows_models = TRUE)
+  list(shows_models = TRUE, details = imputing_hint(part, fit))
 }
 
 #' @export

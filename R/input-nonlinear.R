@@ -98,6 +98,9 @@ build_nonlinear <- function(frame, rows, complete, response, input) {
       self_start(frame, lapply(variables, take, usable), take(response, usable), input)
   )
   if (!is.null(complete)) {
+    # A row without weight needs some values, and one that is to be imputed needs its own.
+    is_known <- !any_na(na_by_variable(variables), rows$count)
+    complete <- complete | (isTRUE(frame$is_wanted_unseen) & is_known)
     variables <- lapply(variables, take, replace(seq_along(complete), !complete, usable[1]))
   }
   model <- nonlinear_model(frame$expression, start, variables, input$scope)

@@ -8,6 +8,7 @@ read_panel <- function(input, response, shape, layout) {
   schedule <- laid$schedule
   rows <- list(kept = schedule$moved, count = length(schedule$source), notes = laid$notes)
   frame$variables <- lapply(laid$laid$data[names(frame$variables)], strip_time)
+  frame$is_wanted_unseen <- layout$fills_unseen
   mean <- build_mean(
     frame,
     rows["count"],

@@ -34,6 +34,7 @@ likelihood_of <- function(fit) {
   is_plain <- is.null(sampling$cluster) &&
     !is_survey(fit$problem) &&
     !is_multi(fit) &&
+    !has_imputed_rows(fit$problem) &&
     all(fit$final_weights %in% 0:1)
   value <- if (is_plain) log_likelihood(loss_of(fit), fit)
   if (!is.null(value)) {
@@ -133,7 +134,8 @@ plain_response_expression <- function(fit) {
 
 # Whether the fit is of a mean, with nothing to correct for and no weights.
 is_plain_mean <- function(fit) {
-  fits_mean(fit) && !is_call_to(fit$formula[[2]], "Surv") && all(fit$final_weights == 1)
+  is_uncorrected <- all(fit$final_weights == 1) && !has_imputed_rows(fit$problem)
+  fits_mean(fit) && !is_call_to(fit$formula[[2]], "Surv") && is_uncorrected
 }
 
 # The family of stats that has the fit's link and variance.

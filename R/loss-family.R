@@ -129,7 +129,7 @@ log_likelihood.censmiss_family <- function(part, fit) {
 }
 
 few_events_finding <- function(fit) {
-  response <- fit$problem$response[fit$final_weights != 0]
+  response <- fit$problem$response[is_seen_in_loss(fit)]
   rarer <- min(sum(response), sum(1 - response))
   size <- sum(!is.na(fit$coefficients))
   if (rarer < thresholds$fewest_events_per_coefficient * size) {

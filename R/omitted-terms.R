@@ -108,17 +108,18 @@ score_p_value <- function(scores, columns, problem) {
 
 # `setting` describes the model: the `subject` that it is for, the `argument` that gives it, that
 # argument's `formula`, and its `place` in the problem.
-omitted_term_finding <- function(model, setting) {
+omitted_term_finding <- function(model, setting, outcome = "That biases the estimates.") {
   term <- model$called_for
   if (is.null(term)) {
     return(NULL)
   }
   found <- diagnosable_finding(
     "omitted term",
-    "%s %s (p = %.1g), which its model does not allow for. That biases the estimates. %s",
+    "%s %s (p = %.1g), which its model does not allow for. %s %s",
     capitalised(setting$subject),
     term$means,
     max(term$p.value, 1e-16),
+    outcome,
     added_term_advice(term$label, setting)
   )
   with_remedy(found, if (isTRUE(model$adapts)) c(term, setting["place"]))

@@ -80,6 +80,22 @@ with_prior_choices.default <- function(part, problem, control) part
 shifted.default <- function(part, shift) part
 
 #' @export
+in_shift_units.default <- function(part, fit, is_delta) {
+  if (is_delta) {
+    abort_input(c(
+      "`delta` is added to imputed values, and this correction has none. Use `shift`, or fit again",
+      "with `impute = TRUE`."
+    ))
+  }
+  part
+}
+
+#' @export
+with_shift_held.default <- function(part, problem) {
+  abort_input("Only the responses that were imputed for dropout can be shifted in two groups.")
+}
+
+#' @export
 at_earlier_horizon.default <- function(part, time, horizon) part
 
 #' @export

@@ -25,11 +25,13 @@ ask_parts <- function(fit, generic, ..., parts = parts_of(fit)) {
   do.call(c, lapply(unname(parts), function(part) generic(part, as_seen_by(part, fit), ...)))
 }
 
-# To a correction, the weights that come out of those before it are the case weights.
+# To a correction, the weights that come out of those before it are the case weights. A refit needs
+# the fit's `own_sampling`.
 as_seen_by <- function(part, fit) {
   corrections <- fit$problem$corrections
   before <- seq_len(match(part$kind, names(corrections), nomatch = 1) - 1)
-  Reduce(function(fit, earlier) with_its_weights(earlier, fit), corrections[before], fit)
+  seen <- Reduce(function(fit, earlier) with_its_weights(earlier, fit), corrections[before], fit)
+  if (length(before) > 0) replace(seen, "own_sampling", list(fit$problem$sampling)) else seen
 }
 
 # The generics for which a part may not fall back on the default, since one that forgot them would
@@ -124,6 +126,7 @@ with_remedy_applied <- function(part, remedy, fit) UseMethod("with_remedy_applie
 # * `causes`: 1, 0 or NA for each row: whether it had the event in question.
 # * `follow_up`: for a time to an event, its `horizon`, and any `target` and `time_name` in words.
 #   `time` has the times, unless they are the response.
+# * `imputed`: whether each row's response was unseen, and has been filled in.
 # * `bias`: for each loss, a bias of the coefficients whose square the covariance takes in.
 part_gives <- function(part) UseMethod("part_gives")
 
@@ -166,6 +169,12 @@ row_groups <- function(part) UseMethod("row_groups")
 
 # The part with its untestable assumption bent by `shift`, and what that shift means.
 shifted <- function(part, shift) UseMethod("shifted")
+
+# The part, ready for shifts in the units of a variable if `is_delta`, and else in its usual ones.
+in_shift_units <- function(part, fit, is_delta) UseMethod("in_shift_units")
+
+# A `shifted()` part that keeps its shift, so that another can be added in other rows.
+with_shift_held <- function(part, problem) UseMethod("with_shift_held")
 
 shift_meaning <- function(part, fit) UseMethod("shift_meaning")
 

@@ -102,6 +102,15 @@ has_response <- function(problem) {
   problem$panel$seen %||% problem$has_response %||% TRUE
 }
 
+has_imputed_rows <- function(problem) {
+  any(handed_on(problem, "imputed"))
+}
+
+# The rows whose own responses are in the loss of a single fit.
+is_seen_in_loss <- function(fit) {
+  fit$final_weights != 0 & !(handed_on(fit$problem, "imputed") %||% FALSE)
+}
+
 # From weights with a mean of one back to the user's.
 on_user_scale <- function(values, problem) {
   scale <- problem$sampling$weight_scale

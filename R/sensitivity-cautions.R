@@ -12,6 +12,15 @@ shift_cautions <- function(fit, part, shift, found) {
   c(reach_caution(fit, part, shift), jump_caution(fit, path, shift))
 }
 
+unsolved_caution <- function(count) {
+  if (count > 0) {
+    sentence(
+      "There is no fit at %s, as when one takes a mean out of its range. The results leave those out.",
+      count_of(count, "shift")
+    )
+  }
+}
+
 # Tilting normal scores by `shift` leaves the share `exp(-shift^2)` of the rows effective.
 reach_caution <- function(fit, part, shift) {
   rows <- sum(single_fits(fit)[[1]]$final_weights != 0 & (part$among %||% TRUE))
@@ -28,11 +37,11 @@ reach_caution <- function(fit, part, shift) {
 }
 
 jump_caution <- function(fit, path, shift) {
-  kinks <- path[, is_kink(fit), drop = FALSE]
   covariate <- fit$problem$model$covariate
-  if (is.null(covariate) || ncol(kinks) == 0 || nrow(kinks) < 2) {
+  if (is.null(covariate) || !any(is_kink(fit)) || NROW(path) < 2) {
     return(NULL)
   }
+  kinks <- path[, is_kink(fit), drop = FALSE]
   span <- diff(range(covariate[single_fits(fit)[[1]]$final_weights > 0]))
   first <- which(rowSums(abs(diff(kinks)) > thresholds$most_kink_jump * span, na.rm = TRUE) > 0)[1]
   if (!is.na(first)) {

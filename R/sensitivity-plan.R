@@ -57,7 +57,7 @@ shifted_rows <- function(among, fit, part) {
       count_of(nrow(fit$data), "row")
     )
   }
-  is_unknown <- is.na(among) & weights(single_fits(fit)[[1]]) != 0
+  is_unknown <- is.na(among) & to_input_rows(is_seen_in_loss(single_fits(fit)[[1]]), fit, FALSE)
   if (any(is_unknown)) {
     abort_input("`among` is NA in %s.", rows_named(fit$data, is_unknown))
   }
@@ -69,6 +69,34 @@ shifted_rows <- function(among, fit, part) {
     among <- from_earlier_row(known_on_schedule(among, fit$problem$panel), fit$problem$panel)
   }
   among %in% TRUE
+}
+
+# The same for each of two named groups.
+shifted_groups <- function(among, fit, part) {
+  if (length(among) != 2 || length(setdiff(names(among), "")) != 2) {
+    abort_input(c(
+      "A list in `among` must name two groups, as in",
+      "`list(drug = ~ arm == \"drug\", placebo = ~ arm == \"placebo\")`."
+    ))
+  }
+  lapply(among, function(own) shifted_rows(own %||% NA, fit, part))
+}
+
+with_zero <- function(amounts) {
+  if (!is.numeric(amounts) || length(amounts) == 0 || !all(is.finite(amounts))) {
+    abort_input(
+      "`delta` must be one or more finite numbers or, for two groups, a list of two such."
+    )
+  }
+  sort(unique(c(0, as.vector(amounts))))
+}
+
+amounts_by_group <- function(amounts, groups) {
+  amounts <- if (is.list(amounts)) amounts else list(amounts, amounts)
+  if (length(amounts) != 2 || !(is.null(names(amounts)) || setequal(names(amounts), groups))) {
+    abort_input("A list in `delta` must have the amounts for each of %s.", code(groups))
+  }
+  lapply(if (is.null(names(amounts))) amounts else amounts[groups], with_zero)
 }
 
 # Where a flag is still unknown after a subject left, it is as at that subject's last row.

@@ -12,8 +12,11 @@
 #'   with a binary response the shift is a log odds ratio. A method with no such probability takes
 #'   the overall share seen (by visit, in a panel), and `"elw"` and `"cc"` in [elwqr_mnar()] take a
 #'   binary regression on the covariates that are always seen. A panel's gaps are not shifted.
+#' * **Responses imputed for dropout**: `delta` is added to each one after dropout, in the response's
+#'   own units. A `shift` is the same in standard deviations of the residuals.
 #'
 #' For a trial's tipping point, shift one arm with `among`, and follow the effect with `contrast`.
+#' To shift both arms of a fit that imputes for dropout, give `among` a named list of two.
 #'
 #' Intervals are the [adjusted ones][vcov.censmiss], for the whole procedure at each shift. The
 #' number of kinks stays that of the fit. If nothing went unseen, no shift can matter, and that is a
@@ -31,6 +34,8 @@
 #' @param correction Text or `NULL`: which of several to bend, of `"missing"`, `"status"`, `"cause"`
 #'   and `"dropout"`. The default is the last of these for which anything is unseen.
 #' @param ... Must be empty.
+#' @param delta Numbers or `NULL`: amounts to add to imputed values, in place of `shift`. For two
+#'   groups it may be a list with the amounts for each.
 #' @return A list of class `censmiss_sensitivity`, with `print()`, `tidy()` and
 #'   [plot()][plot.censmiss] methods. `tidy()` gives each estimate at each `shift`. `tipping` gives,
 #'   for each coefficient, the nearest shift `below` and `above` zero at which its interval takes in
@@ -38,11 +43,20 @@
 #'   `tipping_response` says how far those shifts move the mean of the lost rows' responses, or the
 #'   probability of an unknown status or cause. It is for the visits and groups that decide that
 #'   coefficient or contrast, each by its share in it.
+#'
+#'   With two groups, `tidy()` has a row for each pair of amounts, in columns `delta_<name>`. In place
+#'   of the tipping points there is the `boundary`: the pairs at which an `end` of the interval is zero.
 #' @examples
 #' fit <- elwqr_mnar(y ~ x + z, mnar_sim)
 #' bent <- sensitivity(fit, shift = seq(-1, 1, by = 0.5))
 #' bent
 #' plot(bent)
+#'
+#' weekly <- subset(ChickWeight, Time %in% c(0, 6, 14, 21) & Diet %in% c(1, 4))
+#' dropout <- for_dropout(~Chick, ~Time)
+#' fit <- censmiss(weight ~ 0 + factor(Time) / Diet, weekly, correction = dropout, impute = TRUE)
+#' arms <- list(first = ~ Diet == 1, fourth = ~ Diet == 4)
+#' sensitivity(fit, among = arms, contrast = c("factor(Time)21:Diet4" = 1), delta = -2:2 * 50)
 #' @export
 sensitivity <- function(
   fit,
@@ -51,33 +65,52 @@ sensitivity <- function(
   among = NULL,
   contrast = NULL,
   correction = NULL,
-  ...
+  ...,
+  delta = NULL
 ) {
   check_no_dots(...)
   if (!is.numeric(shift) || length(shift) == 0 || anyNA(shift) || any(abs(shift) > 20)) {
     abort_input("`shift` must be one or more numbers from -20 to 20.")
   }
+  if (!is.null(delta) && !missing(shift)) {
+    abort_input("Give `shift` or `delta`, and not both.")
+  }
   fit <- current_fit(fit)
-  part <- bent_correction(fit, correction)
+  plan <- list(
+    part = in_shift_units(bent_correction(fit, correction), fit, !is.null(delta)),
+    is_delta = !is.null(delta),
+    confidence = check_number(level, 0, 1),
+    contrasts = read_contrasts(contrast, fit)
+  )
   rows <- data_argument(substitute(among), function() among, "among")(
     fit$data,
     list(parent.frame())
   )
-  part$among <- shifted_rows(rows, fit, part)
-  plan <- list(
-    part = part,
-    confidence = check_number(level, 0, 1),
-    contrasts = read_contrasts(contrast, fit)
-  )
+  if (is.list(rows)) {
+    groups <- shifted_groups(rows, fit, plan$part)
+    return(sensitivity_grid(fit, amounts_by_group(delta %||% shift, names(groups)), groups, plan))
+  }
+  plan$part$among <- shifted_rows(rows, fit, plan$part)
+  label <- if (inherits(rows, "formula")) rows[[2]] else substitute(among)
+  sensitivity_path(fit, with_zero(delta %||% shift), plan, label)
+}
+
+# The analysis along one `shift`. `label` is the expression that marks its rows.
+sensitivity_path <- function(fit, shift, plan, label) {
+  part <- plan$part
   check_shift_reaches(fit, plan)
-  shift <- sort(unique(c(0, shift)))
+  plan$tolerance <- if (plan$is_delta) 1e-4 * max(abs(shift)) else 1e-3
   bar <- progress_bar(fit$control, length(shift))
   on.exit(bar$close())
   fit$control$progress <- FALSE
   found <- lapply(seq_along(shift), function(k) {
     bar$tick(k - 1)
-    shifted_estimates(fit, shift[k], plan, TRUE)$inference
+    attempt <- if (shift[k] == 0) identity else if_solved
+    attempt(shifted_estimates(fit, shift[k], plan, TRUE))$inference
   })
+  unsolved <- unsolved_caution(sum(lengths(found) == 0))
+  shift <- shift[lengths(found) > 0]
+  found <- found[lengths(found) > 0]
   tables <- Map(table_at_shift, found, shift, list(fit), list(plan))
   tipping <- function(side) {
     outwards <- order(abs(shift))[side * shift[order(abs(shift))] >= 0]
@@ -94,10 +127,8 @@ sensitivity <- function(
   result <- list(
     title = fit_title(fit),
     meaning = shift_meaning(part, fit),
-    among = if (!is.null(part$among)) {
-      deparse1(if (inherits(rows, "formula")) rows[[2]] else substitute(among), nlines = 1)
-    },
-    caution = shift_cautions(fit, part, shift, found),
+    among = if (!is.null(part$among)) deparse1(label, nlines = 1),
+    caution = c(shift_cautions(fit, part, shift, found), unsolved),
     table = do.call(rbind, tables),
     kinks = kink_terms(fit),
     tipping = data.frame(labels, below = below[1, ], above = above[1, ]),
@@ -162,7 +193,7 @@ tipping_point <- function(fit, j, shifts, tables, plan) {
     shifts[ends],
     f.lower = clearances[ends[1]],
     f.upper = clearances[ends[2]],
-    tol = 1e-3
+    tol = plan$tolerance
   )$root
 }
 
@@ -195,9 +226,14 @@ print.censmiss_sensitivity <- function(x, digits = max(3, getOption("digits") - 
     digits = digits
   )
   cat("\nNearest shifts at which the interval takes in zero (NA: none in this range):\n")
-  print(data.frame(round(x$tipping[c("below", "above")], 2), row.names = labels))
+  points <- x$tipping[c("below", "above")]
   effects <- x$tipping_response[c("below", "above")]
-  if (any(unlist(effects) != 0, na.rm = TRUE)) {
+  is_in_own_units <- identical(points, effects)
+  print(data.frame(
+    if (is_in_own_units) signif(points, 3) else round(points, 2),
+    row.names = labels
+  ))
+  if (any(unlist(effects) != 0, na.rm = TRUE) && !is_in_own_units) {
     cat("\nHow far those shifts move the mean of what is unseen:\n")
     print(data.frame(signif(effects, 3), row.names = labels))
   }

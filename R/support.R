@@ -118,7 +118,7 @@ support_advice <- function(fit, which) {
   if ("(Intercept)" %in% columns) {
     variables <- c(variables, covariate_expressions(fit$spec))
   }
-  rows <- which(fit$final_weights != 0)
+  rows <- which(is_seen_in_loss(fit))
   advice <- lapply(unique(vapply(variables, variable_name, "")), group_advice, rows, fit)
   advice <- Filter(Negate(is.null), advice)
   if (length(advice) == 0) {

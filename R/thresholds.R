@@ -57,6 +57,28 @@ threshold_table <- list(
     )
   ),
 
+  # Imputing for dropout
+  fewest_seen_to_impute = threshold(
+    5,
+    "thin data",
+    "Subjects of a group who must be seen at a visit, if as many of it are imputed there."
+  ),
+  least_disagreement = threshold(
+    0.25,
+    "estimators",
+    "Standard errors by which two estimators must differ, beside doing so beyond chance."
+  ),
+  least_unseen_to_impute = threshold(
+    0.05,
+    "`summary()`",
+    "The share of unseen visits from which a fit that only weights suggests `impute = TRUE`."
+  ),
+  least_correlation_to_impute = threshold(
+    0.3,
+    "`summary()`",
+    "The correlation of successive responses that this needs too. With less, little is gained."
+  ),
+
   # Weights
   least_miscount_rows = threshold(
     5,

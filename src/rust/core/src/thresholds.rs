@@ -7,6 +7,10 @@
 /// parameter, which is the usual rule for a logistic regression. Otherwise they are pooled.
 pub const LEAVERS_PER_PARAMETER: usize = 10;
 
+/// A regression on a subject's history has room for a term for every so many subjects seen. Beyond
+/// that it takes a shorter history, and then gives up covariates.
+pub const SUBJECTS_PER_HISTORY_TERM: usize = 5;
+
 /// A row is out of reach when its probability of staying, given the instruments, is under this.
 /// A sample seldom has the stayer who would stand for a hundred such leavers.
 pub const OUT_OF_REACH: f64 = 0.01;
@@ -43,6 +47,13 @@ pub const FEWEST_ROWS_AT_RISK: f64 = 30.0;
 
 /// Or, so that a small sample is judged too, if they are this share of all rows.
 pub const LEAST_SHARE_AT_RISK: f64 = 0.25;
+
+/// With gaps, the regressions on the history are solved together. This many parameters then take
+/// 32 MB for each copy of their information.
+pub const MOST_GAP_PARAMETERS: usize = 2000;
+
+/// The multiplications that the gaps' share of that information may take: a minute or two.
+pub const MOST_GAP_OPERATIONS: f64 = 3e11;
 
 /// A kernel's grid may have this many cells, which take 240 MB for each copy.
 pub const MOST_KERNEL_CELLS: f64 = 3e7;
@@ -84,6 +95,9 @@ pub const MOST_WEIGHT_MATRIX_LEVERAGE: f64 = 0.5;
 
 /// Of a unit in a step's moments. The cap is low for the same reason.
 pub const MOST_MOMENT_LEVERAGE: f64 = 0.5;
+
+/// Of a subject in a regression on the history. One who decides a term alone has no error there.
+pub const MOST_HISTORY_LEVERAGE: f64 = 0.9;
 
 /// Of the mean row in a composite fit, by which its variance allows for overfitting.
 pub const MOST_COMPOSITE_MEAN_LEVERAGE: f64 = 0.75;

@@ -2,9 +2,11 @@
 
 use crate::contract::{Loss, Step};
 use crate::correct::censoring::Censoring;
+use crate::correct::dropout::imputation::ImputeVisits;
 use crate::correct::dropout::Dropout;
 use crate::correct::missing::empirical_likelihood::EmpiricalLikelihood;
 use crate::correct::missing::MissingRows;
+use crate::correct::sensitivity::delta::AddToResponse;
 use crate::correct::sensitivity::ShiftLostRows;
 use crate::correct::status::cause::UnknownCause;
 use crate::input::Field;
@@ -18,9 +20,13 @@ use crate::{Caller, Result};
 
 pub fn step<'a>(field: Field<'a>, caller: Caller<'a>) -> Result<Box<dyn Step + 'a>> {
     Ok(match field.field("kind").text()? {
+        "add_to_response" => Box::new(AddToResponse::read(field)?),
         "censoring" => Box::new(Censoring::read(field)?),
         "dropout" => Box::new(Dropout::read(field, caller, loss)?),
         "empirical_likelihood" => Box::new(EmpiricalLikelihood::read(field)?),
+        "impute_visits" => {
+            Box::new(ImputeVisits::read(field, |own| Dropout::read(own, caller, loss))?)
+        }
         "missing_rows" => Box::new(MissingRows::read(field)?),
         "shift_lost_rows" => Box::new(ShiftLostRows::read(field)?),
         "unknown_cause" => Box::new(UnknownCause::read(field)?),

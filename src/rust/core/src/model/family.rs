@@ -187,13 +187,13 @@ impl Family {
     pub fn term(self, response: f64, predictor: f64) -> [f64; 3] {
         let mean = self.mean(predictor);
         let (y, mu) = (response, mean.value);
-        // `y log(y / mu)`, with its derivatives in `mu`.
+        // `y log(|y| / mu)`, with its derivatives in `mu`. A pseudo-response can be out of range.
         let divergence = |y: f64, mu: f64| {
             if y == 0.0 {
                 return [0.0; 3];
             }
             let (ratio, excess) = (y / mu, (y - mu) / mu);
-            let log = if excess.abs() < 1e-3 { excess.ln_1p() } else { ratio.ln() };
+            let log = if excess.abs() < 1e-3 { excess.ln_1p() } else { (y.abs() / mu).ln() };
             [y * log, -ratio, ratio / mu]
         };
         let [value, first, second] = match self.variance {

@@ -5,6 +5,7 @@
 
 mod block;
 mod gmm;
+pub mod imputation;
 mod instrument;
 mod pooling;
 mod staying;

@@ -1,6 +1,7 @@
 //! A sensitivity analysis for lost rows, as a step. It asks for a fit to the rows as they come, and
 //! tilts their weights by that fit's residuals. An earlier step must say how many were lost.
 
+pub mod delta;
 mod shift;
 pub mod tilt;
 

@@ -1,5 +1,6 @@
 //! Every smooth step and loss, and chains of them, through the derivative checker.
 
+mod imputed_visits;
 mod problems;
 mod reports;
 mod split;
