@@ -14,6 +14,9 @@ kink_test_chart <- function(test) {
 }
 
 sensitivity_chart <- function(result) {
+  if (!is.null(result$boundary)) {
+    return(grid_chart(result))
+  }
   table <- result$table
   group <- if (is.null(table$tau)) "all" else tau_labels(table$tau)
   parts <- list(
@@ -28,11 +31,13 @@ diagnosis_chart <- function(diagnosis, which) {
   balance <- diagnosis$balance
   groups <- diagnosis$calibration
   options <- c("balance"[nrow(balance) > 0], "calibration"[!is.null(groups)], "weights")
-  which <- which %||% options[1]
+  of_imputation <- imputation_charts(diagnosis)
+  options <- c(names(of_imputation), options)
+  which <- choose_option(which %||% options[1], options)
   places <- stats::setNames(rev(seq_len(nrow(balance))), balance$variable)
   weight <- sort(diagnosis$weights[diagnosis$weights != 0])
   switch(
-    choose_option(which, options),
+    which,
     balance = chart(
       "Balance",
       "",
@@ -64,6 +69,7 @@ diagnosis_chart <- function(diagnosis, which) {
         marks("line", seq_along(weight) / length(weight), weight),
         marks("horizontal", y = 0)
       )
-    )
+    ),
+    of_imputation[[which]]
   )
 }

@@ -42,13 +42,19 @@ zero_lines <- function(terms, kinks) {
   if (length(panels) > 0) marks("horizontal", y = 0, panel = panels)
 }
 
+# The inference of a fit and of those that it is set beside, as far as the data give them.
+inferences_beside <- function(fit) {
+  problems <- ask_parts(fit, problems_beside)
+  problems$"Complete cases" <- complete_case_problem(fit$problem)
+  inference <- function(problem) if_solved(interval_estimates(fit, problem, 0.95))$inference
+  own <- for_intervals(inference_of(fit, is_joint = FALSE), fit, 0.95)
+  c(list("This fit" = own), Filter(Negate(is.null), lapply(problems, inference)))
+}
+
 coefficient_chart <- function(fit) {
-  estimates <- list(
-    "This fit" = for_intervals(inference_of(fit, is_joint = FALSE), fit, 0.95),
-    "Complete cases" = interval_estimates(fit, complete_case_problem(fit$problem), 0.95)$inference
-  )
+  estimates <- inferences_beside(fit)
   tables <- lapply(estimates, interval_table, fit, 0.95)
-  if (isTRUE(all.equal(tables[[1]]$estimate, tables[[2]]$estimate, tolerance = 1e-6))) {
+  if (isTRUE(all.equal(tables[[1]]$estimate, rev(tables)[[1]]$estimate, tolerance = 1e-6))) {
     tables <- tables[1]
   }
   (if (is_multi(fit)) level_chart else forest_chart)(tables, kink_terms(fit))

@@ -24,7 +24,11 @@
 #' @export
 for_missing <- function(model = NULL, link = c("logit", "probit"), ..., impute = NULL) {
   check_no_dots(...)
-  fields <- list(model = check_one_sided(model), link = choose_option(link), impute = check_impute(impute))
+  fields <- list(
+    model = check_one_sided(model),
+    link = choose_option(link),
+    impute = check_impute(impute)
+  )
   new_choice("correction", "missing", fields, match.call(), environment())
 }
 
@@ -34,7 +38,11 @@ choice_features.censmiss_missing_choice <- function(choice) "missing"
 #' @export
 choice_needs.censmiss_missing_choice <- function(choice, input) {
   model <- if (is.null(choice$holes)) choice$model
-  list(weighs = c("response", "covariates"), formulas = list("for_missing(model)" = model), holes = choice$holes)
+  list(
+    weighs = c("response", "covariates"),
+    formulas = list("for_missing(model)" = model),
+    holes = choice$holes
+  )
 }
 
 #' @export
@@ -44,12 +52,19 @@ choice_corrections.censmiss_missing_choice <- function(choice, plan, read, needs
   } else if (all(read$complete)) {
     plan
   } else {
-    with_corrections(plan, c_part(chosen_weights(choice, read), choice["not_imputed"]))
+    with_corrections(
+      plan,
+      c_part(chosen_weights(choice, read), list(not_imputed = choice$not_imputed))
+    )
   }
 }
 
 chosen_weights <- function(choice, read) {
-  if (is.null(read$panel)) chosen_missing_rows(choice, read) else chosen_missing_subjects(choice, read)
+  if (is.null(read$panel)) {
+    chosen_missing_rows(choice, read)
+  } else {
+    chosen_missing_subjects(choice, read)
+  }
 }
 
 # What a fit has where there is nothing to correct. It counts the rows.

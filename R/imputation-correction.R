@@ -16,6 +16,9 @@ with_imputation <- function(plan, choice, read) {
     working = at$working,
     design = at$pool$design,
     response = response,
+    lacks_response = setting$lacks_response,
+    adapts = setting$adapts,
+    weighted = choice$holes$weighted,
     filled = at$pool$filled,
     sources = kept_sources(setting$sources, spec),
     laws = model_laws(at$models),
@@ -44,12 +47,18 @@ kept_sources <- function(sources, spec) {
 model_laws <- function(models) {
   words <- vapply(models, function(own) law_in_words(own$coded), "")
   names <- vapply(models, `[[`, "", "name")
-  vapply(split(words, factor(names, unique(names))), function(own) paste(unique(own), collapse = " with "), "")
+  vapply(
+    split(words, factor(names, unique(names))),
+    function(own) paste(unique(own), collapse = " with "),
+    ""
+  )
 }
 
 # The correction by weights, for the fits that this one is set beside.
 weighting_beside <- function(choice, read, sources) {
-  lacking <- sources$lacking[names(sources$lacking) %in% names(frame_expressions(list(read$mean$spec)))]
+  lacking <- sources$lacking[
+    names(sources$lacking) %in% names(frame_expressions(list(read$mean$spec)))
+  ]
   if (is.null(read$panel)) {
     lacking <- c(na_by_variable(response_column(read$response, read$response$values)), lacking)
   }
@@ -72,7 +81,9 @@ part_steps.censmiss_imputation <- function(part, problem) {
 }
 
 #' @export
-part_gives.censmiss_imputation <- function(part) NULL
+part_gives.censmiss_imputation <- function(part) {
+  list(imputed = part$lacks_response, is_split = TRUE)
+}
 
 #' @export
 correction_counts.censmiss_imputation <- function(part, problem) {
@@ -128,7 +139,11 @@ part_decisions.censmiss_imputation <- function(part, fit) {
     done <- sentence("the working model for %s took in %s", code(test$name), remedy_in_words(test))
     decision("imputation", done, sprintf("the data call for it (p = %.1g)", test_p_value(test)))
   }
-  do.call(c, lapply(part$taken_in, of_test))
+  of_other <- function(kind) {
+    done <- sprintf("the correction for %s weights the rows and does not impute", kind)
+    decision(kind, done, "its regressions cannot use the imputed covariates")
+  }
+  do.call(c, c(lapply(part$weighted, of_other), lapply(part$taken_in, of_test)))
 }
 
 test_p_value <- function(test) {
@@ -151,9 +166,20 @@ part_summary.censmiss_imputation <- function(part, fit, inference) {
   list(tables = tables, missing_information = shares)
 }
 
+print_missing_information <- function(fit) {
+  if (!is.null(single_fits(fit)[[1]]$missing_information)) {
+    cat("\n", missing_information_title, ":\n", sep = "")
+    print(round(by_tau(fit, function(one) one$missing_information), 2))
+  }
+}
+
 #' @export
 unseen_rows.censmiss_imputation <- function(part, problem) {
-  !part$weighting$complete
+  if (is.null(part$variable)) {
+    !part$weighting$complete
+  } else {
+    imputed_variables(part)[[part$variable]]$lacks
+  }
 }
 
 # The problem with the correction by weights in this one's place.
@@ -165,9 +191,4 @@ weighted_problem <- function(part, problem) {
 #' @export
 uncorrected.censmiss_imputation <- function(part, problem) {
   uncorrected(part$weighting, weighted_problem(part, problem))
-}
-
-#' @export
-part_findings.censmiss_imputation <- function(part, fit) {
-  NULL
 }

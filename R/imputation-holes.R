@@ -12,7 +12,13 @@ or_else_weighted <- function(chosen, input, loss, shape, fit_by) {
     return(fit_by(chosen, input, loss, shape))
   }
   imputing <- function() {
-    chosen$missing$holes <- find_holes(chosen, input, loss, shape)
+    holes <- find_holes(chosen, input, loss, shape)
+    if (!is.null(holes)) {
+      # Their own regressions could not use an imputed covariate, and would bias its slope.
+      holes$weighted <- setdiff(names(Filter(imputes, chosen)), "missing")
+      chosen[holes$weighted] <- lapply(chosen[holes$weighted], replace, "impute", FALSE)
+      chosen$missing$holes <- holes
+    }
     fit_by(chosen, input, loss, shape)
   }
   weighting <- function(failure) {
@@ -160,7 +166,7 @@ check_others_can_follow <- function(chosen, incomplete) {
       give_up_imputing("`for_%s()` uses %s, which some rows lack", choice$kind, code(used))
     }
   }
-  if (identical(chosen$dropout$method, "mnar")) {
+  if (identical(chosen$dropout$method, "mnar") || !is.null(chosen$dropout$reference)) {
     give_up_imputing("the working models take dropout to be ignorable")
   }
 }
@@ -183,7 +189,10 @@ read_with_holes <- function(input, holes, read_filled) {
   fields <- mget(names(formals(new_read)), found)
   is_timed <- !is.null(found$response$status)
   if (!all(found$complete | (is.na(found$response$values) & !is_timed & is.null(found$panel)))) {
-    give_up_imputing("only the weights can stand for those who lack %s", code(found$incomplete_names))
+    give_up_imputing(
+      "only the weights can stand for those who lack %s",
+      code(found$incomplete_names)
+    )
   }
   fields$complete[] <- TRUE
   fields$input[c("data", "frame")] <- list(input$data, NULL)

@@ -104,12 +104,16 @@ core_holes <- function(setting, read) {
       has_long_tails = has_long_tails
     )
   }
-  variables <- lapply(unname(setting$covariates), function(own) variable(own, is.na(own$values), FALSE))
+  variables <- lapply(unname(setting$covariates), function(own) {
+    variable(own, is.na(own$values), FALSE)
+  })
   layout <- list(counts = rep(1L, length(weights)), sizes = setting$sizes)
   stand_ins <- lapply(variables, function(own) na_to_zero(own$values))
   pool <- column_pool(setting, stand_ins, split_rows(layout))
   check_room(setting, pool)
-  known <- lapply(pool$columns[pool$known], function(x) if (is.null(setting$firsts)) x else x[setting$firsts])
+  known <- lapply(pool$columns[pool$known], function(x) {
+    if (is.null(setting$firsts)) x else x[setting$firsts]
+  })
   if (is.null(setting$lacks_response)) {
     of_response <- do.call(c, lapply(pieces, function(own) list(own$values, own$sides)))
     known <- c(known, lapply(Filter(length, of_response), case_means, read$schedule))
@@ -144,7 +148,10 @@ ranked_cases <- function(values, known, setting, read) {
     round(x / max(x, .Machine$double.xmin, na.rm = TRUE) * exp(15))
   }
   cluster <- take(read$sampling$cluster, setting$firsts)
-  keys <- lapply(c(is_hole, values, rev(known), list(setting$weights), if (!is.null(cluster)) list(cluster)), key)
+  keys <- lapply(
+    c(is_hole, values, rev(known), list(setting$weights), if (!is.null(cluster)) list(cluster)),
+    key
+  )
   cases[do.call(order, c(unname(keys), method = "radix"))]
 }
 
@@ -154,7 +161,11 @@ check_room <- function(setting, pool) {
   coded <- c(setting$covariates, setting$candidate$pieces[1])
   widths <- c(terms$widths[seq_along(setting$covariates)], 1 + terms$free)
   of_law <- function(own) if (own$law == "categorical") length(own$support) - 1 else 1
-  check_limit(sum(widths * vapply(coded, of_law, 0)), "working", "coefficients in the working models")
+  check_limit(
+    sum(widths * vapply(coded, of_law, 0)),
+    "working",
+    "coefficients in the working models"
+  )
   seen <- vapply(coded, function(own) sum(!is.na(own$values)), 0)
   thin <- which(seen < thresholds$seen_per_term * widths)[1]
   if (!is.na(thin)) {

@@ -39,7 +39,11 @@ design_on_points <- function(spec, sources, filled, split, scope) {
   variables <- Map(variable, as.character(names(frame_expressions(list(spec)))), spec$calls)
   design <- expand_columns(spec$terms, variables, length(split$parent), spec$contrasts)
   is_unknown <- function(x) has_na(x) && any(is.na(as.double(x)) & sources$is_used[split$parent])
-  unknown <- c(spec$names, "the offset")[vapply(c(design$columns, design["offset"]), is_unknown, NA)]
+  unknown <- c(spec$names, "the offset")[vapply(
+    c(design$columns, design["offset"]),
+    is_unknown,
+    NA
+  )]
   if (length(unknown) > 0) {
     give_up_imputing("%s cannot be worked out for all the incomplete rows", code(unknown))
   }
@@ -62,7 +66,11 @@ worked_out <- function(name, call, sources, filled, split, scope) {
     if (!is_variable(value, length(split$parent))) {
       give_up_imputing("%s cannot be worked out at the imputed values", code(name))
     }
-    if (is_text(value) || is.logical(value)) value else without_infinities(plain_value(value, FALSE))
+    if (is_text(value) || is.logical(value)) {
+      value
+    } else {
+      without_infinities(plain_value(value, FALSE))
+    }
   }
   value <- value_at(columns)
   if (has_na(value)) {

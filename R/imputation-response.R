@@ -66,7 +66,11 @@ smooth_candidate <- function(bounds, y, seen, ends = no_bounds) {
   sides <- na_to_zero(as.double((y >= ends[2]) - (y <= ends[1])))
   piece$sides <- if (any(sides != 0)) sides
   response <- function(values) pmin(pmax(decoded(values[[1]], piece), ends[1]), ends[2])
-  new_candidate(list(piece), response, log_slopes(replace(y, !seen, NA), piece$scale) * (sides == 0))
+  new_candidate(
+    list(piece),
+    response,
+    log_slopes(replace(y, !seen, NA), piece$scale) * (sides == 0)
+  )
 }
 
 # A spike at an end may be a censored tail. Any spike may have a model of its own, beside one for

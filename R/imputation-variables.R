@@ -17,7 +17,11 @@ coded_covariate <- function(x, name, seen) {
   } else {
     coded_on_scale(x, seen, unskewing_bounds(values), "normal")
   }
-  check_limit(length(coded$support), "imputed_levels", sprintf("levels of %s to impute", code(name)))
+  check_limit(
+    length(coded$support),
+    "imputed_levels",
+    sprintf("levels of %s to impute", code(name))
+  )
   c(coded, list(name = name))
 }
 
@@ -51,7 +55,9 @@ coded_classes <- function(x, seen) {
     floor(middle * thresholds$most_ordered_values) + 2 * sign(seq_along(others) - heap)
   )$index
   class <- cumsum(c(1, diff(class) != 0))
-  support <- as.vector(rowsum(counts$values * counts$lengths, class) / rowsum(counts$lengths, class))
+  support <- as.vector(
+    rowsum(counts$values * counts$lengths, class) / rowsum(counts$lengths, class)
+  )
   list(
     law = "ordered",
     values = class[match(x, counts$values)] - 1,

@@ -44,7 +44,10 @@ column_pool <- function(setting, values, split) {
     list(if (!is.null(follows)) list("the time" = na_to_zero(follows)[split$parent])),
     unname(Map(own_columns, covariates, values, filled, list(split)))
   )
-  places <- split(seq_len(sum(lengths(groups))), factor(rep(seq_along(groups), lengths(groups)), seq_along(groups)))
+  places <- split(
+    seq_len(sum(lengths(groups))),
+    factor(rep(seq_along(groups), lengths(groups)), seq_along(groups))
+  )
   list(
     columns = do.call(c, groups) %||% list(),
     design = designs[[1]],
@@ -151,14 +154,26 @@ working_models <- function(setting, terms, values, split, state) {
       name = coded$name,
       coded = coded,
       outcome = if (is.null(later_rows)) outcome else replace(outcome, later_rows, NA),
-      predictors = law_predictors(coded, 0L, free, 0, free * k %in% state$spread, k %in% state$informed)
+      predictors = law_predictors(
+        coded,
+        0L,
+        free,
+        0,
+        free * k %in% state$spread,
+        k %in% state$informed
+      )
     )
   }
   models <- lapply(seq_along(setting$covariates), of_covariate)
   pieces <- setting$candidate$pieces
   spread <- (length(terms$covariates) - 1) * setting$adapts
   for (j in seq_along(pieces)) {
-    outcome <- piece_outcome(pieces[[j]], values[length(setting$covariates) + j][[1]], setting, split)
+    outcome <- piece_outcome(
+      pieces[[j]],
+      values[length(setting$covariates) + j][[1]],
+      setting,
+      split
+    )
     for (rows in setting$history$groups %||% list(NULL)) {
       is_informed <- (length(models) + 1) %in% state$informed
       design <- 1L + !is.null(pieces[[j]]$follows)

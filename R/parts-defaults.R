@@ -26,6 +26,9 @@ part_findings.default <- function(part, fit) NULL
 part_diagnosis.default <- function(part, fit) NULL
 
 #' @export
+problems_beside.default <- function(part, fit) NULL
+
+#' @export
 part_charts.default <- function(part) NULL
 
 #' @export
@@ -78,6 +81,22 @@ with_prior_choices.default <- function(part, problem, control) part
 
 #' @export
 shifted.default <- function(part, shift) part
+
+#' @export
+in_shift_units.default <- function(part, fit, is_delta) {
+  if (is_delta) {
+    abort_input(c(
+      "`delta` is added to imputed values, and this correction has none. Use `shift`, or fit again",
+      "with `impute = TRUE`."
+    ))
+  }
+  part
+}
+
+#' @export
+with_shift_held.default <- function(part, problem) {
+  abort_input("Only the responses that were imputed for dropout can be shifted in two groups.")
+}
 
 #' @export
 at_earlier_horizon.default <- function(part, time, horizon) part

@@ -102,6 +102,15 @@ has_response <- function(problem) {
   problem$panel$seen %||% problem$has_response %||% TRUE
 }
 
+has_imputed_rows <- function(problem) {
+  any(handed_on(problem, "imputed"), handed_on(problem, "is_split"))
+}
+
+# The rows whose own responses are in the loss of a single fit.
+is_seen_in_loss <- function(fit) {
+  fit$final_weights != 0 & !(handed_on(fit$problem, "imputed") %||% FALSE)
+}
+
 # From weights with a mean of one back to the user's.
 on_user_scale <- function(values, problem) {
   scale <- problem$sampling$weight_scale
@@ -159,7 +168,9 @@ entering_noun <- function(problem, noun) {
 weights_problem <- function(problem) {
   design <- list(columns = intercept_column(problem$rows), offset = numeric(problem$rows))
   problem$sampling$errors <- "sandwich"
-  only_weighs <- function(part) !any(lengths(part_steps(part, problem)[c("responses", "splits")]) > 0)
+  only_weighs <- function(part) {
+    !any(lengths(part_steps(part, problem)[c("responses", "splits")]) > 0)
+  }
   problem$corrections <- Filter(only_weighs, problem$corrections)
   replace(problem, c("model", "losses"), list(linear_model(design), list(expectile_loss(0.5))))
 }

@@ -68,14 +68,22 @@ threshold_table <- list(
     "imputation",
     "A covariate with this share on one value has no smooth density, and is cut into classes."
   ),
-  most_skewness = threshold(1, "imputation", "Beyond this skewness, a log scale is taken or tried."),
+  most_skewness = threshold(
+    1,
+    "imputation",
+    "Beyond this skewness, a log scale is taken or tried."
+  ),
   spike_share = threshold(0.05, "imputation", "A response's spike holds over this share of it."),
   spike_ratio = threshold(
     4,
     "imputation",
     "A spike is also over so many times as common as the third commonest value, unlike rounding."
   ),
-  seen_per_term = threshold(2, "imputation", "Seen values needed for each term of a working model."),
+  seen_per_term = threshold(
+    2,
+    "imputation",
+    "Seen values needed for each term of a working model."
+  ),
   fewest_seen_together = threshold(
     3,
     "imputation",
@@ -95,6 +103,32 @@ threshold_table <- list(
     "The least z value, over the root of the number of rows, of a term that is taken in."
   ),
   least_misfit_correlation = threshold(0.1, "working model", "The same, of one that is warned of."),
+  most_missing_information = threshold(
+    0.85,
+    "missing information",
+    "Beyond this fraction, a coefficient rests more on the working models than on the data."
+  ),
+  # Imputing for dropout
+  fewest_seen_to_impute = threshold(
+    5,
+    "thin data",
+    "Subjects of a group who must be seen at a visit, if as many of it are imputed there."
+  ),
+  least_disagreement = threshold(
+    0.25,
+    "estimators",
+    "Standard errors by which two estimators must differ, beside doing so beyond chance."
+  ),
+  least_unseen_to_impute = threshold(
+    0.05,
+    "`summary()`",
+    "The share of unseen visits from which a fit that only weights suggests `impute = TRUE`."
+  ),
+  least_correlation_to_impute = threshold(
+    0.3,
+    "`summary()`",
+    "The correlation of successive responses that this needs too. With less, little is gained."
+  ),
 
   # Weights
   least_miscount_rows = threshold(

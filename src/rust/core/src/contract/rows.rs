@@ -106,10 +106,17 @@ impl<'a> Rows<'a> {
     }
 
     pub fn parts(&self) -> Parts {
-        let count = self.source.as_ref().and_then(|own| own.iter().max()).map_or(0, |last| last + 1);
+        let count =
+            self.source.as_ref().and_then(|own| own.iter().max()).map_or(0, |last| last + 1);
         Parts(self.sums_by_source(&self.weights, count).map(|totals| {
             let ratio = |i: usize| totals[self.source_of(i)] / self.weights[i];
-            Arc::new(blocks::map(self.weights.len(), |i| if self.weights[i] == 0.0 { 1.0 } else { ratio(i) }))
+            Arc::new(blocks::map(self.weights.len(), |i| {
+                if self.weights[i] == 0.0 {
+                    1.0
+                } else {
+                    ratio(i)
+                }
+            }))
         }))
     }
 
@@ -160,7 +167,8 @@ impl Parts {
 
     /// A count of distinct values, held to that of the whole rows with weight.
     pub fn at_most_rows(&self, count: usize, weights: &[f64]) -> usize {
-        let rows = |own: &Arc<Vec<f64>>| blocks::sum(own.len(), |i| f64::from(weights[i] > 0.0) / own[i]);
+        let rows =
+            |own: &Arc<Vec<f64>>| blocks::sum(own.len(), |i| f64::from(weights[i] > 0.0) / own[i]);
         self.0.as_ref().map_or(count, |own| count.min(rows(own).round() as usize).max(1))
     }
 }

@@ -41,7 +41,8 @@ pub fn fit<'a>(problem: Field<'a>, caller: Caller<'a>, control: &Control) -> Res
         Ok(sampling.covariance(&by_unit, control)?.diagonal())
     };
     let tests = problem.field("checks").each(|own| {
-        let z = Check::read(own, &likelihood)?.z_values(&likelihood, (&at, &fractions), variances)?;
+        let z =
+            Check::read(own, &likelihood)?.z_values(&likelihood, (&at, &fractions), variances)?;
         Ok(Record::default().with("z", z))
     })?;
     let of_model = |(model, information): (&Regression, Matrix)| {

@@ -110,8 +110,8 @@ pub fn influence(
         by_unit = by_unit.scaled(move |unit| factors[unit]);
     }
     let to_coefficients = &leverage.from_whitened * loss.on_coordinates();
-    let moderated =
-        moderated_variances.map(|own| Moderated::new(&leverage, &own, &chain.rows.parts(), &to_coefficients, control));
+    let moderated = moderated_variances
+        .map(|own| Moderated::new(&leverage, &own, &chain.rows.parts(), &to_coefficients, control));
     let moderated = moderated.transpose()?;
     let stretched =
         moderated.as_ref().map_or(to_coefficients.clone(), |own| &own.stretch * &to_coefficients);

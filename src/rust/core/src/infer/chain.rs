@@ -108,11 +108,13 @@ impl<'a> Chain<'a> {
         sampling: &Sampling,
         control: &Control,
     ) -> Result<Option<Vector>> {
-        let Some(unseen) = self.links.last().and_then(|own| own.applied.unseen_variances(&on)) else {
+        let Some(unseen) = self.links.last().and_then(|own| own.applied.unseen_variances(&on))
+        else {
             return Ok(None);
         };
-        let variances =
-            |rows: Tall| sampling.covariance(&sampling.by_unit(rows), control).map(|own| own.diagonal());
+        let variances = |rows: Tall| {
+            sampling.covariance(&sampling.by_unit(rows), control).map(|own| own.diagonal())
+        };
         let (through_rows, bypassing) = self.pull_back_apart(self.end(), on);
         let if_seen = variances(through_rows.clone())? + unseen;
         let actual = variances(bypassing.into_iter().fold(through_rows, Tall::plus))?;

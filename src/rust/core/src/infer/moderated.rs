@@ -30,8 +30,10 @@ impl Moderated {
         control: &Control,
     ) -> Result<Self> {
         let (rows, factors) = (&leverage.whitened, leverage.row_factors());
-        let mut own = rows.gram(|i| (factors[i] * moderated_variances.scores[i]).powi(2) * parts.per_row(i));
-        let (mut wanted, variance) = (rows.gram(|i| moderated_variances.variances[i] * parts.per_row(i)), own.trace());
+        let mut own =
+            rows.gram(|i| (factors[i] * moderated_variances.scores[i]).powi(2) * parts.per_row(i));
+        let (mut wanted, variance) =
+            (rows.gram(|i| moderated_variances.variances[i] * parts.per_row(i)), own.trace());
         let identity = Matrix::identity(own.nrows(), own.nrows());
         if moderated_variances.spares_constant {
             let constant = leverage.on_coordinates.row(0).normalize();

@@ -117,9 +117,11 @@ impl<const N: usize, const SECOND: bool> Mul<f64> for Jet<N, SECOND> {
 
     #[inline(always)]
     fn mul(self, factor: f64) -> Self {
-        Self::new(self.value * factor, |j| self.slopes[j] * factor, |j, k| {
-            self.second[j][k] * factor
-        })
+        Self::new(
+            self.value * factor,
+            |j| self.slopes[j] * factor,
+            |j, k| self.second[j][k] * factor,
+        )
     }
 }
 

@@ -27,7 +27,8 @@ impl Lattice {
         };
         let mut products = vec![1.0; size];
         let next = |prime: usize| {
-            let error = |step: usize| (0..size).map(|k| products[k] * kernel(k * step)).sum::<f64>();
+            let error =
+                |step: usize| (0..size).map(|k| products[k] * kernel(k * step)).sum::<f64>();
             // Of steps that are as good but for rounding, the first is taken.
             let better = |best: (usize, f64), step: usize| match error(step) {
                 own if own < best.1 * (1.0 - 1e-12) => (step, own),

@@ -47,7 +47,8 @@ impl ExpectileLoss<'_> {
         let curvatures = blocks::map(count, |i| weights[i] * blend(i, mean_slope, slope(i)));
         let leverage = plain.leverage(weights);
         let by_source = fitted.sums_by_source(&leverage, fitted.context.case_weights.len());
-        let leverage = |i: usize| by_source.as_ref().map_or(leverage[i], |own| own[fitted.source_of(i)]);
+        let leverage =
+            |i: usize| by_source.as_ref().map_or(leverage[i], |own| own[fitted.source_of(i)]);
         let left_out = |i: usize| residuals[i] / (1.0 - leverage(i).clamp(0.0, MOST_TAIL_LEVERAGE));
         let spreads = rows.spreads(|i| Some(left_out(i).abs()));
         let square = |i: usize| (weights[i] * slope(i) * left_out(i)).powi(2);

@@ -26,7 +26,10 @@ impl<'a> Check<'a> {
         let model = field.field("model").indices(1, working.models.len())?[0];
         let size = working.models[model].law.widened().size();
         let terms = |own: Field<'a>| {
-            Ok((own.field("predictor").indices(1, size)?[0], working.read_terms(own.field("terms"))?))
+            Ok((
+                own.field("predictor").indices(1, size)?[0],
+                working.read_terms(own.field("terms"))?,
+            ))
         };
         Ok(Self { model, terms: field.field("lacking").each(terms)? })
     }
@@ -39,13 +42,15 @@ impl<'a> Check<'a> {
             let weights = likelihood.weighted(&span, fractions[span.points.clone()].to_vec());
             let block = working.terms_on(span);
             let (span, mut unused) = (&block.span, vec![0.0; block.span.rows.len()]);
-            let [slopes, _] = model.derivatives::<false>(model.law.widened(), &block, at, &mut unused);
+            let [slopes, _] =
+                model.derivatives::<false>(model.law.widened(), &block, at, &mut unused);
             let mut entries = Vec::new();
-model.add_scores(&mut entries, &block, &slopes);
+            model.add_scores(&mut entries, &block, &slopes);
             let mut width = model.place().len();
             for (predictor, terms) in &self.terms {
                 let (slopes, values) = (column(&slopes, *predictor), terms.rows(span.rows.clone()));
-                entries.extend(values.iter().zip(slopes.iter().cycle()).map(|(x, slope)| x * slope));
+                entries
+                    .extend(values.iter().zip(slopes.iter().cycle()).map(|(x, slope)| x * slope));
                 width += terms.ncols();
             }
             let by_point = layout.by_point(span, Matrix::from_vec(span.rows.len(), width, entries));
@@ -62,7 +67,8 @@ model.add_scores(&mut entries, &block, &slopes);
         variances: impl Fn(Tall<'static>) -> Result<Vector>,
     ) -> Result<Vec<f64>> {
         let scores = self.scores(likelihood, at, fractions);
-        let (own, gram) = (likelihood.working.models[self.model].place().len(), scores.gram(|_| 1.0));
+        let (own, gram) =
+            (likelihood.working.models[self.model].place().len(), scores.gram(|_| 1.0));
         let count = gram.ncols() - own;
         let of_model = gram.view((0, 0), (own, own));
         let damping = Matrix::identity(own, own) * (1e-12 * of_model.amax() + f64::MIN_POSITIVE);

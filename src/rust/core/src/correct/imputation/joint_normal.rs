@@ -61,7 +61,8 @@ impl JointNormal {
         let mut unseen = Matrix::zeros(end, end);
         for _ in 0..STEPS {
             let moments = Tall::from(&own.filled).gram(|i| weights[i]) + unseen + &prior;
-            own.precision = (moments / basis.total).cholesky().ok_or_else(Error::overflow)?.inverse();
+            own.precision =
+                (moments / basis.total).cholesky().ok_or_else(Error::overflow)?.inverse();
             unseen = Matrix::zeros(end, end);
             for pattern in patterns {
                 own.fill(pattern, weights, &mut unseen)?;

@@ -259,7 +259,9 @@ mod tests {
         let of_two = |y: f64| density(Law::Share { trials: &[2.0] }, 0, y);
         assert_relative_eq!(of_two(0.0) + 2.0 * of_two(0.5) + of_two(1.0), 1.0, epsilon = 1e-12);
         let above = |law: Law, from: f64| {
-            (0..8000).map(|k| density(law, 0, from + (f64::from(k) + 0.5) / 200.0) / 200.0).sum::<f64>()
+            (0..8000)
+                .map(|k| density(law, 0, from + (f64::from(k) + 0.5) / 200.0) / 200.0)
+                .sum::<f64>()
         };
         assert_relative_eq!(above(Law::Normal, -20.0), 1.0, epsilon = 1e-9);
         assert_relative_eq!(above(SHAPED, 1.3), density(SHAPED, 1, 1.3), epsilon = 1e-5);

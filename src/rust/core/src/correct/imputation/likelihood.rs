@@ -56,8 +56,11 @@ impl<'w, 'a> Likelihood<'w, 'a> {
     pub fn fractions(&self, block: &Block) -> (Vec<f64>, f64) {
         let (span, mut value) = (&block.span, 0.0);
         let mut fractions = self.working.first_fractions[span.points.clone()].to_vec();
-        for (case, weight) in self.working.layout.within(span).zip(&self.weights[span.cases.clone()]) {
-            let (masses, own) = (&block.log_masses[case.points.clone()], &mut fractions[case.points]);
+        for (case, weight) in
+            self.working.layout.within(span).zip(&self.weights[span.cases.clone()])
+        {
+            let (masses, own) =
+                (&block.log_masses[case.points.clone()], &mut fractions[case.points]);
             value += weight
                 * match self.is_held || own.len() == 1 {
                     true => dot(own, masses),
@@ -69,7 +72,9 @@ impl<'w, 'a> Likelihood<'w, 'a> {
 
     /// Each point's fraction times its case's weight.
     pub fn weighted(&self, span: &Span, mut fractions: Vec<f64>) -> Vec<f64> {
-        for (case, weight) in self.working.layout.within(span).zip(&self.weights[span.cases.clone()]) {
+        for (case, weight) in
+            self.working.layout.within(span).zip(&self.weights[span.cases.clone()])
+        {
             fractions[case.points].iter_mut().for_each(|own| *own *= weight);
         }
         fractions
@@ -126,7 +131,8 @@ impl<'w, 'a> Likelihood<'w, 'a> {
             let block = self.working.block::<true>(span, at);
             self.information_if_seen(&block, self.weighted(&block.span, self.fractions(&block).0))
         };
-        let add = |a: Vec<Matrix>, b: Vec<Matrix>| a.into_iter().zip(b).map(|(a, b)| a + b).collect();
+        let add =
+            |a: Vec<Matrix>, b: Vec<Matrix>| a.into_iter().zip(b).map(|(a, b)| a + b).collect();
         self.working.layout.reduce(&of_span, &add)
     }
 
@@ -143,7 +149,8 @@ impl<'w, 'a> Likelihood<'w, 'a> {
             };
             let dampings = [1e-12].into_iter().chain((-5..20).map(|power| 4f64.powi(power)));
             // The least damping that works may leave a direction with next to no curvature.
-            let found = dampings.filter(|&own| damped(own).is_some()).find_map(|own| damped(2.0 * own));
+            let found =
+                dampings.filter(|&own| damped(own).is_some()).find_map(|own| damped(2.0 * own));
             let found = found.ok_or_else(Error::overflow)?.inverse();
             inverse.view_mut((place.start, place.start), found.shape()).copy_from(&found);
         }
@@ -166,7 +173,8 @@ impl<'w, 'a> Likelihood<'w, 'a> {
             }
             let (weights, scores) = (self.weighted(span, fractions), columns_of(&scores));
             let mut information = -products(&scores, &scores, Some(&weights), true);
-            for (model, own) in working.models.iter().zip(self.information_if_seen(&block, weights)) {
+            for (model, own) in working.models.iter().zip(self.information_if_seen(&block, weights))
+            {
                 let first = model.place().start;
                 let mut place = information.view_mut((first, first), own.shape());
                 place += own;
@@ -198,7 +206,8 @@ impl<'w, 'a> Likelihood<'w, 'a> {
     /// Each case's weighted scores, with its share of the penalties', times `directions`.
     pub fn scores_times(&self, at: &Vector, directions: &Matrix) -> Tall<'static> {
         let working = self.working;
-        let of_penalties = working.ridges.component_mul(at).tr_mul(directions) / working.first_total;
+        let of_penalties =
+            working.ridges.component_mul(at).tr_mul(directions) / working.first_total;
         working.layout.stacked(&|span| {
             let block = working.block::<false>(span, at);
             let (span, scores) = (&block.span, working.scores(&block));

@@ -58,7 +58,8 @@ struct Fractions<'a> {
 impl<'a> Imputation<'a> {
     pub fn read(field: Field<'a>) -> Result<Self> {
         let working = WorkingModels::read(field.field("working"))?;
-        let (whole, split) = (working.layout.whole(), field.with_rows(working.layout.parents.len()));
+        let (whole, split) =
+            (working.layout.whole(), field.with_rows(working.layout.parents.len()));
         Ok(Self {
             design: Linear::read(split.field("design"))?,
             response: split.field("response").optional(Field::column)?,

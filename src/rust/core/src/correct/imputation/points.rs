@@ -162,7 +162,8 @@ impl<'a> Holes<'a> {
     /// The `counts` of each case's points, and their `values`, `log_volumes` and first `fractions`.
     pub fn points(&self, earlier: Option<&Earlier>) -> Result<Record> {
         let cases = self.variables.first().map_or(0, |own| own.values.len());
-        let ranked = (0..).zip(&self.patterns).flat_map(|(k, own)| own.cases.iter().map(move |&c| (k, c)));
+        let ranked =
+            (0..).zip(&self.patterns).flat_map(|(k, own)| own.cases.iter().map(move |&c| (k, c)));
         let mut places = vec![None; cases];
         ranked.enumerate().for_each(|(rank, (pattern, case))| places[case] = Some((pattern, rank)));
         let share = POINTS_IN_ALL / places.iter().flatten().count().max(1);
@@ -170,7 +171,8 @@ impl<'a> Holes<'a> {
         let plans = plans.collect::<Result<Vec<Plan>>>()?;
 
         let mut lattices = BTreeMap::new();
-        let mut points = Points { values: vec![Vec::new(); self.variables.len()], ..Points::default() };
+        let mut points =
+            Points { values: vec![Vec::new(); self.variables.len()], ..Points::default() };
         for (case, place) in places.into_iter().enumerate() {
             halt::check();
             let first = points.log_volumes.len();

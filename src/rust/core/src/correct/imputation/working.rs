@@ -115,9 +115,14 @@ impl<'a> WorkingModels<'a> {
             let mut start = own.of_length(given, ridges.len())?.to_vec();
             start.resize(basis.width(), 0.0);
             let start = basis.coordinates(&start).filter(|_| ridges.len() <= basis.width());
-            self.start.extend(start.ok_or_else(|| own.invalid())?.rows(0, kept.len()).iter().copied());
+            self.start
+                .extend(start.ok_or_else(|| own.invalid())?.rows(0, kept.len()).iter().copied());
             self.ridges.extend(blocks::gather(ridges, kept));
-            predictors.push(Predictor { design, width: ridges.len(), place: first..self.start.len() });
+            predictors.push(Predictor {
+                design,
+                width: ridges.len(),
+                place: first..self.start.len(),
+            });
         }
         field.of_length(&predictors, law.size())?;
         let outcome = field.field("outcome").column_where(|y| y.is_nan() || law.allows(y))?;
@@ -165,7 +170,8 @@ impl<'a> WorkingModels<'a> {
         let mut block = self.terms_on(span);
         let mut by_row = vec![0.0; block.span.rows.len()];
         for model in &self.models {
-            let [slopes, curvatures] = model.derivatives::<SECOND>(model.law, &block, at, &mut by_row);
+            let [slopes, curvatures] =
+                model.derivatives::<SECOND>(model.law, &block, at, &mut by_row);
             block.slopes.push(slopes);
             block.curvatures.push(curvatures);
         }
@@ -230,7 +236,8 @@ impl Regression<'_> {
                 continue;
             }
             (0..size).for_each(|j| own[j] = predictors[j * rows + i]);
-            log_densities[i] += law.log_density::<SECOND>((row, self.outcome[row]), &own, &mut found);
+            log_densities[i] +=
+                law.log_density::<SECOND>((row, self.outcome[row]), &own, &mut found);
             (0..size).for_each(|j| slopes[j * rows + i] = found.slopes[j]);
             (0..widths[1]).for_each(|j| curvatures[j * rows + i] = found.curvatures[j]);
         }

@@ -147,7 +147,8 @@ impl Loss for CompositeLoss<'_> {
         with_inference: bool,
     ) -> Result<Solved<'a>> {
         let (control, taus) = (rows.context.control, self.taus);
-        let problem = Composite::new(&rows.model, rows.response, (&rows.weights, rows.parts()), control)?;
+        let problem =
+            Composite::new(&rows.model, rows.response, (&rows.weights, rows.parts()), control)?;
         let mut start = problem.start(match &*rows.model {
             Model::Nonlinear(own) => Some(first_guess(own, rows.response, &rows.weights, control)?),
             _ => None,

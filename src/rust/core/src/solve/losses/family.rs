@@ -71,7 +71,8 @@ impl Loss for FamilyLoss<'_> {
         let deviance = Deviance { family, basis: &basis, offset: model.offset, response, weights };
         let DevianceFit { mut solution, predictor, bread } = deviance.fit(control)?;
         let means = blocks::map(count, |i| family.mean(predictor[i]));
-        let residual = |i: usize| self.residual(&deviance, (i, trials.map_or(1.0, |own| own[i])), means[i]);
+        let residual =
+            |i: usize| self.residual(&deviance, (i, trials.map_or(1.0, |own| own[i])), means[i]);
         solution.residuals = blocks::map(count, |i| residual(i).0);
         if !with_inference {
             return Ok(Solved::new(solution, None::<ScoreEquation>));

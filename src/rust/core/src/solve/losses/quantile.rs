@@ -41,7 +41,8 @@ impl Quantile {
             }
         };
         let horizon = self.horizon.unwrap_or(f64::INFINITY);
-        let curve = Curve { model, response, weights, parts: rows.parts(), horizon, fixed, control };
+        let curve =
+            Curve { model, response, weights, parts: rows.parts(), horizon, fixed, control };
         let start = curve.point(start)?;
         if with_inference {
             curve.check_level(&start, tau)?;
@@ -69,7 +70,8 @@ impl Quantile {
         if self.horizon.is_some() {
             complete(&mut residuals, (&under, &patterns(&basis)), negligible, is_bound);
         }
-        let loss = QuantileLoss { basis, response, weights: &under, parts: curve.parts.clone(), tau };
+        let loss =
+            QuantileLoss { basis, response, weights: &under, parts: curve.parts.clone(), tau };
         let solved = linearised(&loss, Solution { residuals, ..solution.clone() }, &under, rows);
         Ok(Solved { solution, details: solved.details.with("hidden", &hidden[..]), ..solved })
     }
@@ -101,8 +103,13 @@ impl Loss for Quantile {
         };
         // Any basis of the same rows will do, so a start's is used again.
         let basis_rows = start.map_or(rows, |start| start.rows);
-        let loss =
-            QuantileLoss { basis: basis_rows.basis(model)?, response, weights, parts: rows.parts(), tau: self.tau };
+        let loss = QuantileLoss {
+            basis: basis_rows.basis(model)?,
+            response,
+            weights,
+            parts: rows.parts(),
+            tau: self.tau,
+        };
         let solution = loss.fit(model, start.map(|start| start.solution), rows.context.control)?;
         Ok(match with_inference {
             false => Solved::new(solution, None::<ScoreEquation>),

@@ -142,7 +142,8 @@ impl<'a, 'w> Composite<'a, 'w> {
     pub fn bandwidth(&self, point: &Point) -> f64 {
         let negligible = self.negligible(point);
         0.9 * point.errors.robust_scale(negligible)
-            * (self.parts.at_most_rows(point.errors.distinct(negligible), self.weights) as f64).powf(-0.2)
+            * (self.parts.at_most_rows(point.errors.distinct(negligible), self.weights) as f64)
+                .powf(-0.2)
     }
 
     /// The share of `g' C^-1 g`, over these levels, that is the estimated densities' own noise.
@@ -157,7 +158,8 @@ impl<'a, 'w> Composite<'a, 'w> {
             };
             level_weights::information(taus, deviation)
         });
-        let noise = noise * (self.parts.squares(self.weights) / Parts::default().squares(self.weights));
+        let noise =
+            noise * (self.parts.squares(self.weights) / Parts::default().squares(self.weights));
         (noise / level_weights::information(taus, |k| densities[k])).min(0.5)
     }
 

@@ -154,8 +154,9 @@ fn moderated_variances(
 ) -> Option<ModeratedVariances> {
     rows.need_help(MODEL_WORTH, 1.0).then(|| {
         let shares = rows.model_shares(MODEL_WORTH, 1.0);
-        let [total, squares] =
-            blocks::sums(weights.len(), |i| [weights[i], scores[i]].map(|x| x.powi(2) * rows.parts.per_row(i)));
+        let [total, squares] = blocks::sums(weights.len(), |i| {
+            [weights[i], scores[i]].map(|x| x.powi(2) * rows.parts.per_row(i))
+        });
         let overfit =
             (1.0 - rows.mean_leverage().min(MOST_COMPOSITE_MEAN_LEVERAGE)).powf(-OVERFIT_POWER);
         let variances = blocks::map(weights.len(), |i| {

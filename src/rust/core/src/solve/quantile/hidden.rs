@@ -78,7 +78,9 @@ impl Curve<'_, '_> {
     /// This takes the highest such cut that has enough rows beneath it.
     fn slope_along(&self, keys: &[f64], tau: f64) -> Option<Vec<f64>> {
         let sorted = self.sorted(keys);
-        let rows_in = |own: &[(f64, usize)]| own.iter().map(|entry| self.parts.per_row(entry.1).recip()).sum::<f64>();
+        let rows_in = |own: &[(f64, usize)]| {
+            own.iter().map(|entry| self.parts.per_row(entry.1).recip()).sum::<f64>()
+        };
         let fewest = FEWEST_ROWS_AT_RISK.min(LEAST_SHARE_AT_RISK * rows_in(&sorted));
         let (lowest, highest) = (sorted.first()?.0, sorted.last()?.0);
         let rounding = ROUNDING * lowest.abs().max(highest.abs());

@@ -77,7 +77,13 @@ mod tests {
             let (ones, zeros) = (vec![1.0; x.len()], vec![0.0; x.len()]);
             let model = Linear { columns: vec![ones.into(), x.clone().into()], offset: &zeros };
             let basis = Arc::new(Basis::new(&model.design(), &weights).unwrap());
-            let loss = QuantileLoss { basis, response: &y, weights: &weights, parts: Parts::default(), tau };
+            let loss = QuantileLoss {
+                basis,
+                response: &y,
+                weights: &weights,
+                parts: Parts::default(),
+                tau,
+            };
             let through = |(i, j): (usize, usize)| {
                 let line = |k: usize| y[i] + (y[j] - y[i]) / (x[j] - x[i]) * (x[k] - x[i]);
                 check_loss(tau, &blocks::map(x.len(), |k| y[k] - line(k)), 0.0, &weights)
