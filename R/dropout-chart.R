@@ -4,7 +4,7 @@ retention_chart <- function(fit) {
   panel <- fit$problem$panel
   case <- fit$problem$sampling$weights
   weighted <- solutions_of(fit)[[1]]$final_weights / fit$problem$sampling$weight_scale
-  is_weighted <- is_weighted_panel(fit) && !has_imputed_rows(fit$problem)
+  is_weighted <- is_weighted_panel(fit) && !any(handed_on(fit$problem, "imputed"))
   sums <- rowsum(cbind(case, case * panel$seen, weighted), panel$visit)
   visits <- as.integer(rownames(sums)) + 1
   shown <- function(kind) {

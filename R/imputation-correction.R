@@ -127,23 +127,27 @@ with_chosen_defaults.censmiss_imputation <- function(part, found, problem) {
 remedy_in_words <- function(test) {
   switch(
     test$kind,
-    spread = "a spread that changes with its terms",
-    shape = "errors that are not normal",
+    spread = "an unequal spread",
+    shape = "non-normal errors",
     code(test$label)
   )
 }
 
 #' @export
 part_decisions.censmiss_imputation <- function(part, fit) {
-  of_test <- function(test) {
-    done <- sentence("the working model for %s took in %s", code(test$name), remedy_in_words(test))
-    decision("imputation", done, sprintf("the data call for it (p = %.1g)", test_p_value(test)))
+  of_model <- function(tests) {
+    taken <- toString(unique(vapply(tests, remedy_in_words, "")))
+    done <- sentence("the working model for %s took in %s", code(tests[[1]]$name), taken)
+    p_value <- min(vapply(tests, test_p_value, 0))
+    decision("imputation", done, sprintf("the data call for it (p = %.1g)", p_value))
   }
+  names <- vapply(part$taken_in, `[[`, "", "name")
+  by_model <- unname(split(as.list(part$taken_in), factor(names, unique(names))))
   of_other <- function(kind) {
     done <- sprintf("the correction for %s weights the rows and does not impute", kind)
     decision(kind, done, "its regressions cannot use the imputed covariates")
   }
-  do.call(c, c(lapply(part$weighted, of_other), lapply(part$taken_in, of_test)))
+  do.call(c, c(lapply(part$weighted, of_other), lapply(by_model, of_model)))
 }
 
 test_p_value <- function(test) {

@@ -19,7 +19,8 @@ or_else_weighted <- function(chosen, input, loss, shape, fit_by) {
       chosen[holes$weighted] <- lapply(chosen[holes$weighted], replace, "impute", FALSE)
       chosen$missing$holes <- holes
     }
-    fit_by(chosen, input, loss, shape)
+    guarded <- if (is.null(holes)) identity else unless_models_fail
+    guarded(fit_by(chosen, input, loss, shape))
   }
   weighting <- function(failure) {
     chosen$missing$not_imputed <- conditionMessage(failure)

@@ -15,12 +15,13 @@ core_problem <- function(problem) {
   # A tilt needs a fit to the responses, and they must then be modelled again under its weights.
   last <- c(responses, if (length(tilt) > 0) c(tilt, responses))
   by_loss <- steps("by_loss")
-  # Rows are split last of all, and only once if the branches have no steps of their own.
-  splits <- steps("splits")
+  # Rows are split last of all, and only once if the branches have no steps of their own. That
+  # leaves each row's total weight as it was, so a test of balance can do without.
+  splits <- if (is.null(problem$balanced)) steps("splits")
   shares_splits <- length(c(by_loss, last)) == 0
   branch <- function(loss) {
     own <- do.call(c, lapply(by_loss, function(steps_for) steps_for(loss)))
-    list(steps = c(own, last, splits[!shares_splits]), loss = part_steps(loss, problem)$loss)
+    list(steps = c(own, last, if (!shares_splits) splits), loss = part_steps(loss, problem)$loss)
   }
   panel <- c("subject", "visit", "seen", "stays", "covariates_outlast_dropout")
   c(
@@ -30,7 +31,7 @@ core_problem <- function(problem) {
       sampling = core_sampling(problem),
       response = problem$response,
       panel = fields_of(problem$panel, panel),
-      shared = c(steps("shared"), splits[shares_splits]),
+      shared = c(steps("shared"), if (shares_splits) splits),
       branches = lapply(unname(problem$losses), branch)
     ),
     if (!is.null(problem$balanced)) problem["balanced"]

@@ -184,11 +184,13 @@ random_pair <- function() {
   shape <- pick(
     list(right = pick("x", "x + z", "x * g", "0 + x + g", "x + offset(z)")),
     list(right = pick("x + z", "g + z")),
+    list(right = pick("z * v + h", "x + z + I(z^2)", "sqrt(abs(z)) + x:z", "h * x + b", "b + g")),
     list(right = "x + z", kink = ~x, n_kinks = pick(NULL, 1)),
     list(right = pick("a + b * z", "a * exp(b * x)"), start = c(a = 1, b = 0.5))
   )
   left <- if (kind == "censoring") pick("Surv(y, s)", "Surv(abs(r), s)") else left
-  corrections <- c(quote(list), pick(NULL, quote(for_missing())), random_correction(kind))
+  imputing <- call("for_missing", impute = pick(TRUE, TRUE, ~ . + v, ~ x:z))
+  corrections <- c(quote(list), pick(NULL, quote(for_missing()), imputing), random_correction(kind))
   shared <- list(weights = pick(NULL, NULL, quote(w)), cluster = pick(NULL, NULL, ~id))
   data <- pick(quote(d), quote(d), quote(survey::svydesign(~id, weights = ~w, data = d)))
   is_survey <- is.call(data)
@@ -234,6 +236,9 @@ data_case <- function() {
   d$s <- with_gaps(rbinom(n, 1, pick(0.2, 0.7, 1)))
   d$w <- pick(rexp(n), sample(0:2, n, TRUE), 10^runif(n, -6, 6))
   d$visit <- sequence(tabulate(d$id))
+  d$v <- with_gaps(random_column(n))
+  d$h <- with_gaps(sample(c("a", "b", "c"), n, TRUE))
+  d$b <- with_gaps(random_column(n))[d$id]
   estimator <- pick("er_censmar", "pois_censmar", "mker_mnar", "wcqr_miss", "elwqr_mnar")
   call <- if (runif(1) < 0.4) random_pair() else random_call(estimator)
   outcome <- tryCatch(

@@ -1,6 +1,5 @@
 //! Numbers that carry their derivatives in a few arguments, so that a density is written only once.
 
-use std::array::from_fn;
 use std::ops::{Add, Mul, Neg, Sub};
 
 use statrs::function::gamma::digamma;
@@ -16,14 +15,24 @@ pub struct Jet<const N: usize, const SECOND: bool> {
 impl<const N: usize, const SECOND: bool> Jet<N, SECOND> {
     #[inline(always)]
     fn new(value: f64, slope: impl Fn(usize) -> f64, second: impl Fn(usize, usize) -> f64) -> Self {
-        let second = from_fn(|j| from_fn(|k| if SECOND { second(j, k) } else { 0.0 }));
-        Self { value, slopes: from_fn(slope), second }
+        let mut own = Self { value, slopes: [0.0; N], second: [[0.0; N]; N] };
+        for j in 0..N {
+            own.slopes[j] = slope(j);
+            for k in 0..N * usize::from(SECOND) {
+                own.second[j][k] = second(j, k);
+            }
+        }
+        own
     }
 
     /// The arguments themselves.
     #[inline(always)]
-    pub fn arguments(values: &[f64]) -> [Self; N] {
-        from_fn(|own| Self::new(values[own], |j| f64::from(j == own), |_, _| 0.0))
+    pub fn arguments(values: [f64; N]) -> [Self; N] {
+        let mut all = [Self::new(0.0, |_| 0.0, |_, _| 0.0); N];
+        for j in 0..N {
+            (all[j].value, all[j].slopes[j]) = (values[j], 1.0);
+        }
+        all
     }
 
     /// A function of this number, from that function's value and first two derivatives.

@@ -77,14 +77,16 @@ impl<'a> Check<'a> {
         let mut mix = (-explained).resize_vertically(own + count, 0.0);
         mix.rows_mut(own, count).fill_with_identity();
         let left = scores.stored_times(&mix);
+        // Each case's residual is taken as if that regression had left it out, as in HC3.
+        let root = factor.l().tr_solve_lower_triangular(&Matrix::identity(own, own));
+        let root = root.ok_or_else(Error::overflow)?.resize_vertically(own + count, 0.0);
+        let leverage = scores.times_matrix(&root).squared_row_norms();
         drop(scores);
 
-        let (sums, variances) = (left.cross_with(|_| 1.0), variances(left)?);
-        // The regression on the model's scores has used up as many cases as it has parameters.
-        let cases = likelihood.weights.iter().filter(|&&weight| weight > 0.0).count() as f64;
-        let kept = (1.0 - own as f64 / cases).max(0.0);
-        let z = |j: usize| match variances[j] > ALIASED * gram[(own + j, own + j)] {
-            true => sums[j] * (kept / variances[j]).sqrt(),
+        let (sums, plain) = (left.cross_with(|_| 1.0), left.gram(|_| 1.0).diagonal());
+        let variances = variances(left.scaled(move |i| 1.0 / (1.0 - leverage[i]).max(1e-3)))?;
+        let z = |j: usize| match plain[j].min(variances[j]) > ALIASED * gram[(own + j, own + j)] {
+            true => sums[j] / variances[j].sqrt(),
             false => 0.0,
         };
         Ok((0..count).map(z).collect())

@@ -28,28 +28,87 @@ pub enum Law<'a> {
     Share { trials: &'a [f64] },
 }
 
-/// Where a law writes its log density's derivatives in the predictors.
-pub struct Derivatives {
-    pub slopes: Vec<f64>,
-    /// Minus the second derivatives, as a square.
-    pub curvatures: Vec<f64>,
+/// Some rows under a law. Each matrix is held by column.
+pub struct Terms<'t> {
+    /// The position of the first among the split rows.
+    pub first: usize,
+    /// NaN for a row to pass over.
+    pub outcomes: &'t [f64],
+    pub predictors: &'t [f64],
+    /// Each row's is added to this.
+    pub log_densities: &'t mut [f64],
+    /// Its derivatives in the predictors.
+    pub slopes: &'t mut [f64],
+    /// Minus its second derivatives, as a square of which only the lower triangle need be filled.
+    pub curvatures: &'t mut [f64],
 }
 
-impl Derivatives {
-    pub fn new(size: usize) -> Self {
-        Self { slopes: vec![0.0; size], curvatures: vec![0.0; size * size] }
-    }
-
+impl Terms<'_> {
+    /// `log_density` takes the split row, its outcome and its predictors.
     #[inline(always)]
-    fn take<const N: usize, const SECOND: bool>(&mut self, jet: Jet<N, SECOND>) -> f64 {
-        let is_possible = jet.value > IMPOSSIBLE;
-        self.slopes[..N].copy_from_slice(&if is_possible { jet.slopes } else { [0.0; N] });
-        if SECOND {
-            for (own, second) in self.curvatures.iter_mut().zip(jet.second.as_flattened()) {
-                *own = if is_possible { -second } else { 0.0 };
+    fn fill<const N: usize, const SECOND: bool>(
+        self,
+        log_density: impl Fn(usize, f64, [Jet<N, SECOND>; N]) -> Jet<N, SECOND>,
+    ) {
+        let (rows, mut predictors) = (self.outcomes.len(), [0.0; N]);
+        for (i, &y) in self.outcomes.iter().enumerate().filter(|own| !own.1.is_nan()) {
+            for j in 0..N {
+                predictors[j] = self.predictors[j * rows + i];
+            }
+            let found = log_density(self.first + i, y, Jet::arguments(predictors));
+            self.log_densities[i] += found.value.max(IMPOSSIBLE);
+            if found.value > IMPOSSIBLE {
+                for j in 0..N {
+                    self.slopes[j * rows + i] = found.slopes[j];
+                    for k in 0..N * usize::from(SECOND) {
+                        self.curvatures[(j * N + k) * rows + i] = -found.second[j][k];
+                    }
+                }
             }
         }
-        jet.value.max(IMPOSSIBLE)
+    }
+
+    /// An exponential family, whose statistics are the levels' indicators and any score.
+    fn fill_levels<const SECOND: bool>(self, levels: usize, scores: Option<&[f64]>) {
+        let (rows, others) = (self.outcomes.len(), levels - 1);
+        let size = others + usize::from(scores.is_some());
+        let scores: Vec<f64> = (0..levels).map(|k| scores.map_or(0.0, |own| own[k] - own[0])).collect();
+        // Each level's chance, and then the mean score.
+        let mut means = vec![0.0; levels + 1];
+        for (i, &y) in self.outcomes.iter().enumerate().filter(|own| !own.1.is_nan()) {
+            let (level, last) = (y as usize, self.predictors[(size - 1) * rows + i]);
+            let (mut largest, mut total) = (0.0_f64, 0.0);
+            means[0] = 0.0;
+            for k in 1..levels {
+                means[k] = self.predictors[(k - 1) * rows + i] + scores[k] * last;
+                largest = largest.max(means[k]);
+            }
+            let of_level = means[level] - largest;
+            for own in &mut means[..levels] {
+                *own = if *own == largest { 1.0 } else { (*own - largest).exp() };
+                total += *own;
+            }
+            self.log_densities[i] += of_level - total.ln();
+            let mut squares = 0.0;
+            means[levels] = 0.0;
+            for k in 1..levels {
+                means[k] /= total;
+                means[levels] += means[k] * scores[k];
+                squares += means[k] * scores[k] * scores[k];
+            }
+            for j in 0..size {
+                let own = if j < others { f64::from(j + 1 == level) } else { scores[level] };
+                self.slopes[j * rows + i] = own - means[j + 1];
+                for k in 0..(j + 1) * usize::from(SECOND) {
+                    let product = match (j < others, k < others) {
+                        (true, _) => f64::from(j == k) * means[k + 1],
+                        (false, true) => means[k + 1] * scores[k + 1],
+                        (false, false) => squares,
+                    };
+                    self.curvatures[(j * size + k) * rows + i] = product - means[j + 1] * means[k + 1];
+                }
+            }
+        }
     }
 }
 
@@ -100,36 +159,28 @@ impl<'a> Law<'a> {
         }
     }
 
-    /// The log density of the outcome `y` in one row. The curvatures are written only if `SECOND`.
-    #[inline(always)]
-    pub fn log_density<const SECOND: bool>(
-        self,
-        (row, y): (usize, f64),
-        predictors: &[f64],
-        found: &mut Derivatives,
-    ) -> f64 {
+    /// The curvatures are written only if `SECOND`.
+    pub fn fill<const SECOND: bool>(self, terms: Terms) {
         match self {
-            Self::Normal => {
-                let [mean, log_spread] = Jet::<2, SECOND>::arguments(predictors);
+            Self::Normal => terms.fill::<2, SECOND>(|_, y, [mean, log_spread]| {
                 let z = (-mean + y) * (-log_spread).exp();
-                found.take(z * z * -0.5 - log_spread + -LOG_ROOT_TAU)
+                z * z * -0.5 - log_spread + -LOG_ROOT_TAU
+            }),
+            Self::Shaped { sides } => terms.fill::<4, SECOND>(|row, y, predictors| {
+                shaped(y, sides.map_or(0.0, |own| own[row]), predictors)
+            }),
+            Self::Categorical { levels } => terms.fill_levels::<SECOND>(levels, None),
+            Self::Ordered { scores } => terms.fill_levels::<SECOND>(scores.len(), Some(scores)),
+            Self::Count => terms.fill::<3, SECOND>(|_, y, predictors| count(y, predictors)),
+            Self::Share { trials } => {
+                terms.fill::<2, SECOND>(|row, y, predictors| share(y, trials[row], predictors))
             }
-            Self::Shaped { sides } => {
-                found.take(shaped::<SECOND>(y, sides.map_or(0.0, |own| own[row]), predictors))
-            }
-            Self::Categorical { .. } => of_level::<SECOND>(y as usize, None, predictors, found),
-            Self::Ordered { scores } => {
-                of_level::<SECOND>(y as usize, Some(scores), predictors, found)
-            }
-            Self::Count => found.take(count::<SECOND>(y, predictors)),
-            Self::Share { trials } => found.take(share::<SECOND>(y, trials[row], predictors)),
         }
     }
 }
 
 #[inline(always)]
-fn shaped<const SECOND: bool>(y: f64, side: f64, predictors: &[f64]) -> Jet<4, SECOND> {
-    let [centre, log_spread, skew, log_tail] = Jet::arguments(predictors);
+fn shaped<const SECOND: bool>(y: f64, side: f64, [centre, log_spread, skew, log_tail]: [Jet<4, SECOND>; 4]) -> Jet<4, SECOND> {
     let r = (-centre + y) * (-log_spread).exp();
     let root = (1.0 + r.value * r.value).sqrt();
     let (asinh, slope) = ((r.value.abs() + root).ln().copysign(r.value), root.recip());
@@ -149,8 +200,7 @@ fn shaped<const SECOND: bool>(y: f64, side: f64, predictors: &[f64]) -> Jet<4, S
     t.through(of_t) + r.through(of_r) + log_tail - log_spread
 }
 
-fn count<const SECOND: bool>(y: f64, predictors: &[f64]) -> Jet<3, SECOND> {
-    let [log_mean, log_size, zero_factor] = Jet::arguments(predictors);
+fn count<const SECOND: bool>(y: f64, [log_mean, log_size, zero_factor]: [Jet<3, SECOND>; 3]) -> Jet<3, SECOND> {
     let size = log_size.exp();
     let of_zero = -size * (log_mean - log_size).softplus();
     let total = (of_zero.exp() * (zero_factor.exp() + -1.0) + 1.0).ln();
@@ -162,51 +212,10 @@ fn count<const SECOND: bool>(y: f64, predictors: &[f64]) -> Jet<3, SECOND> {
 }
 
 /// Without the binomial coefficient.
-fn share<const SECOND: bool>(y: f64, trials: f64, predictors: &[f64]) -> Jet<2, SECOND> {
-    let [log_odds, log_precision] = Jet::arguments(predictors);
+fn share<const SECOND: bool>(y: f64, trials: f64, [log_odds, log_precision]: [Jet<2, SECOND>; 2]) -> Jet<2, SECOND> {
     let rise = |from: Jet<2, SECOND>, by: f64| (from + by).ln_gamma() - from.ln_gamma();
     let [a, b] = [-log_odds, log_odds].map(|own| (log_precision - own.softplus()).exp());
     rise(a, y * trials) + rise(b, (1.0 - y) * trials) - rise(log_precision.exp(), trials)
-}
-
-/// An exponential family, whose statistics are the levels' indicators and any score.
-#[inline(always)]
-fn of_level<const SECOND: bool>(
-    level: usize,
-    scores: Option<&[f64]>,
-    predictors: &[f64],
-    Derivatives { slopes, curvatures }: &mut Derivatives,
-) -> f64 {
-    let size = predictors.len();
-    let others = size - usize::from(scores.is_some());
-    let score = |k: usize| scores.map_or(0.0, |own| own[k] - own[0]);
-    let log_odds = |k: usize| predictors[k - 1] + score(k) * predictors[size - 1];
-    let largest = (1..=others).map(log_odds).fold(0.0, f64::max);
-    let mut total = (-largest).exp();
-    for k in 1..=others {
-        slopes[k - 1] = (log_odds(k) - largest).exp();
-        total += slopes[k - 1];
-    }
-    // Until the last lines, the slopes hold the statistics' means.
-    slopes[..others].iter_mut().for_each(|own| *own /= total);
-    if scores.is_some() {
-        slopes[others] = (1..=others).map(|k| slopes[k - 1] * score(k)).sum();
-    }
-    if SECOND {
-        for (j, k) in (0..size).flat_map(|j| (0..=j).map(move |k| (j, k))) {
-            let product = match (j < others, k < others) {
-                (true, _) => f64::from(j == k) * slopes[k],
-                (false, true) => slopes[k] * score(k + 1),
-                (false, false) => (1..=others).map(|l| slopes[l - 1] * score(l).powi(2)).sum(),
-            };
-            curvatures[j * size + k] = product - slopes[j] * slopes[k];
-            curvatures[k * size + j] = curvatures[j * size + k];
-        }
-    }
-    for (j, slope) in slopes.iter_mut().enumerate() {
-        *slope = if j < others { f64::from(j + 1 == level) } else { score(level) } - *slope;
-    }
-    (if level == 0 { 0.0 } else { log_odds(level) }) - largest - total.ln()
 }
 
 #[cfg(test)]
@@ -219,9 +228,11 @@ mod tests {
     const SHAPED: Law = Law::Shaped { sides: Some(&[0.0, 1.0, -1.0]) };
     const ORDERED: Law = Law::Ordered { scores: &[-1.0, 0.2, 0.5, 2.0] };
 
-    fn at(law: Law, case: (usize, f64), predictors: &[f64]) -> (f64, Derivatives) {
-        let mut found = Derivatives::new(law.size());
-        (law.log_density::<true>(case, &predictors[..law.size()], &mut found), found)
+    /// The log density, its slopes and its curvatures.
+    fn at(law: Law, (first, y): (usize, f64), predictors: &[f64]) -> (f64, Vec<f64>, Vec<f64>) {
+        let (mut value, mut slopes, mut curvatures) = ([0.0], vec![0.0; 4], vec![0.0; 16]);
+        law.fill::<true>(Terms { first, outcomes: &[y], predictors, log_densities: &mut value, slopes: &mut slopes, curvatures: &mut curvatures });
+        (value[0], slopes, curvatures)
     }
 
     #[test]
@@ -233,17 +244,17 @@ mod tests {
             cases.extend(discrete.map(|law| (law, (0, k as f64))));
         }
         for (law, case) in cases {
-            let (size, found) = (law.size(), at(law, case, &PREDICTORS).1);
+            let (size, found) = (law.size(), at(law, case, &PREDICTORS));
             for j in 0..size {
                 let [below, above] = [-1e-5, 1e-5].map(|step| {
                     let mut moved = PREDICTORS;
                     moved[j] += step;
                     at(law, case, &moved)
                 });
-                assert_relative_eq!(found.slopes[j], (above.0 - below.0) / 2e-5, epsilon = 1e-8);
-                for k in 0..size {
-                    let expected = (below.1.slopes[k] - above.1.slopes[k]) / 2e-5;
-                    assert_relative_eq!(found.curvatures[j * size + k], expected, epsilon = 1e-7);
+                assert_relative_eq!(found.1[j], (above.0 - below.0) / 2e-5, epsilon = 1e-8);
+                for k in 0..=j {
+                    let expected = (below.1[k] - above.1[k]) / 2e-5;
+                    assert_relative_eq!(found.2[j * size + k], expected, epsilon = 1e-7);
                 }
             }
         }

@@ -10,12 +10,15 @@
 //! The penalties grow with the total weight, so only the weights' ratios matter.
 
 use super::layout::Span;
-use super::working::{Block, WorkingModels};
+use super::working::{Block, Regression, WorkingModels};
 use crate::numeric::newton::Progress;
 use crate::numeric::quasi_newton::Search;
 use crate::numeric::tall::{strips, Tall};
 use crate::numeric::{add_products, column, columns_of, dot, halt, memory, Matrix, Vector};
 use crate::{Control, Error, Result};
+
+/// With more parameters, `J` costs more than the gradients that it saves.
+const MOST_FOR_NEWTON: usize = 200;
 
 pub struct Likelihood<'w, 'a> {
     pub working: &'w WorkingModels<'a>,
@@ -108,7 +111,7 @@ impl<'w, 'a> Likelihood<'w, 'a> {
     /// For each model, the information that a block's points would have had they been seen.
     fn information_if_seen(&self, block: &Block, weights: Vec<f64>) -> Vec<Matrix> {
         let weights = self.working.layout.by_row(&block.span, weights);
-        let of_model = |(model, curvatures): (&super::working::Regression, &Matrix)| {
+        let of_model = |(model, curvatures): (&Regression, &Matrix)| {
             let (place, size) = (model.place(), model.predictors.len());
             let mut information = Matrix::zeros(place.len(), place.len());
             for (j, k) in (0..size).flat_map(|j| (0..=j).map(move |k| (j, k))) {
@@ -136,9 +139,13 @@ impl<'w, 'a> Likelihood<'w, 'a> {
         self.working.layout.reduce(&of_span, &add)
     }
 
-    /// The inverse of that information, each model's damped until it is positive definite. A step
-    /// by it is about one of the EM algorithm.
+    /// The inverse of `J`, where that is cheap and regular. Otherwise that of the information above,
+    /// damped until it is positive definite: a step by it is about one of the EM algorithm.
     fn guess(&self, at: &Vector) -> Result<Matrix> {
+        let is_cheap = !self.is_held && at.len() <= MOST_FOR_NEWTON;
+        if let Some(factor) = is_cheap.then(|| self.information(at).cholesky()).flatten() {
+            return Ok(factor.inverse());
+        }
         let (mut inverse, penalties) = (memory::matrix(at.len(), at.len()), self.penalties());
         for (model, own) in self.working.models.iter().zip(self.information_by_model(at)) {
             let place = model.place();

@@ -4,7 +4,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::law::{Derivatives, Law};
+use super::law::{Law, Terms};
 use super::layout::{Layout, Span};
 use crate::input::Field;
 use crate::numeric::basis::Basis;
@@ -230,17 +230,14 @@ impl Regression<'_> {
         }
         let widths = [size, usize::from(SECOND) * size * size];
         let [mut slopes, mut curvatures] = widths.map(|width| vec![0.0; rows * width]);
-        let (mut own, mut found) = (vec![0.0; size], Derivatives::new(size));
-        for (i, row) in block.span.rows.clone().enumerate() {
-            if self.outcome[row].is_nan() {
-                continue;
-            }
-            (0..size).for_each(|j| own[j] = predictors[j * rows + i]);
-            log_densities[i] +=
-                law.log_density::<SECOND>((row, self.outcome[row]), &own, &mut found);
-            (0..size).for_each(|j| slopes[j * rows + i] = found.slopes[j]);
-            (0..widths[1]).for_each(|j| curvatures[j * rows + i] = found.curvatures[j]);
-        }
+        law.fill::<SECOND>(Terms {
+            first: block.span.rows.start,
+            outcomes: &self.outcome[block.span.rows.clone()],
+            predictors: &predictors,
+            log_densities,
+            slopes: &mut slopes,
+            curvatures: &mut curvatures,
+        });
         [Matrix::from_vec(rows, size, slopes), Matrix::from_vec(rows, widths[1], curvatures)]
     }
 }

@@ -1,0 +1,279 @@
+# Fractional imputation of missing covariates. validation/studies/precision-missing.R has its bias,
+# precision and coverage.
+
+# The points and the default terms are held, as in every refit.
+expect_held_influence <- function(fit, units = 1:3) {
+  fit <- current_fit(fit)
+  rows <- influence_rows(fit)
+  unit <- problem_units(fit$problem)
+  lacking <- unique(unit[unseen_rows(imputation_of(fit), fit$problem)])
+  for (one in c(units, lacking[1:2])) {
+    moved <- function(step) {
+      problem <- fit$problem
+      problem$sampling$weights <- problem$sampling$weights * exp(step * (unit == one))
+      refit(fit, "fit", problem = problem)$estimates[[1]]$coefficients
+    }
+    expect_close(rows[one, ], (moved(1e-4) - moved(-1e-4)) / 2e-4, 1e-5, sqrt(colMeans(rows^2)))
+  }
+}
+
+expect_weighted_instead <- function(code, reason) {
+  fit <- expect_caution(code, paste0("Nothing was imputed, since.*", reason))
+  expect_match(fit$decisions$reason[fit$decisions$check %in% "imputation"], reason)
+  expect_null(imputation_of(fit))
+  invisible(fit)
+}
+
+test_that("one binary covariate in a saturated model gives the closed form", {
+  counts <- c(40, 25, 15, 50, 30, 12)
+  d <- data.frame(x = rep(c(0, 1, 0, 1, NA, NA), counts), y = rep(c(0, 0, 1, 1, 0, 1), counts))
+  # The likelihood factors into that of y, and that of x given y among the complete rows.
+  closed_form <- function(counts) {
+    cells <- matrix(counts[1:4], 2)
+    cells <- sweep(cells, 2, 1 + counts[5:6] / colSums(cells), `*`)
+    log_odds <- log(cells[, 2] / cells[, 1])
+    c(log_odds[1], diff(log_odds))
+  }
+  fit <- imputing(y ~ x, d, binomial())
+  expect_close(coef(fit), closed_form(counts), 1e-9)
+  # The delta method for Poisson counts. The log odds ratio's error is that of the complete rows.
+  slopes <- sapply(1:6, function(k) {
+    step <- 1e-4 * (1:6 == k)
+    (closed_form(counts + step) - closed_form(counts - step)) / 2e-4
+  })
+  expect_close(vcov(fit, "sandwich"), slopes %*% (counts * t(slopes)), 1e-7)
+  expect_close(errors_of(fit, "sandwich")[2], sqrt(sum(1 / counts[1:4])), 1e-8)
+  whole <- c(counts[1:2] * (1 + 30 / 65), counts[3:4] * (1 + 12 / 65))
+  expect_close(fit$missing_information[2], 1 - sum(1 / whole) / sum(1 / counts[1:4]), 1e-7)
+})
+
+test_that("normal data give the normal likelihood's estimates", {
+  d <- holed_data(1000)
+  # Anderson (1957): with one incomplete variable, that likelihood factors into two regressions.
+  given <- lm(x ~ z + y, d)
+  filled <- cbind(1, ifelse(is.na(d$x), predict(given, d), d$x), d$z)
+  unseen <- diag(c(0, sum(is.na(d$x)) * mean(residuals(given)^2), 0))
+  expected <- solve(crossprod(filled) + unseen, crossprod(filled, d$y))
+  fit <- imputing(y ~ x + z, d, correction = for_missing(impute = ~1))
+  expect_lt(max(abs(coef(fit) - expected) / errors_of(fit)), 0.1)
+})
+
+test_that("the Pima data give the values of an independent fit", {
+  pima <- get(utils::data("PimaIndiansDiabetes2", package = "mlbench", envir = environment()))
+  fit <- imputing(diabetes ~ . - pregnant, pima, binomial())
+  # From a plain-R fractional imputation. mice with 50 imputations gives 0.0320 and 0.0906.
+  errors <- c(age = 0.0090, mass = 0.0218)
+  expect_lt(max(abs(coef(fit)[names(errors)] - c(0.0317, 0.0894)) / errors), 0.25)
+  expect_lt(max(abs(errors_of(fit)[names(errors)] - errors) / errors), 0.25)
+})
+
+test_that("influence rows are the derivatives in the case weights", {
+  d <- transform(holed_data(), k = rank(y) %/% 10, v = replace(z + y, 1:30, NA))
+  d$y[5:20] <- NA
+  expect_held_influence(imputing(y ~ x * z + g, d, loss_expectile(0.7), weights = w))
+  expect_held_influence(imputing(k ~ x, d, poisson(), for_missing(impute = ~ . + v), cluster = ~site))
+  expect_held_influence(imputing(cbind(k, 16 - k) ~ x + z, d, binomial()))
+  timed <- timed_holes(TRUE)
+  expect_held_influence(imputing(Surv(time, status) ~ x + z, holed_times(150), correction = timed))
+  chain <- list(for_missing(), for_dropout(~id, ~visit))
+  expect_held_influence(imputing(y ~ x + arm, holed_panel(80), correction = chain))
+})
+
+test_that("the order of rows and terms, the units and the threads have no say", {
+  d <- transform(holed_data(), s = replace(exp(z + y / 4), 1:25, NA))
+  fit <- imputing(y ~ x + g + s + z, d, weights = w)
+  expect_same_fit(imputing(y ~ x + g + s + z, d[order(d$w), ], weights = 7 * w), fit)
+  swapped <- imputing(y ~ s + g + x + z, d, weights = w)
+  expect_close(coef(swapped)[names(coef(fit))], coef(fit), 1e-6, errors_of(fit))
+  units <- c(1, 1e8, 1, 1, 1e-8, 1) / 1e3
+  rescaled <- transform(d, x = 1e8 * x, s = 1e-8 * s + 1e-6, z = z + 1e6, y = 1e3 * y - 50)
+  other <- imputing(y ~ x + g + s + z, rescaled, weights = w)
+  expect_close((coef(other) * units)[-1], coef(fit)[-1], 1e-6, errors_of(fit)[-1])
+  expect_close((errors_of(other) * units)[-1], errors_of(fit)[-1], 1e-6, 0)
+  padded <- rbind(d, transform(d[1:40, ], w = 0, y = -y))
+  expect_same_fit(imputing(y ~ x + g + s + z, padded, weights = w), fit)
+
+  on_threads <- function(threads) {
+    fit <- imputing(y ~ x + g, holed_data(2100), control = censmiss_control(threads = threads))
+    list(coef(fit), vcov(fit))
+  }
+  expect_identical(on_threads(1), on_threads(2))
+})
+
+test_that("terms of an incomplete covariate are worked out at its imputed values", {
+  d <- holed_data(1500)
+  whole <- attr(d, "whole")
+  d$y <- whole$y <- d$y + whole$x * d$z + whole$x^2 / 2
+  d$x <- replace(whole$x, withr::with_seed(3, runif(1500) < plogis(-1.5 + 0.4 * d$y)), NA)
+  fit <- imputing(y ~ x * z + I(x^2), d)
+  expect_lt(max(abs(coef(fit) - coef(lm(y ~ x * z + I(x^2), whole))) / errors_of(fit)), 2)
+  expect_close(fitted(imputing(y ~ poly(x, 2) + z + x:z, d))[!is.na(d$x)], na.omit(fitted(fit)), 0.02)
+
+  d <- transform(holed_data(), x = exp(x / 3))
+  part <- imputation_of(imputing(y ~ splines::ns(x, 2) + log(x), d))
+  basis <- predict(splines::ns(d$x, 2), part$filled$x)
+  expect_close(part$design$columns[[3]], basis[, 2])
+  is_positive <- part$filled$x > 0
+  expect_close(part$design$columns[[4]][is_positive], log(part$filled$x[is_positive]))
+  expect_equal(names(imputation_of(imputing(y ~ log(x), d))$filled), "log(x)")
+})
+
+test_that("each kind of variable gets a working model that suits it", {
+  d <- within(holed_data(400), {
+    few <- replace(round(pmin(pmax(z, -2), 2)), 1:30, NA)
+    heaped <- replace(pmax(z + w, 0), 31:60, NA)
+    skewed <- replace(exp(2 * w + z), 61:90, NA)
+    count <- replace(round(exp(1.5 + y / 3)), 91:120, NA)
+    share <- replace(pmin(plogis(y) + 0.1, 1), 91:120, NA)
+    censored <- replace(pmax(y, 0), 91:120, NA)
+    cost <- ifelse(w < 0.8, 0, exp(y))
+  })
+  law <- function(formula, name, ...) imputation_of(imputing(formula, d, ...))$laws[[name]]
+  expect_equal(law(y ~ g, "g"), "logistic")
+  expect_equal(law(y ~ few, "few"), "adjacent-category logistic")
+  expect_equal(law(y ~ heaped, "heaped"), "adjacent-category logistic")
+  expect_match(law(y ~ skewed, "skewed"), "on a log scale")
+  expect_equal(law(count ~ x, "count", poisson()), "negative binomial")
+  expect_equal(law(share ~ x, "share", binomial()), "logistic with sinh-arcsinh on a logit scale")
+  expect_equal(law(censored ~ x, "censored"), "sinh-arcsinh")
+  expect_equal(law(cost ~ x, "cost"), "logistic with sinh-arcsinh on a log scale")
+})
+
+test_that("an incomplete auxiliary variable mends a response that is missing by it", {
+  whole <- attr(holed_data(1000), "whole")
+  d <- withr::with_seed(4, within(whole, {
+    proxy <- y + rnorm(1000, sd = 0.5)
+    y[runif(1000) < plogis(-1.5 + proxy)] <- NA
+    proxy[runif(1000) < 0.2 & !is.na(y)] <- NA
+  }))
+  miss <- function(fit) abs(coef(fit) - coef(lm(y ~ z, whole)))[[1]] / errors_of(fit)[[1]]
+  expect_lt(miss(imputing(y ~ z, d, correction = for_missing(impute = ~ . + proxy))), 1.5)
+  expect_gt(miss(imputing(y ~ z, d)), 5)
+})
+
+test_that("every loss takes the split rows, and is near its fit to the whole data", {
+  d <- holed_data(400)
+  losses <- list(loss_expectile(c(0.2, 0.9)), loss_quantile(c(0.5, 0.8)), loss_composite(1:3 / 4))
+  for (loss in losses) {
+    fit <- imputing(y ~ x + z, d, loss)
+    whole <- quietly(censmiss(y ~ x + z, attr(d, "whole"), loss))
+    expect_lt(max(abs(stacked_coef(fit) - stacked_coef(whole)) / errors_of(fit)), 2)
+    expect_lt(max(abs(log(errors_of(fit) / errors_of(whole)))), log(1.6))
+  }
+})
+
+test_that("a survey design gives the errors of the same weights and clusters", {
+  d <- holed_data()
+  design <- survey::svydesign(~site, weights = ~w, data = d)
+  fit <- imputing(y ~ x + g, design)
+  clustered <- imputing(y ~ x + g, d, weights = w, cluster = ~site)
+  expect_close(coef(fit), coef(clustered))
+  expect_close(vcov(fit, "sandwich"), vcov(clustered, "sandwich") * 30 / 29)
+  replicated <- imputing(y ~ x + g, survey::as.svrepdesign(design))
+  expect_close(errors_of(replicated), errors_of(clustered, "jackknife"), 0.02, 0)
+})
+
+test_that("a chain imputes the baseline covariates, and the other correction weights", {
+  d <- holed_panel(400)
+  fit <- imputing(y ~ x + arm, d, correction = list(for_missing(), for_dropout(~id, ~visit)))
+  expect_lt(max(abs(coef(fit) - c(0, 1, 0.5)) / errors_of(fit)), 2.5)
+  expect_match(fit$decisions$decision[1], "dropout weights the rows and does not impute")
+  expect_false("x" %in% fit$models$dropout$terms)
+  expect_same_fit(quietly(update(fit, data = d[rev(which(!is.na(d$y))), ])), fit)
+})
+
+test_that("with nothing missing, imputing gives the ordinary fit", {
+  whole <- attr(holed_data(), "whole")
+  expect_identical(vcov(imputing(y ~ x + g, whole)), vcov(censmiss(y ~ x + g, whole)))
+})
+
+test_that("where nothing can be imputed, the weights stand in and the fit says why", {
+  d <- holed_data()
+  try_with <- function(formula, data = d, ...) censmiss(formula, data, ..., impute = TRUE)
+  fit <- expect_weighted_instead(try_with(y ~ a + b * x, start = c(a = 0, b = 1)), "nonlinear")
+  expect_same_fit(fit, quietly(censmiss(y ~ a + b * x, d, start = c(a = 0, b = 1))))
+  expect_weighted_instead(try_with(y ~ x + I((x - mean(x, na.rm = TRUE))^2)), "other rows")
+  expect_weighted_instead(try_with(y ~ x + z, transform(d, x = replace(z + w, -(1:3), NA))), "only 3")
+  expect_weighted_instead(try_with(y ~ x + z, transform(d, x = x * 0 + 2 * z)), "working models")
+  times <- holed_times(150)
+  timed <- function(model = NULL) list(for_missing(), for_censoring(model, 1.5))
+  model <- Surv(time, status) ~ x
+  expect_weighted_instead(try_with(model, times, correction = timed(~x)), "uses `x`")
+  times$status[1:9] <- NA
+  expect_weighted_instead(try_with(model, times, correction = timed()), "unknown status")
+  apart <- transform(d, v = ifelse(is.na(x), w, NA))
+  expect_refusal(try_with(y ~ x + v, apart), "No row is complete.*seen together in 0 rows")
+})
+
+test_that("no row need be complete", {
+  d <- transform(attr(holed_data(300), "whole"), turn = 1:3)
+  fit <- imputing(y ~ x + z + w, within(d, x[turn == 1] <- z[turn == 2] <- w[turn == 3] <- NA))
+  expect_lt(max(abs(coef(fit) - coef(lm(y ~ x + z + w, d))) / errors_of(fit)), 2.5)
+  expect_equal(unique(quietly(diagnose(fit))$beside$fit), "This fit")
+})
+
+test_that("past a limit, imputing is refused", {
+  d <- withr::with_seed(1, as.data.frame(matrix(rnorm(200 * 52), 200)))
+  d[cbind(1:51, 2:52)] <- NA
+  expect_refusal(imputing(V1 ~ ., d), "Too many incomplete columns to impute: 51")
+  d$g <- replace(paste0("g", 1:200 %% 31), 1, NA)
+  expect_refusal(imputing(V1 ~ g, d), "Too many levels of `g` to impute: 31")
+  expect_refusal(imputing(y ~ x, correction = for_missing(impute = ~ . + y)), "use the response")
+})
+
+test_that("the methods keep one entry for each row, and a saved fit works", {
+  d <- holed_data(1100)
+  d$y[1:9] <- NA
+  fit <- unserialize(serialize(imputing(y ~ x * z + g, d, weights = w), NULL))
+  expect_close(weights(fit), d$w)
+  expect_equal(unname(is.na(fitted(fit))), is.na(d$x) | is.na(d$g))
+  expect_equal(unname(is.na(residuals(fit))), !complete.cases(d))
+  expect_equal(nobs(fit), 1100)
+  expect_close(sandwich::sandwich(fit), vcov(fit, "sandwich"), scale = 1e-4)
+  expect_equal(rownames(sandwich::estfun(fit)), rownames(d))
+  expect_match(printed(fit), "Assumed: which values a row lacks.*Fraction of missing information")
+  expect_match(printed(summary(fit)), "missing information.*Working models: normal for x")
+  expect_refusal(logLik(imputing(y > 0 ~ x, loss = binomial())), "no likelihood")
+})
+
+test_that("refits give errors like the linearised ones", {
+  fit <- imputing(y ~ x + z, holed_data(100))
+  expect_close(errors_of(fit, "jackknife"), errors_of(fit), 0.1, 0)
+  expect_close(errors_of(withr::with_seed(1, boot_fit(fit, 100))), errors_of(fit), 0.25, 0)
+})
+
+test_that("a diagnosis shows the holes, the imputed values and the fits beside this one", {
+  d <- holed_data()
+  fit <- imputing(y ~ x + g + z, d)
+  found <- quietly(diagnose(fit))
+  expect_equal(found$holes$count, as.vector(rev(sort(table(paste(is.na(d$x), is.na(d$g)))))))
+  means <- found$imputed$mean[found$imputed$variable == "x"]
+  expect_close(means[1], mean(d$x, na.rm = TRUE))
+  expect_lt(abs(means[2] - mean(attr(d, "whole")$x[is.na(d$x)])), 0.3)
+  beside <- split(found$beside$estimate, found$beside$fit)
+  expect_close(beside$"Complete cases", coef(lm(y ~ x + g + z, d)))
+  expect_close(beside$Weighted, coef(quietly(censmiss(y ~ x + g + z, d))))
+  expect_match(printed(found), "lack x, g.*imputed.*This fit Weighted Complete cases")
+  withr::local_pdf(NULL)
+  for (which in c("holes", "imputed", "coefficients")) {
+    expect_equal(nrow(plot(found, which)), nrow(plot(fit, which)))
+  }
+})
+
+test_that("a shift moves the imputed values of one variable", {
+  d <- transform(holed_data(), b = as.numeric(g == "b"))
+  fit <- imputing(y ~ x * z + b, d)
+  part <- imputation_of(fit)
+  parents <- rep(1:150, part$working$counts)
+  points <- data.frame(part$filled, d[parents, c("y", "z")], f = part$fractions)
+  at <- function(...) subset(tidy(sensitivity(fit, ...)), shift != 0)$estimate
+  moved <- transform(points, x = x + 0.7 * (is.na(d$x) & d$z > 0)[parents])
+  expected <- coef(lm(y ~ x * z + b, moved, weights = f))
+  expect_close(at(delta = 0.7, variable = "x", among = z > 0), expected)
+  expect_close(at(0.7 / sd(d$x, na.rm = TRUE), variable = "x", among = z > 0), expected)
+  points$f <- ave(points$f * exp(points$b), parents, FUN = function(own) own / sum(own))
+  expect_close(at(1, variable = "b"), coef(lm(y ~ x * z + b, points, weights = f)))
+  expect_refusal(at(delta = 1, variable = "b"), "two values")
+  expect_refusal(sensitivity(imputing(y ~ g, d)), "several levels")
+  expect_refusal(sensitivity(censmiss(y ~ x, d), variable = "x"), "for a fit that imputes")
+})
