@@ -15,7 +15,9 @@ coded_covariate <- function(x, name, seen) {
   } else if (max(value_counts(values)$lengths) >= thresholds$heaped_share * length(values)) {
     coded_classes(x, seen)
   } else {
-    coded_on_scale(x, seen, unskewing_bounds(values), "normal")
+    bounds <- enclosing_bounds(values) %||% unskewing_bounds(values)
+    # The bounds come from the seen values alone, so the law needs a shape that can make up for that.
+    coded_on_scale(x, seen, bounds, if (any(is.finite(bounds))) "shaped" else "normal")
   }
   check_limit(
     length(coded$support),
@@ -106,10 +108,21 @@ coded_on_scale <- function(x, seen, bounds, law) {
   list(law = law, values = (values - scale$centre) / scale$spread, scale = scale)
 }
 
-skewness <- function(x) {
+standard_moment <- function(x, power) {
   x <- x - mean(x)
   x <- x / max(abs(x))
-  mean(x^3) / mean(x^2)^1.5
+  mean(x^power) / mean(x^2)^(power / 2)
+}
+
+skewness <- function(x) {
+  standard_moment(x, 3)
+}
+
+# A variable without tails, as an age between two limits is, gets bounds just beyond its range.
+enclosing_bounds <- function(values) {
+  if (isTRUE(standard_moment(values, 4) < thresholds$least_kurtosis)) {
+    range(values) + c(-1, 1) * diff(range(values)) * (0.02 + 1 / length(values))
+  }
 }
 
 # A skewed variable is taken as the log of its distance from a bound, which is put where that leaves

@@ -73,6 +73,7 @@ threshold_table <- list(
     "imputation",
     "Beyond this skewness, a log scale is taken or tried."
   ),
+  least_kurtosis = threshold(2.1, "imputation", "Under this kurtosis, a covariate is taken as bounded. A uniform one has 1.8."),
   spike_share = threshold(0.05, "imputation", "A response's spike holds over this share of it."),
   spike_ratio = threshold(
     4,
