@@ -1,5 +1,6 @@
 //! A loss takes rows and gives coefficients.
 
+use std::any::Any;
 use std::ops::Deref;
 use std::sync::{Arc, OnceLock};
 
@@ -55,6 +56,8 @@ pub struct Weighted<'a> {
     basis: Arc<OnceLock<Arc<Basis<'a>>>>,
     /// The coefficients at the level before, from which the next can start.
     pub neighbour: Option<Vec<f64>>,
+    /// Work that serves the losses of every branch on these rows, such as one pass over all levels.
+    pub shared_work: Arc<OnceLock<Box<dyn Any + Send + Sync>>>,
 }
 
 /// A solution of the same loss on the same rows, under similar weights.
@@ -75,7 +78,8 @@ impl<'a> Weighted<'a> {
     pub fn new(context: &'a Context<'a>, rows: Rows<'a>) -> Self {
         let weights = &*rows.weights;
         let has_negative_weight = blocks::sum(weights.len(), |i| f64::from(weights[i] < 0.0)) > 0.0;
-        Self { context, rows, has_negative_weight, basis: Arc::default(), neighbour: None }
+        let (basis, shared_work) = (Arc::default(), Arc::default());
+        Self { context, rows, has_negative_weight, basis, neighbour: None, shared_work }
     }
 
     /// The model's linear columns, orthonormalised under the weights.

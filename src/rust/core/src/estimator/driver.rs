@@ -91,11 +91,11 @@ impl<'a> Problem<'a> {
             // Every branch's report then holds the same copy.
             shared.rows.weights = Weights::Shared(shared.rows.weights.shared());
         }
+        let for_all = Weighted::new(context, shared.rows.clone());
         let in_turn = |branches: &'c [Branch]| {
             let mut all = Vec::new();
-            let mut last: Option<Weighted> = None;
+            let mut rows = for_all.clone();
             for Branch { steps, loss } in branches {
-                let rows = last.get_or_insert_with(|| Weighted::new(context, shared.rows.clone()));
                 let mut fitter = Fitter::new(&**loss, rows.clone());
                 let chain = shared.clone().then(steps, &mut fitter)?;
                 let (solved, fitted) = fitter.finish(&chain.rows)?;
