@@ -5,8 +5,8 @@
 #'   parameter is tested given all the others.
 #' * Several nested fits to the same rows: the coefficients that each adds to the one before, with
 #'   the larger fit's covariance.
-#' * A fit at several levels: that each term's slopes, and then all slopes, are equal across `tau`.
-#'   These too are of type II: a term's test takes its interactions to be equal across `tau`.
+#' * A fit at several levels or horizons: that each term's slopes, and then all slopes, are equal
+#'   across them. These too are of type II: a term's test takes its interactions to be equal.
 #'
 #' A term whose coefficients are all `NA` counts as absent. A term that the others can stand in for,
 #' as sites can for their regions, has no degrees of freedom and no test.
@@ -158,16 +158,21 @@ term_tests <- function(fit, type) {
 }
 
 slope_tests <- function(fit, type) {
-  before <- match(seq_along(fit$tau), tau_position(fit)) - 1
+  before <- match(seq_along(fit$solutions), tau_position(fit)) - 1
   differences <- function(contrasts) {
     from_first <- function(later) placed(contrasts, later, fit) - placed(contrasts, 0, fit)
     do.call(rbind, lapply(before[-1], from_first))
   }
   terms <- term_positions(fit)
+  axis <- branch_axis(fit$problem)
   all_slopes <- if (length(terms) > 1) list("All slopes" = unlist(terms))
   list(
     rows = marginal_tests(fit, type, differences, all_slopes),
-    heading = sprintf("Wald tests of equal slopes at tau = %s", toString(signif(fit$tau, 4)))
+    heading = sprintf(
+      "Wald tests of equal slopes at %s = %s",
+      names(axis),
+      toString(signif(axis[[1]], 4))
+    )
   )
 }
 
@@ -180,6 +185,7 @@ added_test <- function(one, other, type) {
     list(
       fit$estimator,
       fit$tau,
+      fit[["horizon"]],
       fit$n_kinks,
       fit$problem$response,
       fit$problem$model$offset,

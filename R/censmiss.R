@@ -40,7 +40,7 @@
 #' @param impute Flag. `TRUE` lets every correction use the partly seen rows too, which is more
 #'   precise. `FALSE` only reweights the rows that were seen whole. A correction's own `impute`
 #'   overrides this.
-#' @return A fit of class `censmiss`, or with several levels a `censmiss_multi`. See
+#' @return A fit of class `censmiss`, or with several levels or horizons a `censmiss_multi`. See
 #'   [censmiss-methods].
 #' @examples
 #' # Days of life gained within five years, though a third of the patients lack a cholesterol.
@@ -92,15 +92,19 @@ censmiss <- function(
   # 1. Read the data, and let each correction turn them into rows that stand for the whole.
   needs <- lapply(chosen, choice_needs, input)
   read <- read_for_choices(input, loss, shape, needs)
-  plan <- new_plan(read, features)
-  for (kind in names(chosen)) {
-    plan <- choice_corrections(chosen[[kind]], plan, read, needs[[kind]])
+  fit_with <- function(chosen) {
+    plan <- new_plan(read, features)
+    for (kind in names(chosen)) {
+      plan <- choice_corrections(chosen[[kind]], plan, read, needs[[kind]])
+    }
+    if (length(plan$corrections) == 0) {
+      plan <- with_corrections(plan, all_rows_complete(read))
+    }
+    # 2. Minimise the loss on those rows.
+    planned_fit(read, plan, choice_losses(loss, plan, read), paper = NULL, method = NULL)
   }
-  if (length(plan$corrections) == 0) {
-    plan <- with_corrections(plan, all_rows_complete(read))
-  }
-  # 2. Minimise the loss on those rows.
-  fit_plan(read, plan, choice_losses(loss, plan, read), paper = NULL, method = NULL)
+  several <- Find(function(choice) length(choice[["horizon"]]) > 1, chosen)
+  finished(if (is.null(several)) fit_with(chosen) else fit_horizons(chosen, several$kind, fit_with))
 }
 
 # Where users of other functions will find the arguments that they know.

@@ -2,7 +2,8 @@
 # far as the data carry them.
 
 # Its `formula`, the covariates `given_up`, and those that make the groups being `compared`.
-default_censoring <- function(read, horizon) {
+# `auxiliary` is a frame with further terms.
+default_censoring <- function(read, horizon, auxiliary = NULL) {
   rows <- which(is_usable(read))
   time <- read$response$values[rows]
   is_late <- time >= (horizon %||% stats::quantile(time, thresholds$late_quantile))
@@ -33,8 +34,9 @@ default_censoring <- function(read, horizon) {
 
   exprs <- covariate_expressions(spec)
   terms <- c(lapply(exprs[kept], bracketed), lapply(exprs[strata], function(x) call("strata", x)))
+  terms <- c(terms, lapply(attr(auxiliary$terms, "term.labels"), str2lang))
   list(
-    formula = new_formula(sum_of(unname(terms)) %||% 1, read$input$scope),
+    formula = new_formula(sum_of(unique(unname(terms))) %||% 1, read$input$scope),
     given_up = if (any(is_censored)) setdiff(rest()$name, kept),
     compared = ranked$name[ranked$is_compared]
   )

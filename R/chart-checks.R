@@ -18,7 +18,7 @@ sensitivity_chart <- function(result) {
     return(grid_chart(result))
   }
   table <- result$table
-  group <- if (is.null(table$tau)) "all" else tau_labels(table$tau)
+  group <- if (is.null(axis_in(table))) "all" else axis_labels(axis_in(table))
   parts <- list(
     marks("band", table$shift, NA, table$conf.low, table$conf.high, group, table$term),
     marks("line", table$shift, table$estimate, group = group, panel = table$term),

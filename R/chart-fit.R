@@ -43,11 +43,15 @@ zero_lines <- function(terms, kinks) {
 }
 
 coefficient_chart <- function(fit) {
-  estimates <- list(
-    "This fit" = for_intervals(inference_of(fit, is_joint = FALSE), fit, 0.95),
-    "Complete cases" = interval_estimates(fit, complete_case_problem(fit$problem), 0.95)$inference
-  )
-  tables <- lapply(estimates, interval_table, fit, 0.95)
+  own <- interval_table(for_intervals(inference_of(fit, is_joint = FALSE), fit, 0.95), fit, 0.95)
+  # Which rows are complete may differ by horizon.
+  parts <- if (is.null(fit[["horizon"]])) list(fit) else single_fits(fit)
+  complete_cases <- function(one) {
+    found <- interval_estimates(one, complete_case_problem(one$problem), 0.95)
+    interval_table(found$inference, one, 0.95)[c("estimate", "conf.low", "conf.high")]
+  }
+  others <- do.call(rbind, lapply(parts, complete_cases))
+  tables <- list("This fit" = own, "Complete cases" = replace(own, names(others), others))
   if (isTRUE(all.equal(tables[[1]]$estimate, tables[[2]]$estimate, tolerance = 1e-6))) {
     tables <- tables[1]
   }
@@ -56,14 +60,15 @@ coefficient_chart <- function(fit) {
 
 level_chart <- function(tables, kinks) {
   curves <- function(table, group) {
+    along <- axis_in(table)[[1]]
     shown <- rbind(
-      marks("band", table$tau, NA, table$conf.low, table$conf.high, group, table$term),
-      marks("line", table$tau, table$estimate, group = group, panel = table$term)
+      marks("band", along, NA, table$conf.low, table$conf.high, group, table$term),
+      marks("line", along, table$estimate, group = group, panel = table$term)
     )
     shown[order(shown$x), ]
   }
   parts <- c(Map(curves, tables, names(tables)), list(zero_lines(tables[[1]]$term, kinks)))
-  chart("Coefficients", "tau", "Estimate", parts)
+  chart("Coefficients", names(axis_in(tables[[1]])), "Estimate", parts)
 }
 
 forest_chart <- function(tables, kinks) {

@@ -18,6 +18,7 @@ other_features <- c(
   restricted_time = "Time up to a horizon",
   risk = "Risk",
   time_lost = "Time lost",
+  imputed_censoring = "Censoring, imputed",
   dropout = "Dropout",
   imputed_dropout = "Dropout, imputed",
   missing = "Missing"
@@ -39,6 +40,12 @@ conflicts <- list(
     "dropout",
     "`correction` can have only one of `for_censoring()` and `for_dropout()`. For a time to an",
     "event, leaving the study is censoring."
+  ),
+  conflict(
+    "imputed_censoring",
+    c("expectile", "composite"),
+    "Only the mean, the families and `loss_quantile()` can impute for censoring. For another loss,",
+    "weight the events, with `for_censoring(impute = FALSE)`."
   ),
   conflict(
     "imputed_dropout",

@@ -61,5 +61,8 @@ decisions_at <- function(decisions, tau) {
 
 decision_texts <- function(decisions) {
   where <- ifelse(is.na(decisions$tau), "", sprintf("at tau = %g, ", decisions$tau))
+  if (!is.null(decisions$horizon)) {
+    where <- sprintf("at the horizon %g, ", decisions$horizon)
+  }
   capitalised(sprintf("%s%s, since %s.", where, decisions$decision, decisions$reason))
 }

@@ -13,7 +13,7 @@ history_terms <- function(formula, read, reference) {
   groups <- if (frame$with_defaults) covariate_groups_by_rank(read) else list(first = integer())
   offered <- function(design, known) {
     own <- lapply(groups, function(columns) design$columns[columns])
-    if (frame$with_defaults && has_more_values(read$mean$offset, 1)) {
+    if (frame$with_defaults && !is.null(attr(read$mean$spec$terms, "offset"))) {
       own[[1]] <- c(own[[1]], list(design$offset))
     }
     changing <- c(design$columns[attr(groups, "changing")], known[auxiliary$changing])

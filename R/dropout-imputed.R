@@ -108,7 +108,7 @@ with_added_bias.censmiss_imputed_dropout <- function(part, result, problem, read
 
 #' @export
 part_gives.censmiss_imputed_dropout <- function(part) {
-  list(imputed = part$is_imputed)
+  list(imputed = part$is_imputed, pseudo_responses = TRUE)
 }
 
 #' @export

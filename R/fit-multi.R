@@ -1,7 +1,29 @@
-# Fits at several levels of `tau`, and the single fits inside them.
+# Fits with several branches, which are levels of `tau` or horizons, and the single fits inside them.
 
-tau_labels <- function(tau) {
-  paste0("tau=", signif(tau, 7))
+# What the branches of a problem run along, as one named column.
+branch_axis <- function(problem) {
+  horizons <- problem[["horizons"]]
+  if (is.null(horizons)) list(tau = levels_of(problem)) else list(horizon = as.double(horizons))
+}
+
+# The same column of a table that has one, or NULL.
+axis_in <- function(table) {
+  if (any(c("tau", "horizon") %in% names(table))) {
+    table[intersect(c("tau", "horizon"), names(table))]
+  }
+}
+
+axis_labels <- function(axis) {
+  paste0(names(axis), "=", signif(axis[[1]], 7))
+}
+
+branch_labels <- function(problem) {
+  axis_labels(branch_axis(problem))
+}
+
+# The branch of each stacked coefficient, as one named column.
+stacked_axis <- function(fit) {
+  lapply(branch_axis(fit$problem), `[`, tau_position(fit))
 }
 
 # The covariance between levels needs all their influence rows at once. Past this many numbers, it
@@ -56,13 +78,17 @@ single_fit <- function(fit, k) {
   solution <- fit$solutions[[k]]
   own <- tau_position(fit) == k
   names <- names(solution$coefficients)
-  shared <- unclass(fit)[setdiff(names(fit), c("solutions", "converged", "n_kinks"))]
-  shared$tau <- fit$tau[k]
-  # Where the user chose a loss, that has the levels.
-  shared$call[[c("loss"[!is_preset(fit)], "tau")]] <- fit$tau[k]
-  shared$problem$losses <- fit$problem$losses[k]
-  shared$findings <- Filter(function(found) k %in% (found$at %||% k), fit$findings)
-  shared$decisions <- decisions_at(fit$decisions, fit$tau[k])
+  shared <- unclass(fit)[setdiff(names(fit), c("solutions", "n_kinks", "horizon", names(solution)))]
+  shared$problem <- branch_problem(fit$problem, k)
+  if (is.null(fit[["horizon"]])) {
+    shared$tau <- fit$tau[k]
+    # Where the user chose a loss, that has the levels.
+    shared$call[[c("loss"[!is_preset(fit)], "tau")]] <- fit$tau[k]
+    shared$findings <- Filter(function(found) k %in% (found$at %||% k), fit$findings)
+    shared$decisions <- decisions_at(fit$decisions, fit$tau[k])
+  } else {
+    shared$call$correction <- with_one_horizon(fit$call$correction, fit$horizon[k])
+  }
   shared$covariance <- structure(
     fit$covariance[own, own, drop = FALSE],
     dimnames = list(names, names)
@@ -76,12 +102,15 @@ single_fit <- function(fit, k) {
   with_solutions(shared, list(solution))
 }
 
-# One ordinary fit per level, named by level if there are several.
+# One ordinary fit per branch, named by it if there are several.
 single_fits <- function(fit) {
   if (!is_multi(fit)) {
     return(list(fit))
   }
-  stats::setNames(lapply(seq_along(fit$tau), single_fit, fit = fit), tau_labels(fit$tau))
+  stats::setNames(
+    lapply(seq_along(fit$solutions), single_fit, fit = fit),
+    branch_labels(fit$problem)
+  )
 }
 
 #' Take one level out of a fit
@@ -98,7 +127,7 @@ single_fits <- function(fit) {
 #' @export
 at_tau <- function(fit, tau) {
   fit <- current_fit(fit)
-  if (!is_multi(fit)) {
+  if (!is_multi(fit) || !is.null(fit[["horizon"]])) {
     abort_input("`fit` must be a fit at several levels of `tau`, each with its own coefficients.")
   }
   k <- which(abs(fit$tau - check_number(tau)) < 1e-8)

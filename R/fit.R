@@ -1,8 +1,8 @@
 # The fit object: a plain list that keeps its problem.
 #
 # A single fit holds its solution beside the shared parts. A `censmiss_multi` holds one for each
-# `tau` in `solutions`, with one covariance for all. Any change to this layout or a problem's needs
-# a new `format_version`, and a step in `fit-migrate.R`.
+# `tau` or horizon in `solutions`, with one covariance for all. Any change to this layout or a
+# problem's needs a new `format_version`, and a step in `fit-migrate.R`.
 
 format_version <- 3L
 
@@ -23,9 +23,16 @@ current_fit <- function(fit) {
 
 # Runs the problem that a plan makes, and gives the fit as the user gets it.
 fit_plan <- function(read, plan, losses, paper, method) {
+  finished(planned_fit(read, plan, losses, paper, method))
+}
+
+planned_fit <- function(read, plan, losses, paper, method) {
   problem <- planned_problem(read, plan, losses, paper)
   labels <- list(method = method, response_name = plan$response$name)
-  fit <- with_level_advice(adapted_fit(problem, read, labels), problem, read)
+  with_level_advice(adapted_fit(problem, read, labels), problem, read)
+}
+
+finished <- function(fit) {
   signal_findings(fit$findings)
   packed(detached(fit))
 }
@@ -174,12 +181,12 @@ named_estimates <- function(coefficients, covariance, names, undetermined = FALS
   list(coefficients = stats::setNames(coefficients, names), covariance = covariance)
 }
 
-# The coefficients at every `tau` in one vector, with their inference.
+# The coefficients of every branch in one vector, with their inference.
 stacked_estimates <- function(result, spec, problem) {
   estimates <- checked_estimates(result, spec, problem)
   names <- lapply(estimates, function(estimate) coefficient_names(spec$names, estimate$n_kinks))
   if (length(names) > 1) {
-    names <- Map(paste, tau_labels(levels_of(problem)), names, sep = ":")
+    names <- Map(paste, branch_labels(problem), names, sep = ":")
   }
   is_undetermined <- function(own) {
     seq_along(own$coefficients) %in% (own$undetermined + 1) | own$unsupported

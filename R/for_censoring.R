@@ -1,7 +1,8 @@
 #' Correct for censoring
 #'
-#' For a response `Surv(time, status)`. Events are weighted by one over their probability of not yet
-#' being censored, as in [er_censmar()]. The status may be `NA`.
+#' For a response `Surv(time, status)`, whose status may be `NA`. With `impute = TRUE`, the censored
+#' rows count too, which is more precise. Otherwise events are weighted by one over their probability
+#' of not yet being censored, as in [er_censmar()].
 #'
 #' | **`outcome`** | **What is regressed** | **`loss`** |
 #' |---|---|---|
@@ -11,7 +12,22 @@
 #'
 #' The mean gives differences, `poisson()` ratios and `binomial()` odds ratios.
 #'
-#' @section The default model:
+#' @section Imputing:
+#' For the mean and the families, every row gets a pseudo-response (Rubin and van der Laan, 2007).
+#' That joins the model for censoring to one for the outcome of those still free of the event, and
+#' the estimates are *doubly robust*: they are consistent if either is right. The second has
+#' proportional hazards for each cause, on a baseline with up to 24 steps. It has room for a
+#' covariate's column for every five events, and gives up the widest first. `impute = ~ . + z` adds
+#' the auxiliary variable `z` to it, and to the default model for censoring. [sensitivity()] then
+#' gives the tipping point in the hazard after censoring.
+#'
+#' @section Several horizons:
+#' These give a `censmiss_multi`, with the covariance between them. Each is fitted as it would be
+#' alone, and one that cannot be is left out with a warning. [at_horizon()] takes one out, `tidy()`
+#' has a column for them, the plot of coefficients runs along them, and [anova()][anova.censmiss]
+#' tests whether an effect changes.
+#'
+#' @section The default model for censoring:
 #' A model with a coefficient for each group and nothing else gets a curve for each group, and so
 #' gives the Kaplan-Meier or Aalen-Johansen estimates. Otherwise each covariate with at most five
 #' values gets strata, the simplest first, while every stratum keeps five rows at the horizon for
@@ -24,17 +40,17 @@
 #'
 #' @section Competing risks:
 #' An event of any cause ends follow-up, so the status says whether there was one, and `cause` which
-#' events count. Where the cause is `NA`, a logistic regression among the events up to the horizon,
-#' under their weights, gives its probability. That assumes that whether a cause is known does not
-#' depend on it, given the terms of `cause_model`. [sensitivity()] bends this.
+#' events count. Where the cause is `NA`, a logistic regression among the events up to the horizon
+#' gives its probability. That assumes that whether a cause is known does not depend on it, given
+#' the terms of `cause_model`. [sensitivity()] bends this.
 #'
 #' @inheritParams er_censmar
 #' @param model One-sided formula, text or `NULL`: the censoring model. A formula gives a Cox model,
 #'   with a baseline for each of any `strata()`; `~1` is a single product-limit curve. Text is as
 #'   for `censoring` in [er_censmar()].
-#' @param horizon Number on the time's scale, a `difftime` if the times are such, or `NULL`. Choose
-#'   one at which many are still followed. Without it, follow-up must be long enough for every event
-#'   to have been seen.
+#' @param horizon Numbers on the time's scale, a `difftime` if the times are such, or `NULL`. Choose
+#'   times at which many are still followed. Without one, follow-up must be long enough for every
+#'   event to have been seen.
 #' @param outcome Text: see the table.
 #' @param cause The events that count, or `NULL` if there is only one kind. Give levels of a factor
 #'   status, whose first level is censoring, or codes of a numeric one, in which 0 is, whether or
@@ -43,14 +59,18 @@
 #'   variables.
 #' @param cause_model One-sided formula or `NULL`: the terms for the probability of the cause. The
 #'   default is the covariates and the time, and `~ . + z` adds `z` to those.
+#' @param impute Flag, one-sided formula or `NULL`: whether to impute, or the terms of the model for
+#'   the outcome, where `.` is the covariates. `NULL` follows [censmiss()].
 #' @return A list of class `censmiss_correction`, for the `correction` argument of [censmiss()].
 #' @references Bang and Tsiatis (2002). Median regression with censored cost data. *Biometrics* 58,
 #'   643-649. Scheike, Zhang and Gerds (2008). Predicting cumulative incidence probability by direct
 #'   binomial regression. *Biometrika* 95, 205-220. Andersen (2013). Decomposition of number of life
-#'   years lost according to causes of death. *Statistics in Medicine* 32, 5278-5285.
+#'   years lost according to causes of death. *Statistics in Medicine* 32, 5278-5285. Rubin and van
+#'   der Laan (2007). A doubly robust censoring unbiased transformation. *International Journal of
+#'   Biostatistics* 3, article 4.
 #' @examples
 #' model <- Surv(rfstime, status) ~ hormon + log(nodes)
-#' censmiss(model, gbsg_mar, correction = for_censoring(horizon = 1826))
+#' censmiss(model, gbsg_mar, correction = for_censoring(horizon = 1826), impute = TRUE)
 #'
 #' # Odds ratios of a transplant within five years, with death as a competing risk.
 #' transplant <- for_censoring(horizon = 1826, outcome = "risk", cause = 1)
@@ -77,7 +97,7 @@ for_censoring <- function(
     } else {
       check_one_sided(model)
     },
-    horizon = if (!is.null(horizon)) check_horizon(horizon),
+    horizon = if (!is.null(horizon)) check_horizons(horizon),
     outcome = choose_option(outcome),
     cause = check_cause(cause),
     cause_model = check_one_sided(cause_model),
@@ -102,12 +122,16 @@ for_censoring <- function(
 
 #' @export
 choice_features.censmiss_censoring_choice <- function(choice) {
-  if (choice$outcome == "time" && !is.null(choice$horizon)) "restricted_time" else choice$outcome
+  is_restricted <- choice$outcome == "time" && !is.null(choice$horizon)
+  c(if (is_restricted) "restricted_time" else choice$outcome, "imputed_censoring"[imputes(choice)])
 }
 
 #' @export
 choice_needs.censmiss_censoring_choice <- function(choice, input) {
-  censoring_needs(input, choice, choice$model %||% "km", "for_censoring(model)")
+  needs <- censoring_needs(input, choice, choice$model %||% "km", "for_censoring(model)")
+  needs$outcome <- outcome_frame(choice, input)
+  needs$variables <- c(needs$variables, needs$outcome$variables)
+  needs
 }
 
 # It becomes corrections for the status, for any causes, and for censoring.
@@ -116,7 +140,7 @@ choice_corrections.censmiss_censoring_choice <- function(choice, plan, read, nee
   cut <- cut_at_horizon(read, choice$horizon)
   status <- timed_status(read, cut, needs$frames, choice$method, choice$link)
   status$missing_name <- "seen"
-  default <- if (is.null(choice$model)) default_censoring(read, cut$time)
+  default <- if (is.null(choice$model)) default_censoring(read, cut$time, needs$outcome)
   curve <- if (is.null(default)) needs$curve else chosen_frames(default$formula, read$input)
   censoring <- censoring_correction(
     read,
@@ -129,10 +153,23 @@ choice_corrections.censmiss_censoring_choice <- function(choice, plan, read, nee
   censoring$wants_horizon <- TRUE
   censoring$default <- default[c("given_up", "compared")]
   plan$horizon <- cut$time
+  as_chosen <- function(part, may_be_event, causes) {
+    if (!imputes(choice)) {
+      return(part)
+    }
+    imputed_censoring(part, read, needs$outcome, choice$outcome, status, may_be_event, causes)
+  }
   if (choice$outcome == "time") {
+    censoring <- as_chosen(censoring, status$modelled, 1)
     return(with_corrections(replace(plan, "response", cut["response"]), status, censoring))
   }
   outcome <- outcome_at_horizon(read, cut, needs$frames$cause, choice)
   plan[c("response", "has_response")] <- outcome[c("response", "is_known")]
-  with_corrections(plan, status, outcome$cause, c_part(censoring, outcome$of_censoring))
+  may_be_event <- status$modelled | outcome$cause$modelled
+  censoring <- as_chosen(
+    c_part(censoring, outcome$of_censoring),
+    may_be_event,
+    outcome$cause$values
+  )
+  with_corrections(plan, status, outcome$cause, censoring)
 }

@@ -74,7 +74,7 @@ emm_basis.censmiss <- function(object, trms, xlev, grid, vcov. = NULL, ...) {
     misc = c(
       if (link != "identity") list(tran = link, inv.lbl = mean_label(loss_of(object))) else list(),
       if (link == "identity") list(tran = response_scaling(object)),
-      if (is_multi(object)) list(ylevs = list(tau = object$tau))
+      if (is_multi(object)) list(ylevs = branch_axis(object$problem))
     )
   )
 }

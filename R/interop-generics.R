@@ -55,7 +55,10 @@ tidy.censmiss <- function(
   table <- interval_table(inference, x, if (conf.int) conf.level)
   # `mice::pool()` passes these, and its summary keeps only the term.
   if (is_multi(x) && all(c("effects", "parametric") %in% ...names())) {
-    table[c("term", "component")] <- list(names(inference$coefficients), tau_labels(table$tau))
+    table[c("term", "component")] <- list(
+      names(inference$coefficients),
+      axis_labels(axis_in(table))
+    )
   }
   exponentiated(table, exponentiate)
 }
@@ -86,7 +89,7 @@ interval_table <- function(inference, fit, confidence) {
     return(table)
   }
   table$term <- plain_names(fit)
-  data.frame(table[1], tau = fit$tau[tau_position(fit)], table[-1])
+  data.frame(table[1], stacked_axis(fit), table[-1])
 }
 
 stack_by_tau <- function(fit, table) {
@@ -94,8 +97,9 @@ stack_by_tau <- function(fit, table) {
   if (!is_multi(fit)) {
     return(tables[[1]])
   }
-  with_tau <- function(table, tau) cbind(table, tau = rep(tau, nrow(table)))
-  do.call(rbind, c(unname(Map(with_tau, tables, fit$tau)), make.row.names = FALSE))
+  axis <- branch_axis(fit$problem)
+  with_branch <- function(table, k) cbind(table, lapply(axis, `[`, rep(k, nrow(table))))
+  do.call(rbind, c(unname(Map(with_branch, tables, seq_along(tables))), make.row.names = FALSE))
 }
 
 # For the packages that take one number for all the coefficients. NULL for normal quantiles.

@@ -22,11 +22,12 @@ parameter_table <- function(model, ci = 0.95, vcov = NULL, vcov_args = NULL) {
 
 # modelsummary sets levels side by side only if their coefficients have the same names.
 with_level_column <- function(table, fit) {
-  if ("tau" %in% running_arguments("modelsummary", "shape")$shape$group_name) {
+  axis <- stacked_axis(fit)
+  if (names(axis) %in% running_arguments("modelsummary", "shape")$shape$group_name) {
     table$Parameter <- plain_names(fit)
   }
   # insight would take `tau` for a correlation, and rename it as the estimate.
-  cbind(table, Tau = fit$tau[tau_position(fit)])
+  cbind(table, stats::setNames(axis, capitalised(names(axis))))
 }
 
 refuse_easystats_options <- function(options) {

@@ -7,7 +7,7 @@ footer_statistics <- function(fit) {
     is.numeric(values) && all(is.finite(values)) && length(unique(values)) == 1
   }
   glanced <- glance.censmiss(fit)
-  lapply(Filter(is_shared, glanced[names(glanced) != "tau"]), `[`, 1)
+  lapply(Filter(is_shared, glanced[!names(glanced) %in% names(axis_in(glanced))]), `[`, 1)
 }
 
 # modelsummary rounds only the statistics that it knows by name.
@@ -49,7 +49,7 @@ texreg_columns <- function(model, conf.int = FALSE, conf.level = 0.95, ...) {
   if (!is_multi(fit)) {
     return(column(fit, character()))
   }
-  unname(Map(column, single_fits(fit), tau_labels(fit$tau)))
+  unname(Map(column, single_fits(fit), branch_labels(fit$problem)))
 }
 
 # The coefficients that belong to no term of the formula: bends, kinks and nonlinear parameters.

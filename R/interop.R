@@ -118,7 +118,9 @@ refuse_arguments <- function(given, refused, alternative) {
 
 refuse_levels <- function(fit, name) {
   if (is_multi(fit)) {
-    abort_input("`%s()` takes one level: see `at_tau()`. `anova()` compares the levels.", name)
+    what <- if (is.null(fit[["horizon"]])) c("level", "at_tau") else c("horizon", "at_horizon")
+    text <- "`%s()` takes one %s: see `%s()`. `anova()` compares the %ss."
+    abort_input(text, name, what[1], what[2], what[1])
   }
 }
 

@@ -127,6 +127,7 @@ with_remedy_applied <- function(part, remedy, fit) UseMethod("with_remedy_applie
 # * `follow_up`: for a time to an event, its `horizon`, and any `target` and `time_name` in words.
 #   `time` has the times, unless they are the response.
 # * `imputed`: whether each row's response was unseen, and has been filled in.
+# * `pseudo_responses`: TRUE if it replaces even the responses that were seen.
 # * `bias`: for each loss, a bias of the coefficients whose square the covariance takes in.
 part_gives <- function(part) UseMethod("part_gives")
 

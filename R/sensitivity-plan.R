@@ -4,10 +4,15 @@ is_shiftable <- function(part, fit) {
   isTRUE(has_unseen(part, as_seen_by(part, fit)$problem))
 }
 
+censoring_shift_advice <- "To shift the hazard after censoring, fit again with `impute = TRUE`."
+
 # The correction to shift: the one named, or else the last for which anything is unseen.
 bent_correction <- function(fit, correction) {
   parts <- Filter(function(part) !is.null(shift_meaning(part, fit)), fit$problem$corrections)
   names(parts)[vapply(parts, inherits, NA, "censmiss_missing_rows")] <- "missing"
+  if (identical(correction, "censoring") && is_timed(fit$problem) && is.null(parts$censoring)) {
+    abort_input("%s", censoring_shift_advice)
+  }
   if (!is.null(correction)) {
     return(parts[[choose_option(correction, names(parts))]])
   }
@@ -15,7 +20,16 @@ bent_correction <- function(fit, correction) {
 }
 
 shifted_problem <- function(fit, shift, part) {
-  with_part(fit$problem, shifted(part, as.double(shift)))
+  with_shift <- function(problem) {
+    with_part(problem, shifted(part_like(part, fit, problem), as.double(shift)))
+  }
+  with_each_variant(fit$problem, with_shift)
+}
+
+# A problem's own part of this kind, with all in which `part` differs from the fit's.
+part_like <- function(part, fit, problem) {
+  is_changed <- !mapply(identical, part, unclass(fit$problem$corrections[[part$kind]])[names(part)])
+  replace(problem$corrections[[part$kind]], names(part)[is_changed], unclass(part)[is_changed])
 }
 
 # The columns that may be unknown where a correction weights for lost rows.

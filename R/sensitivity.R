@@ -12,6 +12,8 @@
 #'   with a binary response the shift is a log odds ratio. A method with no such probability takes
 #'   the overall share seen (by visit, in a panel), and `"elw"` and `"cc"` in [elwqr_mnar()] take a
 #'   binary regression on the covariates that are always seen. A panel's gaps are not shifted.
+#' * **Censoring**, with `impute = TRUE`: after a row is censored, its hazard of the event is
+#'   `exp(shift)` times that of similar rows that are still followed (Jackson and others, 2014).
 #' * **Responses imputed for dropout**: `delta` is added to each one after dropout, in the response's
 #'   own units. A `shift` is the same in standard deviations of the residuals.
 #'
@@ -31,8 +33,8 @@
 #'   It is refused if the shift could not reach the lost rows that it marks, or a `contrast`.
 #' @param contrast Numbers or `NULL`: a linear combination to follow in place of the coefficients.
 #'   Name the coefficients that it uses, or give a number for each. A matrix has one in each row.
-#' @param correction Text or `NULL`: which of several to bend, of `"missing"`, `"status"`, `"cause"`
-#'   and `"dropout"`. The default is the last of these for which anything is unseen.
+#' @param correction Text or `NULL`: which of several to bend, of `"missing"`, `"status"`, `"cause"`,
+#'   `"censoring"` and `"dropout"`. The default is the last of these for which anything is unseen.
 #' @param ... Must be empty.
 #' @param delta Numbers or `NULL`: amounts to add to imputed values, in place of `shift`. For two
 #'   groups it may be a list with the amounts for each.
@@ -46,6 +48,8 @@
 #'
 #'   With two groups, `tidy()` has a row for each pair of amounts, in columns `delta_<name>`. In place
 #'   of the tipping points there is the `boundary`: the pairs at which an `end` of the interval is zero.
+#' @references Jackson and others (2014). Relaxing the independent censoring assumption in the Cox
+#'   proportional hazards model using multiple imputation. *Statistics in Medicine* 33, 4681-4694.
 #' @examples
 #' fit <- elwqr_mnar(y ~ x + z, mnar_sim)
 #' bent <- sensitivity(fit, shift = seq(-1, 1, by = 0.5))
@@ -123,7 +127,7 @@ sensitivity_path <- function(fit, shift, plan, label) {
   }
   below <- tipping(-1)
   above <- tipping(1)
-  labels <- tables[[1]][intersect(c("tau", "term"), names(tables[[1]]))]
+  labels <- tables[[1]][intersect(c("tau", "horizon", "term"), names(tables[[1]]))]
   result <- list(
     title = fit_title(fit),
     meaning = shift_meaning(part, fit),
@@ -170,7 +174,7 @@ effect_of_shift <- function(fit, shift, j, plan) {
   estimate <- shifted_estimates(fit, shift, plan, FALSE)$estimates[[level]]
   single <- single_fits(fit)[[level]]
   cells <- cells_of_contrast(single, contrast[tau_position(fit) == level])
-  shift_effect(shifted(plan$part, shift), single, estimate, cells)
+  shift_effect(shifted(part_like(plan$part, fit, single$problem), shift), single, estimate, cells)
 }
 
 # `shifts` runs outwards from zero. The crossing is bracketed on that grid, and then found by
@@ -204,10 +208,10 @@ tidy.censmiss_sensitivity <- function(x, ...) {
 
 #' @export
 print.censmiss_sensitivity <- function(x, digits = max(3, getOption("digits") - 3), ...) {
-  labels <- if (is.null(x$tipping$tau)) {
+  labels <- if (is.null(axis_in(x$tipping))) {
     x$tipping$term
   } else {
-    paste(tau_labels(x$tipping$tau), x$tipping$term, sep = ":")
+    paste(axis_labels(axis_in(x$tipping)), x$tipping$term, sep = ":")
   }
   cat(
     x$title,

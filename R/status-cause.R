@@ -126,7 +126,9 @@ outcome_at_horizon <- function(read, cut, frame, choice) {
 #' @export
 part_steps.censmiss_cause <- function(part, problem) {
   step <- list(kind = "unknown_cause", outcome = problem$response, cause = core_status(part))
-  list(responses = if (anyNA(part$values)) list(step))
+  # Pseudo-responses are made from the completed causes, where weights come before them.
+  place <- if (isTRUE(handed_on(problem, "pseudo_responses"))) "shared" else "responses"
+  stats::setNames(list(if (anyNA(part$values)) list(step)), place)
 }
 
 #' @export

@@ -7,17 +7,7 @@ core_problem <- function(problem) {
     problem$model <- core_model(problem$model)
     return(problem)
   }
-  parts <- lapply(unname(problem$corrections), part_steps, problem)
-  steps <- function(place) do.call(c, c(list(list()), lapply(parts, `[[`, place)))
-  tilt <- steps("tilt")
-  responses <- steps("responses")
-  # A tilt needs a fit to the responses, and they must then be modelled again under its weights.
-  last <- c(responses, if (length(tilt) > 0) c(tilt, responses))
-  by_loss <- steps("by_loss")
-  branch <- function(loss) {
-    own <- do.call(c, lapply(by_loss, function(steps_for) steps_for(loss)))
-    list(steps = c(own, last), loss = part_steps(loss, problem)$loss)
-  }
+  steps <- if (is.null(problem$variants)) core_steps(problem) else variant_steps(problem)
   sampling <- fields_of(problem$sampling, c("weights", "cluster", "errors"))
   panel <- c("subject", "visit", "seen", "stays", "covariates_outlast_dropout")
   c(
@@ -28,11 +18,44 @@ core_problem <- function(problem) {
       sampling = c(sampling, list(survey = if (is_survey(problem)) TRUE)),
       response = problem$response,
       panel = fields_of(problem$panel, panel),
-      shared = steps("shared"),
-      branches = lapply(unname(problem$losses), branch)
+      shared = steps$shared,
+      branches = steps$branches
     ),
     if (!is.null(problem$balanced)) problem["balanced"]
   )
+}
+
+core_steps <- function(problem) {
+  parts <- lapply(unname(problem$corrections), part_steps, problem)
+  steps <- function(place) do.call(c, c(list(list()), lapply(parts, `[[`, place)))
+  tilt <- steps("tilt")
+  if (length(tilt) > 0 && isTRUE(handed_on(problem, "pseudo_responses"))) {
+    abort_input(c(
+      "Lost rows are shifted by the seen rows' own errors, which pseudo-responses hide. To shift",
+      "them, fit again with `impute = FALSE`."
+    ))
+  }
+  responses <- steps("responses")
+  # A tilt needs a fit to the responses, and they must then be modelled again under its weights.
+  last <- c(responses, if (length(tilt) > 0) c(tilt, responses))
+  by_loss <- steps("by_loss")
+  branch <- function(loss) {
+    own <- do.call(c, lapply(by_loss, function(steps_for) steps_for(loss)))
+    list(steps = c(own, last), loss = part_steps(loss, problem)$loss)
+  }
+  list(shared = steps("shared"), branches = lapply(unname(problem$losses), branch))
+}
+
+# Where each branch has its own response and corrections, all its steps are its own.
+variant_steps <- function(problem) {
+  branch <- function(k) {
+    own <- branch_problem(problem, k)
+    found <- core_steps(own)
+    response <- list(kind = "own_response", response = own$response)
+    steps <- c(list(response), found$shared, found$branches[[1]]$steps)
+    list(steps = steps, loss = found$branches[[1]]$loss)
+  }
+  list(shared = list(), branches = lapply(seq_along(problem$variants), branch))
 }
 
 # What a part becomes in the core. A loss gives its `loss`. A correction gives lists of steps:

@@ -176,14 +176,24 @@ print.summary.censmiss <- function(x, digits = max(3, getOption("digits") - 3), 
 
 #' @export
 print.summary.censmiss_multi <- function(x, digits = max(3, getOption("digits") - 3), ...) {
-  print_heading(x[[1]]$title, x[[1]]$call, x[[1]]$notes)
+  shared <- Reduce(intersect, lapply(x, `[[`, "notes"))
+  has_own_models <- startsWith(names(x)[1], "horizon")
+  print_heading(x[[1]]$title, x[[1]]$call, shared)
   for (k in seq_along(x)) {
-    if (k > 1) {
-      cat("\n", x[[k]]$title, "\n", sep = "")
+    if (k > 1 || has_own_models) {
+      cat(
+        "\n",
+        if (has_own_models) sub("horizon=", "Horizon ", names(x)[k]) else x[[k]]$title,
+        "\n",
+        sep = ""
+      )
     }
+    write_lines(setdiff(x[[k]]$notes, shared))
     print_results(x[[k]], digits, ...)
+    if (has_own_models || k == length(x)) {
+      print_models(x[[k]], digits)
+    }
   }
-  print_models(x[[1]], digits)
   invisible(x)
 }
 

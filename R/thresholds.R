@@ -38,6 +38,11 @@ threshold_table <- list(
     "default models",
     "Censorings needed for each term of a Cox model, by the usual rule for events."
   ),
+  events_per_hazard_term = threshold(
+    5,
+    "default models",
+    "Events needed for each term of the model for the outcome, which is only a working one."
+  ),
   fewest_at_horizon = threshold(
     5,
     "default models",

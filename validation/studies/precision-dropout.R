@@ -91,11 +91,11 @@ trial_family <- function(cell) {
   switch(sub("linear ", "", cell$outcome), binary = binomial(), count = poisson(), gaussian())
 }
 
-# From 400,000 subjects: the `truth`, and a function to `draw` samples that lose the wanted share.
+# From so many `subjects`: the `truth`, and a function to `draw` samples that lose the wanted share.
 # `gaps` is the share of the visits before a subject's last that are skipped as well.
-trial_design <- function(cell) {
+trial_design <- function(cell, subjects = 4e5) {
   set.seed(cell$number)
-  whole <- trial_outcomes[[cell$outcome]](4e5, cell$visits)
+  whole <- trial_outcomes[[cell$outcome]](subjects, cell$visits)
   last <- glm.fit(
     cbind(1, whole$base, whole$arm),
     whole$y[, cell$visits],
@@ -237,7 +237,8 @@ studies$"robustness-dropout" <- function(samples = 2000) {
     )
   )
   for_cells(cbind(cells, lost = 0.3), function(cell) {
-    design <- trial_design(cell)
+    # The truth's own error is then under 0.025 of a standard deviation.
+    design <- trial_design(cell, max(4e5, 2000 * cell$n))
     model <- if (cell$wrong == "dropout") ~ prev(y) + arm + base
     outcomes <- for_samples(cell, samples, function() {
       our_effect(design$draw(), cell, design$truth, TRUE, model)

@@ -4,6 +4,7 @@
 pub mod censoring;
 pub mod dropout;
 pub mod missing;
+pub mod response;
 pub mod sensitivity;
 pub mod side_model;
 pub mod status;

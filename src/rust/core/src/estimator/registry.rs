@@ -1,11 +1,13 @@
 //! Every step and every loss, by the kind that a problem gives it.
 
 use crate::contract::{Loss, Step};
+use crate::correct::censoring::pseudo::PseudoResponses;
 use crate::correct::censoring::Censoring;
 use crate::correct::dropout::imputation::ImputeVisits;
 use crate::correct::dropout::Dropout;
 use crate::correct::missing::empirical_likelihood::EmpiricalLikelihood;
 use crate::correct::missing::MissingRows;
+use crate::correct::response::OwnResponse;
 use crate::correct::sensitivity::delta::AddToResponse;
 use crate::correct::sensitivity::ShiftLostRows;
 use crate::correct::status::cause::UnknownCause;
@@ -28,6 +30,8 @@ pub fn step<'a>(field: Field<'a>, caller: Caller<'a>) -> Result<Box<dyn Step + '
             Box::new(ImputeVisits::read(field, |own| Dropout::read(own, caller, loss))?)
         }
         "missing_rows" => Box::new(MissingRows::read(field)?),
+        "own_response" => Box::new(OwnResponse::read(field)?),
+        "pseudo_responses" => Box::new(PseudoResponses::read(field)?),
         "shift_lost_rows" => Box::new(ShiftLostRows::read(field)?),
         "unknown_cause" => Box::new(UnknownCause::read(field)?),
         _ => return Err(field.invalid()),

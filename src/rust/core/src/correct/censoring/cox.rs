@@ -118,22 +118,30 @@ impl<'a> CoxFit<'a> {
         (self.hazards.risk[row] * self.hazards.before[sets.group_of(row)]).exp()
     }
 
-    /// Takes the derivative with respect to each row's `1 / G`. Returns the influence with the
-    /// statuses held, and the derivative with respect to them.
-    pub fn through_inverse(&self, data: Censorings, on_inverse: &Tall) -> [Tall<'static>; 2] {
+    pub fn risk(&self, row: usize) -> f64 {
+        self.hazards.risk[row]
+    }
+
+    /// Takes the derivatives with respect to the cumulative hazard before each row's time, and to
+    /// its log risk. Returns the influence with the statuses held, and the derivative in them.
+    pub fn through_hazards(
+        &self,
+        data: Censorings,
+        on_hazard: &Tall,
+        on_log_risk: &Tall,
+    ) -> [Tall<'static>; 2] {
         let (sets, hazards) = (data.sets, &self.hazards);
-        let slope =
-            blocks::map(data.weights.len(), |i| self.inverse_before(sets, i) * hazards.risk[i]);
-        on_inverse.scaled(move |i| slope[i]).map_columns(|on_before| {
+        let through_risks = self.covariates.cross_gram(|_| 1.0, on_log_risk);
+        Tall::by_column(data.weights.len(), on_hazard.ncols(), |j| {
+            let on_before = on_hazard.column(j);
             let on_jump = sets.after(sets.totals(|i| on_before[i]));
-            let on_coordinates =
-                self.covariates.cross_with(|i| on_before[i] * hazards.before[sets.group_of(i)])
-                    - hazards.means.cross_with(|t| on_jump[t] * hazards.jump[t]);
+            let on_coordinates = through_risks.column(j)
+                - hazards.means.cross_with(|t| on_jump[t] * hazards.jump[t]);
             self.influence_on_one(data, &on_coordinates, &on_jump)
         })
     }
 
-    /// As [`Self::through_inverse`], for targets that depend on the coordinates alone.
+    /// As [`Self::through_hazards`], for targets that depend on the coordinates alone.
     pub fn through_coordinates(
         &self,
         data: Censorings,

@@ -2,6 +2,7 @@
 
 mod cox;
 mod product_limit;
+pub mod pseudo;
 mod risk_sets;
 mod status_smooth;
 
@@ -50,6 +51,13 @@ pub struct CensoringWeights<'a> {
     /// `1 / G(Y-)` for each row.
     pub inverse_survival: Vec<f64>,
     pub weights: Weights<'static>,
+}
+
+/// Derivatives with respect to the two factors of `log 1 / G = risk * hazard`.
+struct OnCurve<'t> {
+    /// The cumulative baseline hazard before each row's time.
+    hazard: Tall<'t>,
+    log_risk: Tall<'t>,
 }
 
 impl<'a> Censoring<'a> {
@@ -133,6 +141,64 @@ impl CensoringWeights<'_> {
         Censorings { sets: &self.sets, status: &self.status.values, weights: &self.incoming }
     }
 
+    /// A row's relative risk of censoring.
+    fn risk(&self, row: usize) -> f64 {
+        match &self.curve {
+            Curve::Cox(cox) => cox.risk(row),
+            _ => 1.0,
+        }
+    }
+
+    /// `log 1 / G` just before a group's time, at a relative risk of one.
+    fn hazard_before(&self, group: usize) -> f64 {
+        match &self.curve {
+            Curve::ProductLimit(curve) | Curve::Smoothed(curve, ..) => {
+                curve.inverse_before[group].ln()
+            }
+            Curve::Cox(cox) => cox.baseline_before()[group],
+        }
+    }
+
+    /// From the derivative with respect to each row's `log 1 / G(Y-)`.
+    fn on_curve<'s>(&'s self, on_log_inverse: &Tall<'s>) -> OnCurve<'s> {
+        if !matches!(self.curve, Curve::Cox(_)) {
+            return OnCurve { hazard: on_log_inverse.clone(), log_risk: on_log_inverse.zeroed() };
+        }
+        let logs = blocks::map(self.time.len(), |i| self.inverse_survival[i].ln());
+        OnCurve {
+            hazard: on_log_inverse.scaled(|i| self.risk(i)),
+            log_risk: on_log_inverse.scaled(move |i| logs[i]),
+        }
+    }
+
+    /// The influence that flows through the curve, and through the completed statuses.
+    fn through_models<'s>(&'s self, on: &OnCurve, on_status: &Tall) -> Tall<'s> {
+        let data = self.censorings();
+        let on_inverse = || on.hazard.scaled(|i| 1.0 / self.inverse_survival[i]);
+        let through_status =
+            |more: &Tall| self.status.through_values(&more.clone().plus(on_status.clone()));
+        match &self.curve {
+            Curve::ProductLimit(curve) => {
+                curve.through_inverse(data, &on_inverse(), through_status)
+            }
+            Curve::Cox(cox) => {
+                let [influence, on_status] = cox.through_hazards(data, &on.hazard, &on.log_risk);
+                influence.plus(through_status(&on_status))
+            }
+            Curve::Smoothed(curve, smooth, smoothed) => {
+                let through_smooth = |on_smoothed: &Tall| {
+                    smooth
+                        .through_values(data.sets, on_smoothed)
+                        .plus(self.status.through_gains(on_smoothed))
+                };
+                let data = Censorings { status: smoothed, ..data };
+                curve
+                    .through_inverse(data, &on_inverse(), through_smooth)
+                    .plus(self.status.through_values(on_status))
+            }
+        }
+    }
+
     /// `G` just before each group's time; for a Cox model, at the mean of its covariates.
     fn survival_before(&self) -> Vec<f64> {
         match &self.curve {
@@ -156,32 +222,11 @@ impl CensoringWeights<'_> {
 
 impl Applied for CensoringWeights<'_> {
     fn pull_back<'s>(&'s self, on: OnRows<'s>) -> OnRows<'s> {
-        let (data, on_log_weights) = (self.censorings(), &on.log_weights);
-        let on_inverse = on_log_weights.scaled(|i| 1.0 / self.inverse_survival[i]);
         // A completed status of exactly zero is a seen one, which no model moves.
+        let status = &self.status.values;
         let on_status =
-            on_log_weights
-                .scaled(move |i| if data.status[i] == 0.0 { 0.0 } else { 1.0 / data.status[i] });
-        let through_status =
-            |more: &Tall| self.status.through_values(&more.clone().plus(on_status.clone()));
-        let through_models = match &self.curve {
-            Curve::ProductLimit(curve) => curve.through_inverse(data, &on_inverse, through_status),
-            Curve::Cox(cox) => {
-                let [influence, on_status] = cox.through_inverse(data, &on_inverse);
-                influence.plus(through_status(&on_status))
-            }
-            Curve::Smoothed(curve, smooth, smoothed) => {
-                let through_smooth = |on_smoothed: &Tall| {
-                    smooth
-                        .through_values(data.sets, on_smoothed)
-                        .plus(self.status.through_gains(on_smoothed))
-                };
-                let data = Censorings { status: smoothed, ..data };
-                curve
-                    .through_inverse(data, &on_inverse, through_smooth)
-                    .plus(self.status.through_values(&on_status))
-            }
-        };
+            on.log_weights.scaled(move |i| if status[i] == 0.0 { 0.0 } else { 1.0 / status[i] });
+        let through_models = self.through_models(&self.on_curve(&on.log_weights), &on_status);
         on.plus_log_weights(through_models)
     }
 

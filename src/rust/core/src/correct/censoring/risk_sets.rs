@@ -63,6 +63,14 @@ impl RiskSets {
         self.group[row] as usize
     }
 
+    pub fn stratum_of(&self, row: usize) -> usize {
+        self.strata.partition_point(|groups| groups.end <= self.group_of(row))
+    }
+
+    pub fn first_row(&self, group: usize) -> usize {
+        self.order[self.starts[group] as usize] as usize
+    }
+
     /// The positions of a group's rows in the order.
     pub fn positions(&self, group: usize) -> Range<usize> {
         self.starts[group] as usize..self.starts[group + 1] as usize
@@ -70,7 +78,7 @@ impl RiskSets {
 
     /// Each group's time.
     pub fn times(&self, time: &[f64]) -> Vec<f64> {
-        blocks::map(self.count(), |t| time[self.order[self.starts[t] as usize] as usize])
+        blocks::map(self.count(), |t| time[self.first_row(t)])
     }
 
     /// For each group, the sum of `value` over its rows.

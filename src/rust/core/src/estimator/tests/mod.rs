@@ -10,7 +10,7 @@ use super::driver::{Problem, Wanted};
 use crate::contract::derivatives::{self, check_loss, check_statistic, check_step};
 use crate::contract::{Context, Linearisation, Weighted};
 use crate::correct::sensitivity::tilt::{Scores, Tilt};
-use crate::input::Field;
+use crate::input::{Field, Node};
 use crate::numeric::blocks;
 use crate::numeric::tall::Tall;
 use crate::report::Value;
@@ -55,6 +55,29 @@ fn censoring() {
                 sample.censoring(curve, sample.status(completion, link, shift)),
             );
         }
+    }
+}
+
+/// With competing risks, the outcome's share of what the event could give is its chance of that cause.
+#[test]
+fn pseudo_responses() {
+    let sample = Sample::new();
+    let terms = || columns(&[&sample.ones, &sample.x, &sample.z]);
+    for (curve, outcome, kinds, shift) in [
+        ("km", "time", sequence([terms()]), 0.0),
+        ("cox", "time_lost", sequence([terms(), terms()]), 0.7),
+    ] {
+        let step = list([
+            ("kind", text("pseudo_responses")),
+            ("censoring", sample.censoring(curve, sample.status("imputation", "logit", 0.0))),
+            ("outcome", text(outcome)),
+            ("horizon", numbers(&[100.0])),
+            ("may_be_event", Node::Flags(vec![true; ROWS])),
+            ("terms", kinds),
+            ("sampled", Node::Flags(vec![true; ROWS])),
+            ("shift", numbers(&[shift])),
+        ]);
+        check_one_step(&sample, step);
     }
 }
 

@@ -1,0 +1,158 @@
+# Gives every row a doubly robust pseudo-response. The part is that for censoring weights, with the
+# `imputation` added: a model for the outcome of those who are still free of the event.
+
+# The terms that a choice adds to the model for the outcome, or NULL if it does not impute.
+outcome_frame <- function(choice, input) {
+  if (!imputes(choice)) {
+    return(NULL)
+  }
+  frames <- censoring_frames(impute_formula(choice) %||% ~., input, "for_censoring(impute)")
+  if (length(frames$strata) > 0) {
+    abort_input("`for_censoring(impute)` cannot have `strata()`. Give those variables as terms.")
+  }
+  frames$frame
+}
+
+# `status` is that part, and `causes` has 1, 0 or NA for each row that `may_be_event`.
+imputed_censoring <- function(part, read, frame, outcome, status, may_be_event, causes) {
+  is_sampled <- is_usable(read)
+  is_cut_short <- !status$values %in% 1
+  if (!any(is_cut_short & is_sampled)) {
+    return(part)
+  }
+  is_event <- is_sampled & may_be_event & !status$values %in% 0
+  events <- c(sum(is_event & !causes %in% 0), sum(is_event & !causes %in% 1))
+  kinds <- lapply(events[c(TRUE, events[2] > 0)], hazard_terms, frame, read)
+  part$imputation <- list(
+    outcome = outcome,
+    horizon = part$horizon$time %||% max(read$response$values[is_sampled]),
+    may_be_event = may_be_event,
+    terms = lapply(kinds, `[[`, "terms"),
+    sampled = is_sampled
+  )
+  more <- list(given_up = kinds[[1]]$given_up, is_imputed = is_cut_short, shift = 0)
+  structure(c_part(part, more), class = c("censmiss_imputed_censoring", class(part)))
+}
+
+# The covariates that so many `events` can carry, and any terms that the user named.
+hazard_terms <- function(events, frame, read) {
+  columns <- read$mean$columns[names(read$mean$columns) != "(Intercept)"]
+  sources <- covariates_in_columns(read$mean$spec, names(columns))
+  room <- events %/% thresholds$events_per_hazard_term
+  carried <- carried_columns(columns, sources, read$mean$data, room)
+  list(
+    terms = side_columns(frame, carried$columns, read$rows),
+    given_up = if (frame$with_defaults) carried$given_up
+  )
+}
+
+#' @export
+part_steps.censmiss_imputed_censoring <- function(part, problem) {
+  censoring <- NextMethod()$shared[[1]]
+  step <- c(
+    list(kind = "pseudo_responses", censoring = censoring[names(censoring) != "kind"]),
+    part$imputation,
+    fields_of(part, c("shift", "among"))
+  )
+  list(shared = list(step))
+}
+
+#' @export
+part_gives.censmiss_imputed_censoring <- function(part) {
+  c(NextMethod(), list(imputed = part$is_imputed, pseudo_responses = TRUE))
+}
+
+#' @export
+with_chosen_defaults.censmiss_imputed_censoring <- function(part, found, problem) {
+  replace(part, "weights_alone", list(found$weights_alone))
+}
+
+# The fit as it would be with the weights alone, for the checks of their model.
+weighted_alone <- function(part, fit) {
+  fit$final_weights <- on_user_scale(part$weights_alone, fit$problem)
+  fit$problem <- with_part(fit$problem, structure(part, class = class(part)[-1]))
+  fit
+}
+
+#' @export
+part_findings.censmiss_imputed_censoring <- function(part, fit) {
+  weighted <- weighted_alone(part, fit)
+  with_hope <- function(found) {
+    if (found$check %in% c("censoring", "whole groups")) {
+      found$words <- phrase("%s A right model for the outcome makes up for that.", found$words)
+    }
+    found
+  }
+  lapply(part_findings(weighted$problem$corrections$censoring, weighted), with_hope)
+}
+
+#' @export
+part_assumption.censmiss_imputed_censoring <- function(part, fit) {
+  of_censoring <- lapply(summands(part$formula %||% 1)$parts, function(term) {
+    deparse1(if (is_call_to(term, "strata") && length(term) == 2) term[[2]] else term)
+  })
+  terms <- c(names(part$imputation$terms[[1]]), unlist(of_censoring))
+  c(
+    depends_only_on("censoring", setdiff(terms, "1")),
+    "either the model for censoring or that for the outcome is right",
+    if (is.null(part$horizon$time)) "follow-up is long enough for every event to be seen"
+  )
+}
+
+#' @export
+part_notes.censmiss_imputed_censoring <- function(part, problem) {
+  c(NextMethod(), "Censored rows count by pseudo-responses, and the estimates are doubly robust.")
+}
+
+#' @export
+fitted_models.censmiss_imputed_censoring <- function(part, reports, problem) {
+  terms <- part$imputation$terms
+  title <- paste0("Outcome model: proportional hazards", if (length(terms) > 1) " by cause")
+  own <- c_model(side_model(NULL, NULL, title, problem$sampling), terms = names(terms[[1]]))
+  c(NextMethod(), list(outcome = own))
+}
+
+#' @export
+part_decisions.censmiss_imputed_censoring <- function(part, fit) {
+  c(NextMethod(), default_model_decisions(part["given_up"], "the outcome", "events"))
+}
+
+#' @export
+balance_weights.censmiss_imputed_censoring <- function(part, fit) {
+  balance_weights.censmiss_censoring(part, weighted_alone(part, fit))
+}
+
+#' @export
+part_summary.censmiss_imputed_censoring <- function(part, fit, inference) NULL
+
+#' @export
+part_diagnosis.censmiss_imputed_censoring <- function(part, fit) {
+  list(mean_weight = mean_weight(weighted_alone(part, fit)))
+}
+
+# Sensitivity ---------------------------------------------------------------------------------------
+
+#' @export
+shifted.censmiss_imputed_censoring <- function(part, shift) {
+  replace(part, "shift", shift)
+}
+
+#' @export
+shift_meaning.censmiss_imputed_censoring <- function(part, fit) {
+  "Log hazard ratio of the event after censoring"
+}
+
+#' @export
+unseen_rows.censmiss_imputed_censoring <- function(part, problem) part$is_imputed
+
+#' @export
+reached_rows.censmiss_imputed_censoring <- function(part, fit) part$is_imputed
+
+# The mean of all who are marked moves by that of the censored ones, times their share.
+#' @export
+shift_effect.censmiss_imputed_censoring <- function(part, fit, estimate, cells) {
+  moved <- replace(fit, "coefficients", list(estimate$coefficients))
+  rise <- na_to_zero(take(unname(fitted(moved) - fitted(fit)), fit$kept))
+  weights <- fit$final_weights * cells$bearing[cells$index] * (part$among %||% TRUE)
+  sum(weights * rise) / sum(weights * part$is_imputed)
+}

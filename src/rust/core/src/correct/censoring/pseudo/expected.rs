@@ -1,0 +1,101 @@
+//! `Q[k]`: the outcome that is expected of a row which is free of any event as interval `k` starts.
+//!
+//! Let `a` be the row's hazard over that interval, and `a1` the part of it that is of the event in
+//! question. If that event then has the outcome `z`, and any other has none,
+//!
+//! ```text
+//! Q[k] = (1 - exp(-a)) (a1 / a) z + exp(-a) Q[k + 1]
+//! ```
+
+use super::intervals::{Intervals, MOST_INTERVALS};
+
+/// A value for each interval, and one for the horizon.
+pub type ByInterval = [f64; MOST_INTERVALS + 1];
+
+#[derive(Clone, Copy)]
+pub enum Outcome {
+    Time,
+    Risk,
+    TimeLost,
+}
+
+impl Outcome {
+    /// Of the event in question, at this time.
+    pub fn of_event(self, time: f64, horizon: f64) -> f64 {
+        match self {
+            Self::Time => time,
+            Self::Risk => 1.0,
+            Self::TimeLost => horizon - time,
+        }
+    }
+}
+
+/// What all rows share.
+pub struct Outcomes {
+    of_event: Vec<f64>,
+    without_event: f64,
+    /// How far into each interval its times lie, on average.
+    middles: Vec<f64>,
+}
+
+pub struct Expected<'o> {
+    outcomes: &'o Outcomes,
+    values: ByInterval,
+    /// The derivatives of `Q[k]` in `Q[k + 1]`, and in the hazards of the event and of the others.
+    slopes: [[f64; 3]; MOST_INTERVALS],
+}
+
+impl Outcomes {
+    pub fn new(outcome: Outcome, horizon: f64, intervals: &Intervals) -> Self {
+        let middles = intervals.middles.iter();
+        Self {
+            of_event: middles.clone().map(|&time| outcome.of_event(time, horizon)).collect(),
+            without_event: if matches!(outcome, Outcome::Time) { horizon } else { 0.0 },
+            middles: middles.enumerate().map(|(k, &time)| intervals.share(k, time)).collect(),
+        }
+    }
+
+    /// From interval `first` on. `hazards` gives those of the event and of the others in each.
+    #[inline(always)]
+    pub fn expected(&self, first: usize, hazards: impl Fn(usize) -> [f64; 2]) -> Expected<'_> {
+        let (mut values, mut slopes) = ([0.0; MOST_INTERVALS + 1], [[0.0; 3]; MOST_INTERVALS]);
+        values[self.of_event.len()] = self.without_event;
+        for (k, &gain) in self.of_event.iter().enumerate().skip(first).rev() {
+            let [own, others] = hazards(k);
+            let (all, next) = (own + others, values[k + 1]);
+            let free = (-all).exp();
+            // `(1 - exp(-a)) / a`, and its derivative.
+            let (ratio, rate) = if all < 1e-4 {
+                (1.0 - all / 2.0 + all * all / 6.0, all / 3.0 - 0.5)
+            } else {
+                let per_all = all.recip();
+                ((1.0 - free) * per_all, (free - (1.0 - free) * per_all) * per_all)
+            };
+            let on_others = own * rate * gain - free * next;
+            values[k] = own * ratio * gain + free * next;
+            slopes[k] = [free, on_others + ratio * gain, on_others];
+        }
+        Expected { outcomes: self, values, slopes }
+    }
+}
+
+impl Expected<'_> {
+    /// Of a row that is censored within interval `k`.
+    #[inline(always)]
+    pub fn within(&self, k: usize) -> f64 {
+        self.values[k] + self.outcomes.middles[k] * (self.values[k + 1] - self.values[k])
+    }
+
+    /// Takes the derivatives with respect to [`Self::within`]. Calls `add` for each interval, with
+    /// those with respect to its two hazards.
+    #[inline(always)]
+    pub fn pull_back(&self, on_within: &ByInterval, mut add: impl FnMut(usize, [f64; 2])) {
+        let mut on_value = 0.0;
+        for (k, &middle) in self.outcomes.middles.iter().enumerate() {
+            let [free, own, others] = self.slopes[k];
+            on_value += (1.0 - middle) * on_within[k];
+            add(k, [on_value * own, on_value * others]);
+            on_value = on_value * free + middle * on_within[k];
+        }
+    }
+}
