@@ -42,18 +42,30 @@ zero_lines <- function(terms, kinks) {
   if (length(panels) > 0) marks("horizontal", y = 0, panel = panels)
 }
 
-# The inference of a fit and of those that it is set beside, as far as the data give them.
-inferences_beside <- function(fit) {
-  problems <- ask_parts(fit, problems_beside)
-  problems$"Complete cases" <- complete_case_problem(fit$problem)
-  inference <- function(problem) if_solved(interval_estimates(fit, problem, 0.95))$inference
-  own <- for_intervals(inference_of(fit, is_joint = FALSE), fit, 0.95)
-  c(list("This fit" = own), Filter(Negate(is.null), lapply(problems, inference)))
+# The intervals of a fit and of those that it is set beside, as far as the data give them.
+tables_beside <- function(fit) {
+  own <- interval_table(for_intervals(inference_of(fit, is_joint = FALSE), fit, 0.95), fit, 0.95)
+  # Which rows are complete may differ by horizon.
+  parts <- if (is.null(fit[["horizon"]])) list(fit) else single_fits(fit)
+  problems <- lapply(parts, function(one) {
+    c(ask_parts(one, problems_beside), list("Complete cases" = complete_case_problem(one$problem)))
+  })
+  intervals <- function(one, problems, name) {
+    found <- interval_estimates(one, problems[[name]], 0.95)
+    interval_table(found$inference, one, 0.95)
+  }
+  of_name <- function(name) {
+    others <- if_solved(do.call(rbind, Map(intervals, parts, problems, name)))
+    if (!is.null(others)) replace(own, names(others), others)
+  }
+  c(
+    list("This fit" = own),
+    Filter(Negate(is.null), sapply(names(problems[[1]]), of_name, simplify = FALSE))
+  )
 }
 
 coefficient_chart <- function(fit) {
-  estimates <- inferences_beside(fit)
-  tables <- lapply(estimates, interval_table, fit, 0.95)
+  tables <- tables_beside(fit)
   if (isTRUE(all.equal(tables[[1]]$estimate, rev(tables)[[1]]$estimate, tolerance = 1e-6))) {
     tables <- tables[1]
   }
@@ -62,14 +74,15 @@ coefficient_chart <- function(fit) {
 
 level_chart <- function(tables, kinks) {
   curves <- function(table, group) {
+    along <- axis_in(table)[[1]]
     shown <- rbind(
-      marks("band", table$tau, NA, table$conf.low, table$conf.high, group, table$term),
-      marks("line", table$tau, table$estimate, group = group, panel = table$term)
+      marks("band", along, NA, table$conf.low, table$conf.high, group, table$term),
+      marks("line", along, table$estimate, group = group, panel = table$term)
     )
     shown[order(shown$x), ]
   }
   parts <- c(Map(curves, tables, names(tables)), list(zero_lines(tables[[1]]$term, kinks)))
-  chart("Coefficients", "tau", "Estimate", parts)
+  chart("Coefficients", names(axis_in(tables[[1]])), "Estimate", parts)
 }
 
 forest_chart <- function(tables, kinks) {

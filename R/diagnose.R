@@ -19,6 +19,10 @@
 #' * `estimators`, for a fit that imputes for dropout: the `weighted`, `regression` and
 #'   `doubly_robust` estimates under ignorable dropout, and the p-values for the difference of each
 #'   of the first two from the last. A difference tells against that estimate's own model.
+#' * `holes`, `imputed` and `beside`, where [for_missing()] imputes. The first has the `count` of each
+#'   pattern, and what it `lacks`. The second has the mean and quantiles of each variable's seen and
+#'   imputed values, which may rightly differ. The last has the estimates of this `fit`, of one by
+#'   the weights and of complete cases, as far as the data give those.
 #' * `influential`: the five units that most move any coefficient, with the `change` in standard
 #'   errors.
 #' @examples

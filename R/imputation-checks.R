@@ -116,14 +116,11 @@ imputed_variables <- function(part) {
 
 #' @export
 part_diagnosis.censmiss_imputation <- function(part, fit) {
-  inferences <- inferences_beside(fit)
-  table <- function(inference, name) {
-    data.frame(fit = name, interval_table(inference, fit, 0.95))
-  }
+  tables <- tables_beside(fit)
   list(
     holes = pattern_table(part, fit),
     imputed = imputed_table(part, fit),
-    beside = do.call(rbind, unname(Map(table, inferences, names(inferences))))
+    beside = do.call(rbind, unname(Map(data.frame, fit = names(tables), tables)))
   )
 }
 

@@ -1,6 +1,6 @@
 # Settles the points and the working models before the fit, which then holds them fixed.
 
-# The default models take in terms at most this many times.
+# The models are fitted again at most this often, to take in terms or to place the points better.
 most_pilot_rounds <- 4
 
 # The `setting` of the working models, but for the response's candidate.
@@ -207,6 +207,10 @@ at_points <- function(setting, points, state, read) {
       models = core_models(models, designs, split, state$starts)
     )
   )
+  # R cannot see the core's memory, and so would not clear its own to make room.
+  if (working$rows > 1e6) {
+    gc()
+  }
   as.list(environment())[c("working", "split", "values", "pool", "terms", "designs", "models")]
 }
 
@@ -218,7 +222,8 @@ unless_models_fail <- function(code) {
 }
 
 # One fit of the working models. It gives the next `points` and `state`, the `tests` of what the
-# models lack, and their `merit` by Akaike's criterion.
+# models lack, and their `merit` by Akaike's criterion. It `is_resolved` if its own points lay close
+# enough to show the spread of the holes.
 pilot_round <- function(setting, holes, points, state, read) {
   at <- at_points(setting, points, state, read)
   lacking <- lacking_terms(at$models, at$terms, at$pool, state, holes$cases)
@@ -245,6 +250,8 @@ pilot_round <- function(setting, holes, points, state, read) {
     points = found$points,
     state = state,
     tests = do.call(c, tests),
+    is_resolved = isTRUE(found$effective_points >= thresholds$fewest_effective_points) ||
+      is.nan(found$effective_points),
     merit = found$log_likelihood + sum(slopes, na.rm = TRUE) - length(unlist(state$starts))
   )
 }
@@ -310,10 +317,12 @@ settled_pilot <- function(holes, read) {
   if (inherits(pilot, "error")) {
     stop(pilot)
   }
-  for (round in seq_len(most_pilot_rounds * holes$adapts)) {
-    failed <- failed_tests(pilot, thresholds$working_level, thresholds$least_taken_correlation)
+  for (round in seq_len(most_pilot_rounds)) {
+    failed <- if (holes$adapts) {
+      failed_tests(pilot, thresholds$working_level, thresholds$least_taken_correlation)
+    }
     state <- with_remedies(pilot$state, failed)
-    found <- if (length(failed) > 0) {
+    found <- if (length(failed) > 0 || !pilot$is_resolved) {
       attempt(pilot_round(pilot$setting, pilot$holes, pilot$points, state, read))
     }
     # Models that cannot be fitted with a term stay as they were, and their finding stands.
@@ -321,6 +330,11 @@ settled_pilot <- function(holes, read) {
       break
     }
     pilot <- found
+  }
+  if (!pilot$is_resolved) {
+    give_up_imputing(
+      "the other variables all but fix an incomplete one, leaving its model no error"
+    )
   }
   pilot
 }

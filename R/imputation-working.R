@@ -64,9 +64,9 @@ column_pool <- function(setting, values, split) {
 own_columns <- function(coded, values, filled, split) {
   levels <- coded$support
   if (is.null(levels) || is.double(filled)) {
-    is_logged <- any(is.finite(coded$scale$bounds))
-    column <- if (is_logged) take(values, split$point) else filled
-    return(stats::setNames(list(column), paste0("log "[is_logged], coded$name)))
+    bounds <- sum(is.finite(coded$scale$bounds))
+    column <- if (bounds > 0) take(values, split$point) else filled
+    return(stats::setNames(list(column), paste0(c("", "log ", "logit ")[bounds + 1], coded$name)))
   }
   labels <- paste0(coded$name, readable(as.character(levels)))
   codes <- structure(as.integer(take(values, split$point)) + 1L, levels = labels, class = "factor")

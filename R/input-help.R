@@ -38,6 +38,9 @@
 #' | Levels of `tau` | 100 |
 #' | Kinks | 10 |
 #' | Visits | 200 |
+#' | Incomplete columns to impute | 50 |
+#' | Levels of such a column | 30 |
+#' | Coefficients in their working models | 2500 |
 #' | Subjects times visits | 1e8 |
 #' | Continuous variables in a kernel propensity | 3 |
 #' | Depth of nested calls in a formula | 100 |

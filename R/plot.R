@@ -11,12 +11,15 @@
 #' | `"weights"` | Each row's final weight against its response |
 #' | `"censoring"` | The censoring curve, for censored times |
 #' | `"retention"` | The share still seen at each visit, for a panel |
+#' | `"holes"`, `"imputed"` | The patterns of holes, and seen against imputed values, for [for_missing()] |
 #' | `"bic"` | BIC against the number of kinks, for a fit with kinks |
 #'
-#' Coefficients stand beside those of complete cases, if those differ. A forest plot leaves out the
-#' intercept and the kinks' places, which are on other scales.
+#' Coefficients stand beside those of complete cases, if those differ, and beside the weighted fit's
+#' where covariates were imputed. A forest plot leaves out the intercept and the kinks' places,
+#' which are on other scales.
 #'
-#' A [diagnose()] result has `"balance"`, `"calibration"` and `"weights"`. A [kink_test()] shows its
+#' A [diagnose()] result has `"balance"`, `"calibration"` and `"weights"` and, where covariates were
+#' imputed, `"holes"`, `"imputed"` and `"coefficients"`. A [kink_test()] shows its
 #' process, and a [sensitivity()] result each estimate against the shift. Plots of rows show at most
 #' 3000 of them, evenly spread. Under `par(mfrow = )` or [layout()], each panel takes the next
 #' figure, and has its own legend.

@@ -8,9 +8,38 @@ core_problem <- function(problem) {
     problem$sampling <- core_sampling(problem)
     return(problem)
   }
+  steps <- if (is.null(problem$variants)) core_steps(problem) else variant_steps(problem)
+  panel <- c("subject", "visit", "seen", "stays", "covariates_outlast_dropout")
+  c(
+    list(
+      rows = problem$rows,
+      model = core_model(problem$model),
+      sampling = core_sampling(problem),
+      response = problem$response,
+      panel = fields_of(problem$panel, panel),
+      shared = steps$shared,
+      branches = steps$branches
+    ),
+    if (!is.null(problem$balanced)) problem["balanced"]
+  )
+}
+
+# The core need only know that there is a design.
+core_sampling <- function(problem) {
+  sampling <- fields_of(problem[["sampling"]], c("weights", "cluster", "errors"))
+  if (!is.null(sampling)) c(sampling, list(survey = if (is_survey(problem)) TRUE))
+}
+
+core_steps <- function(problem) {
   parts <- lapply(unname(problem$corrections), part_steps, problem)
   steps <- function(place) do.call(c, c(list(list()), lapply(parts, `[[`, place)))
   tilt <- steps("tilt")
+  if (length(tilt) > 0 && isTRUE(handed_on(problem, "pseudo_responses"))) {
+    abort_input(c(
+      "Lost rows are shifted by the seen rows' own errors, which pseudo-responses hide. To shift",
+      "them, fit again with `impute = FALSE`."
+    ))
+  }
   responses <- steps("responses")
   # A tilt needs a fit to the responses, and they must then be modelled again under its weights.
   last <- c(responses, if (length(tilt) > 0) c(tilt, responses))
@@ -23,25 +52,22 @@ core_problem <- function(problem) {
     own <- do.call(c, lapply(by_loss, function(steps_for) steps_for(loss)))
     list(steps = c(own, last, if (!shares_splits) splits), loss = part_steps(loss, problem)$loss)
   }
-  panel <- c("subject", "visit", "seen", "stays", "covariates_outlast_dropout")
-  c(
-    list(
-      rows = problem$rows,
-      model = core_model(problem$model),
-      sampling = core_sampling(problem),
-      response = problem$response,
-      panel = fields_of(problem$panel, panel),
-      shared = c(steps("shared"), if (shares_splits) splits),
-      branches = lapply(unname(problem$losses), branch)
-    ),
-    if (!is.null(problem$balanced)) problem["balanced"]
+  list(
+    shared = c(steps("shared"), if (shares_splits) splits),
+    branches = lapply(unname(problem$losses), branch)
   )
 }
 
-# The core need only know that there is a design.
-core_sampling <- function(problem) {
-  sampling <- fields_of(problem[["sampling"]], c("weights", "cluster", "errors"))
-  if (!is.null(sampling)) c(sampling, list(survey = if (is_survey(problem)) TRUE))
+# Where each branch has its own response and corrections, all its steps are its own.
+variant_steps <- function(problem) {
+  branch <- function(k) {
+    own <- branch_problem(problem, k)
+    found <- core_steps(own)
+    response <- list(kind = "own_response", response = own$response)
+    steps <- c(list(response), found$shared, found$branches[[1]]$steps)
+    list(steps = steps, loss = found$branches[[1]]$loss)
+  }
+  list(shared = list(), branches = lapply(seq_along(problem$variants), branch))
 }
 
 # What a part becomes in the core. A loss gives its `loss`. A correction gives lists of steps:

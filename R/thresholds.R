@@ -38,6 +38,11 @@ threshold_table <- list(
     "default models",
     "Censorings needed for each term of a Cox model, by the usual rule for events."
   ),
+  events_per_hazard_term = threshold(
+    5,
+    "default models",
+    "Events needed for each term of the model for the outcome, which is only a working one."
+  ),
   fewest_at_horizon = threshold(
     5,
     "default models",
@@ -73,7 +78,11 @@ threshold_table <- list(
     "imputation",
     "Beyond this skewness, a log scale is taken or tried."
   ),
-  least_kurtosis = threshold(2.1, "imputation", "Under this kurtosis, a covariate is taken as bounded. A uniform one has 1.8."),
+  least_kurtosis = threshold(
+    2.1,
+    "imputation",
+    "Under this kurtosis, a covariate is taken as bounded. A uniform one has 1.8."
+  ),
   spike_share = threshold(0.05, "imputation", "A response's spike holds over this share of it."),
   spike_ratio = threshold(
     4,
@@ -89,6 +98,11 @@ threshold_table <- list(
     3,
     "imputation",
     "Rows in which each two incomplete covariates must both be seen. Two always lie on a line."
+  ),
+  fewest_effective_points = threshold(
+    2,
+    "imputation",
+    "The mean effective number of points that must share the weight of a row's continuous holes."
   ),
   working_level = threshold(
     0.05,

@@ -59,3 +59,15 @@ linear_data <- function(n, columns = 10, noise = function(n) rt(n, 4), incomplet
   }
   d
 }
+
+# Two normal covariates, a binary, a three-level and a skewed one. Each lacks about 12% of its values,
+# and nearly half of the rows are incomplete.
+holes_data <- function(n) {
+  z <- rnorm(n)
+  x <- 0.5 * z + sqrt(0.75) * rnorm(n)
+  g <- cut(0.5 * z + rnorm(n), c(-Inf, -0.5, 0.5, Inf), c("a", "b", "c"))
+  d <- data.frame(x, z, b = rbinom(n, 1, plogis(0.5 * x)), g, s = exp(0.2 * x + 0.67 * rnorm(n)))
+  y <- 0.5 * (x + z + d$b + (g != "a") + d$s) + rnorm(n)
+  d[] <- lapply(d, function(values) replace(values, runif(n) < plogis(-2.5 + 0.5 * y), NA))
+  cbind(d, y)
+}

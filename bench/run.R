@@ -167,7 +167,25 @@ with_more_visits <- function(name) {
   do.call(rbind, lapply(c(25, 50, 100, 200), cost_at))
 }
 
+# Five incomplete columns, on one thread. mice makes 20 imputations, and runs only on the smallest.
+with_imputation <- function(n) {
+  d <- holes_data(n)
+  ours <- function(d) censmiss(y ~ ., d, impute = TRUE, control = censmiss_control(threads = 1))
+  peer <- function(d) {
+    mice::pool(with(mice::mice(d, 20, printFlag = FALSE), lm(y ~ x + z + b + g + s)))
+  }
+  cold <- cold_run(ours, d)
+  seconds <- if (n <= 1e4) lapply(timed(list(ours = ours, peer = peer), d), `[[`, "seconds")
+  c(
+    Rows = rows_text(n),
+    Ours = figure(c(seconds$ours, cold[["seconds"]])[1], " s"),
+    mice = figure(c(seconds$peer, NA)[1], " s"),
+    Memory = figure(cold[["bytes"]] / 1e6, " MB")
+  )
+}
+
 tables <- list(
+  imputation = function() print_table("Imputed covariates", lapply(10^(4:6), with_imputation)),
   peers = function() print_table("Against peers", lapply(peer_cases, against_peer)),
   hard = function() print_table("Hard cases", lapply(hard_cases, against_peer)),
   defaults = function() {

@@ -40,5 +40,9 @@ product_data <- function() {
 scarce_data <- function() {
   withr::local_seed(1)
   x <- rnorm(400)
-  data.frame(x = replace(x, -(1:25), NA), y = 0.2 * x + rnorm(400), proxy = x + rnorm(400, sd = 0.1))
+  data.frame(
+    x = replace(x, -(1:25), NA),
+    y = 0.2 * x + rnorm(400),
+    proxy = x + rnorm(400, sd = 0.1)
+  )
 }

@@ -71,7 +71,13 @@ test_that("influence rows are the derivatives in the case weights", {
   d <- transform(holed_data(), k = rank(y) %/% 10, v = replace(z + y, 1:30, NA))
   d$y[5:20] <- NA
   expect_held_influence(imputing(y ~ x * z + g, d, loss_expectile(0.7), weights = w))
-  expect_held_influence(imputing(k ~ x, d, poisson(), for_missing(impute = ~ . + v), cluster = ~site))
+  expect_held_influence(imputing(
+    k ~ x,
+    d,
+    poisson(),
+    for_missing(impute = ~ . + v),
+    cluster = ~site
+  ))
   expect_held_influence(imputing(cbind(k, 16 - k) ~ x + z, d, binomial()))
   timed <- timed_holes(TRUE)
   expect_held_influence(imputing(Surv(time, status) ~ x + z, holed_times(150), correction = timed))
@@ -80,7 +86,7 @@ test_that("influence rows are the derivatives in the case weights", {
 })
 
 test_that("the order of rows and terms, the units and the threads have no say", {
-  d <- transform(holed_data(), s = replace(exp(z + y / 4), 1:25, NA))
+  d <- transform(holed_data(), s = replace(exp(z + 2 * w), 1:25, NA))
   fit <- imputing(y ~ x + g + s + z, d, weights = w)
   expect_same_fit(imputing(y ~ x + g + s + z, d[order(d$w), ], weights = 7 * w), fit)
   swapped <- imputing(y ~ s + g + x + z, d, weights = w)
@@ -107,7 +113,11 @@ test_that("terms of an incomplete covariate are worked out at its imputed values
   d$x <- replace(whole$x, withr::with_seed(3, runif(1500) < plogis(-1.5 + 0.4 * d$y)), NA)
   fit <- imputing(y ~ x * z + I(x^2), d)
   expect_lt(max(abs(coef(fit) - coef(lm(y ~ x * z + I(x^2), whole))) / errors_of(fit)), 2)
-  expect_close(fitted(imputing(y ~ poly(x, 2) + z + x:z, d))[!is.na(d$x)], na.omit(fitted(fit)), 0.02)
+  expect_close(
+    fitted(imputing(y ~ poly(x, 2) + z + x:z, d))[!is.na(d$x)],
+    na.omit(fitted(fit)),
+    0.02
+  )
 
   d <- transform(holed_data(), x = exp(x / 3))
   part <- imputation_of(imputing(y ~ splines::ns(x, 2) + log(x), d))
@@ -121,10 +131,10 @@ test_that("terms of an incomplete covariate are worked out at its imputed values
 test_that("each kind of variable gets a working model that suits it", {
   d <- within(holed_data(400), {
     few <- replace(round(pmin(pmax(z, -2), 2)), 1:30, NA)
-    heaped <- replace(pmax(z + w, 0), 31:60, NA)
+    heaped <- replace(pmax(z, 0), 31:60, NA)
     skewed <- replace(exp(2 * w + z), 61:90, NA)
     count <- replace(round(exp(1.5 + y / 3)), 91:120, NA)
-    share <- replace(pmin(plogis(y) + 0.1, 1), 91:120, NA)
+    share <- replace(ifelse(w < 0.7, 1, plogis(y)), 91:120, NA)
     censored <- replace(pmax(y, 0), 91:120, NA)
     cost <- ifelse(w < 0.8, 0, exp(y))
   })
@@ -135,17 +145,20 @@ test_that("each kind of variable gets a working model that suits it", {
   expect_match(law(y ~ skewed, "skewed"), "on a log scale")
   expect_equal(law(count ~ x, "count", poisson()), "negative binomial")
   expect_equal(law(share ~ x, "share", binomial()), "logistic with sinh-arcsinh on a logit scale")
-  expect_equal(law(censored ~ x, "censored"), "sinh-arcsinh")
+  expect_equal(law(censored ~ x + z + g, "censored"), "sinh-arcsinh")
   expect_equal(law(cost ~ x, "cost"), "logistic with sinh-arcsinh on a log scale")
 })
 
 test_that("an incomplete auxiliary variable mends a response that is missing by it", {
   whole <- attr(holed_data(1000), "whole")
-  d <- withr::with_seed(4, within(whole, {
-    proxy <- y + rnorm(1000, sd = 0.5)
-    y[runif(1000) < plogis(-1.5 + proxy)] <- NA
-    proxy[runif(1000) < 0.2 & !is.na(y)] <- NA
-  }))
+  d <- withr::with_seed(
+    4,
+    within(whole, {
+      proxy <- y + rnorm(1000, sd = 0.5)
+      y[runif(1000) < plogis(-1.5 + proxy)] <- NA
+      proxy[runif(1000) < 0.2 & !is.na(y)] <- NA
+    })
+  )
   miss <- function(fit) abs(coef(fit) - coef(lm(y ~ z, whole)))[[1]] / errors_of(fit)[[1]]
   expect_lt(miss(imputing(y ~ z, d, correction = for_missing(impute = ~ . + proxy))), 1.5)
   expect_gt(miss(imputing(y ~ z, d)), 5)
@@ -165,11 +178,13 @@ test_that("every loss takes the split rows, and is near its fit to the whole dat
 test_that("a survey design gives the errors of the same weights and clusters", {
   d <- holed_data()
   design <- survey::svydesign(~site, weights = ~w, data = d)
-  fit <- imputing(y ~ x + g, design)
-  clustered <- imputing(y ~ x + g, d, weights = w, cluster = ~site)
+  # The tests of what a default model lacks have the design's own degrees of freedom.
+  fixed <- for_missing(impute = ~1)
+  fit <- imputing(y ~ x + g, design, correction = fixed)
+  clustered <- imputing(y ~ x + g, d, correction = fixed, weights = w, cluster = ~site)
   expect_close(coef(fit), coef(clustered))
   expect_close(vcov(fit, "sandwich"), vcov(clustered, "sandwich") * 30 / 29)
-  replicated <- imputing(y ~ x + g, survey::as.svrepdesign(design))
+  replicated <- imputing(y ~ x + g, survey::as.svrepdesign(design), correction = fixed)
   expect_close(errors_of(replicated), errors_of(clustered, "jackknife"), 0.02, 0)
 })
 
@@ -193,8 +208,11 @@ test_that("where nothing can be imputed, the weights stand in and the fit says w
   fit <- expect_weighted_instead(try_with(y ~ a + b * x, start = c(a = 0, b = 1)), "nonlinear")
   expect_same_fit(fit, quietly(censmiss(y ~ a + b * x, d, start = c(a = 0, b = 1))))
   expect_weighted_instead(try_with(y ~ x + I((x - mean(x, na.rm = TRUE))^2)), "other rows")
-  expect_weighted_instead(try_with(y ~ x + z, transform(d, x = replace(z + w, -(1:3), NA))), "only 3")
-  expect_weighted_instead(try_with(y ~ x + z, transform(d, x = x * 0 + 2 * z)), "working models")
+  expect_weighted_instead(
+    try_with(y ~ x + z, transform(d, x = replace(z + w, -(1:3), NA))),
+    "only 3"
+  )
+  expect_weighted_instead(try_with(y ~ x + z, transform(d, x = x * 0 + 2 * z)), "all but fix")
   times <- holed_times(150)
   timed <- function(model = NULL) list(for_missing(), for_censoring(model, 1.5))
   model <- Surv(time, status) ~ x

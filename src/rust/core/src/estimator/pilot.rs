@@ -14,8 +14,9 @@ use crate::report::Record;
 use crate::thresholds::LEAST_UNPENALISED_INFORMATION;
 use crate::{Caller, Control, Result};
 
-/// The fit stops within this many standard errors of its maximum, or after so many steps.
-const ROUGHLY: (f64, usize) = (0.05, 300);
+/// The fit stops this many standard errors from its maximum, counting at most so many cases.
+const ROUGHLY: (f64, f64) = (0.1, 2000.0);
+const MOST_STEPS: usize = 300;
 
 pub fn first_points(problem: Field) -> Result<Record> {
     Holes::read(problem.field("holes"))?.points(None)
@@ -29,7 +30,7 @@ pub fn fit<'a>(problem: Field<'a>, caller: Caller<'a>, control: &Control) -> Res
         true => working.start.clone(),
         false => likelihood.rough_start(control)?,
     };
-    let limits = (ROUGHLY.0 / working.first_total.sqrt(), ROUGHLY.1);
+    let limits = (ROUGHLY.0 / working.first_total.min(ROUGHLY.1).sqrt(), MOST_STEPS);
     let (at, value, progress) = likelihood.maximise(start, limits, control)?;
     if !progress.converged {
         return Err(undetermined());
@@ -57,9 +58,11 @@ pub fn fit<'a>(problem: Field<'a>, caller: Caller<'a>, control: &Control) -> Res
 
     let values = problem.with_rows(fractions.len()).field("values").columns()?;
     let earlier = Earlier { layout, values, fractions: &fractions };
+    let holes = Holes::read(problem.field("holes"))?;
     Ok(Record::default()
         .with("models", models.collect::<Vec<Record>>())
         .with("log_likelihood", value)
         .with("tests", tests)
-        .with("points", Holes::read(problem.field("holes"))?.points(Some(&earlier))?))
+        .with("effective_points", holes.effective_points(&earlier))
+        .with("points", holes.points(Some(&earlier))?))
 }

@@ -99,6 +99,7 @@ impl<const N: usize, const SECOND: bool> Mul for Jet<N, SECOND> {
     type Output = Self;
 
     #[inline(always)]
+    #[allow(clippy::suspicious_arithmetic_impl)] // The product rule.
     fn mul(self, other: Self) -> Self {
         let (a, b) = (self, other);
         Self::new(

@@ -4,6 +4,7 @@
 //! density in the predictor. What the model's own scores explain of it is taken off, which allows
 //! for their having been fitted. The other models' scores are left in, which errs towards silence.
 
+use super::layout::Span;
 use super::likelihood::Likelihood;
 use crate::input::Field;
 use crate::numeric::tall::Tall;
@@ -35,10 +36,11 @@ impl<'a> Check<'a> {
     }
 
     /// Each case's weighted scores for the model's own parameters, and then for the terms.
-    fn scores(&self, likelihood: &Likelihood, at: &Vector, fractions: &[f64]) -> Tall<'static> {
+    fn scores(&self, likelihood: &Likelihood, at: &Vector, fractions: &[f64]) -> Matrix {
         let (working, layout) = (likelihood.working, &likelihood.working.layout);
         let model = &working.models[self.model];
-        layout.stacked(&|span| {
+        let width = model.place().len() + self.terms.iter().map(|own| own.1.ncols()).sum::<usize>();
+        layout.stacked((Span::cases, width), &|span| {
             let weights = likelihood.weighted(&span, fractions[span.points.clone()].to_vec());
             let block = working.terms_on(span);
             let (span, mut unused) = (&block.span, vec![0.0; block.span.rows.len()]);
@@ -46,12 +48,10 @@ impl<'a> Check<'a> {
                 model.derivatives::<false>(model.law.widened(), &block, at, &mut unused);
             let mut entries = Vec::new();
             model.add_scores(&mut entries, &block, &slopes);
-            let mut width = model.place().len();
             for (predictor, terms) in &self.terms {
                 let (slopes, values) = (column(&slopes, *predictor), terms.rows(span.rows.clone()));
                 entries
                     .extend(values.iter().zip(slopes.iter().cycle()).map(|(x, slope)| x * slope));
-                width += terms.ncols();
             }
             let by_point = layout.by_point(span, Matrix::from_vec(span.rows.len(), width, entries));
             likelihood.case_sums(span, &by_point, &weights)
@@ -66,7 +66,7 @@ impl<'a> Check<'a> {
         (at, fractions): (&Vector, &[f64]),
         variances: impl Fn(Tall<'static>) -> Result<Vector>,
     ) -> Result<Vec<f64>> {
-        let scores = self.scores(likelihood, at, fractions);
+        let scores = Tall::from(self.scores(likelihood, at, fractions));
         let (own, gram) =
             (likelihood.working.models[self.model].place().len(), scores.gram(|_| 1.0));
         let count = gram.ncols() - own;
@@ -76,12 +76,11 @@ impl<'a> Check<'a> {
         let explained = factor.solve(&gram.view((0, own), (own, count)));
         let mut mix = (-explained).resize_vertically(own + count, 0.0);
         mix.rows_mut(own, count).fill_with_identity();
-        let left = scores.stored_times(&mix);
+        let left = scores.times_matrix(&mix);
         // Each case's residual is taken as if that regression had left it out, as in HC3.
         let root = factor.l().tr_solve_lower_triangular(&Matrix::identity(own, own));
         let root = root.ok_or_else(Error::overflow)?.resize_vertically(own + count, 0.0);
         let leverage = scores.times_matrix(&root).squared_row_norms();
-        drop(scores);
 
         let (sums, plain) = (left.cross_with(|_| 1.0), left.gram(|_| 1.0).diagonal());
         let variances = variances(left.scaled(move |i| 1.0 / (1.0 - leverage[i]).max(1e-3)))?;

@@ -72,7 +72,8 @@ impl Terms<'_> {
     fn fill_levels<const SECOND: bool>(self, levels: usize, scores: Option<&[f64]>) {
         let (rows, others) = (self.outcomes.len(), levels - 1);
         let size = others + usize::from(scores.is_some());
-        let scores: Vec<f64> = (0..levels).map(|k| scores.map_or(0.0, |own| own[k] - own[0])).collect();
+        let scores: Vec<f64> =
+            (0..levels).map(|k| scores.map_or(0.0, |own| own[k] - own[0])).collect();
         // Each level's chance, and then the mean score.
         let mut means = vec![0.0; levels + 1];
         for (i, &y) in self.outcomes.iter().enumerate().filter(|own| !own.1.is_nan()) {
@@ -105,7 +106,8 @@ impl Terms<'_> {
                         (false, true) => means[k + 1] * scores[k + 1],
                         (false, false) => squares,
                     };
-                    self.curvatures[(j * size + k) * rows + i] = product - means[j + 1] * means[k + 1];
+                    self.curvatures[(j * size + k) * rows + i] =
+                        product - means[j + 1] * means[k + 1];
                 }
             }
         }
@@ -180,7 +182,11 @@ impl<'a> Law<'a> {
 }
 
 #[inline(always)]
-fn shaped<const SECOND: bool>(y: f64, side: f64, [centre, log_spread, skew, log_tail]: [Jet<4, SECOND>; 4]) -> Jet<4, SECOND> {
+fn shaped<const SECOND: bool>(
+    y: f64,
+    side: f64,
+    [centre, log_spread, skew, log_tail]: [Jet<4, SECOND>; 4],
+) -> Jet<4, SECOND> {
     let r = (-centre + y) * (-log_spread).exp();
     let root = (1.0 + r.value * r.value).sqrt();
     let (asinh, slope) = ((r.value.abs() + root).ln().copysign(r.value), root.recip());
@@ -200,7 +206,10 @@ fn shaped<const SECOND: bool>(y: f64, side: f64, [centre, log_spread, skew, log_
     t.through(of_t) + r.through(of_r) + log_tail - log_spread
 }
 
-fn count<const SECOND: bool>(y: f64, [log_mean, log_size, zero_factor]: [Jet<3, SECOND>; 3]) -> Jet<3, SECOND> {
+fn count<const SECOND: bool>(
+    y: f64,
+    [log_mean, log_size, zero_factor]: [Jet<3, SECOND>; 3],
+) -> Jet<3, SECOND> {
     let size = log_size.exp();
     let of_zero = -size * (log_mean - log_size).softplus();
     let total = (of_zero.exp() * (zero_factor.exp() + -1.0) + 1.0).ln();
@@ -212,7 +221,11 @@ fn count<const SECOND: bool>(y: f64, [log_mean, log_size, zero_factor]: [Jet<3, 
 }
 
 /// Without the binomial coefficient.
-fn share<const SECOND: bool>(y: f64, trials: f64, [log_odds, log_precision]: [Jet<2, SECOND>; 2]) -> Jet<2, SECOND> {
+fn share<const SECOND: bool>(
+    y: f64,
+    trials: f64,
+    [log_odds, log_precision]: [Jet<2, SECOND>; 2],
+) -> Jet<2, SECOND> {
     let rise = |from: Jet<2, SECOND>, by: f64| (from + by).ln_gamma() - from.ln_gamma();
     let [a, b] = [-log_odds, log_odds].map(|own| (log_precision - own.softplus()).exp());
     rise(a, y * trials) + rise(b, (1.0 - y) * trials) - rise(log_precision.exp(), trials)
@@ -231,7 +244,14 @@ mod tests {
     /// The log density, its slopes and its curvatures.
     fn at(law: Law, (first, y): (usize, f64), predictors: &[f64]) -> (f64, Vec<f64>, Vec<f64>) {
         let (mut value, mut slopes, mut curvatures) = ([0.0], vec![0.0; 4], vec![0.0; 16]);
-        law.fill::<true>(Terms { first, outcomes: &[y], predictors, log_densities: &mut value, slopes: &mut slopes, curvatures: &mut curvatures });
+        law.fill::<true>(Terms {
+            first,
+            outcomes: &[y],
+            predictors,
+            log_densities: &mut value,
+            slopes: &mut slopes,
+            curvatures: &mut curvatures,
+        });
         (value[0], slopes, curvatures)
     }
 

@@ -5,11 +5,11 @@
 //! case's rows for each point in turn.
 
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use crate::input::Field;
 use crate::numeric::tall::Tall;
-use crate::numeric::{blocks, Matrix};
+use crate::numeric::{blocks, memory, Matrix};
 use crate::Result;
 
 pub struct Layout {
@@ -25,6 +25,12 @@ pub struct Span {
     pub data: Range<usize>,
     pub points: Range<usize>,
     pub rows: Range<usize>,
+}
+
+impl Span {
+    pub fn cases(&self) -> Range<usize> {
+        self.cases.clone()
+    }
 }
 
 impl Layout {
@@ -89,18 +95,19 @@ impl Layout {
         blocks::reduce(0..self.parents.len(), &of_rows, join)
     }
 
-    /// The matrices that `block` gives, one under the other.
-    pub fn stacked(&self, block: &(dyn Fn(Span) -> Matrix + Sync)) -> Tall<'static> {
-        let join = |mut upper: Vec<Matrix>, lower| {
-            upper.extend(lower);
-            upper
+    /// The matrices that `block` gives, each on the rows that `place` picks of its span.
+    pub fn stacked(
+        &self,
+        (place, width): (fn(&Span) -> Range<usize>, usize),
+        block: &(dyn Fn(Span) -> Matrix + Sync),
+    ) -> Matrix {
+        let all = Mutex::new(memory::matrix(place(&self.whole()).len(), width));
+        let write = |span: Span| {
+            let (rows, own) = (place(&span), block(span));
+            all.lock().unwrap_or_else(PoisonError::into_inner).rows_range_mut(rows).copy_from(&own);
         };
-        let parts = self.reduce(&|span| vec![block(span)], &join);
-        let rows = parts.iter().map(Matrix::nrows).sum();
-        let [stacked] = Tall::by_column(rows, parts[0].ncols(), |j| {
-            [parts.iter().map(|own| crate::numeric::column(own, j)).collect::<Vec<_>>().concat()]
-        });
-        stacked
+        self.reduce(&write, &|(), ()| ());
+        all.into_inner().unwrap_or_else(PoisonError::into_inner)
     }
 
     /// From a value for each split row of a span, the sums over each point's rows.

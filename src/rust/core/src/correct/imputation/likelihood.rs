@@ -13,7 +13,7 @@ use super::layout::Span;
 use super::working::{Block, Regression, WorkingModels};
 use crate::numeric::newton::Progress;
 use crate::numeric::quasi_newton::Search;
-use crate::numeric::tall::{strips, Tall};
+use crate::numeric::tall::strips;
 use crate::numeric::{add_products, column, columns_of, dot, halt, memory, Matrix, Vector};
 use crate::{Control, Error, Result};
 
@@ -197,7 +197,7 @@ impl<'w, 'a> Likelihood<'w, 'a> {
             let fractions = self.fractions(&self.working.block::<false>(span, at)).0;
             Matrix::from_vec(fractions.len(), 1, fractions)
         };
-        self.working.layout.stacked(&of_span).column(0)
+        self.working.layout.stacked((|span| span.points.clone(), 1), &of_span).data.into()
     }
 
     /// From values for a span's points, each case's sum of them times their `weights`.
@@ -211,11 +211,11 @@ impl<'w, 'a> Likelihood<'w, 'a> {
     }
 
     /// Each case's weighted scores, with its share of the penalties', times `directions`.
-    pub fn scores_times(&self, at: &Vector, directions: &Matrix) -> Tall<'static> {
+    pub fn scores_times(&self, at: &Vector, directions: &Matrix) -> Matrix {
         let working = self.working;
         let of_penalties =
             working.ridges.component_mul(at).tr_mul(directions) / working.first_total;
-        working.layout.stacked(&|span| {
+        working.layout.stacked((Span::cases, directions.ncols()), &|span| {
             let block = working.block::<false>(span, at);
             let (span, scores) = (&block.span, working.scores(&block));
             let weights = self.weighted(span, self.fractions(&block).0);

@@ -25,7 +25,7 @@ use nalgebra::{Cholesky, Dyn};
 
 use self::layout::Span;
 use self::likelihood::{products, to_shares, Likelihood};
-use self::working::WorkingModels;
+use self::working::{Regression, WorkingModels};
 use crate::contract::{Applied, Covariance, Fitter, OnRows, Output, Rows, Step, Takes};
 use crate::input::Field;
 use crate::model::{Linear, Model};
@@ -144,7 +144,7 @@ impl Applied for Fractions<'_> {
         };
         let on_parameters = working.layout.reduce(&of_span, &|a, b| a + b);
         let by_case = self.likelihood.scores_times(&self.at, &information.solve(&on_parameters));
-        Some(working.layout.to_data_rows(by_case, self.case_weights))
+        Some(working.layout.to_data_rows(by_case.into(), self.case_weights))
     }
 
     /// `sum (a - f A)^2 / f`: the variance of a case's term, given what was seen of it.
@@ -157,6 +157,27 @@ impl Applied for Fractions<'_> {
             Vector::from_iterator(centred.ncols(), columns_of(&centred).into_iter().map(sum))
         };
         Some(self.likelihood.working.layout.reduce(&of_span, &|a, b| a + b))
+    }
+
+    /// The working models fit a case too well by its leverage `h` in them. Of its influence, they
+    /// carry about the share `l` of their information that is missing. So the variance lacks `2 l h`.
+    fn leverage(&self) -> Option<Vec<f64>> {
+        let (likelihood, working) = (&self.likelihood, self.likelihood.working);
+        let leverage = working.leverage(self.case_weights)?;
+        let inverse = self.information.as_ref()?.inverse();
+        let penalties = Matrix::from_diagonal(&working.ridges);
+        let of_model = |(model, own): (&Regression, Matrix)| {
+            let (corner, shape) = ((model.place().start, model.place().start), own.shape());
+            inverse.view(corner, shape).dot(&(own + penalties.view(corner, shape)))
+        };
+        let trace: f64 = working
+            .models
+            .iter()
+            .zip(likelihood.information_by_model(&self.at))
+            .map(of_model)
+            .sum();
+        let missing = (1.0 - self.at.len() as f64 / trace).clamp(0.0, 1.0);
+        Some(blocks::map(leverage.len(), |i| 2.0 * missing * leverage[i]))
     }
 
     fn converged(&self) -> bool {

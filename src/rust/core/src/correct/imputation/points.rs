@@ -19,7 +19,7 @@ use crate::{Error, Result};
 
 /// The incomplete cases share this many points, within the bounds below. The errors of each case's
 /// sums cancel over many, which can so do with fewer.
-const POINTS_IN_ALL: usize = 60_000;
+const POINTS_IN_ALL: usize = 40_000;
 /// The fewest and the most for a lone continuous hole, and for a lattice of up to four holes.
 const ON_A_LINE: (usize, usize) = (8, 20);
 const IN_A_LATTICE: (usize, usize) = (13, 61);
@@ -134,7 +134,9 @@ impl<'a> Holes<'a> {
         };
         let combinations = discrete.iter().fold(1, |all: usize, own| all.saturating_mul(own.1));
         let count = pattern.holes.len();
-        let is_crossed = count == 1 || combinations.saturating_mul(each) <= 2 * in_lattice(count);
+        // Taking every combination is exact in them, and worth twice the points if those can be spared.
+        let most = (2 * share).clamp(in_lattice(count), 2 * in_lattice(count));
+        let is_crossed = count == 1 || combinations.saturating_mul(each) <= most;
         Ok(Plan {
             covariance: self.joint.covariance(&all)?.select_rows(&own).select_columns(&own),
             crossed: is_crossed.then_some(combinations),
@@ -157,6 +159,15 @@ impl<'a> Holes<'a> {
             covariance: plan.covariance.clone(),
             chances: plan.discrete.iter().map(chances).collect(),
         }
+    }
+
+    /// The mean effective number of points, over the cases with a continuous hole. Near one, the
+    /// points lie too far apart to show those holes' spread.
+    pub fn effective_points(&self, earlier: &Earlier) -> f64 {
+        let is_continuous =
+            |own: &&Pattern| own.holes.iter().any(|&k| self.variables[k].levels.is_none());
+        let cases = self.patterns.iter().filter(is_continuous).flat_map(|own| own.cases);
+        cases.clone().map(|&case| earlier.effective(case)).sum::<f64>() / cases.count() as f64
     }
 
     /// The `counts` of each case's points, and their `values`, `log_volumes` and first `fractions`.
@@ -265,12 +276,19 @@ impl<'a> Holes<'a> {
     }
 }
 
+impl Earlier<'_> {
+    fn effective(&self, case: usize) -> f64 {
+        let fractions = &self.fractions[self.layout.span(case..case + 1).points];
+        fractions.iter().map(|own| own * own).sum::<f64>().recip()
+    }
+}
+
 impl Proposal {
     /// Takes on the moments of a case's earlier points, as far as those are many enough to show them.
     fn move_to(&mut self, earlier: &Earlier, case: usize, plan: &Plan) {
         let points = earlier.layout.span(case..case + 1).points;
         let fractions = &earlier.fractions[points.clone()];
-        let effective = fractions.iter().map(|own| own * own).sum::<f64>().recip();
+        let effective = earlier.effective(case);
         let trust = effective / (effective + plan.lattice.0.saturating_sub(1) as f64);
         let values = |k: usize| earlier.values[k][points.clone()].iter().zip(fractions);
         let (holes, size) = (&plan.continuous, plan.continuous.len());

@@ -12,6 +12,8 @@ use crate::numeric::tall::{Column, Tall};
 use crate::numeric::{blocks, column, columns_of, combine, Matrix, Vector};
 use crate::Result;
 
+const NEGLIGIBLE_LEVERAGE: f64 = 0.002;
+
 pub struct WorkingModels<'a> {
     pub layout: Layout,
     /// The log of the volume that each point stands for.
@@ -157,6 +159,24 @@ impl<'a> WorkingModels<'a> {
         let transform = &self.designs[predictor.design].transform;
         let own = transform.view((0, 0), (predictor.width, predictor.place.len()));
         (own * at.rows_range(predictor.place.clone())).data.into()
+    }
+
+    /// For each row of the data, its case's leverage in the designs, or None if the mean is too
+    /// small to matter.
+    pub fn leverage(&self, case_weights: &[f64]) -> Option<Vec<f64>> {
+        let designs = self.designs.iter().take(2);
+        let terms: usize = designs.clone().map(Basis::rank).sum();
+        let cases = self.layout.case_means(case_weights).iter().filter(|&&own| own > 0.0).count();
+        (terms as f64 > NEGLIGIBLE_LEVERAGE * cases as f64).then_some(())?;
+        let mut leverage = vec![0.0; case_weights.len()];
+        for basis in designs {
+            let lengths = basis.q.squared_row_norms();
+            for case in self.layout.within(&self.layout.whole()) {
+                let own: f64 = case.rows.map(|i| self.first_weights[i] * lengths[i]).sum();
+                leverage[case.data].iter_mut().for_each(|sum| *sum += own / basis.total);
+            }
+        }
+        Some(leverage)
     }
 
     /// A block with only its terms.
