@@ -101,6 +101,7 @@ imputing_hint <- function(part, fit) {
   loss <- loss_of(fit)
   is_offered <- !is_preset(fit) &&
     part$method == "mar" &&
+    !has_imputed_rows(problem) &&
     panel$covariates_outlast_dropout &&
     (loss$kind == "family" || fits_mean(fit))
   if (!is_offered || mean(!panel$seen) < thresholds$least_unseen_to_impute) {

@@ -16,8 +16,10 @@ ridges <- list(
   least = 0.01,
   # For log odds, which a small sample may make infinite.
   odds = 0.25,
-  # For each shape, and for the flexible terms together, which so get a spread of a half.
-  flexible = 4
+  # For the skewness and the tails, which so get a spread of a half.
+  shape = 4,
+  # For the flexible terms together, which so get a spread of a quarter.
+  flexible = 16
 )
 
 # The pool of `columns` at some points, with the `design` of the formula and the `filled` targets.
@@ -123,17 +125,21 @@ flexible_ridges <- function(count) {
 }
 
 # `free` and `flexible` count the terms after the constant. The log of the spread has `spread` slopes.
-law_predictors <- function(coded, design, free, flexible, spread, is_informed) {
+# The model describes only these `rows`.
+law_predictors <- function(coded, design, free, flexible, spread, is_informed, rows = TRUE) {
   slope <- function(ridge, first = ridges$least) {
     predictor(design, c(first, rep(ridge, free), flexible_ridges(flexible)), TRUE)
   }
   constant <- function(ridge) predictor(0L, ridge)
   others <- length(coded$support) - 1
+  # With under ten values for each term, long tails could pass a spike through as many as there are
+  # terms, whose likelihood has no bound.
+  crowding <- max(1, 10 * (1 + free + flexible) / sum(!is.na(coded$values) & rows))
   smooth <- list(slope(ridges$least), constant(c(ridges$least, flexible_ridges(spread))))
   switch(
     coded$law,
     normal = smooth,
-    shaped = c(smooth, rep(list(constant(ridges$flexible)), 2)),
+    shaped = c(smooth, rep(list(constant(ridges$shape * crowding^2)), 2)),
     categorical = rep(list(if (is_informed) slope(0, 0) else slope(ridges$odds)), others),
     ordered = c(rep(list(constant(ridges$least)), others), list(slope(ridges$odds, 1))),
     count = list(slope(ridges$odds), constant(ridges$odds), constant(1)),
@@ -187,7 +193,8 @@ working_models <- function(setting, terms, values, split, state) {
           terms$free + design - 1,
           terms$flexible,
           spread,
-          is_informed
+          is_informed,
+          rows %||% TRUE
         )
       )
     }

@@ -263,14 +263,78 @@ beside_mice <- function(outcomes, of_mice, truth) {
   )
 }
 
-studies$"precision-missing" <- function(samples = 400, mice_samples = 100) {
+studies$"precision-missing" <- function(samples = c(400, 300, 150), mice_samples = 100) {
   designs <- missing_designs()
   truths <- lapply(designs, design_truth)
-  for_cells(grid(design = names(designs), n = c(100, 500, 2000)), function(cell) {
+  sizes <- c(100, 500, 2000)
+  for_cells(grid(design = names(designs), n = sizes), function(cell) {
     design <- designs[[cell$design]]
     truth <- truths[[cell$design]]
-    outcomes <- imputing_outcomes(cell, samples, design, truth)
+    outcomes <- imputing_outcomes(cell, samples[sizes == cell$n], design, truth)
     beside_mice(outcomes, mice_estimates(cell, mice_samples, design), truth)
+  })
+}
+
+# Other losses, responses and chains, and small samples. Each gives a fit, with its `truth`.
+further_designs <- function() {
+  blank_x <- function(d, by = d$y) blanked(d, "x", plogis(-1 + 0.4 * by))
+  linear <- function(n) blank_x(with_error(`+`)(n))
+  fit <- function(truth, d, ..., formula = y ~ x + z) {
+    list(truth = truth, fit = attempt(censmiss(formula, d, ..., impute = TRUE)))
+  }
+  blank_each <- function(d) blanked(blanked(d, "y", plogis(-1 + d$z)), "x", plogis(-1.5 - d$z / 2))
+  list(
+    "60 rows" = function() fit(c(0, 1, 1), linear(60)),
+    "60 rows, five covariates" = function() {
+      d <- within(five_covariates(60), y <- index + rnorm(60))
+      d <- blanked(d, c("x", "z", "b", "g", "s"), plogis(-2.5 + 0.5 * d$y))
+      fit(c(0, rep(0.5, 6)), d, formula = y ~ x + z + b + g + s)
+    },
+    # The 0.9-expectile of the standard normal distribution.
+    expectile = function() fit(c(0.8616, 1, 1), linear(150), loss_expectile(0.9)),
+    median = function() fit(c(0, 1, 1), linear(150), loss_quantile()),
+    composite = function() fit(c(0, 1, 1), linear(150), loss_composite()),
+    clusters = function() {
+      d <- transform(with_error(`+`)(240), site = 1:30)
+      d <- transform(d, y = y + 0.7 * rnorm(30)[site])
+      fit(c(0, 1, 1), blank_x(d), cluster = ~site)
+    },
+    "missing counts" = function() {
+      d <- within(correlated_pair(300), y <- rnbinom(300, 3, mu = exp(1 + 0.4 * x + 0.3 * z)))
+      fit(c(1, 0.4, 0.3), blank_each(d), poisson())
+    },
+    "missing costs" = function() {
+      d <- correlated_pair(300)
+      d$y <- rbinom(300, 1, 0.7) * rgamma(300, 2, 2) * exp(0.4 * d$x + 0.3 * d$z)
+      fit(c(log(0.7), 0.4, 0.3), blank_each(d), poisson())
+    },
+    trials = function() {
+      d <- within(correlated_pair(200), y <- rbinom(200, 8, plogis(0.5 * x + 0.5 * z)))
+      fit(c(0, 0.5, 0.5), blank_x(d, d$y - 4), binomial(), formula = cbind(y, 8 - y) ~ x + z)
+    },
+    dropout = function() {
+      d <- data.frame(id = rep(1:150, each = 4), visit = 1:4)
+      d <- cbind(d, correlated_pair(150)[d$id, ])
+      d$y <- d$x + d$z + 0.7 * rnorm(150)[d$id] + 0.7 * rnorm(600)
+      d$x <- blank_x(d[d$visit == 1, ])$x[d$id]
+      leaves <- d$visit > 1 & runif(600) < plogis(-2.2 + 0.3 * c(0, d$y[-600]))
+      d$y[ave(leaves, d$id, FUN = cumsum) > 0] <- NA
+      fit(c(0, 1, 1), d, correction = list(for_missing(), for_dropout(~id, ~visit)))
+    }
+  )
+}
+
+studies$"precision-missing-further" <- function(samples = 250) {
+  designs <- further_designs()
+  for_cells(grid(design = names(designs)), function(cell) {
+    found <- for_samples(cell, samples, function() {
+      own <- designs[[cell$design]]()
+      outcomes <- if (!is.null(own$fit)) default_outcomes(own$fit, own$truth)
+      list(outcomes, truth = own$truth, weighted = "imputation" %in% own$fit$decisions$check)
+    })
+    outcomes <- lapply(found, `[[`, 1)
+    truth <- setNames(found[[1]]$truth, rownames(Find(Negate(is.null), outcomes)))
+    cbind(summarise_outcomes(outcomes, truth), weighted = mean(sapply(found, `[[`, "weighted")))
   })
 }
 
