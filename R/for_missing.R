@@ -42,7 +42,8 @@
 #' The fit gives way to the weights, with a warning, if:
 #' * the formula is nonlinear, or has a `kink`;
 #' * a variable has under two seen values for each term of its model, two are hardly ever seen
-#'   together, or the models cannot be fitted;
+#'   together, one is never seen in some group, or the models cannot be fitted;
+#' * the response is made from an incomplete covariate;
 #' * a term depends on other rows, as `I(x - mean(x))` does, and another term uses `x` too;
 #' * a time, status or cause is unknown, or another correction names an incomplete covariate;
 #' * dropout is `"mnar"` or has a `reference`, or a subject lacks a covariate that changes in time.
@@ -65,8 +66,8 @@
 #' missing because of its own value, but not of the response, the complete rows need no correction:
 #' use `correction = list()`, or [elwqr_mnar()].
 #'
-#' @param model One-sided formula or `NULL`: the terms for the probability of being complete. The
-#'   default is all that is always seen: covariates and the response (for a `Surv`, its time and
+#' @param model One-sided formula or `NULL`: the terms for the weights' probability of being complete.
+#'   The default is all that is always seen: covariates and the response (for a `Surv`, its time and
 #'   status; in a panel, their first values). `~ . + z` adds `z` to those. The default takes in a
 #'   slope on the response for each group, if the data call for one. If it tells a few incomplete
 #'   rows apart by chance, it keeps a column for every five of them: the groups always, then the

@@ -2,7 +2,12 @@
 
 #' @export
 part_findings.censmiss_imputation <- function(part, fit) {
-  c(misfit_finding(part), thin_information_finding(fit), imputed_imbalance_finding(part, fit))
+  c(
+    misfit_finding(part),
+    thinly_seen_finding(part),
+    thin_information_finding(fit),
+    imputed_imbalance_finding(part, fit)
+  )
 }
 
 # For a fit by the weights that was asked to impute.
@@ -215,21 +220,19 @@ imputation_charts <- function(diagnosis) {
   }
 }
 
+# A line for each variable, along which the rows lie in the order of their patterns.
 holes_chart <- function(patterns) {
-  lacks <- patterns$lacks[seq_len(min(nrow(patterns), 20)), , drop = FALSE]
+  lacks <- patterns$lacks
   places <- stats::setNames(rev(seq_len(ncol(lacks))), colnames(lacks))
-  cells <- function(is_shown, group) {
-    marks("point", places[col(lacks)[is_shown]], row(lacks)[is_shown], group = group)
+  ends <- c(0, cumsum(patterns$count))
+  runs <- function(place, is_lacking) {
+    runs <- rle(is_lacking)
+    last <- cumsum(runs$lengths)
+    group <- ifelse(runs$values, "Missing", "Seen")
+    marks("interval", place, NA, ends[last - runs$lengths + 1], ends[last + 1], group)
   }
-  counts <- listing(patterns$count[seq_len(nrow(lacks))], most = 8)
-  chart(
-    "Patterns of holes",
-    "",
-    sprintf("Pattern, by its count: %s", counts),
-    list(cells(!lacks, "Seen"), cells(lacks, "Missing")),
-    places,
-    is_flipped = TRUE
-  )
+  parts <- Map(runs, places, split(lacks, col(lacks)))
+  chart("Patterns of holes", "", "Count, the commonest pattern first", parts, places, TRUE)
 }
 
 imputed_chart <- function(table) {
@@ -237,7 +240,10 @@ imputed_chart <- function(table) {
   group <- capitalised(table$values)
   parts <- list(
     marks("interval", place, NA, table$q10, table$q90, group, table$variable)[!is.na(table$q10), ],
-    marks("point", place, table$mean, group = group, panel = table$variable)
+    marks("point", place, table$mean, group = group, panel = table$variable),
+    if (anyNA(table$q10)) {
+      marks("horizontal", y = 0, panel = unique(table$variable[is.na(table$q10)]))
+    }
   )
   ticks <- c(Seen = 1, Imputed = 2)
   chart("Seen and imputed values", "", "Mean or share, and 10th to 90th percentile", parts, ticks)

@@ -18,6 +18,7 @@ with_imputation <- function(plan, choice, read) {
     response = response,
     lacks_response = setting$lacks_response,
     adapts = setting$adapts,
+    thin = setting$thin,
     weighted = choice$holes$weighted,
     filled = at$pool$filled,
     sources = kept_sources(setting$sources, spec),

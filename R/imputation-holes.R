@@ -86,7 +86,11 @@ find_holes <- function(chosen, input, loss, shape) {
     targets <- Map(subject_values, targets, names(targets), list(subject))
   }
   columns <- unlist(lapply(frame_expressions(frames)[names(lacking)], all.vars))
-  check_others_can_follow(chosen, names(Filter(has_na, input$data[names(input$data) %in% columns])))
+  incomplete <- names(Filter(has_na, input$data[names(input$data) %in% columns]))
+  if (any(incomplete %in% left)) {
+    give_up_imputing("the response is made from %s too", code(intersect(incomplete, left)))
+  }
+  check_others_can_follow(chosen, incomplete)
   list(
     frames = c(frames, main_effects_frame(frames, lacking, input)),
     targets = targets,
@@ -130,6 +134,13 @@ imputation_targets <- function(frames, incomplete, data, lacking_in) {
   columns <- lapply(frame_expressions(frames)[incomplete], function(expr) {
     names(Filter(is.atomic, columns_in(expr, data)))
   })
+  reached <- lapply(frame_expressions(frames)[incomplete][lengths(columns) == 0], all.vars)
+  if (anyDuplicated(reached)) {
+    give_up_imputing(
+      "%s shares what it is made from, and that is no column of `data`",
+      code(names(reached)[duplicated(reached)])
+    )
+  }
   shared <- unlist(columns)[duplicated(unlist(columns))]
   stands_alone <- function(x, own) NCOL(x) == 1 && length(own) <= 1 && !any(own %in% shared)
   is_alone <- as.logical(Map(stands_alone, variables, columns))

@@ -93,8 +93,15 @@ response_history <- function(pieces, read) {
   list(columns = columns, groups = lapply(0:most, function(own) pmin(count, most) == own))
 }
 
+# The pool of columns on the problem's own rows, with a stand-in in each hole.
+pool_of_stand_ins <- function(setting) {
+  layout <- list(counts = rep(1L, length(setting$weights)), sizes = setting$sizes)
+  stand_ins <- lapply(unname(setting$covariates), function(own) na_to_zero(own$values))
+  column_pool(setting, stand_ins, split_rows(layout))
+}
+
 # What the core needs to place the points. A case without weight is left with one.
-core_holes <- function(setting, read) {
+core_holes <- function(setting, pool, read) {
   weights <- setting$weights
   pieces <- setting$candidate$pieces
   variable <- function(coded, is_hole, has_long_tails) {
@@ -107,10 +114,6 @@ core_holes <- function(setting, read) {
   variables <- lapply(unname(setting$covariates), function(own) {
     variable(own, is.na(own$values), FALSE)
   })
-  layout <- list(counts = rep(1L, length(weights)), sizes = setting$sizes)
-  stand_ins <- lapply(variables, function(own) na_to_zero(own$values))
-  pool <- column_pool(setting, stand_ins, split_rows(layout))
-  check_room(setting, pool)
   known <- lapply(pool$columns[pool$known], function(x) {
     if (is.null(setting$firsts)) x else x[setting$firsts]
   })
@@ -301,7 +304,10 @@ settled_pilot <- function(holes, read) {
   seen <- !is.na(read$response$values) & read$sampling$weights > 0
   first_round <- function(candidate) {
     setting <- with_candidate(setting, candidate, read)
-    holes <- core_holes(setting, read)
+    pool <- pool_of_stand_ins(setting)
+    check_room(setting, pool)
+    setting$thin <- thinly_seen(setting, pool)
+    holes <- core_holes(setting, pool, read)
     problem <- list(rows = read$rows$count, holes = holes)
     points <- unless_models_fail(run_core(problem, read$input$control, "first_points"))
     pilot_round(setting, holes, points, list(), read)

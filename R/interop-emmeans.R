@@ -56,7 +56,7 @@ emm_basis.censmiss <- function(object, trms, xlev, grid, vcov. = NULL, ...) {
   covariance <- na_to_zero(inference$covariance[!is.na(estimates), !is.na(estimates), drop = FALSE])
   non_estimable <- matrix(NA)
   if (anyNA(estimates)) {
-    seen <- take_rows(object$data, which(weights(fits[[1]]) != 0))
+    seen <- take_rows(object$data, known_rows_in_loss(fits[[1]]))
     non_estimable <- estimability::nonest.basis(rbind(at(seen), c(0 * na_to_zero(estimates), 1)))
   }
   unsupported <- which(is_unsupported(object))

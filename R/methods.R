@@ -54,6 +54,16 @@ with_row_names <- function(values, data) {
   stats::setNames(values, row.names(data))
 }
 
+# The input's rows that have weight in a single fit, but for those whose covariates were imputed.
+known_rows_in_loss <- function(fit) {
+  lacking <- na_by_variable(unclass(fit$data)[intersect(fit$spec$imputed, names(fit$data))])
+  rows <- which(weights(fit) != 0 & !any_na(lacking, nrow(fit$data)))
+  if (length(rows) == 0) {
+    abort_input("This needs some rows with all their covariates, and the fit has none.")
+  }
+  rows
+}
+
 used_data <- function(fit) {
   take_rows(fit$data, sort(fit$kept))
 }

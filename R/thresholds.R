@@ -104,6 +104,16 @@ threshold_table <- list(
     "imputation",
     "The mean effective number of points that must share the weight of a row's continuous holes."
   ),
+  scarce_seen_share = threshold(
+    1 / 3,
+    "thin data",
+    "A group is scarcely seen if under this share of it has an incomplete variable."
+  ),
+  most_seen_leverage = threshold(
+    0.4,
+    "thin data",
+    "A seen value's largest share in what is imputed for such a group. Two have a half each."
+  ),
   working_level = threshold(
     0.05,
     "working model",

@@ -213,6 +213,8 @@ test_that("where nothing can be imputed, the weights stand in and the fit says w
     "only 3"
   )
   expect_weighted_instead(try_with(y ~ x + z, transform(d, x = x * 0 + 2 * z)), "all but fix")
+  expect_weighted_instead(try_with(I(y - x) ~ x + z), "response is made from `x`")
+  expect_weighted_instead(try_with(d$y ~ d$x + I(d$x^2), NULL), "no column of `data`")
   times <- holed_times(150)
   timed <- function(model = NULL) list(for_missing(), for_censoring(model, 1.5))
   model <- Surv(time, status) ~ x
@@ -221,6 +223,20 @@ test_that("where nothing can be imputed, the weights stand in and the fit says w
   expect_weighted_instead(try_with(model, times, correction = timed()), "unknown status")
   apart <- transform(d, v = ifelse(is.na(x), w, NA))
   expect_refusal(try_with(y ~ x + v, apart), "No row is complete.*seen together in 0 rows")
+})
+
+test_that("a group in which a variable is never or scarcely seen is not passed over", {
+  d <- transform(attr(holed_data(), "whole"), place = rep(c("a", "b", "c"), 50))
+  seen_in <- function(place, count) replace(d$x, which(d$place == place)[seq_len(50) > count], NA)
+  fit_to <- function(x) censmiss(y ~ x + z + place, replace(d, "x", list(x)), impute = TRUE)
+  expect_weighted_instead(fit_to(seen_in("b", 0)), "`x` is never seen.*`placeb`")
+  expect_weighted_instead(fit_to(seen_in("a", 0)), "`x` is never seen.*`place")
+  expect_caution(fit_to(seen_in("c", 2)), "`placec`\\), one or two seen values of `x`")
+  expect_length(warnings_of(fit_to(seen_in("c", 15))), 0)
+  d$place[1] <- "alone"
+  fit <- quietly(fit_to(replace(d$x, 1:9, NA)))
+  expect_equal(names(which(is.na(errors_of(fit)))), "placealone")
+  expect_length(imputation_of(fit)$filled, 1)
 })
 
 test_that("no row need be complete", {
@@ -273,6 +289,7 @@ test_that("a diagnosis shows the holes, the imputed values and the fits beside t
   expect_close(beside$Weighted, coef(quietly(censmiss(y ~ x + g + z, d))))
   expect_match(printed(found), "lack x, g.*imputed.*This fit Weighted Complete cases")
   withr::local_pdf(NULL)
+  expect_equal(sum(plot(fit)$kind == "cloud"), sum(complete.cases(d)))
   for (which in c("holes", "imputed", "coefficients")) {
     expect_equal(nrow(plot(found, which)), nrow(plot(fit, which)))
   }

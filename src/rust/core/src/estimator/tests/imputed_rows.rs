@@ -1,4 +1,4 @@
-//! Fractional imputation through the derivative checker, with a model of every law.
+//! Fractional imputation through the derivative checker. Each law has a check of its own.
 
 use super::problems::*;
 use super::{check_influence, read};
@@ -6,7 +6,7 @@ use crate::input::Node;
 use crate::numeric::blocks;
 
 /// Every third case lacks `x`, and has three points for it. A case has `size` rows.
-fn imputation(sample: &Sample, size: usize, law: &str, is_tilted: bool) -> Tree {
+fn imputation(sample: &Sample, size: usize) -> Tree {
     let counts = blocks::map(ROWS / size, |case| if case % 3 == 0 { 3 } else { 1 });
     let points = (0..counts.len()).flat_map(|case| (0..counts[case]).map(move |k| (case, k)));
     let points: Vec<(usize, usize)> = points.collect();
@@ -29,21 +29,11 @@ fn imputation(sample: &Sample, size: usize, law: &str, is_tilted: bool) -> Tree 
             ("law", text(law)),
             ("outcome", numbers(&outcome)),
             ("predictors", Node::List(widths.iter().map(|&own| predictor(own)).collect())),
-            ("sides", numbers(&blocks::map(rows, |i| f64::from(parent(i) % 5 == 0)))),
-            ("levels", indices(&[3])),
-            ("scores", numbers(&[-1.0, 0.0, 1.5])),
-            ("trials", numbers(&vec![6.0; rows])),
+            ("levels", indices(&[2])),
         ])
     };
-    let (outcome, widths): (fn(f64) -> f64, &[usize]) = match law {
-        "shaped" => (|y| y.ln_1p() - 1.5, &[4, 3, 1, 1]),
-        "categorical" => (|y| y % 3.0, &[4, 4]),
-        "ordered" => (|y| (y / 4.0).floor().min(2.0), &[1, 1, 4]),
-        "count" => (|y| y - 1.0, &[4, 1, 1]),
-        _ => (|y| y.min(6.0) / 6.0, &[4, 1]),
-    };
     let of_first_rows = blocks::map(rows, |i| if i % size == 0 { x[i] } else { f64::NAN });
-    let of_response = model(law, blocks::map(rows, |i| outcome(y[i].max(1.0))), widths);
+    let of_response = model("categorical", blocks::map(rows, |i| f64::from(y[i] > 4.0)), &[4]);
     let terms = sequence([indices(&[]), indices(&[0]), indices(&[1]), indices(&[1, 1])]);
     let by_point = |value: &(dyn Fn(usize, usize) -> f64 + Sync)| {
         numbers(&blocks::map(points.len(), |k| value(counts[points[k].0], points[k].1)))
@@ -62,7 +52,7 @@ fn imputation(sample: &Sample, size: usize, law: &str, is_tilted: bool) -> Tree 
     ]);
     let design =
         [("columns", columns(&[&vec![1.0; rows], &x, &z])), ("offset", numbers(&vec![0.0; rows]))];
-    let tilt = if is_tilted { by_point(&|_, k| 0.4 * k as f64) } else { Node::Absent };
+    let tilt = if size > 1 { by_point(&|_, k| 0.4 * k as f64) } else { Node::Absent };
     list([
         ("kind", text("imputation")),
         ("working", working),
@@ -72,23 +62,10 @@ fn imputation(sample: &Sample, size: usize, law: &str, is_tilted: bool) -> Tree 
 }
 
 #[test]
-fn the_influence_passes_through_every_law() {
-    let sample = Sample::new();
-    for law in ["shaped", "categorical", "ordered", "count", "share"] {
-        let shared = sequence([imputation(&sample, 1, law, law == "ordered")]);
-        check_influence(&read(sample.problem(sample.linear("linear"), shared, expectile(0.7))));
-    }
-}
-
-#[test]
 fn the_working_models_bypass_the_steps_before() {
     let sample = Sample::new();
     for (before, size) in [(sample.unknown_cause(), 1), (sample.dropout(true, false), VISITS)] {
-        let shared = sequence([before, imputation(&sample, size, "count", false)]);
-        check_influence(&read(sample.problem(
-            sample.linear("linear"),
-            shared,
-            family("log", "mu"),
-        )));
+        let shared = sequence([before, imputation(&sample, size)]);
+        check_influence(&read(sample.problem(sample.linear("linear"), shared, expectile(0.5))));
     }
 }
