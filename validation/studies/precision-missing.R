@@ -263,7 +263,7 @@ beside_mice <- function(outcomes, of_mice, truth) {
   )
 }
 
-studies$"precision-missing" <- function(samples = c(400, 300, 150), mice_samples = 100) {
+studies$"precision-missing" <- function(samples = c(300, 200, 100), mice_samples = 100) {
   designs <- missing_designs()
   truths <- lapply(designs, design_truth)
   sizes <- c(100, 500, 2000)
