@@ -75,9 +75,18 @@ rounded_down <- function(value) {
 horizon_advice <- function(part, fit) {
   horizon <- earlier_horizon(part, fit)
   if (!is.null(horizon)) {
-    text <- "Set `horizon` to a time at which some of each group are followed, such as %s%s."
-    phrase(text, argument("horizon", horizon, shows_name = FALSE), lower_level_advice(fit))
+    text <- "Set `horizon` to a time at which some of each group are followed, such as %s%s.%s"
+    advised <- argument("horizon", horizon, shows_name = FALSE)
+    phrase(text, advised, lower_level_advice(fit), placing_advice(part, fit))
   }
+}
+
+placing_advice <- function(part, fit) {
+  is_linear_quantile <- inherits(loss_of(fit), "censmiss_quantile") && !is_nonlinear(fit)
+  if (!is_linear_quantile || !is.null(part$horizon$time)) {
+    return("")
+  }
+  phrase(" Or use %s, with which a quantile needs no horizon.", argument("impute", TRUE))
 }
 
 lower_level_advice <- function(fit) {

@@ -89,7 +89,8 @@ curve_title <- function(fit, along, by, typical) {
 }
 
 curve_chart <- function(fit, along, by) {
-  seen <- which(weights(single_fits(fit)[[1]]) != 0)
+  is_missed <- !is.null(fit$problem$panel) & is.na(observed_response(fit))
+  seen <- which(weights(single_fits(fit)[[1]]) != 0 & !is_missed)
   data <- take_rows(fit$data[predictor_names(fit)], seen)
   axis <- curve_axis(data[[along]], is_categorical(fit, along))
   typical <- typical_row(data)

@@ -106,7 +106,7 @@ residual_chart <- function(fit) {
         "cloud",
         fitted(one),
         residuals(one, type),
-        group = point_groups(fit),
+        group = point_groups(one),
         panel = name
       ),
       marks("horizontal", y = 0, panel = name)

@@ -13,8 +13,10 @@
 #' divided by the chance of having stayed so far, and carried forwards to give a pseudo-response at
 #' every due visit. The estimates are *doubly robust* (Bang and Robins, 2005): they are consistent
 #' if either the regressions or the model for dropout is right. [diagnose()] compares them with
-#' those that rest on one model alone. With `model = ~1` they are the regressions' own, which are
-#' those of an MMRM with an unstructured covariance and coefficients for each visit.
+#' those that rest on one model alone. Without gaps, `model = ~1` gives the regressions' own, which
+#' are those of an MMRM with an unstructured covariance and coefficients for each visit. A
+#' coefficient that the visits share is fitted to them all alike, where an MMRM favours the less
+#' variable ones.
 #'
 #' A gap is filled in from the visits on both sides, by the regressions alone. The covariates must be
 #' known at every due visit: constant in the subject, fixed by the visit, or given on a row whose

@@ -90,6 +90,9 @@ observed_response <- function(fit) {
 residuals.censmiss <- function(object, type = c("response", "pearson"), ...) {
   type <- choose_option(type)
   object <- current_fit(object)
+  if (is_multi(object)) {
+    return(by_tau(object, function(fit) residuals(fit, type)))
+  }
   mean <- fitted(object)
   variance <- if (type == "pearson") response_variance(loss_of(object), object, mean) else 1
   if (is.null(variance)) {

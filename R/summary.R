@@ -18,10 +18,13 @@
 summary.censmiss <- function(object, type = NULL, ...) {
   object <- current_fit(object)
   if (is_multi(object)) {
-    return(structure(
-      lapply(single_fits(object), summary, type = type, ...),
-      class = "summary.censmiss_multi"
-    ))
+    all <- lapply(single_fits(object), summary, type = type, ...)
+    if (!is.null(object[["horizon"]])) {
+      failed <- Filter(function(found) found$check == "failed horizon", object$findings)
+      all[[1]]$cautions <- c(all[[1]]$cautions, finding_texts(failed))
+      all[[1]]$call <- object$call
+    }
+    return(structure(all, class = "summary.censmiss_multi"))
   }
   inference <- for_intervals(inference_of(object, type, ...), object, 0.95)
   table <- inference_table(inference, object)

@@ -74,7 +74,7 @@ agrees_within_errors <- function(coefficients_of) {
   }
 }
 
-at_horizon <- function(left, ..., loss = loss_expectile()) {
+up_to_horizon <- function(left, ..., loss = loss_expectile()) {
   function(d) censmiss(model_for(left, d), d, loss, for_censoring(~1, 1.5, ...))
 }
 
@@ -128,7 +128,7 @@ shape_cases <- function(scale = 1) {
     bench_case(
       titled("Censored median", n / 10, 6),
       function() events_data(n / 10),
-      at_horizon("Surv(log(time), event)", loss = loss_quantile()),
+      up_to_horizon("Surv(log(time), event)", loss = loss_quantile()),
       "`crq()`, Peng and Huang",
       function(d) {
         quantreg::crq(model_for("Surv(log(time), event)", d), data = d, method = "PengHuang")
@@ -139,7 +139,7 @@ shape_cases <- function(scale = 1) {
     bench_case(
       titled("Ratios of restricted means", n, 6),
       function() events_data(n),
-      at_horizon("Surv(time, event)", loss = poisson()),
+      up_to_horizon("Surv(time, event)", loss = poisson()),
       "`resmeanIPCW()`",
       function(d) mets::resmeanIPCW(model_for("Event(time, event)", d), d, time = 1.5),
       25,
@@ -148,7 +148,7 @@ shape_cases <- function(scale = 1) {
     bench_case(
       titled("Risk of one cause", n, 6),
       function() events_data(n),
-      at_horizon("Surv(time, cause)", "risk", 1, loss = binomial()),
+      up_to_horizon("Surv(time, cause)", "risk", 1, loss = binomial()),
       "`binreg()`",
       function(d) mets::binreg(model_for("Event(time, cause)", d), d, time = 1.5),
       25,

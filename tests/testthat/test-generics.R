@@ -12,7 +12,14 @@ example_fits <- function() {
     wcqr = wcqr_miss(u ~ x + m + g, d, propensity = "kernel"),
     wcqr_callback = wcqr_miss(u ~ a * power(x, p) + b * m, d, start = c(a = 1, p = 1, b = 0)),
     elwqr = elwqr_mnar(u ~ splines::ns(m, 2) + x + g, d),
-    elwqr_levels = elwqr_mnar(u ~ x + m, d, c(0.3, 0.5, 0.7), "elw_mar")
+    elwqr_levels = elwqr_mnar(u ~ x + m, d, c(0.3, 0.5, 0.7), "elw_mar"),
+    imputed_visits = censmiss(r ~ x + g, d, correction = for_dropout(~id, ~visit), impute = TRUE),
+    horizons = censmiss(
+      Surv(y, status) ~ x + g,
+      d,
+      correction = for_censoring(horizon = c(4, 6)),
+      impute = TRUE
+    )
   ))
 }
 
@@ -40,7 +47,7 @@ for (name in names(fits)) {
       expect_equal(NCOL(values), levels)
     }
     expect_equal(predict(fit, d), fitted(fit))
-    expect_equal(nobs(fit), if (fit$estimator == "mker_mnar") sum(!is.na(d$r)) else 360)
+    expect_equal(nobs(fit), if (!is.null(fit$problem$panel)) sum(!is.na(d$r)) else 360)
     expect_equal(dim(model.matrix(fit)), c(nrow(model.frame(fit)), nrow(estimates) / levels))
     expect_equal(terms(fit)[[2]], formula(fit)[[2]])
     expect_true(all(anova(fit)$Chisq > 0))

@@ -200,7 +200,7 @@ studies$"precision-dropout" <- function(samples = 1000) {
 }
 
 # Where the model for dropout is to be wrong, it is named, so that it cannot take in what it lacks.
-studies$"robustness-dropout" <- function(samples = 2000) {
+studies$"robustness-dropout" <- function(samples = 1000) {
   sizes <- c(60, 200, 1000)
   cells <- rbind(
     grid(

@@ -4,80 +4,109 @@
 //! share. An augmented status can make that share negative; it then counts as zero in the risk
 //! set, which would otherwise pass through zero and give an infinite hazard.
 
+use rayon::prelude::*;
+
 use super::risk_sets::{Censorings, RiskSets};
 use crate::correct::side_model::Separation;
 use crate::numeric::basis::Basis;
 use crate::numeric::newton::{self, Local, Progress};
-use crate::numeric::tall::Tall;
-use crate::numeric::{add_scaled, blocks, columns_of, dot, symmetric, Matrix, Vector};
+use crate::numeric::tall::{Column, Tall};
+use crate::numeric::{blocks, dot, symmetric, Matrix, Vector};
 use crate::{Control, Result};
 
 pub struct CoxFit<'a> {
     /// Its first column is the constant, which the baseline absorbs.
     pub basis: Basis<'a>,
-    covariates: Tall<'static>,
     pub coordinates: Vector,
-    hazards: Hazards,
+    /// The rows in *steps*: those from one censoring time up to and including the next.
+    steps: RiskSets,
+    step_of_row: Vec<usize>,
+    /// Each row's relative risk.
+    risk: Vec<f64>,
+    baseline: Baseline,
     inverse_information: Matrix,
     pub separation: Option<Separation>,
     pub progress: Progress,
 }
 
-struct Hazards {
-    /// Each row's relative risk.
-    risk: Vec<f64>,
-    /// For each group, one over its risk set's size, or zero if that is empty.
+/// A value for each step, at the censoring time with which it ends.
+struct Baseline {
+    /// One over the risk set's size, or zero if that is empty.
     per_at_risk: Vec<f64>,
-    /// The baseline hazard at, and cumulated before, each group's time.
+    /// The hazard there, and cumulated before it.
     jump: Vec<f64>,
     before: Vec<f64>,
-    /// The mean covariates of each group's risk set.
+    /// The mean covariates of the risk set.
     means: Tall<'static>,
 }
 
-impl Censorings<'_> {
-    fn own_share(&self, row: usize) -> f64 {
-        (1.0 - self.status[row]).max(0.0)
-    }
+/// The rows in order of stratum and time, so that every sum runs straight through memory.
+struct Sorted<'s> {
+    steps: &'s RiskSets,
+    step: Vec<u32>,
+    covariates: Vec<Vec<f64>>,
+    weights: Vec<f64>,
+    /// One less the status.
+    censored: Vec<f64>,
+}
 
-    /// The sum of `value` over each group's risk set.
-    fn at_risk(&self, value: impl Fn(usize) -> f64 + Sync + Send) -> Vec<f64> {
-        let mut sums = self.sets.after(self.sets.totals(&value));
-        add_scaled(&mut sums, 1.0, &self.sets.totals(|i| self.own_share(i) * value(i)));
+impl Sorted<'_> {
+    /// The sum of `value` over each step's risk set.
+    fn at_risk(&self, value: impl Fn(usize) -> f64) -> Vec<f64> {
+        let mut sums = vec![0.0; self.steps.count()];
+        for steps in &self.steps.strata {
+            let mut later = 0.0;
+            for t in steps.clone().rev() {
+                sums[t] = later;
+                for k in self.steps.positions(t) {
+                    sums[t] += self.censored[k].max(0.0) * value(k);
+                    later += value(k);
+                }
+            }
+        }
         sums
     }
 
     /// Minus the log partial likelihood.
-    fn evaluate(&self, stored: &Matrix, at: &Vector) -> Local<Hazards> {
-        let covariates = Tall::from(stored);
-        let (sets, rows) = (self.sets, self.weights.len());
-        let predictor = blocks::masked(&covariates.times(at), |i| self.weights[i] > 0.0);
-        let risk = blocks::map(rows, |i| predictor[i].exp());
-        let sizes = self.at_risk(|i| self.weights[i] * risk[i]);
-        let groups = sizes.len();
+    fn evaluate(&self, at: &Vector) -> Local<Baseline> {
+        let (steps, rows) = (self.steps, self.weights.len());
+        let covariates = Tall::new(rows, self.covariates.iter().map(Vec::as_slice));
+        let predictor =
+            covariates.times_then(at, |k, linear| if self.weights[k] > 0.0 { linear } else { 0.0 });
+        let weighted_risk = blocks::map(rows, |k| self.weights[k] * predictor[k].exp());
+        let sizes = self.at_risk(|k| weighted_risk[k]);
         let per_at_risk =
-            blocks::map(groups, |t| if sizes[t] > 0.0 { 1.0 / sizes[t] } else { 0.0 });
-        let censored = blocks::map(rows, |i| {
-            f64::from(sizes[sets.group_of(i)] > 0.0) * self.weights[i] * (1.0 - self.status[i])
+            blocks::map(sizes.len(), |t| if sizes[t] > 0.0 { 1.0 / sizes[t] } else { 0.0 });
+        let censored = blocks::map(rows, |k| {
+            f64::from(sizes[self.step[k] as usize] > 0.0) * self.weights[k] * self.censored[k]
         });
-        let counts = sets.totals(|i| censored[i]);
+        let counts: Vec<f64> =
+            blocks::map(sizes.len(), |t| censored[steps.positions(t)].iter().sum());
         let jump = blocks::product(&counts, &per_at_risk);
-        let before = sets.before(jump.clone());
-        let sums = columns_of(stored).into_iter().map(|z| {
-            blocks::product(&self.at_risk(|i| self.weights[i] * risk[i] * z[i]), &per_at_risk)
+        let before = steps.before(jump.clone());
+        let mean = |z: &Vec<f64>| {
+            let mut sums = self.at_risk(|k| weighted_risk[k] * z[k]);
+            sums.iter_mut().zip(&per_at_risk).for_each(|(sum, per)| *sum *= per);
+            sums
+        };
+        let means =
+            Tall::new(sizes.len(), self.covariates.par_iter().map(mean).collect::<Vec<_>>());
+        let expected = blocks::map(rows, |k| {
+            let t = self.step[k] as usize;
+            weighted_risk[k] * (before[t] + self.censored[k].max(0.0) * jump[t])
         });
-        let means = Tall::new(groups, sums);
-        let expected = blocks::map(rows, |i| {
-            let t = sets.group_of(i);
-            self.weights[i] * risk[i] * (before[t] + self.own_share(i) * jump[t])
+        let log_sizes = blocks::sum(sizes.len(), |t| {
+            if counts[t] == 0.0 {
+                0.0
+            } else {
+                counts[t] * sizes[t].ln()
+            }
         });
-        let log_sizes =
-            blocks::sum(groups, |t| if counts[t] == 0.0 { 0.0 } else { counts[t] * sizes[t].ln() });
         Local {
             value: log_sizes - dot(&censored, &predictor),
-            gradient: covariates.cross_with(|i| expected[i] - censored[i]),
-            hessian: covariates.gram(|i| expected[i]) - means.gram(|t| counts[t]),
-            state: Hazards { risk, per_at_risk, jump, before, means },
+            gradient: covariates.cross_with(|k| expected[k] - censored[k]),
+            hessian: covariates.gram(|k| expected[k]) - means.gram(|t| counts[t]),
+            state: Baseline { per_at_risk, jump, before, means },
         }
     }
 }
@@ -86,95 +115,125 @@ impl<'a> CoxFit<'a> {
     /// `columns` starts with the constant.
     pub fn new(data: Censorings, columns: &Tall<'a>, control: &Control) -> Result<Self> {
         let basis = Basis::new(columns, data.weights)?;
-        let covariates = basis.q.columns(1..basis.rank()).to_matrix();
+        let (covariates, order) = (basis.q.columns(1..basis.rank()), &data.sets.order);
+        let in_order = |values: &[f64]| blocks::map(order.len(), |k| values[order[k] as usize]);
+        let mut censored = in_order(data.status);
+        blocks::update(&mut censored, |_, own| *own = 1.0 - *own);
+        let steps = data.sets.merged_up_to(|position| censored[position] != 0.0);
+        let sorted = Sorted {
+            steps: &steps,
+            step: (0..steps.count())
+                .flat_map(|t| steps.positions(t).map(move |_| t as u32))
+                .collect(),
+            covariates: (0..covariates.ncols()).map(|j| in_order(&covariates.column(j))).collect(),
+            weights: in_order(data.weights),
+            censored,
+        };
         let floor = 1e-10 * basis.total;
         let minimum =
             newton::minimise(Vector::zeros(covariates.ncols()), basis.total, control, |at| {
-                let mut local = data.evaluate(&covariates, at);
+                let mut local = sorted.evaluate(at);
                 // A covariate that is constant within strata has no information: hold it still.
                 local.hessian += Matrix::from_diagonal_element(at.len(), at.len(), 1e-3 * floor);
                 Ok(local)
             })?;
-        let Local { hessian, state: hazards, .. } = minimum.local;
-        let separation = Separation::of(&hessian, floor, &basis.on_coordinates().remove_row(0));
+        drop(sorted);
+        let Local { hessian, state: baseline, .. } = minimum.local;
+        let risk = |i: usize, linear: f64| if data.weights[i] > 0.0 { linear.exp() } else { 1.0 };
         Ok(Self {
-            basis,
-            covariates: covariates.into(),
+            separation: Separation::of(&hessian, floor, &basis.on_coordinates().remove_row(0)),
+            risk: covariates.times_then(&minimum.at, risk),
+            step_of_row: blocks::map(order.len(), |i| steps.group_of(i)),
             coordinates: minimum.at,
-            hazards,
             inverse_information: symmetric::pseudo_inverse(&hessian, floor),
-            separation,
             progress: minimum.progress,
+            basis,
+            steps,
+            baseline,
         })
     }
 
-    /// The cumulative hazard before each group's time, at the mean of the covariates.
-    pub fn baseline_before(&self) -> &[f64] {
-        &self.hazards.before
+    fn covariates(&self) -> Tall<'a> {
+        self.basis.q.columns(1..self.basis.rank())
     }
 
-    /// `1 / G` just before a row's time.
-    pub fn inverse_before(&self, sets: &RiskSets, row: usize) -> f64 {
-        (self.hazards.risk[row] * self.hazards.before[sets.group_of(row)]).exp()
+    /// The cumulative hazard before a row's time, at the mean of the covariates.
+    pub fn baseline_before(&self, row: usize) -> f64 {
+        self.baseline.before[self.step_of_row[row]]
     }
 
     pub fn risk(&self, row: usize) -> f64 {
-        self.hazards.risk[row]
+        self.risk[row]
     }
 
     /// Takes the derivatives with respect to the cumulative hazard before each row's time, and to
     /// its log risk. Returns the influence with the statuses held, and the derivative in them.
-    pub fn through_hazards(
-        &self,
-        data: Censorings,
+    pub fn through_hazards<'s>(
+        &'s self,
+        data: Censorings<'s>,
         on_hazard: &Tall,
         on_log_risk: &Tall,
-    ) -> [Tall<'static>; 2] {
-        let (sets, hazards) = (data.sets, &self.hazards);
-        let through_risks = self.covariates.cross_gram(|_| 1.0, on_log_risk);
-        Tall::by_column(data.weights.len(), on_hazard.ncols(), |j| {
-            let on_before = on_hazard.column(j);
-            let on_jump = sets.after(sets.totals(|i| on_before[i]));
-            let on_coordinates = through_risks.column(j)
-                - hazards.means.cross_with(|t| on_jump[t] * hazards.jump[t]);
-            self.influence_on_one(data, &on_coordinates, &on_jump)
-        })
+    ) -> [Tall<'s>; 2] {
+        let Baseline { means, jump, .. } = &self.baseline;
+        let by_step = on_hazard.totals(self.steps.count(), &self.step_of_row);
+        let [on_jump] = by_step.map_columns(|own| [self.steps.after(own.to_vec())]);
+        let on_coordinates = self.covariates().cross_gram(|_| 1.0, on_log_risk)
+            - means.cross_gram(|t| jump[t], &on_jump);
+        self.influence(data, &on_coordinates, &on_jump)
     }
 
     /// As [`Self::through_hazards`], for targets that depend on the coordinates alone.
-    pub fn through_coordinates(
-        &self,
-        data: Censorings,
+    pub fn through_coordinates<'s>(
+        &'s self,
+        data: Censorings<'s>,
         on_coordinates: &Matrix,
-    ) -> [Tall<'static>; 2] {
-        let on_jump = vec![0.0; data.sets.count()];
-        Tall::by_column(data.weights.len(), on_coordinates.ncols(), |j| {
-            self.influence_on_one(data, &on_coordinates.column(j).into(), &on_jump)
-        })
+    ) -> [Tall<'s>; 2] {
+        self.influence(
+            data,
+            on_coordinates,
+            &self.baseline.means.times_matrix(on_coordinates).zeroed(),
+        )
     }
 
-    fn influence_on_one(
-        &self,
-        data: Censorings,
-        on_coordinates: &Vector,
-        on_jump: &[f64],
-    ) -> [Vec<f64>; 2] {
-        let Hazards { risk, per_at_risk, jump, before, means } = &self.hazards;
+    fn influence<'s>(
+        &'s self,
+        data: Censorings<'s>,
+        on_coordinates: &Matrix,
+        on_jump: &Tall,
+    ) -> [Tall<'s>; 2] {
+        let Baseline { per_at_risk, jump, means, .. } = &self.baseline;
+        let (Self { risk, step_of_row: step, .. }, Censorings { weights, status, .. }) =
+            (self, data);
         let direction = &self.inverse_information * on_coordinates;
-        // Each row's covariates along that direction, and each risk set's mean of them.
-        let (along, mean_along) = (self.covariates.times(&direction), means.times(&direction));
-        let on_count = blocks::map(jump.len(), |t| on_jump[t] * per_at_risk[t] - mean_along[t]);
-        let on_earlier_counts = data.sets.before(blocks::product(&on_count, jump));
-        let of_row = |i: usize| {
-            let (t, weight, censored) =
-                (data.sets.group_of(i), data.weights[i], 1.0 - data.status[i]);
-            // A censoring counts once as observed and, through the risk set, once as expected.
-            let expected_share = if censored > 0.0 { risk[i] * jump[t] } else { 0.0 };
-            let on_censored =
-                f64::from(per_at_risk[t] > 0.0) * (along[i] + on_count[t]) * (1.0 - expected_share);
-            let while_at_risk = risk[i] * (on_earlier_counts[t] + along[i] * before[t]);
-            (weight * (censored * on_censored - while_at_risk), -weight * on_censored)
-        };
-        (0..along.len()).map(of_row).unzip::<_, _, Vec<f64>, Vec<f64>>().into()
+        // What one more censoring does at each step, beside what its own covariates do.
+        let on_count = on_jump.scaled(|t| per_at_risk[t]).plus(means.times_matrix(&-&direction));
+        let on_count: Vec<Vec<f64>> =
+            (0..on_count.ncols()).into_par_iter().map(|j| on_count.column(j)).collect();
+        // A censoring counts once as observed and, through the risk set, once as expected.
+        let observed = blocks::map(risk.len(), |i| {
+            let expected_share = if status[i] < 1.0 { risk[i] * jump[step[i]] } else { 0.0 };
+            f64::from(per_at_risk[step[i]] > 0.0) * (1.0 - expected_share)
+        });
+        let of_censoring =
+            blocks::map(risk.len(), |i| weights[i] * (1.0 - status[i]) * observed[i]);
+        let at_risk = blocks::product(weights, risk);
+        let [through_counts] = Tall::by_column(step.len(), on_count.len(), |j| {
+            let own = &on_count[j];
+            let earlier = self.steps.before(blocks::product(own, jump));
+            let both = blocks::map(own.len(), |t| [own[t], earlier[t]]);
+            [blocks::map(step.len(), |i| {
+                of_censoring[i] * both[step[i]][0] - at_risk[i] * both[step[i]][1]
+            })]
+        });
+        let along = self.covariates().times_matrix(&direction);
+        let residuals =
+            blocks::map(risk.len(), |i| of_censoring[i] - at_risk[i] * self.baseline_before(i));
+        let at_own_step = |own: Vec<f64>| Column::from_fn(move |i| own[step[i]]);
+        let on_censored =
+            along.clone().plus(Tall::new(step.len(), on_count.into_iter().map(at_own_step)));
+        [
+            along.scaled(move |i| residuals[i]).plus(through_counts),
+            on_censored.scaled(move |i| -weights[i] * observed[i]),
+        ]
     }
 }

@@ -110,7 +110,7 @@ impl<'a> Censoring<'a> {
             Curve::ProductLimit(curve) | Curve::Smoothed(curve, ..) => {
                 curve.inverse_before[sets.group_of(i)]
             }
-            Curve::Cox(cox) => cox.inverse_before(&sets, i),
+            Curve::Cox(cox) => (cox.risk(i) * cox.baseline_before(i)).exp(),
         });
         let weights =
             blocks::map(time.len(), |i| case_weights[i] * status.values[i] * inverse_survival[i]);
@@ -155,7 +155,7 @@ impl CensoringWeights<'_> {
             Curve::ProductLimit(curve) | Curve::Smoothed(curve, ..) => {
                 curve.inverse_before[group].ln()
             }
-            Curve::Cox(cox) => cox.baseline_before()[group],
+            Curve::Cox(cox) => cox.baseline_before(self.sets.first_row(group)),
         }
     }
 
@@ -205,7 +205,7 @@ impl CensoringWeights<'_> {
             Curve::ProductLimit(curve) | Curve::Smoothed(curve, ..) => {
                 curve.inverse_before.iter().map(|inverse| 1.0 / inverse).collect()
             }
-            Curve::Cox(cox) => cox.baseline_before().iter().map(|hazard| (-hazard).exp()).collect(),
+            Curve::Cox(_) => blocks::map(self.sets.count(), |t| (-self.hazard_before(t)).exp()),
         }
     }
 

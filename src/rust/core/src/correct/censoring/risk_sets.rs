@@ -54,6 +54,25 @@ impl RiskSets {
         Self { order: blocks::map(order.len(), |k| order[k].1), group, starts, strata }
     }
 
+    /// The same rows in fewer groups. One ends only with its stratum, or where it has a position in
+    /// the order that `is_kept_apart` from the later ones.
+    pub fn merged_up_to(&self, is_kept_apart: impl Fn(usize) -> bool) -> Self {
+        let (mut starts, mut strata, mut merged) =
+            (vec![0], Vec::new(), Vec::with_capacity(self.count()));
+        for groups in &self.strata {
+            let first = starts.len() - 1;
+            for t in groups.clone() {
+                merged.push(starts.len() as u32 - 1);
+                if t + 1 == groups.end || self.positions(t).any(&is_kept_apart) {
+                    starts.push(self.starts[t + 1]);
+                }
+            }
+            strata.push(first..starts.len() - 1);
+        }
+        let group = blocks::map(self.group.len(), |i| merged[self.group_of(i)]);
+        Self { order: self.order.clone(), group, starts, strata }
+    }
+
     /// The number of groups.
     pub fn count(&self) -> usize {
         self.starts.len() - 1

@@ -182,7 +182,8 @@ impl Augmented<'_> {
         let is_shifted = self.step.shift.reaches(row) && self.step.may_be_event[row];
         let (risk, starts) = (self.censoring.risk(row), &self.starts[self.first_start(row)..]);
         let mut inverses = [0.0; MOST_INTERVALS + 1];
-        (0..=last).for_each(|k| inverses[k] = (risk * starts[k].1).exp());
+        inverses[0] = 1.0;
+        (1..=last).for_each(|k| inverses[k] = (risk * starts[k].1).exp());
         inverses[last + 1] = status * self.censoring.inverse_survival[row];
         RowTerms {
             last,

@@ -23,9 +23,10 @@ use crate::{Control, Error, Result};
 
 /// Gives a term that the seen subjects cannot tell from the others a coefficient of zero. The terms
 /// are standardised, so it moves no other coefficient by more than about this share.
-const RIDGE: f64 = 1e-9;
-/// Is added to each variance, so that a measurement which the others fix still has a density.
-const LEAST_VARIANCE: f64 = 1e-6;
+const RIDGE: f64 = 1e-7;
+/// Is added to each variance, so that a measurement which the others fix still has a density. It
+/// is far under the ridge, so that no later regression can make use of it.
+const LEAST_VARIANCE: f64 = 1e-9;
 /// A step of the EM algorithm is this much cheaper than one of Newton's, and gains this much less.
 const STEPS_PER_ITERATION: usize = 20;
 

@@ -63,21 +63,22 @@ impl<'h> Subject<'h> {
         Ok(subject)
     }
 
-    /// So far each further layer is one hole's own value `h`. Minus twice the log density is then
-    /// `h' K h + 2 b' h` plus a constant, so `h` has mean `-K^-1 b` and covariance `K^-1`.
+    /// So far each further layer is one hole's own value. With `h` the holes and `e + E h` the errors
+    /// over their standard deviations, `h` has mean `-(E' E)^-1 E' e` and covariance `(E' E)^-1`.
+    /// `E = Q R` gives both without squaring `E`, which one tiny variance would spoil.
     fn condition(&mut self, parameters: &[f64]) -> Result<()> {
         halt::check();
         let (holes, mut whitened) = (self.holes(), self.errors.clone());
         for (mut row, own) in whitened.row_iter_mut().zip(self.measurements) {
             row /= parameters[own.variance()].sqrt();
         }
-        let products = whitened.tr_mul(&whitened);
-        let factor = products.view_range(1.., 1..).into_owned().cholesky();
-        let factor = factor.ok_or_else(Error::overflow)?;
-        let root = factor.l_dirty().tr_solve_lower_triangular(&Matrix::identity(holes, holes));
+        let (q, r) = whitened.columns_range(1..).into_owned().qr().unpack();
+        let root = r
+            .solve_upper_triangular(&Matrix::identity(holes, holes))
+            .ok_or_else(Error::overflow)?;
         let mut mix = Matrix::identity(1 + holes, 1 + holes);
-        mix.view_range_mut(1.., 0).copy_from(&-factor.solve(&products.view_range(1.., 0)));
-        mix.view_range_mut(1.., 1..).copy_from(&root.ok_or_else(Error::overflow)?);
+        mix.view_range_mut(1.., 0).copy_from(&-(&root * q.tr_mul(&whitened.column(0))));
+        mix.view_range_mut(1.., 1..).copy_from(&root);
         (self.values, self.errors) = (&self.values * &mix, &self.errors * &mix);
         Ok(())
     }
