@@ -38,10 +38,10 @@
 #' * `imputation`: nothing could be imputed, and the weights stand in. The warning says why.
 #' * `working model` (*): a model for the missing values lacks a term, and did not take it in. Allow
 #'   it to, or make the formula more flexible.
-#' * `missing information`: nearly all that could be known of a coefficient is missing. Leave out the
-#'   most incomplete covariate, or add an auxiliary variable.
-#' * `imputed covariate` (*): censoring or dropout depends on one, which its model cannot use. Weight
-#'   for the missing rows instead.
+#' * `missing information`: nearly all that could be known of a coefficient is missing. Leave out
+#'   the most incomplete covariate, or add an auxiliary variable.
+#' * `imputed covariate` (*): censoring or dropout depends on one, which its model cannot use.
+#'   Weight for the missing rows instead.
 #'
 #' @section Censoring:
 #' * `follow-up`: it ends before all events could be seen, in a stratum or a group. Set the earlier

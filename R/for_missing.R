@@ -8,11 +8,11 @@
 #'
 #' @section Imputing:
 #' This is fractional imputation (Ibrahim, 1990; Kim, 2011). An incomplete row becomes many, one for
-#' each of a set of values for its holes. They share its weight by their probabilities under *working
-#' models*, given what was seen of it. The loss is fitted to those rows, and the errors allow for
-#' the working models. Nothing is drawn at random. Products, powers and splines of an incomplete
-#' covariate are worked out at each value. A term such as `log(x)` is imputed as it stands, if no
-#' other term uses `x`.
+#' each of a set of values for its holes. They share its weight by their probabilities under
+#' *working models*, given what was seen of it. The loss is fitted to those rows, and the errors
+#' allow for the working models. Nothing is drawn at random. Products, powers and splines of an
+#' incomplete covariate are worked out at each value. A term such as `log(x)` is imputed as it
+#' stands, if no other term uses `x`.
 #'
 #' Each incomplete covariate is regressed on the complete ones and on those before it, continuous
 #' ones first. The response is regressed on the formula's terms and on the square of each incomplete
@@ -29,8 +29,8 @@
 #' | Response with a spike | Censored there, or in two parts: whichever fits better |
 #' | Other response, or log of a censored time | Sinh-arcsinh, whose spread follows the covariates |
 #'
-#' The models take in powers, products, an unequal spread or non-normal errors where score tests call
-#' for them, and the printout says so. It also gives each coefficient's *fraction of missing
+#' The models take in powers, products, an unequal spread or non-normal errors where score tests
+#' call for them, and the printout says so. It also gives each coefficient's *fraction of missing
 #' information*: the share of its variance that is due to the holes. [diagnose()] shows the holes,
 #' the imputed values, and the weighted and complete-case fits beside this one. `fitted()` and
 #' `residuals()` are `NA` in a row that lacks what they need.
@@ -66,12 +66,12 @@
 #' missing because of its own value, but not of the response, the complete rows need no correction:
 #' use `correction = list()`, or [elwqr_mnar()].
 #'
-#' @param model One-sided formula or `NULL`: the terms for the weights' probability of being complete.
-#'   The default is all that is always seen: covariates and the response (for a `Surv`, its time and
-#'   status; in a panel, their first values). `~ . + z` adds `z` to those. The default takes in a
-#'   slope on the response for each group, if the data call for one. If it tells a few incomplete
-#'   rows apart by chance, it keeps a column for every five of them: the groups always, then the
-#'   response, then the simplest covariates.
+#' @param model One-sided formula or `NULL`: the terms for the weights' probability of being
+#'   complete. The default is all that is always seen: covariates and the response (for a `Surv`,
+#'   its time and status; in a panel, their first values). `~ . + z` adds `z` to those. The default
+#'   takes in a slope on the response for each group, if the data call for one. If it tells a few
+#'   incomplete rows apart by chance, it keeps a column for every five of them: the groups always,
+#'   then the response, then the simplest covariates.
 #' @param impute `TRUE`, `FALSE`, `NULL` to follow [censmiss()], or a one-sided formula of further
 #'   terms to impute from, as in `~ . + z`. Those may have holes too. The formula's own terms are
 #'   always used. Without `.`, the working models gain no squares, no slopes for the spread and no

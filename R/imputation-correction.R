@@ -1,7 +1,7 @@
 # Fills each hole with many values, whose fractions of the row's weight add up to one.
 
-# The plan with that correction. Its model holds the mean of each column over a row's points, for the
-# checks that need one row for each of the data's.
+# The plan with that correction. Its model holds the mean of each column over a row's points, for
+# the checks that need one row for each of the data's.
 with_imputation <- function(plan, choice, read) {
   pilot <- settled_pilot(choice$holes, read)
   setting <- pilot$setting

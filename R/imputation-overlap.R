@@ -34,7 +34,8 @@ thinly_seen <- function(setting, pool) {
   )
 }
 
-# The position of a column that is most to blame, or none. It `is_unseen` if no seen row tells of it.
+# The position of a column that is most to blame, or none. It `is_unseen` if no seen row tells of
+# it.
 thin_column <- function(design, is_seen) {
   design <- scale(design)
   design[is.na(design)] <- 0

@@ -181,8 +181,8 @@ check_room <- function(setting, pool) {
   }
 }
 
-# All that follows from a set of `points` and the `state` of the models: the core's `working` models,
-# with what they were made from.
+# All that follows from a set of `points` and the `state` of the models: the core's `working`
+# models, with what they were made from.
 at_points <- function(setting, points, state, read) {
   layout <- list(counts = as.integer(points$counts), sizes = setting$sizes)
   split <- split_rows(layout)

@@ -1,4 +1,4 @@
-# The kind of working model that suits each incomplete variable, and the scale on which it is fitted.
+# The kind of working model that suits each incomplete variable, and its scale.
 #
 # A *coded* variable has a `law`, and the `values` that the core takes: standardised numbers, or the
 # position of a level from zero. A discrete one has the `support` that those levels stand for, and a
@@ -16,7 +16,8 @@ coded_covariate <- function(x, name, seen) {
     coded_classes(x, seen)
   } else {
     bounds <- enclosing_bounds(values) %||% unskewing_bounds(values)
-    # The bounds come from the seen values alone, so the law needs a shape that can make up for that.
+    # The bounds come from the seen values alone, so the law needs a shape that can make up for
+    # that.
     coded_on_scale(x, seen, bounds, if (any(is.finite(bounds))) "shaped" else "normal")
   }
   check_limit(

@@ -1,13 +1,13 @@
-# The working models as the core takes them: their terms, their penalties, and the tests of what they
-# lack.
+# The working models as the core takes them: their terms, their penalties, and the tests of what
+# they lack.
 #
 # Each incomplete covariate is regressed on the complete ones and on those before it, and the
 # response on the formula's own terms and a few more. A *term* gives the positions, in a pool of
 # columns, of those that it is the product of.
 #
 # A `setting` has the `specs` of the formula and of any further terms, the `sources` of
-# `design_on_points()`, the coded `covariates` in order, the response's `candidate`, and the `scope`.
-# Its `sizes`, `firsts` and `history` are those of a panel's subjects.
+# `design_on_points()`, the coded `covariates` in order, the response's `candidate`, and the
+# `scope`. Its `sizes`, `firsts` and `history` are those of a panel's subjects.
 
 # Penalties are on orthonormal terms, for standardised outcomes. Each is one over the variance of a
 # normal prior.
@@ -124,8 +124,8 @@ flexible_ridges <- function(count) {
   rep(ridges$flexible * count, count)
 }
 
-# `free` and `flexible` count the terms after the constant. The log of the spread has `spread` slopes.
-# The model describes only these `rows`.
+# `free` and `flexible` count the terms after the constant. The log of the spread has `spread`
+# slopes. The model describes only these `rows`.
 law_predictors <- function(coded, design, free, flexible, spread, is_informed, rows = TRUE) {
   slope <- function(ridge, first = ridges$least) {
     predictor(design, c(first, rep(ridge, free), flexible_ridges(flexible)), TRUE)
@@ -286,7 +286,8 @@ lacking_terms <- function(models, terms, pool, state, cases) {
   Map(of_model, models, seq_along(models))
 }
 
-# Each column of an incomplete covariate times each column before it, but for those of a wide factor.
+# Each column of an incomplete covariate times each column before it, but for those of a wide
+# factor.
 hole_products <- function(pool) {
   is_narrow <- function(x) !is_indicator(x) || nlevels(x$codes) <= thresholds$most_tested_groups
   narrow <- function(columns) columns[vapply(pool$columns[columns], is_narrow, NA)]

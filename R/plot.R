@@ -11,7 +11,7 @@
 #' | `"weights"` | Each row's final weight against its response |
 #' | `"censoring"` | The censoring curve, for censored times |
 #' | `"retention"` | The share still seen at each visit, for a panel |
-#' | `"holes"`, `"imputed"` | The patterns of holes, and seen against imputed values, for [for_missing()] |
+#' | `"holes"`, `"imputed"` | The patterns of holes, and seen against imputed values |
 #' | `"bic"` | BIC against the number of kinks, for a fit with kinks |
 #'
 #' Coefficients stand beside those of complete cases, if those differ, and beside the weighted fit's

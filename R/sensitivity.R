@@ -14,8 +14,8 @@
 #'   binary regression on the covariates that are always seen. A panel's gaps are not shifted.
 #' * **Imputed covariates**, or a response that [for_missing()] imputed: `delta` is added to the
 #'   imputed values of one `variable`, and `shift` adds that many standard deviations of its seen
-#'   values. For a variable with two values, `shift` is added to the log odds of the second. No other
-#'   correction of such a fit can be bent.
+#'   values. For a variable with two values, `shift` is added to the log odds of the second. No
+#'   other correction of such a fit can be bent.
 #' * **Censoring**, with `impute = TRUE`: after a row is censored, its hazard of the event is
 #'   `exp(shift)` times that of similar rows that are still followed (Jackson and others, 2014).
 #' * **Responses imputed for dropout**: `delta` is added to each one after dropout, in the response's

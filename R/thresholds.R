@@ -118,8 +118,8 @@ threshold_table <- list(
     0.05,
     "working model",
     c(
-      "The level, shared out among its tests, at which a default working model takes in a term. One",
-      "too many costs little, and one too few biases the estimates."
+      "The level, shared out among its tests, at which a default working model takes in a term.",
+      "One too many costs little, and one too few biases the estimates."
     )
   ),
   least_taken_correlation = threshold(

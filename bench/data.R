@@ -60,8 +60,8 @@ linear_data <- function(n, columns = 10, noise = function(n) rt(n, 4), incomplet
   d
 }
 
-# Two normal covariates, a binary, a three-level and a skewed one. Each lacks about 12% of its values,
-# and nearly half of the rows are incomplete.
+# Two normal covariates, a binary, a three-level and a skewed one. Each lacks about 12% of its
+# values, and nearly half of the rows are incomplete.
 holes_data <- function(n) {
   z <- rnorm(n)
   x <- 0.5 * z + sqrt(0.75) * rnorm(n)

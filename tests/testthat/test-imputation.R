@@ -59,10 +59,10 @@ test_that("normal data give the normal likelihood's estimates", {
 })
 
 test_that("the Pima data give the values of an independent fit", {
-  pima <- get(utils::data("PimaIndiansDiabetes2", package = "mlbench", envir = environment()))
-  fit <- imputing(diabetes ~ . - pregnant, pima, binomial())
+  pima <- get(utils::data("diabetes", package = "VIM", envir = environment()))
+  fit <- imputing(Outcome ~ . - Pregnancies, pima, binomial())
   # From a plain-R fractional imputation. mice with 50 imputations gives 0.0320 and 0.0906.
-  errors <- c(age = 0.0090, mass = 0.0218)
+  errors <- c(Age = 0.0090, BMI = 0.0218)
   expect_lt(max(abs(coef(fit)[names(errors)] - c(0.0317, 0.0894)) / errors), 0.25)
   expect_lt(max(abs(errors_of(fit)[names(errors)] - errors) / errors), 0.25)
 })

@@ -6,7 +6,8 @@ correlated_pair <- function(n) {
   data.frame(x = 0.5 * z + sqrt(0.75) * rnorm(n), z)
 }
 
-# Those two, a binary, a three-level and a skewed covariate. `index` gives each column the slope 0.5.
+# Those two, a binary, a three-level and a skewed covariate. `index` gives each column the slope
+# 0.5.
 five_covariates <- function(n) {
   d <- correlated_pair(n)
   d$b <- rbinom(n, 1, plogis(0.5 * d$x))
