@@ -26,7 +26,7 @@ CURRENT_FROM = .
 OTHER_SYSTEMS = x86_64-pc-windows-msvc aarch64-pc-windows-msvc aarch64-apple-darwin
 
 .PHONY: demo test test-rust test-r quick test-current current-environment install install-current \
-  check-systems lint format generate generated-current check dist validate validate-current bench fuzz vignettes data clean
+  check-systems lint format generate generated-current check dist validate validate-current bench bench-current fuzz vignettes data clean
 
 demo: needs-demo install
 	Rscript tools/demo.R
@@ -102,6 +102,9 @@ validate-current: install-current
 
 bench: needs-bench install
 	Rscript bench/run.R $(TABLES)
+
+bench-current: install-current
+	$(IN_CURRENT) Rscript bench/run.R $(TABLES)
 
 fuzz: needs-test install
 	Rscript tools/fuzz.R $(CASES)

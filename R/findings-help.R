@@ -13,7 +13,7 @@
 #' may give up a term or follow a check's advice, or a simpler estimator may stand in.
 #' `fit$decisions` has a row for each such case, and the summary prints them. Its columns are the
 #' `step`, the `decision`, its `reason`, any `check` that also tells of it, and the level `tau`,
-#' which is `NA` if it holds at all levels.
+#' which is `NA` if it holds at all levels. A fit at several horizons has a column for those too.
 #'
 #' @section Weights:
 #' * `whole groups`: at some visit, the weights of a discrete covariate's group do not add up to its
@@ -38,6 +38,7 @@
 #' * `follow-up`: it ends before all events could be seen, in a stratum or a group. Set the earlier
 #'   `horizon` that the warning gives.
 #' * `late horizon`: each row there stands for many. Set an earlier one.
+#' * `failed horizon`: one of several could not be fitted, and is left out. The warning says why.
 #' * `hidden quantile`: in a group it lies under the horizon for few rows. If for none, some
 #'   coefficients are only bounds. The warning names a lower `tau`, if one helps.
 #' * `censoring` (*): the weights move a covariate's mean, so censoring depends on it. Use the
@@ -52,6 +53,8 @@
 #' * `no dropout`: nothing was corrected. If subjects did leave, give `visit` and a common schedule.
 #' * `stray visit`: a visit has far fewer rows than a later one, or than the one before. Correct it
 #'   if it is mistyped, and otherwise leave it out.
+#' * `estimators` (*), in `diagnose()`: the weighted, regression and doubly robust estimates differ,
+#'   so a model is wrong. Add what the later responses depend on to `for_dropout(impute)`.
 #' * `few leavers`: dropout is taken as ignorable. Use [sensitivity()].
 #' * `overlap`: at some visits at risk, there is almost no chance of staying. Trust the fit only
 #'   where rows were seen.
@@ -77,7 +80,8 @@
 #'
 #' @section Any fit:
 #' * `thin data`: few rows lie beyond an outer level, decide a coefficient, or have a binary
-#'   response's rarer value. Use fewer terms, or a level nearer 0.5.
+#'   response's rarer value. Use fewer terms, or a level nearer 0.5. Or few of a group were seen at a
+#'   visit where the rest are imputed. End the analysis before it.
 #' * `clusters`: there are few clusters or subjects, or a design has few degrees of freedom. Take
 #'   p-values as rough.
 #' * `support`: one row, subject or cluster decides a coefficient, or a group's responses are all

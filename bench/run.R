@@ -3,6 +3,7 @@
 
 source("bench/cases.R")
 source("bench/shapes.R")
+source("bench/imputing.R")
 set.seed(1)
 
 # `user` is the processor time spent outside the operating system.
@@ -174,6 +175,13 @@ tables <- list(
     print_table("Default fits with 30% missing", lapply(names(default_fits), default_fit))
   },
   shapes = function() print_table("Other shapes", lapply(shape_cases(), against_peer, TRUE)),
+  imputing = function() {
+    print_table("Imputing", lapply(imputing_cases(), against_peer, TRUE))
+    print_table(
+      "Imputing, from a tenth of the size",
+      Map(tenfold, imputing_cases(0.1), imputing_cases())
+    )
+  },
   saved = function() print_table("Saved fits", lapply(names(default_fits), saved_size)),
   tenfold = function() {
     print_table("Other shapes at ten times the size", Map(tenfold, shape_cases(), shape_cases(10)))

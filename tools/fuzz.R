@@ -147,12 +147,14 @@ random_call <- function(estimator) {
 
 random_correction <- function(kind) {
   outcome <- pick("time", "time", "risk", "time_lost")
+  has_reference <- runif(1) < 0.3
   switch(
     kind,
     censoring = call(
       "for_censoring",
       model = pick(NULL, NULL, ~1, ~ x + strata(g)),
-      horizon = pick(NULL, 1, 1, 3),
+      horizon = pick(NULL, 1, 1, 3, c(0.5, 1, 3)),
+      impute = pick(NULL, TRUE, TRUE, ~ . + w),
       outcome = outcome,
       cause = if (outcome != "time") pick(NULL, ~ z > 0),
       method = pick("imputation", "imputation", "aipw", "cc")
@@ -164,13 +166,27 @@ random_correction <- function(kind) {
       method = pick("mar", "mnar"),
       gaps = pick("keep", "keep", "cut"),
       until = pick(NULL, NULL, ~ I(2 + id %% 9))
+    ),
+    imputed_dropout = call(
+      "for_dropout",
+      ~id,
+      pick(NULL, ~visit),
+      gaps = pick("keep", "keep", "cut"),
+      impute = pick(TRUE, TRUE, ~ . + z, ~ g + s),
+      strategy = if (has_reference) {
+        pick("jump", "copy", ~ ifelse(id > 3, "increments", "mar"))
+      } else {
+        "mar"
+      },
+      reference = if (has_reference) quote(list(g = "a"))
     )
   )
 }
 
 random_pair <- function() {
-  kind <- pick("none", "censoring", "dropout")
+  kind <- pick("none", "censoring", "censoring", "dropout", "imputed_dropout")
   loss <- pick(
+    quote(loss_expectile()),
     quote(loss_expectile()),
     quote(loss_expectile(c(0.2, 0.9))),
     quote(loss_quantile()),
@@ -218,7 +234,7 @@ has_noise_as_response <- function(fit) {
 }
 
 data_case <- function() {
-  n <- pick(1, 2, 3, 5, 8, 12, 12, 20, 20, 40, 40, 80)
+  n <- pick(1, 2, 3, 5, 8, 12, 12, 20, 20, 40, 40, 80, 160)
   d <- data.frame(
     x = random_column(n),
     z = with_gaps(random_column(n)),

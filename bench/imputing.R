@@ -1,0 +1,56 @@
+# The imputing fits, beside the tool that their users would otherwise take. mmrm is timed only where
+# it is installed, as under `make bench-current`.
+
+# Six visits, by the last of which about a third have left.
+trial_data <- function(subjects) {
+  d <- data.frame(id = gl(subjects, 6), visit = 1:6, V = gl(6, 1), arm = rep(0:1, each = 6))
+  d$base <- rnorm(subjects)[d$id]
+  y <- matrix(rnorm(6 * subjects), 6)
+  is_gone <- matrix(FALSE, 6, subjects)
+  for (visit in 2:6) {
+    y[visit, ] <- 0.7 * (y[visit - 1, ] + y[visit, ])
+    is_gone[visit, ] <- is_gone[visit - 1, ] | runif(subjects) < plogis(0.7 * y[visit - 1, ] - 2.6)
+  }
+  replace(d, "y", list(ifelse(c(is_gone), NA, c(y) + d$base / 2 - d$arm / 4)))
+}
+
+trial_model <- y ~ 0 + V + V:base + V:arm
+
+imputed_trial <- function(d) {
+  censmiss(trial_model, d, correction = for_dropout(~id, ~visit), impute = TRUE)
+}
+
+# Censoring depends on a covariate, and takes 40% of the rows before the horizon.
+censored_data <- function(n) {
+  d <- covariates(n, 10)
+  time <- exp(0.8 + index_of(d) + 0.6 * log(rexp(n)))
+  bound <- rexp(n, 0.35 * exp(d$x1 / 3))
+  cbind(d, y = pmin(time, bound), event = time <= bound)
+}
+
+imputed_restricted_mean <- function(d) {
+  correction <- for_censoring(horizon = 2)
+  censmiss(model_for("Surv(y, event)", d), d, correction = correction, impute = TRUE)
+}
+
+imputing_cases <- function(scale = 1) {
+  subjects <- 1e4 * scale
+  trial <- bench_case(
+    sprintf("Dropout, %s subjects at six visits", rows_text(subjects)),
+    function() trial_data(subjects),
+    imputed_trial,
+    "`mmrm()`",
+    function(d) mmrm::mmrm(update(trial_model, . ~ . + us(V | id)), d),
+    40,
+    agrees_within_errors(coef)
+  )
+  restricted_mean <- bench_case(
+    sprintf("Restricted mean, %s x 10", rows_text(1e6 * scale)),
+    function() censored_data(1e6 * scale),
+    imputed_restricted_mean,
+    "`lm()`",
+    plain_lm,
+    1 / 8
+  )
+  c(if (requireNamespace("mmrm", quietly = TRUE)) list(trial), list(restricted_mean))
+}
