@@ -30,7 +30,12 @@ imputed_censoring <- function(part, read, frame, outcome, status, may_be_event, 
     terms = lapply(kinds, `[[`, "terms"),
     sampled = is_sampled
   )
-  more <- list(given_up = kinds[[1]]$given_up, is_imputed = is_cut_short, shift = 0)
+  more <- list(
+    outcome_names = kinds[[1]]$names,
+    given_up = kinds[[1]]$given_up,
+    is_imputed = is_cut_short,
+    shift = 0
+  )
   structure(c_part(part, more), class = c("censmiss_imputed_censoring", class(part)))
 }
 
@@ -42,6 +47,10 @@ hazard_terms <- function(events, frame, read) {
   carried <- carried_columns(columns, sources, read$mean$data, room)
   list(
     terms = side_columns(frame, carried$columns, read$rows),
+    names = c(
+      if (frame$with_defaults) unlist(sources[names(columns) %in% names(carried$columns)]),
+      names(frame$variables)
+    ),
     given_up = if (frame$with_defaults) carried$given_up
   )
 }
@@ -91,7 +100,7 @@ part_assumption.censmiss_imputed_censoring <- function(part, fit) {
   of_censoring <- lapply(summands(part$formula %||% 1)$parts, function(term) {
     deparse1(if (is_call_to(term, "strata") && length(term) == 2) term[[2]] else term)
   })
-  terms <- c(names(part$imputation$terms[[1]]), unlist(of_censoring))
+  terms <- c(part$outcome_names, unlist(of_censoring))
   c(
     depends_only_on("censoring", setdiff(terms, "1")),
     "either the model for censoring or that for the outcome is right",

@@ -5,8 +5,8 @@
 #'
 #' It repeats the fit's own warnings, and adds some checks. [censmiss-findings] explains them all.
 #'
-#' @param fit A fit from [censmiss()] or one of the five estimators. Of several levels, the first is
-#'   used for the weights.
+#' @param fit A fit from [censmiss()] or one of the five estimators. Of several levels or horizons,
+#'   the first is used for the weights.
 #' @return A list of class `censmiss_diagnosis`, with `print()` and [plot()][plot.censmiss] methods:
 #' * `findings`: a data frame of each `check` that failed, and its `text`, which says what to do.
 #' * `rows` and `effective_size`: the rows in the loss, and Kish's effective number of them.

@@ -33,6 +33,12 @@ history_terms <- function(formula, read, reference) {
     theirs <- offered(design_at(read$mean$spec, reference, FALSE), known)
     Map(function(new, old) new - as.double(old), flat(theirs), flat(own))
   }
+  if (!is.null(reference) && !any(vapply(to_reference, function(x) any(x != 0), NA))) {
+    abort_input(
+      "The `reference` changes no term of `%s`, so no strategy could act. Keep the `.` in that.",
+      impute_argument
+    )
+  }
   list(
     covariates = flat(own),
     group_ends = unname(cumsum(lengths(own))),
@@ -121,8 +127,7 @@ auxiliary_columns <- function(frame, read, is_due) {
   if (is.null(frame$terms)) {
     return(list(known = list(), at_entry = list(), at_visits = list()))
   }
-  used <- all.vars(frame$terms)
-  response <- intersect(used, setdiff(all.vars(read$response$expr), all.vars(read$mean$spec$terms)))
+  response <- intersect(names(frame$variables), variable_name(read$response$expr))
   if (length(response) > 0) {
     abort_input(
       "`%s` need not name %s: the earlier responses are always used.",

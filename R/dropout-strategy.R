@@ -37,6 +37,7 @@ in_reference_group <- function(reference, read) {
   input <- read$laid
   panel <- read$schedule
   covariates <- all.vars(input$formula[[3]])
+  is_reference <- panel$seen
   for (name in names(reference)) {
     x <- input$data[[name]]
     if (!name %in% covariates || is.null(x)) {
@@ -58,23 +59,43 @@ in_reference_group <- function(reference, read) {
       )
     }
     input$data[[name]] <- x[rep(row, length(x))]
+    is_reference <- is_reference & x == value
   }
-  # A term that was kept as a column must be found again.
-  exprs <- as.list(attr(read$mean$spec$terms, "variables"))[-1]
-  is_stale <- function(expr) !is.symbol(expr) && any(all.vars(expr) %in% names(reference))
-  input$data[vapply(Filter(is_stale, exprs), variable_name, "")] <- NULL
+  with_terms_of_reference(input, read, names(reference), which(is_reference))
+}
+
+# A term of the reference variables alone has the value that it has on their `rows`. Any other that
+# uses them is found again, and must then be as it was on those rows.
+with_terms_of_reference <- function(input, read, names, rows) {
+  spec <- read$mean$spec
+  exprs <- as.list(attr(spec$terms, "variables"))[-1]
+  for (k in which(!vapply(exprs, is.symbol, NA))) {
+    name <- variable_name(exprs[[k]])
+    used <- intersect(all.vars(exprs[[k]]), names(input$data))
+    old <- input$data[[name]]
+    if (all(used %in% names) && length(used) > 0 && length(rows) > 0) {
+      input$data[[name]] <- take(old, rep(rows[1], NROW(old)))
+    } else if (any(used %in% names)) {
+      new <- evaluate_variable(spec$calls[[k]], input, "none", may_be_empty = TRUE)
+      if (!isTRUE(all.equal(as.vector(take(new, rows)), as.vector(take(old, rows))))) {
+        text <- "%s depends on all the rows, so it has no value for a `reference`. Write it without those."
+        abort_input(text, code(name))
+      }
+      input$data[[name]] <- new
+    }
+  }
   input
 }
 
-# Each subject's strategy, by its place in `strategy_words`. Only those of leavers matter. Any other
-# than "mar" on one of a subject's rows holds for the subject.
+# Each subject's strategy, by its place in `strategy_words`. A leaver has that of the first visit
+# after dropout or, if it is NA there, the last one known.
 subject_strategies <- function(strategy, read) {
   panel <- read$schedule
   count <- length(panel$starts)
   if (is.character(strategy)) {
     return(rep(match(strategy, names(strategy_words)), count))
   }
-  given <- as.character(evaluate_strategy(strategy[[2]], read$input))[panel$source]
+  given <- as.character(evaluate_strategy(strategy[[2]], read$laid))
   codes <- match(given, names(strategy_words))
   if (any(is.na(codes) & !is.na(given))) {
     abort_input(
@@ -83,30 +104,26 @@ subject_strategies <- function(strategy, read) {
       quoted(setdiff(given, c(names(strategy_words), NA)))
     )
   }
-  rows <- order(codes, na.last = NA)
-  chosen <- replace(rep(NA_integer_, count), panel$subject[rows], codes[rows])
   leavers <- panel$subject[panel$leaves]
-  refuse <- function(subjects, fault) {
-    if (length(subjects) > 0) {
-      first <- panel$source[
-        first_known(seq_len(nrow(read$input$data)), panel) == panel$source &
-          panel$subject %in% subjects
-      ]
-      where <- rows_named(read$input$data, seq_len(nrow(read$input$data)) %in% first)
-      abort_input(
-        "`strategy` %s for %s, who start in %s.",
-        fault,
-        count_of(length(subjects), "leaver"),
-        where
-      )
-    }
+  last <- from_earlier_row(codes, panel)[cumsum(tabulate(panel$subject))[leavers]]
+  own <- ifelse(is.na(codes[panel$leaves]), last, codes[panel$leaves])
+  if (anyNA(own)) {
+    rows <- seq_len(nrow(read$input$data))
+    first <- first_known(rows, panel)[panel$leaves[is.na(own)]]
+    text <- "`strategy` is NA for %s, whose data start in %s."
+    abort_input(
+      text,
+      count_of(length(first), "leaver"),
+      rows_named(read$input$data, rows %in% first)
+    )
   }
-  refuse(leavers[is.na(chosen[leavers])], "is NA")
-  refuse(
-    intersect(leavers, panel$subject[which(codes > 1 & codes != chosen[panel$subject])]),
-    "has several values"
-  )
-  na_to_zero(chosen - 1) + 1
+  chosen <- replace(rep(1L, count), leavers, own)
+  changing <- intersect(leavers, panel$subject[which(codes != chosen[panel$subject])])
+  if (length(changing) > 0) {
+    text <- "`strategy` changes within %s. Each has its value at the first visit after dropout."
+    inform(text, count_of(length(changing), "leaver"))
+  }
+  chosen
 }
 
 # A constant is taken for every row.

@@ -62,17 +62,18 @@ joined_horizons <- function(fits, horizons) {
   if (any(vapply(fits, is_multi, NA))) {
     abort_input("A fit can have several horizons or several levels of `tau`, but not both.")
   }
-  # A solution's own entries come before those of any fit.
-  first <- unclass(fits[[1]])
-  shared <- first[seq(match("estimator", names(first)), length(first))]
+  # The last horizon has the most that is unseen, so it speaks for all. A solution's own entries
+  # come before those of any fit.
+  last <- fits[[length(fits)]]
+  shared <- unclass(last)[seq(match("estimator", names(last)), length(last))]
   solutions <- lapply(fits, function(fit) {
     unclass(fit)[c(setdiff(names(fit), names(shared)), by_horizon)]
   })
   shared$horizon <- horizons
   shared$problem <- joined_problems(lapply(fits, `[[`, "problem"), horizons)
   shared$degrees_of_freedom <- min(vapply(fits, `[[`, 0, "degrees_of_freedom"))
-  shared$notes <- c(
-    meaning_at_each_horizon(fits[[1]]),
+  shared$notes <- union(
+    explanation_at_each_horizon(last),
     Reduce(intersect, lapply(fits, `[[`, "notes"))
   )
   shared$findings <- do.call(
@@ -86,9 +87,9 @@ joined_horizons <- function(fits, horizons) {
   with_joint_covariance(with_solutions(shared, solutions), fits)
 }
 
-meaning_at_each_horizon <- function(fit) {
+explanation_at_each_horizon <- function(fit) {
   fit$problem$corrections$censoring$horizon$time <- "each horizon"
-  meaning_of(fit)
+  explanation(fit)
 }
 
 findings_at_horizon <- function(fit, label) {
@@ -118,9 +119,9 @@ with_joint_covariance <- function(fit, fits) {
 # The parts of a problem that each horizon has its own of, beside its loss.
 variant_parts <- c("response", "has_response", "corrections")
 
-# The first of the `problems`, with the losses of all, and their other parts as `variants`.
+# The last of the `problems`, with the losses of all, and their other parts as `variants`.
 joined_problems <- function(problems, horizons) {
-  joined <- problems[[1]]
+  joined <- problems[[length(problems)]]
   joined$losses <- do.call(c, lapply(problems, `[[`, "losses"))
   joined$variants <- lapply(problems, `[`, variant_parts)
   replace(joined, "horizons", list(horizons))
@@ -180,7 +181,7 @@ at_horizon <- function(fit, horizon) {
   if (inherits(horizon, "difftime") && inherits(horizons, "difftime")) {
     units(horizon) <- units(horizons)
   }
-  k <- which(abs(as.double(horizons) - as.double(horizon)) <= 1e-8 * abs(as.double(horizons)))
+  k <- which(signif(as.double(horizons), 7) == signif(as.double(horizon), 7))
   if (length(k) != 1) {
     abort_input(
       "`horizon` must be one of the fit's: %s.",

@@ -16,9 +16,10 @@
 #' For the mean and the families, every row gets a pseudo-response (Rubin and van der Laan, 2007).
 #' That joins the model for censoring to one for the outcome of those still free of the event, and
 #' the estimates are *doubly robust*: they are consistent if either is right. The second has
-#' proportional hazards for each cause, on a baseline with up to 24 steps. It has room for a
-#' covariate's column for every five events, and gives up the widest first. `impute = ~ . + z` adds
-#' the auxiliary variable `z` to it, and to the default model for censoring. [sensitivity()] then
+#' proportional hazards for each cause, on a baseline with up to 24 steps. It has at most one term
+#' for every five events, and gives up the widest covariates first. `impute = ~ . + z` adds the
+#' auxiliary variable `z` to it, and to the default model for censoring. A row that lacks `z` is
+#' then incomplete, as if it lacked a covariate. [sensitivity()] then
 #' gives the tipping point in the hazard after censoring.
 #'
 #' @section Several horizons:

@@ -70,7 +70,7 @@
 #' is used. A visit missed before that is a gap, even if it is the first. Gaps are taken as
 #' ignorable. Unless they are imputed, they have a logistic model of their own. For every ten gaps
 #' it gains a term, in this order: the last response seen, whether the visit before was seen, and
-#' one for each visit. It too takes in the groups, if the data call for them.
+#' one for each visit. It also gains the groups being compared, if gaps depend on them.
 #'
 #' With `"cut"`, a subject leaves at the first missed visit, and later rows are set aside. A subject
 #' with no row at the first visits entered late.
@@ -86,6 +86,7 @@
 #' @param impute Flag, one-sided formula or `NULL`: whether to impute, or the terms to impute from,
 #'   where `.` is the covariates. `NULL` follows [censmiss()].
 #' @param strategy Text, or a one-sided formula that gives such text for each leaver: see the table.
+#'   That is its value at the first visit after dropout or, if it is `NA` there, the last one known.
 #' @param reference Named list or `NULL`: the reference group, as in `list(arm = "placebo")`. It
 #'   implies `impute`.
 #' @return A list of class `censmiss_correction`, for the `correction` argument of [censmiss()].

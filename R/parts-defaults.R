@@ -83,8 +83,8 @@ shifted.default <- function(part, shift) part
 in_shift_units.default <- function(part, fit, is_delta) {
   if (is_delta) {
     abort_input(c(
-      "`delta` is added to imputed values, and this correction has none. Use `shift`, or fit again",
-      "with `impute = TRUE`."
+      "`delta` is added to values that were imputed for dropout or for missing covariates, which",
+      "needs `impute = TRUE`. For any other correction, use `shift`."
     ))
   }
   part

@@ -7,7 +7,7 @@ shift_cautions <- function(fit, part, shift, found) {
     return(sentence(c(
       "This fit corrects for nothing that a shift can bend, so no shift can move it. Equal",
       "estimates say nothing of its other assumptions, or of any rows that were dropped.",
-      censoring_shift_advice[is_timed(fit$problem) && !is_preset(fit)]
+      censoring_shift_advice[only_weighs_censored(fit)]
     )))
   }
   c(reach_caution(fit, part, shift), jump_caution(fit, path, shift))

@@ -6,11 +6,15 @@ is_shiftable <- function(part, fit) {
 
 censoring_shift_advice <- "To shift the hazard after censoring, fit again with `impute = TRUE`."
 
+only_weighs_censored <- function(fit) {
+  is_timed(fit$problem) && !is_preset(fit) && !all(handed_on(fit$problem, "status") %in% 1)
+}
+
 # The correction to shift: the one named, or else the last for which anything is unseen.
 bent_correction <- function(fit, correction) {
   parts <- Filter(function(part) !is.null(shift_meaning(part, fit)), fit$problem$corrections)
   names(parts)[vapply(parts, inherits, NA, "censmiss_missing_rows")] <- "missing"
-  if (identical(correction, "censoring") && is_timed(fit$problem) && is.null(parts$censoring)) {
+  if (identical(correction, "censoring") && only_weighs_censored(fit) && is.null(parts$censoring)) {
     abort_input("%s", censoring_shift_advice)
   }
   if (!is.null(correction)) {
@@ -41,7 +45,7 @@ lost_columns <- function(part, fit) {
   names(Filter(function(x) anyNA(take(x, rows)), fit$data))
 }
 
-evaluate_among <- function(among, fit, part) {
+evaluate_among <- function(among, data, fit, part) {
   scope <- environment(check_one_sided(among))
   absent <- Filter(function(name) !exists(name, scope), setdiff(all.vars(among), names(fit$data)))
   if (length(absent) > 0) {
@@ -54,16 +58,19 @@ evaluate_among <- function(among, fit, part) {
   if (length(lost) > 0) {
     abort_input("`among` must be known for the lost rows too, so it cannot use %s.", code(lost))
   }
-  evaluate_variable(among[[2]], list(data = fit$data, scope = scope), "none")
+  evaluate_variable(among[[2]], list(data = data, scope = scope), "none")
 }
 
-# A flag for each row of the problem, or NULL for all.
-shifted_rows <- function(among, fit, part) {
+# A flag for each row of the problem, or NULL for all. `among_in()` gives the argument's value in
+# some data.
+shifted_rows <- function(among_in, fit, part) {
+  flags_in <- function(data) {
+    among <- among_in(data)
+    if (inherits(among, "formula")) evaluate_among(among, data, fit, part) else among
+  }
+  among <- flags_in(fit$data)
   if (is.null(among)) {
     return(NULL)
-  }
-  if (inherits(among, "formula")) {
-    among <- evaluate_among(among, fit, part)
   }
   if (!is.logical(among) || length(among) != nrow(fit$data)) {
     abort_input(
@@ -75,25 +82,48 @@ shifted_rows <- function(among, fit, part) {
   if (any(is_unknown)) {
     abort_input("`among` is NA in %s.", rows_named(fit$data, is_unknown))
   }
+  among <- take(as.vector(among), fit$kept)
+  if (anyNA(among) && has_imputed_rows(fit$problem) && !is.null(fit$problem$panel)) {
+    among <- at_imputed_visits(among, flags_in, fit)
+  }
   if (!any(among, na.rm = TRUE)) {
     abort_input("`among` holds in no row.")
   }
-  among <- take(as.vector(among), fit$kept)
   if (!is.null(fit$problem$panel)) {
     among <- from_earlier_row(known_on_schedule(among, fit$problem$panel), fit$problem$panel)
   }
   among %in% TRUE
 }
 
+# An imputed visit is shifted itself, though it may have no row. So the condition is found again on
+# the whole schedule. Flags that came from outside the data must follow the subject or the visit.
+at_imputed_visits <- function(among, flags_in, fit) {
+  none <- function(condition) NULL
+  again <- tryCatch(flags_in(problem_data(fit, fit$data)), error = none, warning = none)
+  if (length(again) == length(among) && all(again == among, na.rm = TRUE)) {
+    return(as.vector(again))
+  }
+  among <- known_on_schedule(among, fit$problem$panel)
+  if (anyNA(among[!fit$problem$panel$seen])) {
+    abort_input(c(
+      "`among` is unknown at some visits that were missed. Give it as a condition on the fit's own",
+      "columns, as in `~ arm == \"drug\" & visit > 2`."
+    ))
+  }
+  among
+}
+
 # The same for each of two named groups.
-shifted_groups <- function(among, fit, part) {
+shifted_groups <- function(among_in, fit, part) {
+  among <- among_in(fit$data)
   if (length(among) != 2 || length(setdiff(names(among), "")) != 2) {
     abort_input(c(
       "A list in `among` must name two groups, as in",
       "`list(drug = ~ arm == \"drug\", placebo = ~ arm == \"placebo\")`."
     ))
   }
-  lapply(among, function(own) shifted_rows(own %||% NA, fit, part))
+  of_group <- function(name) shifted_rows(function(data) among_in(data)[[name]] %||% NA, fit, part)
+  lapply(stats::setNames(nm = names(among)), of_group)
 }
 
 with_zero <- function(amounts) {

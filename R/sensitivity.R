@@ -15,7 +15,8 @@
 #' * **Censoring**, with `impute = TRUE`: after a row is censored, its hazard of the event is
 #'   `exp(shift)` times that of similar rows that are still followed (Jackson and others, 2014).
 #' * **Responses imputed for dropout**: `delta` is added to each one after dropout, in the response's
-#'   own units. A `shift` is the same in standard deviations of the residuals.
+#'   own units. For a binary response that is a probability, which is not
+#'   held within 0 and 1. A `shift` is the same in standard deviations of the residuals.
 #'
 #' For a trial's tipping point, shift one arm with `among`, and follow the effect with `contrast`.
 #' To shift both arms of a fit that imputes for dropout, give `among` a named list of two.
@@ -86,15 +87,15 @@ sensitivity <- function(
     confidence = check_number(level, 0, 1),
     contrasts = read_contrasts(contrast, fit)
   )
-  rows <- data_argument(substitute(among), function() among, "among")(
-    fit$data,
-    list(parent.frame())
-  )
+  given <- data_argument(substitute(among), function() among, "among")
+  caller <- parent.frame()
+  among_in <- function(data) given(data, list(caller))
+  rows <- among_in(fit$data)
   if (is.list(rows)) {
-    groups <- shifted_groups(rows, fit, plan$part)
+    groups <- shifted_groups(among_in, fit, plan$part)
     return(sensitivity_grid(fit, amounts_by_group(delta %||% shift, names(groups)), groups, plan))
   }
-  plan$part$among <- shifted_rows(rows, fit, plan$part)
+  plan$part$among <- shifted_rows(among_in, fit, plan$part)
   label <- if (inherits(rows, "formula")) rows[[2]] else substitute(among)
   sensitivity_path(fit, with_zero(delta %||% shift), plan, label)
 }

@@ -83,7 +83,7 @@ refusal_advice(
 )
 
 refusal_advice(
-  "`delta` is added to imputed values",
+  "`delta` is added to values that were imputed",
   sensitivity(imputed_fit(imputing_trial(), impute = FALSE), delta = 1),
   sensitivity(imputed_fit(imputing_trial()), delta = 1)
 )

@@ -149,6 +149,16 @@ test_that("each of several horizons is the fit that it would be alone", {
   expect_close(shifted$estimate[shifted$horizon == 2], tidy(sensitivity(alone[[2]], 1))$estimate)
 })
 
+test_that("a first horizon before any censoring does not hide the later ones from a shift", {
+  early <- min(times$time[times$status == 0]) * 0.99
+  d <- transform(times, time = replace(time, which(status == 1)[1:20], early * (1:20) / 21))
+  fits <- pseudo_fit(Surv(time, status) ~ arm, d, horizon = c(early, 2))
+  shifted <- tidy(sensitivity(fits, 1, among = ~ arm == 1))
+  alone <- tidy(sensitivity(at_horizon(fits, 2), 1, among = ~ arm == 1))
+  expect_close(shifted$estimate[shifted$horizon == 2], alone$estimate)
+  expect_match(printed(fits), "Assumed: censoring")
+})
+
 test_that("the covariance between horizons is the same when it is found later", {
   fit_both <- function() pseudo_fit(Surv(time, status) ~ arm, times, horizon = 1:2)
   at_once <- fit_both()

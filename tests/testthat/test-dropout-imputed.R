@@ -178,9 +178,44 @@ test_that("a strategy by reason lies between its parts, and the printout says it
 
 test_that("a reference group is found again in a term that transforms it", {
   plain <- imputed_fit(trial, strategy = "copy", reference = list(arm = 0))
-  formula <- y ~ 0 + V + V:base + V:I(2 * arm)
+  formula <- y ~ 0 + V + V:base + V:I(2 * (arm - mean(arm)))
   doubled <- imputed_fit(trial, strategy = "copy", reference = list(arm = 0), formula = formula)
   expect_close(2 * coef(doubled)[12], coef(plain)[12])
+})
+
+test_that("a condition on the visit reaches the visits that have no row", {
+  fits <- lapply(list(trial, trial[!trial$is_gone, ]), imputed_fit)
+  shifted <- function(fit, ...) tidy(sensitivity(fit, delta = 2, contrast = last_effect, ...))
+  expected <- shifted(fits[[1]], among = ~ arm == 1 & visit == 4)
+  expect_equal(shifted(fits[[2]], among = ~ arm == 1 & visit == 4), expected)
+  expect_equal(
+    tidy(sensitivity(fits[[2]], delta = 2, contrast = last_effect, among = arm == 1 & visit == 4)),
+    expected
+  )
+  flags <- with(trial[!trial$is_gone, ], arm == 1 & visit > 2)
+  expect_refusal(sensitivity(fits[[2]], delta = 2, among = flags), "unknown at some visits")
+})
+
+test_that("a leaver's strategy is that of the first visit after dropout", {
+  with_strategy <- function(d, strategy) {
+    dropout <- for_dropout(~id, ~visit, strategy = strategy, reference = list(arm = 0))
+    coef(censmiss(by_visit_model, d, correction = dropout))
+  }
+  jump <- with_strategy(trial, "jump")
+  later <- expect_caution(
+    with_strategy(trial[!trial$is_gone, ], ~ ifelse(visit > 1, "jump", "mar")),
+    "changes within"
+  )
+  expect_equal(later, jump)
+  expect_equal(
+    quietly(with_strategy(trial, ~ ifelse(is_gone, "mar", "jump"))),
+    with_strategy(trial, "mar")
+  )
+})
+
+test_that("a responder's own score can be an auxiliary variable", {
+  fit <- imputed_fit(trial, formula = y > 0 ~ V * arm, loss = binomial(), impute = ~ . + y)
+  expect_true("the earlier y" %in% correction_models(fit)$imputation$terms)
 })
 
 test_that("few subjects get a shorter history, and the fit says so", {
@@ -258,7 +293,11 @@ test_that("what cannot be imputed is refused", {
   }
   expect_refusal(with_strategy(~ ifelse(id > 9, "jump", "j2r")), "has \"j2r\"")
   expect_refusal(with_strategy(~ ifelse(id > 30, "jump", NA)), "is NA for")
-  expect_refusal(with_strategy(~ ifelse(visit > 1, "jump", "copy")), "several values")
+  expect_refusal(imputed_fit(trial, reference = list(arm = 0), impute = ~base), "changes no term")
+  expect_refusal(
+    imputed_fit(trial, reference = list(arm = 0), formula = y ~ I(visit * (arm - mean(arm)))),
+    "depends on all the rows"
+  )
   expect_refusal(imputed_fit(trial, impute = ~ . + y), "always used")
   expect_refusal(imputed_fit(trial, impute = "yes"), "`impute` must be")
   nobody <- transform(trial, y = replace(y, arm == 1 & visit == 4, NA))
