@@ -21,6 +21,7 @@ reference:
       - tidy.censmiss
       - censmiss-packages
       - at_tau
+      - at_horizon
       - correction_models
   - title: Can it be trusted?
     contents: [diagnose, censmiss-findings, sensitivity, boot_fit, kink_test]

@@ -3,14 +3,18 @@
 impute_argument <- "for_dropout(impute)"
 
 # The core's `history`, with the `names` of its groups of covariates and of the auxiliary variables.
-# `reference` is NULL, or the input with everyone in the reference group.
+# `reference` is NULL, or the input with everyone in the reference group, whose variables it `names`.
 history_terms <- function(formula, read, reference) {
   panel <- read$schedule
   is_due <- read$complete & read$sampling$weights > 0
   check_covariates_outlast(read, is_due)
   frame <- side_frame(formula, read$laid, impute_argument, may_be_empty = TRUE)
   auxiliary <- auxiliary_columns(frame, read, is_due)
-  groups <- if (frame$with_defaults) covariate_groups_by_rank(read) else list(first = integer())
+  groups <- if (frame$with_defaults) {
+    covariate_groups_by_rank(read, reference$names)
+  } else {
+    list(first = integer())
+  }
   offered <- function(design, known) {
     own <- lapply(groups, function(columns) design$columns[columns])
     if (frame$with_defaults && !is.null(attr(read$mean$spec$terms, "offset"))) {
@@ -80,9 +84,9 @@ visits_since_entry <- function(panel) {
 }
 
 # The positions of the design's columns, in the groups in which they are given up, from the last.
-# The first group has the visit and the groups being compared, which its attribute `first` names.
-# `changing` has the columns that neither the subject nor the visit fixes.
-covariate_groups_by_rank <- function(read) {
+# The first group has the visit, the groups being compared and the `kept` variables, which its
+# attribute `first` names. `changing` has the columns that neither subject nor visit fixes.
+covariate_groups_by_rank <- function(read, kept) {
   panel <- read$schedule
   spec <- read$mean$spec
   values <- unclass(read$laid$data)[names(covariate_expressions(spec))]
@@ -96,7 +100,9 @@ covariate_groups_by_rank <- function(read) {
   sources <- lapply(sources, intersect, names(values))
   ranked <- ranked_covariates(values)
   labels <- vapply(sources, paste, "", collapse = ":")
-  first <- ranked$name[ranked$is_compared]
+  uses_kept <- function(expr) any(all.vars(expr) %in% kept)
+  is_kept <- vapply(covariate_expressions(spec, ranked$name), uses_kept, NA)
+  first <- ranked$name[ranked$is_compared | is_kept]
   later <- setdiff(intersect(c(ranked$name, labels[order(lengths(sources))]), labels), c("", first))
   groups <- split(seq_along(labels), factor(match(labels, later, 0), 0:length(later)))
   structure(

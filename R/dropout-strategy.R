@@ -84,7 +84,7 @@ with_terms_of_reference <- function(input, read, names, rows) {
       input$data[[name]] <- new
     }
   }
-  input
+  c(input, list(names = names))
 }
 
 # Each subject's strategy, by its place in `strategy_words`. A leaver has that of the first visit

@@ -18,6 +18,10 @@
 #' coefficient that the visits share is fitted to them all alike, where an MMRM favours the less
 #' variable ones.
 #'
+#' That protection has a price, which grows with how strongly dropout depends on the response. In
+#' simulated trials the standard deviation was up to 6% over that of an MMRM, and 13% where 40% left
+#' at odds that tripled with each standard deviation of the response.
+#'
 #' A gap is filled in from the visits on both sides, by the regressions alone. The covariates must be
 #' known at every due visit: constant in the subject, fixed by the visit, or given on a row whose
 #' response is `NA`.
