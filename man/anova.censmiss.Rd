@@ -25,8 +25,8 @@ the interactions that contain it, so reference levels and contrasts do not matte
 parameter is tested given all the others.
 \item Several nested fits to the same rows: the coefficients that each adds to the one before, with
 the larger fit's covariance.
-\item A fit at several levels: that each term's slopes, and then all slopes, are equal across \code{tau}.
-These too are of type II: a term's test takes its interactions to be equal across \code{tau}.
+\item A fit at several levels or horizons: that each term's slopes, and then all slopes, are equal
+across them. These too are of type II: a term's test takes its interactions to be equal.
 }
 }
 \details{

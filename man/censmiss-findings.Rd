@@ -19,7 +19,7 @@ The data can make a fit depart from the model that its call would otherwise mean
 may give up a term or follow a check's advice, or a simpler estimator may stand in.
 \code{fit$decisions} has a row for each such case, and the summary prints them. Its columns are the
 \code{step}, the \code{decision}, its \code{reason}, any \code{check} that also tells of it, and the level \code{tau},
-which is \code{NA} if it holds at all levels.
+which is \code{NA} if it holds at all levels. A fit at several horizons has a column for those too.
 }
 
 \section{Weights}{
@@ -45,12 +45,26 @@ it splines or interactions.
 }
 }
 
+\section{Imputed covariates}{
+
+\itemize{
+\item \code{imputation}: nothing could be imputed, and the weights stand in. The warning says why.
+\item \verb{working model} (*): a model for the missing values lacks a term, and did not take it in. Allow
+it to, or make the formula more flexible.
+\item \verb{missing information}: nearly all that could be known of a coefficient is missing. Leave out
+the most incomplete covariate, or add an auxiliary variable.
+\item \verb{imputed covariate} (*): censoring or dropout depends on one, which its model cannot use.
+Weight for the missing rows instead.
+}
+}
+
 \section{Censoring}{
 
 \itemize{
 \item \code{follow-up}: it ends before all events could be seen, in a stratum or a group. Set the earlier
 \code{horizon} that the warning gives.
 \item \verb{late horizon}: each row there stands for many. Set an earlier one.
+\item \verb{failed horizon}: one of several could not be fitted, and is left out. The warning says why.
 \item \verb{hidden quantile}: in a group it lies under the horizon for few rows. If for none, some
 coefficients are only bounds. The warning names a lower \code{tau}, if one helps.
 \item \code{censoring} (*): the weights move a covariate's mean, so censoring depends on it. Use the
@@ -69,6 +83,8 @@ that this family is not needed.
 \item \verb{no dropout}: nothing was corrected. If subjects did leave, give \code{visit} and a common schedule.
 \item \verb{stray visit}: a visit has far fewer rows than a later one, or than the one before. Correct it
 if it is mistyped, and otherwise leave it out.
+\item \code{estimators} (*), in \code{diagnose()}: the weighted, regression and doubly robust estimates differ,
+so a model is wrong. Add what the later responses depend on to \code{for_dropout(impute)}.
 \item \verb{few leavers}: dropout is taken as ignorable. Use \code{\link[=sensitivity]{sensitivity()}}.
 \item \code{overlap}: at some visits at risk, there is almost no chance of staying. Trust the fit only
 where rows were seen.
@@ -102,7 +118,8 @@ that one.
 
 \itemize{
 \item \verb{thin data}: few rows lie beyond an outer level, decide a coefficient, or have a binary
-response's rarer value. Use fewer terms, or a level nearer 0.5.
+response's rarer value. Use fewer terms, or a level nearer 0.5. Or few of a group were seen at a
+visit where the rest are imputed. End the analysis before it.
 \item \code{clusters}: there are few clusters or subjects, or a design has few degrees of freedom. Take
 p-values as rough.
 \item \code{support}: one row, subject or cluster decides a coefficient, or a group's responses are all
@@ -130,9 +147,29 @@ loss. Neither needs action.
    default models \tab 5 \tab Leavers or incomplete rows needed for each column. With fewer, terms separate by chance. \cr
    default models \tab 10 \tab Missed visits needed for each term for gaps. \cr
    default models \tab 10 \tab Censorings needed for each term of a Cox model, by the usual rule for events. \cr
+   default models \tab 5 \tab Events needed for each term of the model for the outcome, which is only a working one. \cr
    default models \tab 5 \tab Rows that a stratum must keep at the horizon, for each variable that makes the strata. \cr
    default models \tab 0.8 \tab The quantile of the times that stands for the horizon there, if none is given. \cr
    default models \tab 0.2 \tab The level at which dropout gets a slope on the previous response for each group. A common slope biases a trial long before a test can be sure that it is wrong. \cr
+   imputation \tab 10 \tab A number with at most so many values is imputed among them, as ordered levels. \cr
+   imputation \tab 0.2 \tab A covariate with this share on one value has no smooth density, and is cut into classes. \cr
+   imputation \tab 1 \tab Beyond this skewness, a log scale is taken or tried. \cr
+   imputation \tab 2.1 \tab Under this kurtosis, a covariate is taken as bounded. A uniform one has 1.8. \cr
+   imputation \tab 0.05 \tab A response's spike holds over this share of it. \cr
+   imputation \tab 4 \tab A spike is also over so many times as common as the third commonest value, unlike rounding. \cr
+   imputation \tab 2 \tab Seen values needed for each term of a working model. \cr
+   imputation \tab 3 \tab Rows in which each two incomplete covariates must both be seen. Two always lie on a line. \cr
+   imputation \tab 2 \tab The mean effective number of points that must share the weight of a row's continuous holes. \cr
+   thin data \tab 0.333 \tab A group is scarcely seen if under this share of it has an incomplete variable. \cr
+   thin data \tab 0.4 \tab A seen value's largest share in what is imputed for such a group. Two have a half each. \cr
+   working model \tab 0.05 \tab The level, shared out among its tests, at which a default working model takes in a term. One too many costs little, and one too few biases the estimates. \cr
+   working model \tab 0.05 \tab The least z value, over the root of the number of rows, of a term that is taken in. \cr
+   working model \tab 0.1 \tab The same, of one that is warned of. \cr
+   missing information \tab 0.85 \tab Beyond this fraction, a coefficient rests more on the working models than on the data. \cr
+   thin data \tab 5 \tab Subjects of a group who must be seen at a visit, if as many of it are imputed there. \cr
+   estimators \tab 0.25 \tab Standard errors by which two estimators must differ, beside doing so beyond chance. \cr
+   \code{summary()} \tab 0.05 \tab The share of unseen visits from which a fit that only weights suggests \code{impute = TRUE}. \cr
+   \code{summary()} \tab 0.3 \tab The correlation of successive responses that this needs too. With less, little is gained. \cr
    whole groups \tab 5 \tab A group's weights must be off by so many rows, \cr
    whole groups \tab 0.05 \tab and by this share of its size, to matter. \cr
    whole groups \tab 0.25 \tab A model that has the groups being compared should keep their totals within this share, chance or no chance. \cr

@@ -46,6 +46,9 @@ the main formula it is refused. So are, in every formula, \code{cluster()} (use 
    Levels of \code{tau} \tab 100 \cr
    Kinks \tab 10 \cr
    Visits \tab 200 \cr
+   Incomplete columns to impute \tab 50 \cr
+   Levels of such a column \tab 30 \cr
+   Coefficients in their working models \tab 2500 \cr
    Subjects times visits \tab 1e8 \cr
    Continuous variables in a kernel propensity \tab 3 \cr
    Depth of nested calls in a formula \tab 100 \cr

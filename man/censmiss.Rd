@@ -16,7 +16,8 @@ censmiss(
   subset,
   cluster = NULL,
   control = censmiss_control(),
-  ...
+  ...,
+  impute = FALSE
 )
 }
 \arguments{
@@ -49,9 +50,13 @@ and \code{"bic"} by BIC.}
 \item{control}{List from \code{\link[=censmiss_control]{censmiss_control()}}.}
 
 \item{...}{Must be empty.}
+
+\item{impute}{Flag. \code{TRUE} lets every correction use the partly seen rows too, which is more
+precise. \code{FALSE} only reweights the rows that were seen whole. A correction's own \code{impute}
+overrides this.}
 }
 \value{
-A fit of class \code{censmiss}, or with several levels a \code{censmiss_multi}. See
+A fit of class \code{censmiss}, or with several levels or horizons a \code{censmiss_multi}. See
 \link{censmiss-methods}.
 }
 \description{
@@ -67,19 +72,23 @@ quantile regression. With \code{\link[=for_dropout]{for_dropout()}}, the mean or
 \section{What goes together}{
 
 The columns are the shapes of the model, the outcomes of \code{\link[=for_censoring]{for_censoring()}}, and the other two
-corrections. \code{\link[=for_missing]{for_missing()}} can go with either of the others, and always comes first.\tabular{lllllllll}{
-   \strong{\code{loss}} \tab \strong{Nonlinear} \tab \strong{Kinks} \tab \strong{Time} \tab \strong{Time up to a horizon} \tab \strong{Risk} \tab \strong{Time lost} \tab \strong{Dropout} \tab \strong{Missing} \cr
-   The mean: \code{\link[=loss_expectile]{loss_expectile()}} \tab yes \tab yes \tab yes \tab yes \tab yes \tab yes \tab yes \tab yes \cr
-   Other expectiles \tab yes \tab yes \tab yes \tab yes \tab no \tab no \tab yes \tab yes \cr
-   \code{\link[=loss_quantile]{loss_quantile()}} \tab yes \tab no \tab yes \tab yes \tab no \tab no \tab yes \tab yes \cr
-   \code{\link[=loss_composite]{loss_composite()}} \tab yes \tab no \tab yes \tab yes \tab no \tab no \tab yes \tab yes \cr
-   \code{\link[=binomial]{binomial()}} \tab no \tab no \tab no \tab no \tab yes \tab no \tab yes \tab yes \cr
-   \code{\link[=poisson]{poisson()}} \tab no \tab no \tab no \tab yes \tab yes \tab yes \tab yes \tab yes \cr
-   Other families \tab no \tab no \tab yes \tab yes \tab yes \tab yes \tab yes \tab yes \cr
+corrections. \code{\link[=for_missing]{for_missing()}} can go with either of the others, and always comes first.\tabular{lllllllllll}{
+   \strong{\code{loss}} \tab \strong{Nonlinear} \tab \strong{Kinks} \tab \strong{Time} \tab \strong{Time up to a horizon} \tab \strong{Risk} \tab \strong{Time lost} \tab \strong{Censoring, imputed} \tab \strong{Dropout} \tab \strong{Dropout, imputed} \tab \strong{Missing} \cr
+   The mean: \code{\link[=loss_expectile]{loss_expectile()}} \tab yes \tab yes \tab yes \tab yes \tab yes \tab yes \tab yes \tab yes \tab yes \tab yes \cr
+   Other expectiles \tab yes \tab yes \tab yes \tab yes \tab no \tab no \tab no \tab yes \tab no \tab yes \cr
+   \code{\link[=loss_quantile]{loss_quantile()}} \tab yes \tab no \tab yes \tab yes \tab no \tab no \tab yes \tab yes \tab no \tab yes \cr
+   \code{\link[=loss_composite]{loss_composite()}} \tab yes \tab no \tab yes \tab yes \tab no \tab no \tab no \tab yes \tab no \tab yes \cr
+   \code{\link[=binomial]{binomial()}} \tab no \tab no \tab no \tab no \tab yes \tab no \tab yes \tab yes \tab yes \tab yes \cr
+   \code{\link[=poisson]{poisson()}} \tab no \tab no \tab no \tab yes \tab yes \tab yes \tab yes \tab yes \tab yes \tab yes \cr
+   Other families \tab no \tab no \tab yes \tab yes \tab yes \tab yes \tab yes \tab yes \tab yes \tab yes \cr
 }
 
 \itemize{
 \item \code{correction} can have only one of \code{for_censoring()} and \code{for_dropout()}. For a time to an event, leaving the study is censoring.
+\item Only the mean, the families and \code{loss_quantile()} can impute for censoring. For another loss, weight the events, with \code{for_censoring(impute = FALSE)}.
+\item Only the mean and the families can impute for dropout. For another loss, weight the rows that were seen, with \code{for_dropout(impute = FALSE)}.
+\item Imputing takes dropout as ignorable. With \code{method = "mnar"}, use \code{impute = FALSE}. Or keep \code{method = "mar"}, and bend that with a \code{strategy} or with \code{sensitivity(delta = )}.
+\item A \code{reference} needs a linear formula. For a nonlinear one, use \code{sensitivity(delta = )}.
 \item \code{kink} needs a linear formula. In a nonlinear one, write a term \code{b * pmax(x - k, 0)}.
 \item Only \code{loss_expectile()} can search for kinks. With another loss, put a known kink in the formula, as in \code{pmax(x - 2, 0)}, or use a spline.
 \item A family needs a linear formula. \code{loss_expectile()} fits a nonlinear mean.

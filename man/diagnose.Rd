@@ -7,8 +7,8 @@
 diagnose(fit)
 }
 \arguments{
-\item{fit}{A fit from \code{\link[=censmiss]{censmiss()}} or one of the five estimators. Of several levels, the first is
-used for the weights.}
+\item{fit}{A fit from \code{\link[=censmiss]{censmiss()}} or one of the five estimators. Of several levels or horizons,
+the first is used for the weights.}
 }
 \value{
 A list of class \code{censmiss_diagnosis}, with \code{print()} and \link[=plot.censmiss]{plot()} methods:
@@ -21,6 +21,13 @@ deviations, \code{before} and \code{after} weighting. \code{after} is \code{NA} 
 balance. In a panel, the variables are those at the first visit and the seen rows are the last.
 \item \code{calibration}: \code{predicted} and \code{observed} shares in ten groups, for each binary model.
 \item \code{mean_weight} (censored times) and \code{instrument_strength} (dropout).
+\item \code{estimators}, for a fit that imputes for dropout: the \code{weighted}, \code{regression} and
+\code{doubly_robust} estimates under ignorable dropout, and the p-values for the difference of each
+of the first two from the last. A difference tells against that estimate's own model.
+\item \code{holes}, \code{imputed} and \code{beside}, where \code{\link[=for_missing]{for_missing()}} imputes. The first has the \code{count} of
+each pattern, and what it \code{lacks}. The second has the mean and quantiles of each variable's
+seen and imputed values, which may rightly differ. The last has the estimates of this \code{fit}, of
+one by the weights and of complete cases, as far as the data give those.
 \item \code{influential}: the five units that most move any coefficient, with the \code{change} in standard
 errors.
 }

@@ -14,7 +14,8 @@ for_censoring(
   status_model = NULL,
   missing_model = NULL,
   link = c("logit", "probit"),
-  ...
+  ...,
+  impute = NULL
 )
 }
 \arguments{
@@ -22,9 +23,9 @@ for_censoring(
 with a baseline for each of any \code{strata()}; \code{~1} is a single product-limit curve. Text is as
 for \code{censoring} in \code{\link[=er_censmar]{er_censmar()}}.}
 
-\item{horizon}{Number on the time's scale, a \code{difftime} if the times are such, or \code{NULL}. Choose
-one at which many are still followed. Without it, follow-up must be long enough for every event
-to have been seen.}
+\item{horizon}{Numbers on the time's scale, a \code{difftime} if the times are such, or \code{NULL}. Choose
+times at which many are still followed. Without one, follow-up must be long enough for every
+event to have been seen.}
 
 \item{outcome}{Text: see the table.}
 
@@ -49,13 +50,17 @@ response, and \code{~ . + z} adds \code{z} to those.}
 \item{link}{Text: the link of the binary models fitted on the way.}
 
 \item{...}{Must be empty.}
+
+\item{impute}{Flag, one-sided formula or \code{NULL}: whether to impute, or the terms of the model for
+the outcome, where \code{.} is the covariates. \code{NULL} follows \code{\link[=censmiss]{censmiss()}}.}
 }
 \value{
 A list of class \code{censmiss_correction}, for the \code{correction} argument of \code{\link[=censmiss]{censmiss()}}.
 }
 \description{
-For a response \code{Surv(time, status)}. Events are weighted by one over their probability of not yet
-being censored, as in \code{\link[=er_censmar]{er_censmar()}}. The status may be \code{NA}.
+For a response \code{Surv(time, status)}, whose status may be \code{NA}. With \code{impute = TRUE}, the censored
+rows count too, which is more precise. Otherwise events are weighted by one over their probability
+of not yet being censored, as in \code{\link[=er_censmar]{er_censmar()}}.
 }
 \details{
 \tabular{lll}{
@@ -68,7 +73,27 @@ being censored, as in \code{\link[=er_censmar]{er_censmar()}}. The status may be
 
 The mean gives differences, \code{poisson()} ratios and \code{binomial()} odds ratios.
 }
-\section{The default model}{
+\section{Imputing}{
+
+For the mean and the families, every row gets a pseudo-response (Rubin and van der Laan, 2007).
+That joins the model for censoring to one for the outcome of those still free of the event, and
+the estimates are \emph{doubly robust}: they are consistent if either is right. The second has
+proportional hazards for each cause, on a baseline with up to 24 steps. It has at most one term
+for every five events, and gives up the widest covariates first. \code{impute = ~ . + z} adds the
+auxiliary variable \code{z} to it, and to the default model for censoring. A row that lacks \code{z} is
+then incomplete, as if it lacked a covariate. \code{\link[=sensitivity]{sensitivity()}} then
+gives the tipping point in the hazard after censoring.
+}
+
+\section{Several horizons}{
+
+These give a \code{censmiss_multi}, with the covariance between them. Each is fitted as it would be
+alone, and one that cannot be is left out with a warning. \code{\link[=at_horizon]{at_horizon()}} takes one out, \code{tidy()}
+has a column for them, the plot of coefficients runs along them, and \link[=anova.censmiss]{anova()}
+tests whether an effect changes.
+}
+
+\section{The default model for censoring}{
 
 A model with a coefficient for each group and nothing else gets a curve for each group, and so
 gives the Kaplan-Meier or Aalen-Johansen estimates. Otherwise each covariate with at most five
@@ -84,14 +109,14 @@ covariate out of balance, the model takes it in. The printout says what was chos
 \section{Competing risks}{
 
 An event of any cause ends follow-up, so the status says whether there was one, and \code{cause} which
-events count. Where the cause is \code{NA}, a logistic regression among the events up to the horizon,
-under their weights, gives its probability. That assumes that whether a cause is known does not
-depend on it, given the terms of \code{cause_model}. \code{\link[=sensitivity]{sensitivity()}} bends this.
+events count. Where the cause is \code{NA}, a logistic regression among the events up to the horizon
+gives its probability. That assumes that whether a cause is known does not depend on it, given
+the terms of \code{cause_model}. \code{\link[=sensitivity]{sensitivity()}} bends this.
 }
 
 \examples{
 model <- Surv(rfstime, status) ~ hormon + log(nodes)
-censmiss(model, gbsg_mar, correction = for_censoring(horizon = 1826))
+censmiss(model, gbsg_mar, correction = for_censoring(horizon = 1826), impute = TRUE)
 
 # Odds ratios of a transplant within five years, with death as a competing risk.
 transplant <- for_censoring(horizon = 1826, outcome = "risk", cause = 1)
@@ -102,5 +127,7 @@ tidy(fit, conf.int = TRUE, exponentiate = TRUE)
 Bang and Tsiatis (2002). Median regression with censored cost data. \emph{Biometrics} 58,
 643-649. Scheike, Zhang and Gerds (2008). Predicting cumulative incidence probability by direct
 binomial regression. \emph{Biometrika} 95, 205-220. Andersen (2013). Decomposition of number of life
-years lost according to causes of death. \emph{Statistics in Medicine} 32, 5278-5285.
+years lost according to causes of death. \emph{Statistics in Medicine} 32, 5278-5285. Rubin and van
+der Laan (2007). A doubly robust censoring unbiased transformation. \emph{International Journal of
+Biostatistics} 3, article 4.
 }

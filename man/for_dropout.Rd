@@ -15,7 +15,10 @@ for_dropout(
   gaps = c("keep", "cut"),
   until = NULL,
   link = c("logit", "probit"),
-  ...
+  ...,
+  impute = NULL,
+  strategy = "mar",
+  reference = NULL
 )
 }
 \arguments{
@@ -49,24 +52,81 @@ in for, so each visit's fit describes those who were due at it.}
 \item{link}{Text: the link of the binary models fitted on the way.}
 
 \item{...}{Must be empty.}
+
+\item{impute}{Flag, one-sided formula or \code{NULL}: whether to impute, or the terms to impute from,
+where \code{.} is the covariates. \code{NULL} follows \code{\link[=censmiss]{censmiss()}}.}
+
+\item{strategy}{Text, or a one-sided formula that gives such text for each leaver: see the table.
+That is its value at the first visit after dropout or, if it is \code{NA} there, the last one known.}
+
+\item{reference}{Named list or \code{NULL}: the reference group, as in \code{list(arm = "placebo")}. It
+implies \code{impute}.}
 }
 \value{
 A list of class \code{censmiss_correction}, for the \code{correction} argument of \code{\link[=censmiss]{censmiss()}}.
 }
 \description{
-For repeated measurements, with a row for each subject and visit. Each row that was seen is
-weighted by one over its probability of that. With the mean or a family this is the weighted GEE
-of Robins, Rotnitzky and Zhao (1995), under working independence. The errors allow for any
-correlation within subjects. \code{\link[=mker_mnar]{mker_mnar()}} says how rows are laid on the schedule of visits.
+For repeated measurements, with a row for each subject and visit. With \code{impute = TRUE}, the
+unseen visits are filled in from each subject's history, which is about as precise as a mixed
+model for repeated measures (MMRM). Otherwise each row that was seen is weighted by one over its
+probability of that. With the mean or a family this is the weighted GEE of Robins, Rotnitzky and
+Zhao (1995), under working independence. The errors allow for any correlation within subjects.
+\code{\link[=mker_mnar]{mker_mnar()}} says how rows are laid on the schedule of visits.
 }
+\section{Imputing}{
+
+This is for the mean and the families. At each visit, a linear regression predicts the response
+from the covariates and the earlier responses. Each subject's errors from those regressions are
+divided by the chance of having stayed so far, and carried forwards to give a pseudo-response at
+every due visit. The estimates are \emph{doubly robust} (Bang and Robins, 2005): they are consistent
+if either the regressions or the model for dropout is right. \code{\link[=diagnose]{diagnose()}} compares them with
+those that rest on one model alone. Without gaps, \code{model = ~1} gives the regressions' own, which
+are those of an MMRM with an unstructured covariance and coefficients for each visit. A
+coefficient that the visits share is fitted to them all alike, where an MMRM favours the less
+variable ones.
+
+That protection has a price, which grows with how strongly dropout depends on the response. In
+simulated trials the standard deviation was up to 6\% over that of an MMRM, and 13\% where 40\% left
+at odds that tripled with each standard deviation of the response.
+
+A gap is filled in from the visits on both sides, by the regressions alone. The covariates must be
+known at every due visit: constant in the subject, fixed by the visit, or given on a row whose
+response is \code{NA}.
+
+A regression has room for a term for every five subjects seen. Past that, it takes the last
+response and the mean of the rest in place of them all, and then gives up the widest covariates.
+The printout says so.
+
+\code{impute = ~ . + z} adds the auxiliary variable \code{z}, such as a second rating scale, to the
+regressions and to the default model for dropout. It may have \code{NA}s. If it is measured at the
+visits, its earlier values are used, and any after dropout are not. The regressions fill its
+holes as they do gaps, and the model for dropout takes its last known value, or else its mean.
+}
+
+\section{Reference-based analyses}{
+
+These ask what the effect is if those who left did as the \code{reference} group did (Carpenter, Roger
+and Kenward, 2013). They use the regressions alone, with \code{"mar"} too, and gaps stay ignorable.\tabular{lll}{
+   \strong{\code{strategy}} \tab \strong{Name} \tab \strong{A leaver's mean} \cr
+   \code{"mar"} \tab Missing at random \tab Their own group's \cr
+   \code{"jump"} \tab Jump to reference \tab Their own group's until dropout, and then the reference's \cr
+   \code{"copy"} \tab Copy reference \tab The reference's throughout \cr
+   \code{"increments"} \tab Copy increments \tab Their own until dropout, then parallel to the reference's \cr
+}
+
+
+The standard errors are frequentist, as in Wolbers and others (2022). They shrink as more is
+imputed from the reference, and so are smaller than by Rubin's rules.
+}
+
 \section{Assumptions}{
 
 With \code{"mar"}, staying depends only on the terms of \code{model}, all known before the visit. With
 \code{"mnar"} it may depend on the unseen response, but needs instruments, as in \code{\link[=mker_mnar]{mker_mnar()}}.
-\code{\link[=sensitivity]{sensitivity()}} bends either.
+\code{\link[=sensitivity]{sensitivity()}} bends either, and gives an imputing fit's tipping points in the response's units.
 }
 
-\section{The default model}{
+\section{The default model for dropout}{
 
 For \code{"mar"} it has the previous response and the covariates, with room for a column for every
 five leavers. The widest covariates are given up first. The groups being compared never are:
@@ -76,8 +136,8 @@ It then takes in what the data call for, and the printout says so:
 \itemize{
 \item A slope on the previous response for each group, if a score test of that has p < 0.2, shared
 out among such covariates. A difference in those slopes biases a treatment effect long before
-a test can be sure of it. The weights are then uneven, so the errors also allow for the bias
-that is implied by what imbalance they leave in the earlier responses.
+a test can be sure of it. The weights are then uneven. Unless the fit imputes, its errors
+also allow for the bias that is implied by what imbalance they leave in the earlier responses.
 \item The response before the previous one, a covariate that was given up, or a group's own rate at
 each visit, if the \link[=censmiss-findings]{checks} would otherwise warn of it.
 }
@@ -89,9 +149,9 @@ A \code{model} without \code{.} is used as it stands, and the checks only warn.
 
 With \code{gaps = "keep"}, a subject drops out after the last visit seen, and every row that was seen
 is used. A visit missed before that is a gap, even if it is the first. Gaps are taken as
-ignorable, and have a logistic model of their own. For every ten gaps it gains a term, in this
-order: the last response seen, whether the visit before was seen, and one for each visit. It
-too takes in the groups, if the data call for them.
+ignorable. Unless they are imputed, they have a logistic model of their own. For every ten gaps
+it gains a term, in this order: the last response seen, whether the visit before was seen, and
+one for each visit. It also gains the groups being compared, if gaps depend on them.
 
 With \code{"cut"}, a subject leaves at the first missed visit, and later rows are set aside. A subject
 with no row at the first visits entered late.
@@ -100,8 +160,18 @@ with no row at the first visits entered late.
 \examples{
 fit <- censmiss(y ~ x + z, panel_sim, correction = for_dropout(~id, ~visit))
 summary(fit)
+
+# Five of fifty chicks did not live to day 21. Had they grown as on the first diet:
+weekly <- subset(ChickWeight, Time \%in\% c(0, 6, 14, 21))
+jump <- for_dropout(~Chick, ~Time, strategy = "jump", reference = list(Diet = 1))
+censmiss(weight ~ 0 + factor(Time) / Diet, weekly, correction = jump)
 }
 \references{
 Robins, Rotnitzky and Zhao (1995). Analysis of semiparametric regression models for
-repeated outcomes in the presence of missing data. \emph{JASA} 90, 106-121.
+repeated outcomes in the presence of missing data. \emph{JASA} 90, 106-121. Bang and Robins
+(2005). Doubly robust estimation in missing data and causal inference models. \emph{Biometrics} 61,
+962-973. Carpenter, Roger and Kenward (2013). Analysis of longitudinal trials with protocol
+deviation. \emph{Journal of Biopharmaceutical Statistics} 23, 1352-1371. Wolbers and others (2022).
+Standard and reference-based conditional mean imputation. \emph{Pharmaceutical Statistics} 21,
+1246-1257.
 }

@@ -4,38 +4,113 @@
 \alias{for_missing}
 \title{Correct for missing responses or covariates}
 \usage{
-for_missing(model = NULL, link = c("logit", "probit"), ...)
+for_missing(model = NULL, link = c("logit", "probit"), ..., impute = NULL)
 }
 \arguments{
-\item{model}{One-sided formula or \code{NULL}: the terms for the probability of being complete. The
-default is all that is always seen: covariates and the response (for a \code{Surv}, its time and
-status; in a panel, their first values). \code{~ . + z} adds \code{z} to those. The default takes in a
-slope on the response for each group, if the data call for one. If it tells a few incomplete
-rows apart by chance, it keeps a column for every five of them: the groups always, then the
-response, then the simplest covariates.}
+\item{model}{One-sided formula or \code{NULL}: the terms for the weights' probability of being
+complete. The default is all that is always seen: covariates and the response (for a \code{Surv},
+its time and status; in a panel, their first values). \code{~ . + z} adds \code{z} to those. The default
+takes in a slope on the response for each group, if the data call for one. If it tells a few
+incomplete rows apart by chance, it keeps a column for every five of them: the groups always,
+then the response, then the simplest covariates.}
 
 \item{link}{Text: the link of the binary models fitted on the way.}
 
 \item{...}{Must be empty.}
+
+\item{impute}{\code{TRUE}, \code{FALSE}, \code{NULL} to follow \code{\link[=censmiss]{censmiss()}}, or a one-sided formula of further
+terms to impute from, as in \code{~ . + z}. Those may have holes too. The formula's own terms are
+always used. Without \code{.}, the working models gain no squares, no slopes for the spread and no
+terms from the tests, which then only warn.}
 }
 \value{
 A list of class \code{censmiss_correction}, for the \code{correction} argument of \code{\link[=censmiss]{censmiss()}}.
 }
 \description{
+With \code{impute = TRUE}, every row is used with all that is known of it, and its holes are imputed.
+Otherwise only the complete rows are, under weights. Imputing is much the more precise where
+several columns have holes, but rests on models for their values.
+}
+\details{
+With \code{\link[=for_dropout]{for_dropout()}}, either stands for the subjects who lack a covariate at every visit.
+}
+\section{Imputing}{
+
+This is fractional imputation (Ibrahim, 1990; Kim, 2011). An incomplete row becomes many, one for
+each of a set of values for its holes. They share its weight by their probabilities under
+\emph{working models}, given what was seen of it. The loss is fitted to those rows, and the errors
+allow for the working models. Nothing is drawn at random. Products, powers and splines of an
+incomplete covariate are worked out at each value. A term such as \code{log(x)} is imputed as it
+stands, if no other term uses \code{x}.
+
+Each incomplete covariate is regressed on the complete ones and on those before it, continuous
+ones first. The response is regressed on the formula's terms and on the square of each incomplete
+number.\tabular{ll}{
+   \strong{Variable} \tab \strong{Working model} \cr
+   Factor, or two values \tab Logistic \cr
+   Ordered factor, or a number with at most ten values \tab Adjacent-category logistic \cr
+   Covariate heaped on one value \tab The same, on classes of its values \cr
+   Other covariate \tab Normal. If skewed or bounded, sinh-arcsinh on a log or logit scale \cr
+   Count under \code{poisson()} \tab Negative binomial, with extra zeros \cr
+   \code{cbind(successes, failures)} \tab Beta-binomial \cr
+   Response with a spike \tab Censored there, or in two parts: whichever fits better \cr
+   Other response, or log of a censored time \tab Sinh-arcsinh, whose spread follows the covariates \cr
+}
+
+
+The models take in powers, products, an unequal spread or non-normal errors where score tests
+call for them, and the printout says so. It also gives each coefficient's \emph{fraction of missing
+information}: the share of its variance that is due to the holes. \code{\link[=diagnose]{diagnose()}} shows the holes,
+the imputed values, and the weighted and complete-case fits beside this one. \code{fitted()} and
+\code{residuals()} are \code{NA} in a row that lacks what they need.
+
+Beside imputed covariates, \code{\link[=for_censoring]{for_censoring()}} and \code{\link[=for_dropout]{for_dropout()}} weight the rows, whatever their
+own \code{impute}. Their models use only the complete covariates, and the fit warns if an imputed one
+is then out of balance.
+
+The fit gives way to the weights, with a warning, if:
+\itemize{
+\item the formula is nonlinear, or has a \code{kink};
+\item a variable has under two seen values for each term of its model, two are hardly ever seen
+together, one is never seen in some group, or the models cannot be fitted;
+\item the response is made from an incomplete covariate;
+\item a term depends on other rows, as \code{I(x - mean(x))} does, and another term uses \code{x} too;
+\item a time, status or cause is unknown, or another correction names an incomplete covariate;
+\item dropout is \code{"mnar"} or has a \code{reference}, or a subject lacks a covariate that changes in time.
+}
+
+It takes up to 50 incomplete columns, with up to 30 levels each.
+}
+
+\section{Weighting}{
+
 A row is complete when its response, its covariates and the terms of any other correction are
 known. A logistic regression gives each row's probability of that, and the complete rows are
 weighted by one over it. Those weights are the case weights of any other correction.
 }
-\details{
-With \code{\link[=for_dropout]{for_dropout()}}, it stands instead for the subjects who lack a covariate from the start.
-}
-\section{Assumption}{
 
-Whether a row is complete depends only on the terms of \code{model}, and so not on the values that are
-missing. \code{\link[=sensitivity]{sensitivity()}} bends this. If a covariate is missing because of its own value, but not
-of the response, the complete rows need no weights: use \code{correction = list()}, or \code{\link[=elwqr_mnar]{elwqr_mnar()}}.
+\section{Assumptions}{
+
+For imputing, which values a row lacks depends only on those that it has, and the working models
+are right. The tests find gross faults in those models. Lesser ones can still bias the estimates
+of a large sample, most of all where the rows with extreme responses are the incomplete ones.
+
+For weighting, whether a row is complete depends only on the terms of \code{model}.
+
+Neither lets a value be missing because of itself. \code{\link[=sensitivity]{sensitivity()}} bends that. If a covariate is
+missing because of its own value, but not of the response, the complete rows need no correction:
+use \code{correction = list()}, or \code{\link[=elwqr_mnar]{elwqr_mnar()}}.
 }
 
 \examples{
+fit <- censmiss(log(Ozone) ~ Solar.R * Wind + Temp, airquality, impute = TRUE)
+summary(fit)
+plot(diagnose(fit), "imputed")
+sensitivity(fit, delta = c(-100, 100), variable = "Solar.R")
+
 censmiss(Ozone ~ Wind + Temp, airquality, correction = for_missing(~ . + factor(Month)))
+}
+\references{
+Ibrahim (1990). Incomplete data in generalized linear models. \emph{JASA} 85, 765-769. Kim
+(2011). Parametric fractional imputation for missing data analysis. \emph{Biometrika} 98, 119-132.
 }

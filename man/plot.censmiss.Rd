@@ -46,14 +46,17 @@ Bands and intervals are pointwise, at 95\%. A kink's interval is shaded.
    \code{"weights"} \tab Each row's final weight against its response \cr
    \code{"censoring"} \tab The censoring curve, for censored times \cr
    \code{"retention"} \tab The share still seen at each visit, for a panel \cr
+   \code{"holes"}, \code{"imputed"} \tab The patterns of holes, and seen against imputed values \cr
    \code{"bic"} \tab BIC against the number of kinks, for a fit with kinks \cr
 }
 
 
-Coefficients stand beside those of complete cases, if those differ. A forest plot leaves out the
-intercept and the kinks' places, which are on other scales.
+Coefficients stand beside those of complete cases, if those differ, and beside the weighted fit's
+where covariates were imputed. A forest plot leaves out the intercept and the kinks' places,
+which are on other scales.
 
-A \code{\link[=diagnose]{diagnose()}} result has \code{"balance"}, \code{"calibration"} and \code{"weights"}. A \code{\link[=kink_test]{kink_test()}} shows its
+A \code{\link[=diagnose]{diagnose()}} result has \code{"balance"}, \code{"calibration"} and \code{"weights"} and, where covariates were
+imputed, \code{"holes"}, \code{"imputed"} and \code{"coefficients"}. A \code{\link[=kink_test]{kink_test()}} shows its
 process, and a \code{\link[=sensitivity]{sensitivity()}} result each estimate against the shift. Plots of rows show at most
 3000 of them, evenly spread. Under \code{par(mfrow = )} or \code{\link[=layout]{layout()}}, each panel takes the next
 figure, and has its own legend.

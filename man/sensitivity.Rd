@@ -11,7 +11,9 @@ sensitivity(
   among = NULL,
   contrast = NULL,
   correction = NULL,
-  ...
+  ...,
+  delta = NULL,
+  variable = NULL
 )
 }
 \arguments{
@@ -28,10 +30,16 @@ It is refused if the shift could not reach the lost rows that it marks, or a \co
 \item{contrast}{Numbers or \code{NULL}: a linear combination to follow in place of the coefficients.
 Name the coefficients that it uses, or give a number for each. A matrix has one in each row.}
 
-\item{correction}{Text or \code{NULL}: which of several to bend, of \code{"missing"}, \code{"status"}, \code{"cause"}
-and \code{"dropout"}. The default is the last of these for which anything is unseen.}
+\item{correction}{Text or \code{NULL}: which of several to bend, of \code{"missing"}, \code{"status"}, \code{"cause"},
+\code{"censoring"} and \code{"dropout"}. The default is the last of these for which anything is unseen.}
 
 \item{...}{Must be empty.}
+
+\item{delta}{Numbers or \code{NULL}: amounts to add to imputed values, in place of \code{shift}. For two
+groups it may be a list with the amounts for each.}
+
+\item{variable}{Text or \code{NULL}: which of the variables that \code{\link[=for_missing]{for_missing()}} imputed to shift, as
+its working model names it. It is needed only if there are several.}
 }
 \value{
 A list of class \code{censmiss_sensitivity}, with \code{print()}, \code{tidy()} and
@@ -41,6 +49,9 @@ zero: 0 if it does so already, and \code{NA} if it does not within the range of 
 \code{tipping_response} says how far those shifts move the mean of the lost rows' responses, or the
 probability of an unknown status or cause. It is for the visits and groups that decide that
 coefficient or contrast, each by its share in it.
+
+With two groups, \code{tidy()} has a row for each pair of amounts, in columns \verb{delta_<name>}. In place
+of the tipping points there is the \code{boundary}: the pairs at which an \code{end} of the interval is zero.
 }
 \description{
 Every correction assumes something about the values that were never seen. This refits as that
@@ -57,9 +68,19 @@ its residual (for a family, Pearson's). That is exact for normal errors. Under \
 with a binary response the shift is a log odds ratio. A method with no such probability takes
 the overall share seen (by visit, in a panel), and \code{"elw"} and \code{"cc"} in \code{\link[=elwqr_mnar]{elwqr_mnar()}} take a
 binary regression on the covariates that are always seen. A panel's gaps are not shifted.
+\item \strong{Imputed covariates}, or a response that \code{\link[=for_missing]{for_missing()}} imputed: \code{delta} is added to the
+imputed values of one \code{variable}, and \code{shift} adds that many standard deviations of its seen
+values. For a variable with two values, \code{shift} is added to the log odds of the second. No
+other correction of such a fit can be bent.
+\item \strong{Censoring}, with \code{impute = TRUE}: after a row is censored, its hazard of the event is
+\code{exp(shift)} times that of similar rows that are still followed (Jackson and others, 2014).
+\item \strong{Responses imputed for dropout}: \code{delta} is added to each one after dropout, in the response's
+own units. For a binary response that is a probability, which is not
+held within 0 and 1. A \code{shift} is the same in standard deviations of the residuals.
 }
 
 For a trial's tipping point, shift one arm with \code{among}, and follow the effect with \code{contrast}.
+To shift both arms of a fit that imputes for dropout, give \code{among} a named list of two.
 
 Intervals are the \link[=vcov.censmiss]{adjusted ones}, for the whole procedure at each shift. The
 number of kinks stays that of the fit. If nothing went unseen, no shift can matter, and that is a
@@ -70,4 +91,14 @@ fit <- elwqr_mnar(y ~ x + z, mnar_sim)
 bent <- sensitivity(fit, shift = seq(-1, 1, by = 0.5))
 bent
 plot(bent)
+
+weekly <- subset(ChickWeight, Time \%in\% c(0, 6, 14, 21) & Diet \%in\% c(1, 4))
+dropout <- for_dropout(~Chick, ~Time)
+fit <- censmiss(weight ~ 0 + factor(Time) / Diet, weekly, correction = dropout, impute = TRUE)
+arms <- list(first = ~ Diet == 1, fourth = ~ Diet == 4)
+sensitivity(fit, among = arms, contrast = c("factor(Time)21:Diet4" = 1), delta = -2:2 * 50)
+}
+\references{
+Jackson and others (2014). Relaxing the independent censoring assumption in the Cox
+proportional hazards model using multiple imputation. \emph{Statistics in Medicine} 33, 4681-4694.
 }
