@@ -33,7 +33,8 @@ diagnosis_chart <- function(diagnosis, which) {
   options <- c("balance"[nrow(balance) > 0], "calibration"[!is.null(groups)], "weights")
   of_imputation <- imputation_charts(diagnosis)
   options <- c(names(of_imputation), options)
-  which <- choose_option(which %||% options[1], options)
+  which <- which %||% options[1]
+  which <- choose_option(which, options)
   places <- stats::setNames(rev(seq_len(nrow(balance))), balance$variable)
   weight <- sort(diagnosis$weights[diagnosis$weights != 0])
   switch(

@@ -2,7 +2,7 @@ finding_advice(
   "imputation",
   "Nothing was imputed, since no working model suits",
   imputing(y ~ x + z, kink = ~z, n_kinks = 0),
-  update(fit, correction = for_missing(impute = FALSE))
+  update(fit, data = holed_data(), correction = for_missing(impute = FALSE))
 )
 finding_advice(
   "working model",
