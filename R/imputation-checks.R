@@ -170,6 +170,12 @@ imputed_table <- function(part, fit) {
   do.call(rbind, unname(Map(of_variable, variables, names(variables))))
 }
 
+# How far the complete rows differ from everyone. No weights aim to mend that.
+#' @export
+balance_weights.censmiss_imputation <- function(part, fit) {
+  balance_weights(part$weighting, fit)
+}
+
 #' @export
 problems_beside.censmiss_imputation <- function(part, fit) {
   list(Weighted = weighted_problem(part, fit$problem))
