@@ -114,6 +114,7 @@ choice_needs.censmiss_missing_choice <- function(choice, input) {
 #' @export
 choice_corrections.censmiss_missing_choice <- function(choice, plan, read, needs) {
   if (!is.null(choice$holes)) {
+    on.exit(make_room(read$rows$count))
     with_imputation(plan, choice, read)
   } else if (all(read$complete)) {
     plan

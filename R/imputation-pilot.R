@@ -210,11 +210,15 @@ at_points <- function(setting, points, state, read) {
       models = core_models(models, designs, split, state$starts)
     )
   )
-  # R cannot see the core's memory, and so would not clear its own to make room.
-  if (working$rows > 1e6) {
+  make_room(working$rows)
+  as.list(environment())[c("working", "split", "values", "pool", "terms", "designs", "models")]
+}
+
+# R cannot see the core's memory, and so would not clear its own before a job on this many rows.
+make_room <- function(rows) {
+  if (rows > 5e5) {
     gc()
   }
-  as.list(environment())[c("working", "split", "values", "pool", "terms", "designs", "models")]
 }
 
 # The value of `code`. If the working models fail in it, the attempt to impute ends.
