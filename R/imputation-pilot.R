@@ -304,10 +304,10 @@ with_remedies <- function(state, failed) {
 
 # The last pilot fit, for the best of the response's candidates.
 settled_pilot <- function(holes, read) {
-  setting <- imputation_setting(holes, read)
+  of_covariates <- imputation_setting(holes, read)
   seen <- !is.na(read$response$values) & read$sampling$weights > 0
   first_round <- function(candidate) {
-    setting <- with_candidate(setting, candidate, read)
+    setting <- with_candidate(of_covariates, candidate, read)
     pool <- pool_of_stand_ins(setting)
     check_room(setting, pool)
     setting$thin <- thinly_seen(setting, pool)
