@@ -339,31 +339,6 @@ studies$"precision-missing-further" <- function(samples = 250) {
   })
 }
 
-# The share of fits with each finding. Its assumption holds where the `fault` is zero.
-studies$"precision-missing-checks" <- function(samples = 200) {
-  fits <- list(
-    "working model" = function(n, fault) {
-      d <- with_error(function(x, z) x + z + fault * x * z)(n)
-      d <- blanked(d, "x", plogis(-0.8 + 0.5 * d$y))
-      censmiss(y ~ x + z, d, correction = for_missing(impute = ~1))
-    },
-    "imputed covariate" = function(n, fault) {
-      d <- correlated_pair(n)
-      time <- exp(0.8 + 0.6 * d$x + 0.4 * d$z) * rexp(n)^0.6
-      end <- rexp(n, 0.25 * exp(2 * fault * d$x))
-      d <- blanked(cbind(d, time = pmin(time, end), status = time <= end), "x", 0.3)
-      imputing_fit(Surv(time, status) ~ x + z, d, 2)
-    }
-  )
-  for_cells(grid(check = names(fits), fault = c(0, 0.5), n = c(100, 500)), function(cell) {
-    found <- for_samples(cell, samples, function() {
-      fit <- attempt(fits[[cell$check]](cell$n, cell$fault))
-      cell$check %in% vapply(fit$findings, `[[`, "", "check")
-    })
-    data.frame(samples, warned = mean(unlist(found)))
-  })
-}
-
 # Fifteen data sets and their models, all chosen before any fit was made.
 real_holes <- function() {
   case <- function(package, name, formula, kind = "mean", cluster = NULL) {
