@@ -113,6 +113,9 @@ choice_needs.censmiss_censoring_choice <- function(choice, input) {
 # It becomes corrections for the status, for any causes, and for censoring.
 #' @export
 choice_corrections.censmiss_censoring_choice <- function(choice, plan, read, needs) {
+  if (imputes(choice) && "quantile" %in% plan$features) {
+    return(with_placed_rows(choice, plan, read, needs))
+  }
   cut <- cut_at_horizon(read, choice$horizon)
   status <- timed_status(read, cut, needs$frames, choice$method, choice$link)
   status$missing_name <- "seen"

@@ -75,7 +75,11 @@ choice_features.censmiss_quantile_choice <- function(choice) "quantile"
 
 #' @export
 choice_losses.censmiss_quantile_choice <- function(choice, plan, read) {
-  lapply(choice$tau, quantile_loss, plan$horizon)
+  if (is.null(plan$placed)) {
+    lapply(choice$tau, quantile_loss, plan$horizon)
+  } else {
+    censored_quantile_losses(choice$tau, plan$placed)
+  }
 }
 
 #' @export

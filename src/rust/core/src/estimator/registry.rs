@@ -8,6 +8,7 @@ use crate::correct::missing::MissingRows;
 use crate::correct::sensitivity::ShiftLostRows;
 use crate::correct::status::cause::UnknownCause;
 use crate::input::Field;
+use crate::solve::losses::censored_quantile::CensoredQuantile;
 use crate::solve::losses::composite::CompositeLoss;
 use crate::solve::losses::count::Count;
 use crate::solve::losses::expectile::Expectile;
@@ -30,6 +31,7 @@ pub fn step<'a>(field: Field<'a>, caller: Caller<'a>) -> Result<Box<dyn Step + '
 
 pub fn loss<'a>(field: Field<'a>) -> Result<Box<dyn Loss + 'a>> {
     Ok(match field.field("kind").text()? {
+        "censored_quantile" => Box::new(CensoredQuantile::read(field)?),
         "composite" => Box::new(CompositeLoss::read(field)?),
         "count" => Box::new(Count::read(field)?),
         "expectile" => Box::new(Expectile::read(field)?),

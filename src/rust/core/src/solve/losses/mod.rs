@@ -1,5 +1,6 @@
 //! The losses, as the contract sees them.
 
+pub mod censored_quantile;
 pub mod composite;
 pub mod count;
 pub mod expectile;

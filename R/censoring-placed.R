@@ -1,0 +1,101 @@
+# Censoring for a quantile with `impute = TRUE`. No row is reweighted, so this correction has no
+# step: the loss places the censored rows. It says what was done and assumed.
+
+with_placed_rows <- function(choice, plan, read, needs) {
+  # With no row censored before any horizon, there is nothing to place.
+  horizon <- horizon_on_scale(choice$horizon, read$response) %||% Inf
+  has_weight <- read$sampling$weights > 0
+  if (all(read$response$status %in% 1 | read$response$values >= horizon | !has_weight)) {
+    return(choice_corrections(replace(choice, "impute", FALSE), plan, read, needs))
+  }
+  check_placeable(choice, plan)
+  cut <- cut_at_horizon(read, choice$horizon)
+  status <- timed_status(read, cut, needs$frames, choice$method, choice$link)
+  status$missing_name <- "seen"
+  if (choice$method == "aipw" && anyNA(status$values)) {
+    refuse_to_place(
+      "cannot take the negative weights of `method = \"aipw\"`",
+      "Use `method = \"imputation\"`."
+    )
+  }
+  plan[c("response", "horizon")] <- cut[c("response", "time")]
+  plan$placed <- list(horizon = cut$time)
+  with_corrections(plan, status, new_part("placed_rows", list(horizon = cut[c("time", "rows")])))
+}
+
+check_placeable <- function(choice, plan) {
+  weigh <- "`for_censoring(impute = FALSE)` with a `horizon`"
+  if ("nonlinear" %in% plan$features) {
+    refuse_to_place("needs a linear formula", sprintf("Use a spline, or %s.", weigh))
+  }
+  if (!is.null(choice$model)) {
+    refuse_to_place(
+      "has no `model` for censoring, which may depend on the formula's covariates in any way",
+      sprintf("Leave `model` out or, if censoring depends on other variables, use %s.", weigh)
+    )
+  }
+  if (!is.null(impute_formula(choice))) {
+    refuse_to_place(
+      "places the censored rows by its own formula, and takes no further terms",
+      "Use `impute = TRUE`."
+    )
+  }
+}
+
+refuse_to_place <- function(fault, advice) {
+  abort_input("With `impute`, a censored quantile %s. %s", fault, advice)
+}
+
+#' @export
+part_steps.censmiss_placed_rows <- function(part, problem) {
+  list()
+}
+
+#' @export
+part_gives.censmiss_placed_rows <- function(part) {
+  list(follow_up = list(horizon = part$horizon$time))
+}
+
+#' @export
+part_notes.censmiss_placed_rows <- function(part, problem) {
+  c(
+    "The model's fits at lower levels place the censored rows.",
+    if (!is.null(part$horizon$time)) {
+      sentence(
+        "%s reach the horizon of %s, and count as censored there.",
+        count_of(part$horizon$rows, entering_noun(problem, "row")),
+        format(part$horizon$time, digits = 4)
+      )
+    }
+  )
+}
+
+#' @export
+part_assumption.censmiss_placed_rows <- function(part, fit) {
+  c(
+    depends_only_on("censoring", names(handed_on(fit$problem, "covariates"))),
+    "the model holds at every lower level too"
+  )
+}
+
+#' @export
+part_target.censmiss_placed_rows <- function(part, target, loss) {
+  if (is.null(part$horizon$time)) {
+    return(target)
+  }
+  sprintf("%s, where that is under %s", target, format(part$horizon$time, digits = 4))
+}
+
+#' @export
+part_findings.censmiss_placed_rows <- function(part, fit) NULL
+
+#' @export
+fitted_models.censmiss_placed_rows <- function(part, reports, problem) NULL
+
+# No shift bends it.
+#' @export
+unseen_rows.censmiss_placed_rows <- function(part, problem) FALSE
+
+# A complete-case analysis corrects for censoring too.
+#' @export
+uncorrected.censmiss_placed_rows <- function(part, problem) problem

@@ -1,0 +1,261 @@
+//! A quantile of right-censored responses, whose censored rows the lower levels place.
+//!
+//! The loss completes any unknown statuses itself, since no step changes its rows.
+
+use std::sync::Arc;
+
+use crate::contract::{
+    Covariance, Linearisation, Loss, Noise, Solution, Solved, Start, Takes, Weighted,
+};
+use crate::correct::status::{CompletedStatus, StatusData};
+use crate::input::Field;
+use crate::numeric::basis::Basis;
+use crate::numeric::newton::Progress;
+use crate::numeric::residuals::{count_tied, negligible_residual};
+use crate::numeric::tall::Tall;
+use crate::numeric::weighted::Distribution;
+use crate::numeric::{blocks, Matrix};
+use crate::report::Record;
+use crate::solve::process::influence::{hazard, Influence};
+use crate::solve::process::points::Points;
+use crate::solve::process::sparsity::Window;
+use crate::solve::process::{LevelFit, Limit, Process};
+use crate::solve::quantile::check;
+use crate::{Error, Result};
+
+pub struct CensoredQuantile<'a> {
+    tau: f64,
+    /// The levels of all branches, which share one pass.
+    levels: &'a [f64],
+    /// The value at which the responses stop. A row that reaches it is censored there.
+    horizon: Option<f64>,
+    status: StatusData<'a>,
+}
+
+struct PlacedRows<'a> {
+    basis: Arc<Basis<'a>>,
+    /// The derivatives of the coordinates in each row's log weight and, if modelled, its status.
+    by_log_weight: Tall<'static>,
+    by_status: Option<Tall<'static>>,
+    status: CompletedStatus<'a>,
+    curvatures: Vec<f64>,
+}
+
+/// Kish's effective number of the data's rows, under these weights of their parts.
+fn effective_count(rows: &Weighted, weights: &[f64]) -> f64 {
+    let by_source = rows.sums_by_source(weights, rows.context.case_weights.len());
+    let weights = by_source.as_deref().unwrap_or(weights);
+    let [sum, squares] = blocks::sums(weights.len(), |i| [weights[i], weights[i].powi(2)]);
+    sum * sum / squares
+}
+
+impl<'d> CensoredQuantile<'d> {
+    pub fn read(field: Field<'d>) -> Result<Self> {
+        let (tau, levels) = (field.field("tau").tau()?, field.field("levels").taus()?);
+        if !levels.contains(&tau) {
+            return Err(field.field("levels").invalid());
+        }
+        let horizon = field.field("horizon").optional(Field::number)?;
+        Ok(Self { tau, levels, horizon, status: StatusData::read(field.field("status"))? })
+    }
+
+    fn completed_status<'a>(&'a self, rows: &Weighted<'a>) -> Result<CompletedStatus<'a>> {
+        let (context, weights) = (rows.context, &*rows.weights);
+        let by_source = rows.sums_by_source(weights, context.case_weights.len());
+        let step = self.status.prepare(by_source.as_deref().unwrap_or(weights), context.control)?;
+        if step.is_needed() && by_source.is_some() {
+            return Err(Error::Input(
+                "A censored quantile cannot model unknown statuses on rows that were imputed. Use \
+                 `for_missing(impute = FALSE)`."
+                    .into(),
+            ));
+        }
+        let status = step.complete(self.status.completion, context.control)?;
+        if !status.values.iter().all(|value| (0.0..=1.0).contains(value)) {
+            return Err(Error::Input(
+                "A censored quantile needs statuses between 0 and 1. Use a `method` other than \
+                 \"aipw\", such as \"imputation\"."
+                    .into(),
+            ));
+        }
+        Ok(status)
+    }
+
+    /// The pass over all levels, which the first branch to come here makes.
+    fn process<'r>(
+        &self,
+        shared_work: &'r std::sync::OnceLock<Box<dyn std::any::Any + Send + Sync>>,
+        rows: &Weighted,
+        basis: &Basis,
+        status: &[f64],
+    ) -> Result<&'r Process> {
+        let (model, weights) = (rows.model.linear("A censored quantile")?, &*rows.weights);
+        let work = match shared_work.get() {
+            Some(work) => work,
+            None => {
+                let points = Points::new((model, basis), rows.response, status, weights)?;
+                let window = rows.context.with_inference.then(|| {
+                    let events = effective_count(rows, &blocks::product(weights, status));
+                    Window::new(effective_count(rows, weights), events)
+                });
+                // The pass starts no parallel work, so another thread can safely wait for it.
+                let trace = || Process::trace(&points, self.levels, window, rows.context.control);
+                shared_work.get_or_init(|| Box::new(trace()))
+            }
+        };
+        let mixed = || Error::Internal("losses of two kinds shared their work".into());
+        work.downcast_ref::<Result<Process>>().ok_or_else(mixed)?.as_ref().map_err(Error::clone)
+    }
+
+    fn out_of_reach(&self, limit: &Limit, basis: &Basis) -> Error {
+        // The highest level of three significant digits that lies under the limit.
+        let scale = 10_f64.powf(2.0 - limit.level.log10().floor());
+        let highest = ((limit.level - 1e-8) * scale).floor() / scale;
+        let rows = match self.horizon {
+            Some(_) => "is censored or reaches the horizon",
+            None => "is censored",
+        };
+        let reach = match highest > 0.0 {
+            true => format!(
+                "The highest level that they reach is `tau = {highest}`: beyond it, every row that \
+                 could tell {rows}. Use a lower level, or"
+            ),
+            false => format!(
+                "They reach no level, since every row of some group {rows}. Merge that group with \
+                 another, or use"
+            ),
+        };
+        Error::Identification {
+            message: format!(
+                "The data do not reach the quantile at `tau = {}`. {reach} the restricted mean: \
+                 `loss_expectile()` with a `horizon`.",
+                self.tau
+            ),
+            coefficients: basis.columns_along(&limit.direction),
+        }
+    }
+}
+
+impl Loss for CensoredQuantile<'_> {
+    fn solve<'a>(
+        &'a self,
+        rows: &Weighted<'a>,
+        _start: Option<&Start<'_, 'a>>,
+        with_inference: bool,
+    ) -> Result<Solved<'a>> {
+        let (model, weights) = (rows.model.linear("A censored quantile")?, &*rows.weights);
+        let (basis, completed) = (rows.basis(model)?, self.completed_status(rows)?);
+        let horizon = self.horizon.unwrap_or(f64::INFINITY);
+        let status = blocks::map(weights.len(), |i| {
+            f64::from(rows.response[i] < horizon) * completed.values[rows.source_of(i)]
+        });
+        let shared_work = std::sync::OnceLock::new();
+        let process = self.process(&shared_work, rows, &basis, &status)?;
+        let fit = match (process.fits.iter().find(|fit| fit.tau == self.tau), &process.limit) {
+            (Some(fit), _) => fit,
+            (None, Some(limit)) => return Err(self.out_of_reach(limit, &basis)),
+            (None, None) => return Err(Error::Internal("a pass skipped a level".into())),
+        };
+        let mut residuals = model.without_offset(rows.response);
+        basis.subtract(&mut residuals, &fit.coordinates);
+        // A censored row counts for the least that its loss could be.
+        let loss = blocks::sum(weights.len(), |i| {
+            let share = if residuals[i] < 0.0 { status[i] } else { 1.0 };
+            weights[i] * share * check(self.tau, residuals[i])
+        });
+        let solution = Solution {
+            coefficients: basis.coefficients(&fit.coordinates),
+            residuals,
+            loss,
+            progress: Progress::EXACT.provided(completed.converged()),
+            unique: fit.unique,
+        };
+        match with_inference {
+            true => linearised(solution, (process, fit), basis, (completed, &status), rows),
+            false => Ok(Solved::new(solution, None::<PlacedRows>)),
+        }
+    }
+
+    fn takes(&self) -> Takes {
+        Takes { modelled_response: false, split_rows: true }
+    }
+}
+
+fn linearised<'a>(
+    solution: Solution,
+    (process, fit): (&Process, &LevelFit),
+    basis: Arc<Basis<'a>>,
+    (completed, status): (CompletedStatus<'a>, &[f64]),
+    rows: &Weighted<'a>,
+) -> Result<Solved<'a>> {
+    let weights = &*rows.weights;
+    let at_risk = blocks::masked(weights, |i| fit.places[i].is_at_risk);
+    let count = effective_count(rows, &at_risk);
+    let sparsity = process.knots.sparsity(fit.tau, &basis, &at_risk, count).ok_or_else(|| {
+        Error::unidentified(
+            "The fit is the same at every level that the data reach, so nothing tells how \
+             uncertain it is. There are too few distinct times of events.",
+        )
+    })?;
+    let influence = Influence::new(fit, &basis, weights, &sparsity);
+    let by_log_weight = influence.of_log_weights(status);
+    let by_status = completed.step.is_needed().then(|| influence.of_statuses());
+    let curvatures = blocks::map(weights.len(), |i| {
+        weights[i] * hazard(fit.places[i].level) / sparsity.relative[i]
+    });
+
+    let residuals = &solution.residuals;
+    let negligible = negligible_residual(rows.response, residuals, weights);
+    let tied = count_tied(residuals, negligible, weights);
+    let added_variance = rounding_variance(&basis, (residuals, weights), negligible, tied);
+    let details = Record::default()
+        .with("tied", tied)
+        .with("limit", process.limit.as_ref().map(|limit| limit.level))
+        .with("events", sparsity.events)
+        .with("at_risk", count);
+    let equation = PlacedRows { basis, by_log_weight, by_status, status: completed, curvatures };
+    Ok(Solved {
+        details,
+        added_variance,
+        noise: Noise { own: 1.0, pooled: 2.0 / sparsity.events },
+        ..Solved::new(solution, Some(equation))
+    })
+}
+
+/// Tied responses are taken as rounded, and the fit can lie only on their lattice. This is the
+/// variance that the coefficients have from that, or None if there are no ties.
+fn rounding_variance(
+    basis: &Basis,
+    (residuals, weights): (&[f64], &[f64]),
+    negligible: f64,
+    tied: f64,
+) -> Option<Matrix> {
+    let rank = basis.rank() as f64;
+    (tied > rank).then(|| {
+        let off_fit = blocks::masked(residuals, |i| residuals[i].abs() > negligible);
+        let step = Distribution::new(&off_fit, weights).gap_around(0.0);
+        let variance = (1.0 - rank / tied) * step * step / 12.0 / rank;
+        &basis.transform * basis.transform.transpose() * variance
+    })
+}
+
+impl Linearisation for PlacedRows<'_> {
+    fn basis(&self) -> &Basis<'_> {
+        &self.basis
+    }
+
+    fn to_log_weights(&self, on_coordinates: &Matrix) -> Tall<'_> {
+        let through_status =
+            |own: &Tall| self.status.through_values(&own.times_matrix(on_coordinates));
+        let direct = self.by_log_weight.times_matrix(on_coordinates);
+        self.by_status.as_ref().map(through_status).into_iter().fold(direct, Tall::plus)
+    }
+
+    fn curvatures(&self, _weights: &[f64]) -> Vec<f64> {
+        self.curvatures.clone()
+    }
+
+    fn report(&self, covariance: Covariance) -> Result<Record> {
+        self.status.report(covariance, |_| None)
+    }
+}
