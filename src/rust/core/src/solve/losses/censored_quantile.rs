@@ -84,13 +84,12 @@ impl<'d> CensoredQuantile<'d> {
     /// The pass over all levels, which the first branch to come here makes.
     fn process<'r>(
         &self,
-        shared_work: &'r std::sync::OnceLock<Box<dyn std::any::Any + Send + Sync>>,
-        rows: &Weighted,
+        rows: &'r Weighted,
         basis: &Basis,
         status: &[f64],
     ) -> Result<&'r Process> {
         let (model, weights) = (rows.model.linear("A censored quantile")?, &*rows.weights);
-        let work = match shared_work.get() {
+        let work = match rows.shared_work.get() {
             Some(work) => work,
             None => {
                 let points = Points::new((model, basis), rows.response, status, weights)?;
@@ -100,7 +99,7 @@ impl<'d> CensoredQuantile<'d> {
                 });
                 // The pass starts no parallel work, so another thread can safely wait for it.
                 let trace = || Process::trace(&points, self.levels, window, rows.context.control);
-                shared_work.get_or_init(|| Box::new(trace()))
+                rows.shared_work.get_or_init(|| Box::new(trace()))
             }
         };
         let mixed = || Error::Internal("losses of two kinds shared their work".into());
@@ -149,8 +148,7 @@ impl Loss for CensoredQuantile<'_> {
         let status = blocks::map(weights.len(), |i| {
             f64::from(rows.response[i] < horizon) * completed.values[rows.source_of(i)]
         });
-        let shared_work = std::sync::OnceLock::new();
-        let process = self.process(&shared_work, rows, &basis, &status)?;
+        let process = self.process(rows, &basis, &status)?;
         let fit = match (process.fits.iter().find(|fit| fit.tau == self.tau), &process.limit) {
             (Some(fit), _) => fit,
             (None, Some(limit)) => return Err(self.out_of_reach(limit, &basis)),
