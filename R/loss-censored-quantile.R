@@ -18,10 +18,32 @@ part_steps.censmiss_censored_quantile <- function(part, problem) {
 
 #' @export
 part_results.censmiss_censored_quantile <- function(part, estimate, problem) {
-  estimate[c("tied", "limit", "events", "at_risk")]
+  estimate[c("tied", "limit")]
 }
 
 #' @export
 part_findings.censmiss_censored_quantile <- function(part, fit) {
-  c(tie_finding(fit), thin_tail_finding(part, fit))
+  c(tie_finding(fit), thin_tail_finding(part, fit), near_limit_finding(fit))
+}
+
+# As where `survfit()` has no upper end for a quantile's interval. Of samples like this one, those
+# with a higher estimate are refused.
+near_limit_finding <- function(fit) {
+  contrast <- fit$limit$contrast
+  if (is.null(contrast)) {
+    return(NULL)
+  }
+  error <- sqrt(max(0, contrast %*% na_to_zero(fit$covariance) %*% contrast))
+  if (fit$limit$level < fit$tau + stats::qnorm(0.975) * error) {
+    warning_finding(
+      "limit of follow-up",
+      c(
+        "For some rows the data reach only the level %g, which is within chance of `tau = %g`.",
+        "Their quantile may lie beyond the end of follow-up, and so be higher than the intervals",
+        "allow. Use a lower level."
+      ),
+      rounded_down(fit$limit$level),
+      fit$tau
+    )
+  }
 }

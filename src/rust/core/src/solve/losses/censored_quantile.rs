@@ -23,6 +23,8 @@ use crate::solve::process::{LevelFit, Limit, Process};
 use crate::solve::quantile::check;
 use crate::{Error, Result};
 
+const NAME: &str = "A censored quantile";
+
 pub struct CensoredQuantile<'a> {
     tau: f64,
     /// The levels of all branches, which share one pass.
@@ -88,7 +90,7 @@ impl<'d> CensoredQuantile<'d> {
         basis: &Basis,
         status: &[f64],
     ) -> Result<&'r Process> {
-        let (model, weights) = (rows.model.linear("A censored quantile")?, &*rows.weights);
+        let (model, weights) = (rows.model.linear(NAME)?, &*rows.weights);
         let work = match rows.shared_work.get() {
             Some(work) => work,
             None => {
@@ -142,7 +144,7 @@ impl Loss for CensoredQuantile<'_> {
         _start: Option<&Start<'_, 'a>>,
         with_inference: bool,
     ) -> Result<Solved<'a>> {
-        let (model, weights) = (rows.model.linear("A censored quantile")?, &*rows.weights);
+        let (model, weights) = (rows.model.linear(NAME)?, &*rows.weights);
         let (basis, completed) = (rows.basis(model)?, self.completed_status(rows)?);
         let horizon = self.horizon.unwrap_or(f64::INFINITY);
         let status = blocks::map(weights.len(), |i| {
@@ -206,11 +208,15 @@ fn linearised<'a>(
     let negligible = negligible_residual(rows.response, residuals, weights);
     let tied = count_tied(residuals, negligible, weights);
     let added_variance = rounding_variance(&basis, (residuals, weights), negligible, tied);
-    let details = Record::default()
-        .with("tied", tied)
-        .with("limit", process.limit.as_ref().map(|limit| limit.level))
-        .with("events", sparsity.events)
-        .with("at_risk", count);
+    let (design, near_limit) = (rows.model.linear(NAME)?.design(), process.limit_near(fit.tau));
+    // The mean quantile of the rows that set the limit, over its sparsity, is a contrast of the
+    // coefficients. Its standard error is that of those rows' level.
+    let limit_report = |limit: &Limit| {
+        let parts = basis.q.times_then(&limit.direction, |i, rise| at_risk[i] * rise.abs());
+        let total = sparsity.mean * blocks::sum(parts.len(), |i| parts[i] * sparsity.relative[i]);
+        Record::default().with("level", limit.level).with("contrast", design.cross(&parts) / total)
+    };
+    let details = Record::default().with("tied", tied).with("limit", near_limit.map(limit_report));
     let equation = PlacedRows { basis, by_log_weight, by_status, status: completed, curvatures };
     Ok(Solved {
         details,

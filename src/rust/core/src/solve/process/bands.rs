@@ -8,13 +8,13 @@
 use crate::numeric::{column, combine, memory, Matrix, Vector};
 
 /// A band holds one in this many of the points of the band around it.
-const NARROWING: usize = 6;
-/// No band is drawn for fewer points than this for each coordinate.
+const NARROWING: usize = 5;
+/// The narrowest band holds about this many points for each coordinate, or a few times more.
 const FEWEST_POINTS: usize = 8;
 /// Points are read in runs of this many, whose products stay in the cache.
 const RUN: usize = 256;
 /// A point that nears the fit more slowly is parallel to its move, but for rounding.
-const SLOWEST: f64 = 1e-10;
+const SLOWEST: f64 = 1e-8;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 #[repr(i8)]
@@ -67,15 +67,16 @@ impl Band {
         })
     }
 
-    fn narrowed(&self, at: &Vector) -> Self {
+    /// About `size` of the points, whose residuals at `centre` are the smallest.
+    fn narrowed(&self, centre: &Vector, size: usize) -> Self {
         let mut gaps = Vec::with_capacity(self.points.len());
-        self.all_runs([at], |first, [fits]| {
+        self.all_runs([centre], |first, [fits]| {
             gaps.extend(fits.iter().zip(&self.targets[first..]).map(|(fit, y)| (y - fit).abs()));
             true
         });
         // The points are in no order of their residuals, so the first ones are a fair sample.
         let mut sample = gaps[..gaps.len().min(16 * NARROWING)].to_vec();
-        let place = sample.len() / NARROWING;
+        let place = sample.len() * size / gaps.len();
         let radius = *sample.select_nth_unstable_by(place, f64::total_cmp).1;
         let (mut kept, mut count) = (vec![0; gaps.len()], 0);
         for (k, &gap) in gaps.iter().enumerate() {
@@ -92,7 +93,7 @@ impl Band {
             points: kept().map(|k| self.points[k]).collect(),
             design,
             targets: kept().map(|k| self.targets[k]).collect(),
-            centre: at.clone(),
+            centre: centre.clone(),
             radius,
         }
     }
@@ -138,8 +139,13 @@ impl<'p> Bands<'p> {
     }
 
     fn draw(&mut self, at: &Vector) {
-        while self.narrowest().points.len() > NARROWING * FEWEST_POINTS * at.len() {
-            self.narrower.push(self.narrowest().narrowed(at));
+        loop {
+            let (around, fewest) = (self.narrowest(), FEWEST_POINTS * at.len());
+            if around.points.len() < 3 * fewest {
+                return;
+            }
+            let size = fewest.max(around.points.len() / NARROWING);
+            self.narrower.push(around.narrowed(at, size));
         }
     }
 

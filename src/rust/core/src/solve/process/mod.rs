@@ -107,4 +107,9 @@ impl Process {
         }
         Ok(Self { fits, knots, limit: walk.limit })
     }
+
+    /// The limit, if it cuts short the window of this level.
+    pub fn limit_near(&self, tau: f64) -> Option<&Limit> {
+        self.limit.as_ref().filter(|_| !self.knots.suffice_for(tau))
+    }
 }

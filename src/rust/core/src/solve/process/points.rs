@@ -30,7 +30,7 @@ pub struct Points {
     pub(super) origin: Vector,
     /// A fit that lies under every point.
     pub(super) floor: Vector,
-    spread: f64,
+    pub(super) spread: f64,
 }
 
 /// An event or censored part of a row. Equal parts have the same `key`.

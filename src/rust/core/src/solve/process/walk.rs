@@ -13,13 +13,15 @@
 use super::bands::{Bands, Meeting, Side};
 use super::points::Points;
 use super::{Limit, Place};
-use crate::numeric::{Matrix, Vector};
+use crate::numeric::{column, dot, Matrix, Vector};
 use crate::{Control, Error, Result};
 
 /// The edges are worked out afresh after this many updates, or as many as there are edges.
-const UPDATES: usize = 32;
+const UPDATES: usize = 100;
 /// Shares and levels that differ by less than this are equal.
 const ROUNDING: f64 = 1e-12;
+/// The rounding of a point's coordinates, in a design that is nearly collinear.
+const ROW_ROUNDING: f64 = 1e-9;
 
 /// A point on the fit.
 #[derive(Clone, Copy)]
@@ -92,6 +94,11 @@ pub struct Walk<'p> {
     pub limit: Option<Limit>,
 }
 
+/// For vectors too short to gain from [`dot`].
+fn product(left: &[f64], right: &[f64]) -> f64 {
+    left.iter().zip(right).map(|(x, z)| x * z).sum()
+}
+
 fn lost_accuracy() -> Error {
     Error::Convergence(
         "The search through the levels lost its accuracy. Check for extreme weights or outlying \
@@ -118,7 +125,8 @@ impl<'p> Walk<'p> {
             at: points.floor.clone(),
             level: 0.0,
             above,
-            noise: 1e-13 * points.weights.iter().sum::<f64>(),
+            noise: 1e-13 * points.weights.iter().sum::<f64>()
+                + ROW_ROUNDING * dot(&points.weights, &points.weights).sqrt(),
             exposures: vec![0.0; count],
             steps: 0,
             limit: None,
@@ -181,7 +189,8 @@ impl<'p> Walk<'p> {
 
     /// The rounding of a weighted sum of the moves along an edge.
     fn negligible(&self, edge: usize) -> f64 {
-        self.noise * self.edges.column(edge).norm()
+        let edge = column(&self.edges, edge);
+        self.noise * product(edge, edge).sqrt()
     }
 
     /// Raises the level while the fit stays where it is.
@@ -200,7 +209,7 @@ impl<'p> Walk<'p> {
         let above = &self.above.sum + &self.above.lost;
         for j in 0..self.held.len() {
             let (negligible, held) = (self.negligible(j), &mut self.held[j]);
-            let weighted = -self.edges.column(j).dot(&above);
+            let weighted = -product(column(&self.edges, j), above.as_slice());
             let is_at = |bound: &f64| (weighted - bound * held.weight).abs() <= negligible;
             held.goal = [0.0, 1.0].into_iter().find(is_at).unwrap_or(weighted / held.weight);
             if !held.is_event {
@@ -245,25 +254,38 @@ impl<'p> Walk<'p> {
         self.rows.row_mut(j).tr_copy_from(&met.row);
         self.targets[j] = met.target;
 
-        let overlaps = self.edges.tr_mul(&met.row);
+        let mut overlaps: Vec<f64> =
+            self.each_edge().map(|edge| product(edge, met.row.as_slice())).collect();
         let edge = self.edges.column(j) / overlaps[j];
-        // An update by a point that is nearly parallel to the edge would lose digits.
-        let is_slanted = overlaps[j].abs() < 1e-3 * overlaps.amax();
-        if is_slanted || self.steps % UPDATES.max(self.at.len()) == 0 {
-            self.edges = self.rows.clone().lu().try_inverse().ok_or_else(lost_accuracy)?;
+        let rise = met.target - met.row.dot(&self.at);
+        self.at.axpy(rise, &edge, 1.0);
+        // An update loses digits if the point is nearly parallel to the edge, or lies far off.
+        let is_rough = overlaps.iter().any(|other| 1e-3 * other.abs() > overlaps[j].abs())
+            || rise.abs() > self.points.spread;
+        if is_rough || self.steps % UPDATES.max(self.at.len()) == 0 {
+            self.refresh()?;
         } else {
-            self.edges.ger(-1.0, &edge, &overlaps, 1.0);
-            self.edges.set_column(j, &edge);
-        }
-        // The second round takes out the rounding of the first.
-        let mut misfit = edge;
-        for _ in 0..2 {
-            misfit.copy_from(&self.targets);
-            misfit.gemv(-1.0, &self.rows, &self.at, 1.0);
-            self.at.gemv(1.0, &self.edges, &misfit, 1.0);
+            overlaps[j] -= 1.0;
+            for (own, overlap) in self.edges.as_mut_slice().chunks_mut(edge.len()).zip(&overlaps) {
+                own.iter_mut().zip(edge.as_slice()).for_each(|(own, new)| *own -= overlap * new);
+            }
         }
         let (is_event, share) = (self.points.is_event[point], f64::from(was_above));
         Ok(Held { point, weight, is_event, share, goal: share })
+    }
+
+    /// Works out afresh what steps only update.
+    fn refresh(&mut self) -> Result<()> {
+        self.edges = self.rows.clone().lu().try_inverse().ok_or_else(lost_accuracy)?;
+        // The second round takes out the rounding of the first.
+        for _ in 0..2 {
+            self.at += &self.edges * (&self.targets - &self.rows * &self.at);
+        }
+        Ok(())
+    }
+
+    fn each_edge(&self) -> impl Iterator<Item = &[f64]> {
+        self.edges.as_slice().chunks(self.at.len())
     }
 
     /// The fit through the same points, had they not been nudged.
