@@ -179,11 +179,18 @@ impl<'p> Walk<'p> {
         exits.filter(|exit| exit.1 >= soonest - ROUNDING).min_by_key(|exit| self.held[exit.0].point)
     }
 
-    /// An edge along which the fit can rise without changing that of any point at risk.
-    fn unbounded_edge(&self) -> Option<usize> {
-        (0..self.held.len()).filter(|&j| self.held[j].free_side() == Some(Side::Below)).find(|&j| {
+    /// An edge along which the fit can rise without changing that of any point at risk. If it starts
+    /// at an event and ends at another point, the solution is merely not unique.
+    fn unbounded_edge(&mut self) -> Option<usize> {
+        (0..self.held.len()).find(|&j| {
             let points = (&self.sides[..], &self.points.weights[..]);
-            !self.bands.moves_any_above(&self.edges.column(j).into(), points, self.negligible(j))
+            self.held[j].free_side() == Some(Side::Below)
+                && !self.bands.moves_any_above(
+                    &self.edges.column(j).into(),
+                    points,
+                    self.negligible(j),
+                )
+                && (!self.held[j].is_event || self.first_met(j, Side::Below).is_none())
         })
     }
 
