@@ -20,7 +20,9 @@ with_placed_rows <- function(choice, plan, read, needs) {
   }
   plan[c("response", "horizon")] <- cut[c("response", "time")]
   plan$placed <- list(horizon = cut$time)
-  with_corrections(plan, status, new_part("placed_rows", list(horizon = cut[c("time", "rows")])))
+  placed <- new_part("placed_rows", list(horizon = cut[c("time", "rows")]))
+  # It takes the place of the weights among the corrections, and has none of their methods.
+  with_corrections(plan, status, replace(placed, "kind", "censoring"))
 }
 
 check_placeable <- function(choice, plan) {
@@ -92,7 +94,20 @@ part_findings.censmiss_placed_rows <- function(part, fit) NULL
 #' @export
 fitted_models.censmiss_placed_rows <- function(part, reports, problem) NULL
 
-# No shift bends it.
+#' @export
+shift_meaning.censmiss_placed_rows <- function(part, fit) {
+  "Log hazard ratio after censoring"
+}
+
+#' @export
+in_shift_units.censmiss_placed_rows <- function(part, fit, is_delta) {
+  abort_input(c(
+    "A censored quantile cannot shift the hazard after censoring. A restricted mean can: use",
+    "`loss = loss_expectile()`, with a `horizon` and `impute = TRUE`."
+  ))
+}
+
+# No shift bends it, so `sensitivity()` prefers any correction that one does.
 #' @export
 unseen_rows.censmiss_placed_rows <- function(part, problem) FALSE
 

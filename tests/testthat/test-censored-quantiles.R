@@ -1,7 +1,7 @@
 # Censored quantiles with `impute = TRUE`, whose lower levels place the censored rows.
 
-placed <- function(formula, data, tau = 0.5, correction = NULL, ...) {
-  quietly(censmiss(formula, data, loss_quantile(tau), correction, ..., impute = TRUE))
+placed <- function(formula, data, tau = 0.5, correction = NULL, ..., impute = TRUE) {
+  quietly(censmiss(formula, data, loss_quantile(tau), correction, ..., impute = impute))
 }
 
 # The spread of the times, and their censoring, depend on both covariates.
@@ -34,14 +34,15 @@ test_that("the estimates are those of Peng and Huang, as their grid grows fine",
 
 # The two methods of crq() differ by up to two thirds of a standard error on these data.
 test_that("on real data they are within half a standard error of a method of crq()", {
-  from <- function(name, package) {
-    get(utils::data(list = name, package = package, envir = environment()))
-  }
   cases <- list(
     list(Surv(log(rfstime), status) ~ size + log(nodes) + hormon, survival::gbsg, 0.4),
-    list(Surv(log(time), delta) ~ stage + age, from("larynx", "KMsurv"), 0.5),
-    list(Surv(log(time), rinfct) ~ age + yschool + npartner, from("std", "KMsurv"), 0.4),
-    list(Surv(log(time), status != 0) ~ age + sex + chf + diabetes, from("TRACE", "timereg"), 0.5)
+    list(Surv(log(time), delta) ~ stage + age, from_package("larynx", "KMsurv"), 0.5),
+    list(Surv(log(time), rinfct) ~ age + yschool + npartner, from_package("std", "KMsurv"), 0.4),
+    list(
+      Surv(log(time), status != 0) ~ age + sex + chf + diabetes,
+      from_package("TRACE", "timereg"),
+      0.5
+    )
   )
   for (case in cases) {
     fit <- do.call(placed, case)
@@ -57,20 +58,22 @@ test_that("with one group the influence is that of the product-limit curve, over
   fit <- placed(Surv(y, status) ~ 1, d)
   curve <- survival::survfit(Surv(y, status) ~ 1, d, influence = TRUE)
   peer <- curve$influence.surv[, findInterval(coef(fit) + 1e-9, curve$time)]
-  expect_gt(cor(influence_rows(current_fit(fit))[, 1], peer), 0.999)
+  # The row on the fit has had its event in the curve, and only part of it in the fit.
+  is_off_fit <- abs(d$y - coef(fit)) > 1e-9
+  expect_gt(cor(influence_rows(current_fit(fit))[is_off_fit, 1], peer[is_off_fit]), 0.999)
 })
 
 # A quantile moves in steps, so the weights must change by much, in a large sample.
 test_that("the influence rows predict a change of the weights, through levels and statuses", {
-  large <- placed_data(20000)
+  large <- placed_data(1e5)
   large$status[large$u < 0.4] <- NA
   fit_with <- function(w) placed(model, replace(large, "w", list(w)), weights = w)
   rows <- influence_rows(current_fit(fit_with(1)))
   # The early censorings act by way of the levels above them, and the seen statuses by their model.
-  is_early <- large$y < -0.5
+  is_early <- large$y < 0.2
   for (change in list(is_early & large$status %in% 0, is_early & large$status %in% 1)) {
     moved <- (coef(fit_with(exp(0.3 * change))) - coef(fit_with(exp(-0.3 * change)))) / 0.6
-    expect_close(colSums(change * rows), moved, 0.15, scale = max(abs(moved)))
+    expect_close(colSums(change * rows), moved, 0.1, scale = max(abs(moved)))
   }
 })
 
@@ -107,6 +110,15 @@ test_that("a horizon censors the rows that reach it", {
   expect_match(printed(fit), "where that is under 0.2.*count as censored there")
 })
 
+test_that("each of several horizons has the fit that it would have alone", {
+  several <- placed(model, d, 0.4, for_censoring(horizon = c(0.1, 1)))
+  alone <- lapply(c(0.1, 1), function(own) placed(model, d, 0.4, for_censoring(horizon = own)))
+  expect_same_fit(at_horizon(several, 0.1), alone[[1]])
+  expect_match(printed(several), "where that is under each horizon")
+  rows <- lapply(alone, function(fit) influence_rows(current_fit(fit)))
+  expect_close(vcov(several, "sandwich"), crossprod(do.call(cbind, rows)), 1e-8, 1e-8)
+})
+
 test_that("an unknown status is an event and a censoring, in its modelled shares", {
   d$status[d$u < 0.3] <- NA
   fit <- placed(model, d)
@@ -122,7 +134,7 @@ test_that("an unknown status is an event and a censoring, in its modelled shares
 
 test_that("it follows the weights for missing rows, and its errors allow for their model", {
   d$x[d$u < plogis(d$y - 1)] <- NA
-  fit <- placed(model, d, 0.5, list(for_missing(impute = FALSE), for_censoring()))
+  fit <- placed(model, d, 0.5, list(for_missing(), for_censoring(impute = TRUE)), impute = FALSE)
   known <- placed(model, na.omit(transform(d, w = weights(fit))), weights = w)
   expect_close(coef(fit), coef(known))
   expect_true(errors_of(fit, "sandwich")[1] < errors_of(known, "sandwich")[1])
@@ -159,7 +171,7 @@ test_that("clusters, designs, refits and every method work on a saved fit", {
   expect_close(predict(fit, at, se.fit = TRUE)$se.fit, table$std.error[1])
   expect_close(summary(emmeans::ref_grid(fit, at = as.list(at)))$SE, table$std.error[1])
   expect_close(errors_of(quietly(boot_fit(fit, 200))), table$std.error, 0.3, scale = 0)
-  expect_caution(sensitivity(fit, 1), "nothing that a shift can bend")
+  expect_refusal(sensitivity(fit, 1), "cannot shift the hazard")
   withr::local_pdf(NULL)
   for (which in c("fit", "coefficients", "residuals", "weights")) {
     expect_gt(nrow(quietly(plot(fit, which))), 0)
