@@ -14,7 +14,9 @@
 #'   any way.
 #' * The formula holds at every level under `tau` too, with other coefficients. So choose a scale on
 #'   which effects are near to linear, which is often that of the log time. A model of groups alone
-#'   always holds.
+#'   always holds. No check tests this. In simulations with 40% censored, where the formula held at
+#'   the median and at no lower level, 95% intervals covered at least 93% with 300 rows, and as
+#'   little as 86% with 2000. The weights of `impute = FALSE`, with a `horizon`, do not assume it.
 #'
 #' @section How far the data reach:
 #' Once all rows of a group are censored or have had their events, no higher level can be estimated.
@@ -29,7 +31,7 @@
 #' or missing rows. So weights, clusters and survey designs work as in any other fit. The density
 #' at the quantile is read from the fits at nearby levels, on both sides of `tau`. For the path
 #' through the lower levels, the ratios of the rows' densities are taken to be as they are at `tau`.
-#' [boot_fit()] rests on neither.
+#' [boot_fit()] rests on neither approximation.
 #'
 #' @section What is refused:
 #' | **Refused** | **Use instead** |
@@ -39,6 +41,7 @@
 #' | A `model` for censoring, or terms in `impute` | Those terms in the formula; `impute = FALSE` |
 #' | `method = "aipw"`, with unknown statuses | `"imputation"` or `"calibration"` |
 #' | A shift of the hazard in [sensitivity()] | The restricted mean, with `impute = TRUE` |
+#' | A shift of the rows that [for_missing()] weights for | `impute = FALSE`, with a `horizon` |
 #'
 #' @references Peng and Huang (2008). Survival analysis with quantile regression models. *Journal of
 #'   the American Statistical Association* 103, 637-649. Huang (2010). Quantile calculus and censored

@@ -4,8 +4,8 @@
 with_placed_rows <- function(choice, plan, read, needs) {
   # With no row censored before any horizon, there is nothing to place.
   horizon <- horizon_on_scale(choice$horizon, read$response) %||% Inf
-  has_weight <- read$sampling$weights > 0
-  if (all(read$response$status %in% 1 | read$response$values >= horizon | !has_weight)) {
+  is_early <- read$sampling$weights > 0 & read$response$values < horizon
+  if (all(read$response$status[which(is_early)] %in% 1)) {
     return(choice_corrections(replace(choice, "impute", FALSE), plan, read, needs))
   }
   check_placeable(choice, plan)
@@ -50,6 +50,13 @@ refuse_to_place <- function(fault, advice) {
 
 #' @export
 part_steps.censmiss_placed_rows <- function(part, problem) {
+  others <- problem$corrections[names(problem$corrections) != part$kind]
+  if (any(vapply(others, function(other) !is.null(part_steps(other, problem)$tilt), NA))) {
+    refuse_to_place(
+      "cannot shift lost rows by the seen rows' errors, since those of censored rows are bounds",
+      "To shift them, fit again with `impute = FALSE` and a `horizon`."
+    )
+  }
   list()
 }
 
@@ -74,10 +81,7 @@ part_notes.censmiss_placed_rows <- function(part, problem) {
 
 #' @export
 part_assumption.censmiss_placed_rows <- function(part, fit) {
-  c(
-    depends_only_on("censoring", names(handed_on(fit$problem, "covariates"))),
-    "the model holds at every lower level too"
-  )
+  c("censoring depends only on the covariates", "the model holds at every lower level too")
 }
 
 #' @export

@@ -52,3 +52,26 @@ refusal_advice(
   placed_lung(Surv(time, partly) ~ sex, method = "aipw"),
   placed_lung(Surv(time, partly) ~ sex, method = advised(sub(".*Use", "", said), "method"))
 )
+
+refusal_advice(
+  "censored quantile cannot shift the hazard.*`loss = loss_expectile[(][)]`",
+  sensitivity(placed_lung(), 1),
+  sensitivity(
+    censmiss(
+      Surv(time, status) ~ age + sex,
+      survival::lung,
+      advised(said, "loss"),
+      for_censoring(horizon = 500),
+      impute = TRUE
+    ),
+    1,
+    correction = "censoring"
+  )
+)
+
+finding_advice(
+  "follow-up",
+  "Or use `impute = TRUE`, with which a quantile needs no horizon",
+  censmiss(Surv(log(rfstime), status) ~ hormon + size, survival::gbsg, loss_quantile(0.4)),
+  update(fit, impute = advised(said, "impute"))
+)

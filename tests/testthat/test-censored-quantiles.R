@@ -138,11 +138,13 @@ test_that("it follows the weights for missing rows, and its errors allow for the
   known <- placed(model, na.omit(transform(d, w = weights(fit))), weights = w)
   expect_close(coef(fit), coef(known))
   expect_true(errors_of(fit, "sandwich")[1] < errors_of(known, "sandwich")[1])
+  expect_refusal(sensitivity(fit, 1), "cannot shift lost rows")
 })
 
 test_that("with no censored row it is the ordinary quantile", {
-  fit <- placed(model, transform(d, status = 1))
-  expect_same_fit(fit, quietly(censmiss(y ~ arm + x, d, loss_quantile())))
+  d$y[1] <- NA
+  fit <- placed(model, transform(d, status = 1), 0.5, for_censoring())
+  expect_same_fit(fit, quietly(censmiss(y ~ arm + x, d[-1, ], loss_quantile())))
 })
 
 test_that("a refusal gives the highest level that the data reach", {

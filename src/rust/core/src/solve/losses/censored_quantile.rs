@@ -263,3 +263,57 @@ impl Linearisation for PlacedRows<'_> {
         self.status.report(covariance, |_| None)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use rand::{Rng, SeedableRng};
+    use rand_chacha::ChaCha8Rng;
+
+    use super::*;
+    use crate::contract::{Context, Data, Rows};
+    use crate::correct::status::Completion;
+    use crate::model::{Linear, Model};
+    use crate::numeric::link::Link;
+    use crate::Control;
+
+    const COUNT: usize = 80;
+
+    #[test]
+    fn the_parts_of_a_split_row_share_its_status_and_its_influence() {
+        let mut random = ChaCha8Rng::seed_from_u64(1);
+        let mut column = || (0..COUNT).map(|_| random.random()).collect::<Vec<f64>>();
+        let (x, response, draws) = (column(), column(), column());
+        let status = blocks::map(COUNT, |i| f64::from(draws[i] < 0.7));
+        let (ones, zeros) = (vec![1.0; 2 * COUNT], vec![0.0; 2 * COUNT]);
+        let model = |x: Vec<f64>| {
+            let offset = &zeros[..x.len()];
+            Model::Linear(Linear { columns: vec![vec![1.0; x.len()].into(), x.into()], offset })
+        };
+        let status = StatusData {
+            status: &status,
+            modelled: &[true; COUNT],
+            completion: Completion::Imputation,
+            status_terms: Tall::borrow(COUNT, &[]),
+            status_link: Link::Logit,
+            missing_terms: Tall::borrow(COUNT, &[]),
+            missing_link: Link::Logit,
+            shift: 0.0.into(),
+        };
+        let loss = CensoredQuantile { tau: 0.5, levels: &[0.5], horizon: None, status };
+        let data = Data { response: &response, model: Arc::new(model(x.clone())), panel: None };
+        let control = Control::default();
+        let context = Context::new(&data, &ones[..COUNT], true, &control);
+
+        let parents = blocks::map(2 * COUNT, |i| i / 2);
+        let (shares, repeated) = ([0.3, 0.7].repeat(COUNT), blocks::gather(&response, &parents));
+        let split =
+            context.rows().split(&parents, shares, &repeated, model(blocks::gather(&x, &parents)));
+        let [whole, split] = [context.rows(), split].map(|rows: Rows| {
+            let solved = loss.solve(&Weighted::new(&context, rows.clone()), None, true).unwrap();
+            let on_slope = solved.linearisation.unwrap().on_log_weights().column(1);
+            let by_source = rows.sums_by_source(&on_slope, COUNT).unwrap_or(on_slope);
+            [solved.solution.coefficients, by_source, vec![solved.noise.pooled]].concat()
+        });
+        assert!(whole.iter().zip(split).all(|(whole, split)| (whole - split).abs() < 1e-9));
+    }
+}
