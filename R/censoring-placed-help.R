@@ -1,9 +1,9 @@
 #' Censored quantiles from the model's own lower levels
 #'
-#' With `impute = TRUE`, [loss_quantile()] fits the model to a response `Surv(time, status)` at every
-#' level from zero up to `tau`. A censored row counts until the fit passes its time. After that, the
-#' levels that are left say where its event may lie. This needs no horizon and no model for
-#' censoring, and is mostly more precise than weighting the events.
+#' With `impute = TRUE`, [loss_quantile()] fits the model to a response `Surv(time, status)` at
+#' every level from zero up to `tau`. A censored row counts until the fit passes its time. After
+#' that, the levels that are left say where its event may lie. This needs no horizon and no model
+#' for censoring, and is mostly more precise than weighting the events.
 #'
 #' The estimator is that of Peng and Huang (2008), solved with no grid as by Huang (2010). With one
 #' factor it gives the quantiles of [survival::survfit()]. Several levels take one pass. If no row
@@ -13,13 +13,13 @@
 #' * Censoring is independent of the time, given the formula's covariates. It may depend on those in
 #'   any way.
 #' * The formula holds at every level under `tau` too, with other coefficients. So choose a scale on
-#'   which effects are near to linear, which is often that of the log time. A model of groups alone
-#'   always holds. No check tests this. In simulations with 40% censored, where the formula held at
-#'   the median and at no lower level, 95% intervals covered at least 93% with 300 rows, and as
+#'   which effects are near to linear, which is often that of the log time. With one factor alone
+#'   it always holds. No check tests this. In simulations with 40% censored, where the formula held
+#'   at the median and at no lower level, 95% intervals covered at least 93% with 300 rows, and as
 #'   little as 86% with 2000. The weights of `impute = FALSE`, with a `horizon`, do not assume it.
 #'
 #' @section How far the data reach:
-#' Once all rows of a group are censored or have had their events, no higher level can be estimated.
+#' Where a group's last time is censored, no level past the end of its curve can be estimated.
 #' Such a `tau` is refused, and the error gives the highest level that the data reach. A level that
 #' is within chance of that gives a warning.
 #'
@@ -44,8 +44,8 @@
 #' | A shift of the rows that [for_missing()] weights for | `impute = FALSE`, with a `horizon` |
 #'
 #' @references Peng and Huang (2008). Survival analysis with quantile regression models. *Journal of
-#'   the American Statistical Association* 103, 637-649. Huang (2010). Quantile calculus and censored
-#'   regression. *Annals of Statistics* 38, 1607-1637.
+#'   the American Statistical Association* 103, 637-649. Huang (2010). Quantile calculus and
+#'   censored regression. *Annals of Statistics* 38, 1607-1637.
 #' @examples
 #' model <- Surv(log(time), status) ~ age + sex
 #' fit <- censmiss(model, survival::lung, loss_quantile(), impute = TRUE)

@@ -1,8 +1,8 @@
 //! Finds the next point that a moving fit meets, without looking at every point.
 //!
 //! Points have length one, so a fit that moves by less than `radius` can only meet those whose
-//! residuals were within `radius`. Those form a band. Each band holds a narrower one, and the fit is
-//! followed in the narrowest. A band is drawn again when the fit leaves it, which the wide ones
+//! residuals were within `radius`. Those form a band. Each band holds a narrower one, and the fit
+//! is followed in the narrowest. A band is drawn again when the fit leaves it, which the wide ones
 //! seldom need. So the whole walk takes about `n log n` steps, where it would take `n^2`.
 
 use crate::numeric::{column, combine, memory, Matrix, Vector};

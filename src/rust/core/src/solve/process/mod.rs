@@ -12,8 +12,8 @@
 //! between 0 and 1, and the solution is then a step function that needs no grid. With no censoring
 //! it is ordinary quantile regression, and with one factor it inverts the product-limit curves.
 //!
-//! [`points`] prepares the rows, and [`walk`] follows the solution, with [`bands`] to keep each step
-//! cheap. [`sparsity`] and [`influence`] give its errors.
+//! [`points`] prepares the rows, and [`walk`] follows the solution, with [`bands`] to keep each
+//! step cheap. [`sparsity`] and [`influence`] give its errors.
 
 mod bands;
 pub mod influence;

@@ -87,8 +87,8 @@ impl Knots {
         self.ends(tau).1 < self.fits.len()
     }
 
-    /// `at_risk` has the weights of the rows at risk at `tau`, and `count` is their effective number.
-    /// None if the fit never moves.
+    /// `at_risk` has the weights of the rows at risk at `tau`, and `count` is their effective
+    /// number. None if the fit never moves.
     pub fn sparsity(
         &self,
         tau: f64,

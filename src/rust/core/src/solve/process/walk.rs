@@ -7,8 +7,8 @@
 //! * A censored point on the fit has `r = g`.
 //! * An event's `r - g` shrinks in proportion to `1 - tau`.
 //!
-//! When an `r` would leave `[0, 1]`, its point leaves the fit: downwards at 0, and upwards at 1. The
-//! fit then moves along the edge that frees it, up to the next point, as in the simplex method.
+//! When an `r` would leave `[0, 1]`, its point leaves the fit: downwards at 0, and upwards at 1.
+//! The fit then moves along the edge that frees it, up to the next point, as in the simplex method.
 
 use super::bands::{Bands, Meeting, Side};
 use super::points::Points;
@@ -85,7 +85,8 @@ pub struct Walk<'p> {
     edges: Matrix,
     at: Vector,
     level: f64,
-    /// The sum of `w x` above the fit, and how far rounding can take its product with a unit vector.
+    /// The sum of `w x` above the fit, and how far rounding can take its product with a unit
+    /// vector.
     above: ExactSum,
     noise: f64,
     /// Each point's integral of `r`, less the present level if it lies above the fit.
@@ -179,8 +180,8 @@ impl<'p> Walk<'p> {
         exits.filter(|exit| exit.1 >= soonest - ROUNDING).min_by_key(|exit| self.held[exit.0].point)
     }
 
-    /// An edge along which the fit can rise without changing that of any point at risk. If it starts
-    /// at an event and ends at another point, the solution is merely not unique.
+    /// An edge along which the fit can rise without changing that of any point at risk. If it
+    /// starts at an event and ends at another point, the solution is merely not unique.
     fn unbounded_edge(&mut self) -> Option<usize> {
         (0..self.held.len()).find(|&j| {
             let points = (&self.sides[..], &self.points.weights[..]);
@@ -248,7 +249,8 @@ impl<'p> Walk<'p> {
     fn take_on(&mut self, j: usize, met: &Meeting) -> Result<Held> {
         self.control.checkpoint()?;
         self.steps += 1;
-        // A walk takes a few steps for each point. One that takes far more is going round in circles.
+        // A walk takes a few steps for each point. One that takes far more is going round in
+        // circles.
         if self.steps > 100 * (self.sides.len() + self.at.len().pow(2)) {
             return Err(lost_accuracy());
         }
