@@ -103,6 +103,7 @@ crq_coefficients <- function(d, tau, method) {
 }
 
 # The ratios of standard deviations are over the samples in which both methods give an estimate.
+# Peng and Huang's takes too long for the largest samples.
 studies$"precision-quantiles" <- function(samples = 1000) {
   cells <- grid(
     n = c(100, 300, 2000),
@@ -120,7 +121,7 @@ studies$"precision-quantiles" <- function(samples = 1000) {
       list(
         ours = placed_outcomes(d, cell, design),
         Portnoy = crq_coefficients(d, cell$tau, "Portnoy"),
-        PengHuang = crq_coefficients(d, cell$tau, "PengHuang")
+        PengHuang = if (cell$n > 1000) rep(NA, 3) else crq_coefficients(d, cell$tau, "PengHuang")
       )
     })
     ours <- lapply(results, `[[`, "ours")
