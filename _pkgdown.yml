@@ -9,7 +9,7 @@ reference:
   - title: The published estimators
     contents: [er_censmar, pois_censmar, mker_mnar, wcqr_miss, elwqr_mnar]
   - title: Input and settings
-    contents: [censmiss-input, censmiss-survey, censmiss_control]
+    contents: [censmiss-input, censmiss-survey, censmiss-quantiles, censmiss_control]
   - title: Working with a fit
     contents:
       - censmiss-methods

@@ -41,6 +41,8 @@
 #' * `failed horizon`: one of several could not be fitted, and is left out. The warning says why.
 #' * `hidden quantile`: in a group it lies under the horizon for few rows. If for none, some
 #'   coefficients are only bounds. The warning names a lower `tau`, if one helps.
+#' * `limit of follow-up`: the highest level that the data reach is within chance of `tau`, so the
+#'   quantile may lie beyond it. Use a lower level.
 #' * `censoring` (*): the weights move a covariate's mean, so censoring depends on it. Use the
 #'   model that the warning gives.
 #' * `one status`, `unseen group`: the known statuses are all alike, or none is known in a group.

@@ -22,6 +22,8 @@
 #' then incomplete, as if it lacked a covariate. [sensitivity()] then
 #' gives the tipping point in the hazard after censoring.
 #'
+#' For a quantile, the model's own lower levels place the censored rows: see [censmiss-quantiles].
+#'
 #' @section Several horizons:
 #' These give a `censmiss_multi`, with the covariance between them. Each is fitted as it would be
 #' alone, and one that cannot be is left out with a warning. [at_horizon()] takes one out, `tidy()`

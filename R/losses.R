@@ -12,6 +12,7 @@
 #'   risk or in a group that a coefficient needs; every higher level is then refused too. Short of
 #'   that, a group's fitted quantiles may still all lie beyond the horizon. The fit then warns, and
 #'   gives the lowest fit with that loss. Coefficients that are only bounds have no standard error.
+#'   With `impute = TRUE`, a censored quantile needs no horizon: see [censmiss-quantiles].
 #' * `loss_composite()` fits one curve to several quantiles at once, as [wcqr_miss()] does.
 #'
 #' @param tau Numbers strictly between 0 and 1: the levels. Several give a `censmiss_multi`, except

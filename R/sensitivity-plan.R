@@ -7,7 +7,8 @@ is_shiftable <- function(part, fit) {
 censoring_shift_advice <- "To shift the hazard after censoring, fit again with `impute = TRUE`."
 
 only_weighs_censored <- function(fit) {
-  is_timed(fit$problem) && !is_preset(fit) && !all(handed_on(fit$problem, "status") %in% 1)
+  could_impute <- is_timed(fit$problem) && !is_preset(fit) && fits_mean(fit)
+  could_impute && !all(handed_on(fit$problem, "status") %in% 1)
 }
 
 # The correction to shift: the one named, or else the last for which anything is unseen.

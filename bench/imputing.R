@@ -52,5 +52,24 @@ imputing_cases <- function(scale = 1) {
     plain_lm,
     1 / 8
   )
-  c(if (requireNamespace("mmrm", quietly = TRUE)) list(trial), list(restricted_mean))
+  logged <- function(d) model_for("Surv(log(y), event)", d)
+  median_case <- function(n, ...) {
+    bench_case(
+      sprintf("Censored median, %s x 10", rows_text(n * scale)),
+      function() censored_data(n * scale),
+      function(d) censmiss(logged(d), d, loss_quantile(), impute = TRUE),
+      ...
+    )
+  }
+  medians <- list(
+    median_case(
+      1e4,
+      "`crq()`, Portnoy",
+      function(d) quantreg::crq(logged(d), data = d, method = "Portnoy"),
+      5,
+      agrees_within_errors(function(peer) coef(peer, 0.5))
+    ),
+    median_case(1e6, "`lm()`", plain_lm, 1 / 8)
+  )
+  c(if (requireNamespace("mmrm", quietly = TRUE)) list(trial), list(restricted_mean), medians)
 }

@@ -13,7 +13,7 @@
 //! formed only as it is read.
 //!
 //! Imports point one way: `estimator` → `infer` → `solve`, `correct` → `contract` → `model` →
-//! `numeric`. The count loss reaches across, to the status model that it is solved with.
+//! `numeric`. The count and censored quantile losses reach across, to the status model.
 
 #![forbid(unsafe_code)]
 
