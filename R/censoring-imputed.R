@@ -139,7 +139,7 @@ part_diagnosis.censmiss_imputed_censoring <- function(part, fit) {
   list(mean_weight = mean_weight(weighted_alone(part, fit)))
 }
 
-# Sensitivity ---------------------------------------------------------------------------------------
+# Sensitivity --------------------------------------------------------------------------------------
 
 #' @export
 shifted.censmiss_imputed_censoring <- function(part, shift) {

@@ -28,7 +28,7 @@ compared_dropout_estimates <- function(part, fit) {
   found <- if_solved(refit(fit, "fit", problem = problem))
   estimates <- lapply(found$estimates, `[[`, "coefficients")
   if (is.null(found) || any(lengths(estimates) != length(fit$coefficients))) {
-    text <- "The weighted, regression and doubly robust estimates could not all be found, so they are not compared."
+    text <- "The weighted, regression and doubly robust estimates could not all be found."
     return(list(findings = message_finding("estimators", text)))
   }
   estimates <- do.call(cbind, estimates)

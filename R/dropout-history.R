@@ -3,7 +3,8 @@
 impute_argument <- "for_dropout(impute)"
 
 # The core's `history`, with the `names` of its groups of covariates and of the auxiliary variables.
-# `reference` is NULL, or the input with everyone in the reference group, whose variables it `names`.
+# `reference` is NULL, or the input with everyone in the reference group, whose variables it
+# `names`.
 history_terms <- function(formula, read, reference) {
   panel <- read$schedule
   is_due <- read$complete & read$sampling$weights > 0
@@ -125,7 +126,7 @@ earlier_values <- function(x, panel) {
   list(before, sums / pmax(place - 2, 1))
 }
 
-# Auxiliary variables -------------------------------------------------------------------------------
+# Auxiliary variables ------------------------------------------------------------------------------
 
 # Their columns by kind: `known` at every due visit (and which of those are `changing`), or else
 # partly known, and measured `at_entry` or `at_visits`.

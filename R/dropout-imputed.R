@@ -37,8 +37,8 @@ check_enough_seen <- function(read) {
   if (!is.na(short)) {
     abort_input(
       c(
-        "Only %s seen at visit %s, too few for a regression on %s. End the analysis before it, with",
-        "`subset`, or use `impute = FALSE`."
+        "Only %s seen at visit %s, too few for a regression on %s. End the analysis before it,",
+        "with `subset`, or use `impute = FALSE`."
       ),
       count_of(seen[short], "subject"),
       visit_labels(panel$labels, panel$visit[match(short, place)]),
@@ -226,8 +226,8 @@ few_seen_finding <- function(part, fit) {
       return(diagnosable_finding(
         "thin data",
         c(
-          "At visit %s, %s seen of the %d%s, and the rest are imputed. The intervals may then be far",
-          "too short. Use `subset` to end the analysis before that visit, or merge the group."
+          "At visit %s, %s seen of the %d%s, and the rest are imputed. The intervals may then be",
+          "far too short. Use `subset` to end the analysis before that visit, or merge the group."
         ),
         visit_labels(panel$labels, (thin[1] - 1) %/% groups + 1),
         count_of(seen[thin[1]], "subject"),
@@ -258,7 +258,7 @@ part_diagnosis.censmiss_imputed_dropout <- function(part, fit) {
   compared_dropout_estimates(part, fit)
 }
 
-# Sensitivity ---------------------------------------------------------------------------------------
+# Sensitivity --------------------------------------------------------------------------------------
 
 #' @export
 in_shift_units.censmiss_imputed_dropout <- function(part, fit, is_delta) {

@@ -78,7 +78,7 @@ with_terms_of_reference <- function(input, read, names, rows) {
     } else if (any(used %in% names)) {
       new <- evaluate_variable(spec$calls[[k]], input, "none", may_be_empty = TRUE)
       if (!isTRUE(all.equal(as.vector(take(new, rows)), as.vector(take(old, rows))))) {
-        text <- "%s depends on all the rows, so it has no value for a `reference`. Write it without those."
+        text <- "%s depends on all the rows, so it has no value for a `reference`. Centre it first."
         abort_input(text, code(name))
       }
       input$data[[name]] <- new

@@ -82,8 +82,8 @@
 #'
 #' @section Any fit:
 #' * `thin data`: few rows lie beyond an outer level, decide a coefficient, or have a binary
-#'   response's rarer value. Use fewer terms, or a level nearer 0.5. Or few of a group were seen at a
-#'   visit where the rest are imputed. End the analysis before it.
+#'   response's rarer value. Use fewer terms, or a level nearer 0.5. Or few of a group were seen at
+#'   a visit where the rest are imputed. End the analysis before it.
 #' * `clusters`: there are few clusters or subjects, or a design has few degrees of freedom. Take
 #'   p-values as rough.
 #' * `support`: one row, subject or cluster decides a coefficient, or a group's responses are all

@@ -114,7 +114,7 @@ with_joint_covariance <- function(fit, fits) {
   replace(fit, "is_joint", !is.null(result))
 }
 
-# Problems --------------------------------------------------------------------------------------------
+# Problems -----------------------------------------------------------------------------------------
 
 # The parts of a problem that each horizon has its own of, beside its loss.
 variant_parts <- c("response", "has_response", "corrections")
@@ -166,7 +166,7 @@ with_one_horizon <- function(call, horizon) {
 #' @return The ordinary fit at that horizon.
 #' @examples
 #' years <- for_censoring(horizon = c(1, 3, 5) * 365, outcome = "risk")
-#' fits <- censmiss(Surv(rfstime, status) ~ hormon + age, gbsg_mar, correction = years, impute = TRUE)
+#' fits <- censmiss(Surv(rfstime, status) ~ hormon, gbsg_mar, correction = years, impute = TRUE)
 #' tidy(fits)
 #' anova(fits)
 #' summary(at_horizon(fits, 3 * 365))

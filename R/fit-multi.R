@@ -1,4 +1,5 @@
-# Fits with several branches, which are levels of `tau` or horizons, and the single fits inside them.
+# Fits with several branches, which are levels of `tau` or horizons, and the single fits inside
+# them.
 
 # What the branches of a problem run along, as one named column.
 branch_axis <- function(problem) {

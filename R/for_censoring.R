@@ -1,8 +1,8 @@
 #' Correct for censoring
 #'
 #' For a response `Surv(time, status)`, whose status may be `NA`. With `impute = TRUE`, the censored
-#' rows count too, which is more precise. Otherwise events are weighted by one over their probability
-#' of not yet being censored, as in [er_censmar()].
+#' rows count too, which is more precise. Otherwise events are weighted by one over their
+#' probability of not yet being censored, as in [er_censmar()].
 #'
 #' | **`outcome`** | **What is regressed** | **`loss`** |
 #' |---|---|---|

@@ -22,8 +22,8 @@
 #' simulated trials the standard deviation was up to 6% over that of an MMRM, and 13% where 40% left
 #' at odds that tripled with each standard deviation of the response.
 #'
-#' A gap is filled in from the visits on both sides, by the regressions alone. The covariates must be
-#' known at every due visit: constant in the subject, fixed by the visit, or given on a row whose
+#' A gap is filled in from the visits on both sides, by the regressions alone. The covariates must
+#' be known at every due visit: constant in the subject, fixed by the visit, or given on a row whose
 #' response is `NA`.
 #'
 #' A regression has room for a term for every five subjects seen. Past that, it takes the last

@@ -16,7 +16,7 @@ shift_cautions <- function(fit, part, shift, found) {
 unsolved_caution <- function(count) {
   if (count > 0) {
     sentence(
-      "There is no fit at %s, as when one takes a mean out of its range. The results leave those out.",
+      "There is no fit at %s, as when one takes a mean out of its range. Those are left out.",
       count_of(count, "shift")
     )
   }

@@ -14,9 +14,9 @@
 #'   binary regression on the covariates that are always seen. A panel's gaps are not shifted.
 #' * **Censoring**, with `impute = TRUE`: after a row is censored, its hazard of the event is
 #'   `exp(shift)` times that of similar rows that are still followed (Jackson and others, 2014).
-#' * **Responses imputed for dropout**: `delta` is added to each one after dropout, in the response's
-#'   own units. For a binary response that is a probability, which is not
-#'   held within 0 and 1. A `shift` is the same in standard deviations of the residuals.
+#' * **Responses imputed for dropout**: `delta` is added to each one after dropout, in the
+#'   response's own units. For a binary response that is a probability, which is not held within 0
+#'   and 1. A `shift` is the same in standard deviations of the residuals.
 #'
 #' For a trial's tipping point, shift one arm with `among`, and follow the effect with `contrast`.
 #' To shift both arms of a fit that imputes for dropout, give `among` a named list of two.
@@ -34,8 +34,9 @@
 #'   It is refused if the shift could not reach the lost rows that it marks, or a `contrast`.
 #' @param contrast Numbers or `NULL`: a linear combination to follow in place of the coefficients.
 #'   Name the coefficients that it uses, or give a number for each. A matrix has one in each row.
-#' @param correction Text or `NULL`: which of several to bend, of `"missing"`, `"status"`, `"cause"`,
-#'   `"censoring"` and `"dropout"`. The default is the last of these for which anything is unseen.
+#' @param correction Text or `NULL`: which of several to bend, of `"missing"`, `"status"`,
+#'   `"cause"`, `"censoring"` and `"dropout"`. The default is the last of these for which anything
+#'   is unseen.
 #' @param ... Must be empty.
 #' @param delta Numbers or `NULL`: amounts to add to imputed values, in place of `shift`. For two
 #'   groups it may be a list with the amounts for each.
@@ -47,8 +48,9 @@
 #'   probability of an unknown status or cause. It is for the visits and groups that decide that
 #'   coefficient or contrast, each by its share in it.
 #'
-#'   With two groups, `tidy()` has a row for each pair of amounts, in columns `delta_<name>`. In place
-#'   of the tipping points there is the `boundary`: the pairs at which an `end` of the interval is zero.
+#'   With two groups, `tidy()` has a row for each pair of amounts, in columns `delta_<name>`. In
+#'   place of the tipping points there is the `boundary`: the pairs at which an `end` of the
+#'   interval is zero.
 #' @references Jackson and others (2014). Relaxing the independent censoring assumption in the Cox
 #'   proportional hazards model using multiple imputation. *Statistics in Medicine* 33, 4681-4694.
 #' @examples

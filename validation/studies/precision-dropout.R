@@ -1,8 +1,9 @@
 # Imputing for dropout: its precision beside mmrm, and its bias when one of its two models is wrong.
-# Each study follows the arm's effect at the last visit. The first needs mmrm, which conda-forge has:
-# run it with `make validate-current`.
+# Each study follows the arm's effect at the last visit. The first needs mmrm, which conda-forge
+# has: run it with `make validate-current`.
 
-# A trial is a list of each subject's `arm` and `base`, and a matrix `y` with a column for each visit.
+# A trial is a list of each subject's `arm` and `base`, and a matrix `y` with a column for each
+# visit.
 new_trial <- function(n, visits, base = rnorm(n)) {
   list(arm = rep_len(0:1, n), base = base, y = matrix(0, n, visits))
 }
@@ -139,7 +140,8 @@ mmrm_effect <- function(trial) {
   c(found$est, 2 * qt(0.975, found$df) * found$se)
 }
 
-# Without gaps, mmrm's estimate has a closed form (Anderson, 1957): regress each visit on all before.
+# Without gaps, mmrm's estimate has a closed form (Anderson, 1957): regress each visit on all
+# before.
 closed_form_effect <- function(trial) {
   history <- cbind(1, trial$base, trial$arm)
   for (y in asplit(trial$y, 2)) {

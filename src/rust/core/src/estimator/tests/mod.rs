@@ -58,7 +58,8 @@ fn censoring() {
     }
 }
 
-/// With competing risks, the outcome's share of what the event could give is its chance of that cause.
+/// With competing risks, the outcome's share of what the event could give is its chance of that
+/// cause.
 #[test]
 fn pseudo_responses() {
     let sample = Sample::new();

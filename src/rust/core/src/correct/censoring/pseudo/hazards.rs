@@ -54,7 +54,8 @@ impl Exposure<'_> {
     /// the time spent there.
     fn sums(&self, covariates: &Tall, factor: impl Fn(usize) -> f64 + Sync) -> Matrix {
         let (count, width) = (self.intervals.count(), covariates.ncols());
-        // A row for each interval: first of those who end in it, then of those weighted by `shares`.
+        // A row for each interval: first of those who end in it, then of those weighted by
+        // `shares`.
         let of_block = |rows: Range<usize>| {
             let (entries, mut sums) =
                 (covariates.rows(rows.clone()), Matrix::zeros(2, count * (width + 1)));
@@ -90,8 +91,8 @@ impl Fitted {
 }
 
 impl<'a> GroupedHazards<'a> {
-    /// `terms` starts with the constant. `sampled` has ones for the rows that have weight in the fit
-    /// itself.
+    /// `terms` starts with the constant. `sampled` has ones for the rows that have weight in the
+    /// fit itself.
     pub fn fit(
         exposure: Arc<Exposure<'a>>,
         (terms, sampled): (&Tall<'a>, &[f64]),
@@ -146,8 +147,8 @@ impl<'a> GroupedHazards<'a> {
         })
     }
 
-    /// From the derivatives with respect to each row's log risk and to the baseline, which has a row
-    /// for each interval. Gives those with respect to the log weights, and to the `events`.
+    /// From the derivatives with respect to each row's log risk and to the baseline, which has a
+    /// row for each interval. Gives those with respect to the log weights, and to the `events`.
     pub fn pull_back<'s>(&'s self, on_log_risk: &Tall, on_baseline: &Matrix) -> [Tall<'s>; 2] {
         let Self { exposure, fitted, events, .. } = self;
         let (means, weights, targets) = (fitted.means(), &*exposure.weights, on_baseline.ncols());

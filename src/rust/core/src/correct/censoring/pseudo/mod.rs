@@ -8,8 +8,9 @@
 //! Q[0] + sum over k in 1..=m of (Q[k] - Q[k - 1]) / G(start of k) + d (Z - Q[m]) / G(Y-)
 //! ```
 //!
-//! Its mean is that of `Z` if either `G` or `Q` is right. For a sensitivity analysis, a censored row
-//! also gains the change in `Q[m]` from multiplying its later hazard (Jackson and others, 2014).
+//! Its mean is that of `Z` if either `G` or `Q` is right. For a sensitivity analysis, a censored
+//! row also gains the change in `Q[m]` from multiplying its later hazard (Jackson and others,
+//! 2014).
 
 mod expected;
 mod hazards;

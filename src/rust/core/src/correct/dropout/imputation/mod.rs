@@ -1,9 +1,9 @@
 //! Fills in a panel's unseen visits from regressions on each subject's history.
 //!
-//! Every due visit keeps its incoming weight and gets a pseudo-response: see [`paths`]. That suits a
-//! loss whose score is linear in the response. With a model for dropout, the result is consistent if
-//! either that or the regressions are right. Without one, it rests on the regressions alone, as a
-//! mixed model for repeated measures does.
+//! Every due visit keeps its incoming weight and gets a pseudo-response: see [`paths`]. That suits
+//! a loss whose score is linear in the response. With a model for dropout, the result is consistent
+//! if either that or the regressions are right. Without one, it rests on the regressions alone, as
+//! a mixed model for repeated measures does.
 
 mod history;
 mod paths;

@@ -3,11 +3,12 @@
 //! A *path* starts from an input for each measurement, and runs forwards through the regressions:
 //! `v[j] = input[j] + regression j at the earlier v`. With the subject's errors as inputs, and zero
 //! after the last visit seen, it gives back what was seen and predicts the rest. With each error
-//! divided by the chance of having stayed so far, it gives the doubly robust pseudo-response of Bang
-//! and Robins (2005).
+//! divided by the chance of having stayed so far, it gives the doubly robust pseudo-response of
+//! Bang and Robins (2005).
 //!
-//! A reference-based strategy (Carpenter, Roger and Kenward, 2013) adds a second path after dropout.
-//! That has no inputs, and the change to the reference group's covariates in place of the subject's.
+//! A reference-based strategy (Carpenter, Roger and Kenward, 2013) adds a second path after
+//! dropout. That has no inputs, and the change to the reference group's covariates in place of the
+//! subject's.
 
 use std::ops::Range;
 

@@ -1,6 +1,7 @@
 //! A weighted linear regression of each measurement on its terms, among the subjects still there.
 //!
-//! With weight `w`, terms `z` and error `e`, a measurement's coefficients and its variance `s` solve
+//! With weight `w`, terms `z` and error `e`, a measurement's coefficients and its variance `s`
+//! solve
 //!
 //! ```text
 //! sum w E[z e] = 0        sum w (E[e^2] - s) = 0

@@ -63,9 +63,9 @@ impl<'h> Subject<'h> {
         Ok(subject)
     }
 
-    /// So far each further layer is one hole's own value. With `h` the holes and `e + E h` the errors
-    /// over their standard deviations, `h` has mean `-(E' E)^-1 E' e` and covariance `(E' E)^-1`.
-    /// `E = Q R` gives both without squaring `E`, which one tiny variance would spoil.
+    /// So far each further layer is one hole's own value. With `h` the holes and `e + E h` the
+    /// errors over their standard deviations, `h` has mean `-(E' E)^-1 E' e` and covariance `(E'
+    /// E)^-1`. `E = Q R` gives both without squaring `E`, which one tiny variance would spoil.
     fn condition(&mut self, parameters: &[f64]) -> Result<()> {
         halt::check();
         let (holes, mut whitened) = (self.holes(), self.errors.clone());
@@ -93,8 +93,8 @@ impl<'h> Subject<'h> {
         self.history.terms(&self.measurements[j], (self.first, covariates_of(layer)), values)
     }
 
-    /// Each parameter's equation is a product: of a term and the error for a coefficient, and of the
-    /// error with itself for a variance. This has the first factors, by parameter and layer.
+    /// Each parameter's equation is a product: of a term and the error for a coefficient, and of
+    /// the error with itself for a variance. This has the first factors, by parameter and layer.
     pub fn first_factors(&self) -> Matrix {
         let count = self.measurements.last().map_or(0, |last| last.place.end);
         let of_layer = |layer: usize| {
