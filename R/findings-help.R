@@ -50,6 +50,8 @@
 #' * `failed horizon`: one of several could not be fitted, and is left out. The warning says why.
 #' * `hidden quantile`: in a group it lies under the horizon for few rows. If for none, some
 #'   coefficients are only bounds. The warning names a lower `tau`, if one helps.
+#' * `limit of follow-up`: the highest level that the data reach is within chance of `tau`, so the
+#'   quantile may lie beyond it. Use a lower level.
 #' * `censoring` (*): the weights move a covariate's mean, so censoring depends on it. Use the
 #'   model that the warning gives.
 #' * `one status`, `unseen group`: the known statuses are all alike, or none is known in a group.
@@ -89,8 +91,8 @@
 #'
 #' @section Any fit:
 #' * `thin data`: few rows lie beyond an outer level, decide a coefficient, or have a binary
-#'   response's rarer value. Use fewer terms, or a level nearer 0.5. Or few of a group were seen at a
-#'   visit where the rest are imputed. End the analysis before it.
+#'   response's rarer value. Use fewer terms, or a level nearer 0.5. Or few of a group were seen at
+#'   a visit where the rest are imputed. End the analysis before it.
 #' * `clusters`: there are few clusters or subjects, or a design has few degrees of freedom. Take
 #'   p-values as rough.
 #' * `support`: one row, subject or cluster decides a coefficient, or a group's responses are all

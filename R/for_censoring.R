@@ -1,8 +1,8 @@
 #' Correct for censoring
 #'
 #' For a response `Surv(time, status)`, whose status may be `NA`. With `impute = TRUE`, the censored
-#' rows count too, which is more precise. Otherwise events are weighted by one over their probability
-#' of not yet being censored, as in [er_censmar()].
+#' rows count too, which is more precise. Otherwise events are weighted by one over their
+#' probability of not yet being censored, as in [er_censmar()].
 #'
 #' | **`outcome`** | **What is regressed** | **`loss`** |
 #' |---|---|---|
@@ -21,6 +21,8 @@
 #' auxiliary variable `z` to it, and to the default model for censoring. A row that lacks `z` is
 #' then incomplete, as if it lacked a covariate. [sensitivity()] then
 #' gives the tipping point in the hazard after censoring.
+#'
+#' For a quantile, the model's own lower levels place the censored rows: see [censmiss-quantiles].
 #'
 #' @section Several horizons:
 #' These give a `censmiss_multi`, with the covariance between them. Each is fitted as it would be
@@ -138,6 +140,9 @@ choice_needs.censmiss_censoring_choice <- function(choice, input) {
 # It becomes corrections for the status, for any causes, and for censoring.
 #' @export
 choice_corrections.censmiss_censoring_choice <- function(choice, plan, read, needs) {
+  if (imputes(choice) && "quantile" %in% plan$features) {
+    return(with_placed_rows(choice, plan, read, needs))
+  }
   cut <- cut_at_horizon(read, choice$horizon)
   status <- timed_status(read, cut, needs$frames, choice$method, choice$link)
   status$missing_name <- "seen"

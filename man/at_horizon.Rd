@@ -20,7 +20,7 @@ fit at one, which is the fit that that horizon would have had alone.
 }
 \examples{
 years <- for_censoring(horizon = c(1, 3, 5) * 365, outcome = "risk")
-fits <- censmiss(Surv(rfstime, status) ~ hormon + age, gbsg_mar, correction = years, impute = TRUE)
+fits <- censmiss(Surv(rfstime, status) ~ hormon, gbsg_mar, correction = years, impute = TRUE)
 tidy(fits)
 anova(fits)
 summary(at_horizon(fits, 3 * 365))

@@ -67,6 +67,8 @@ Weight for the missing rows instead.
 \item \verb{failed horizon}: one of several could not be fitted, and is left out. The warning says why.
 \item \verb{hidden quantile}: in a group it lies under the horizon for few rows. If for none, some
 coefficients are only bounds. The warning names a lower \code{tau}, if one helps.
+\item \verb{limit of follow-up}: the highest level that the data reach is within chance of \code{tau}, so the
+quantile may lie beyond it. Use a lower level.
 \item \code{censoring} (*): the weights move a covariate's mean, so censoring depends on it. Use the
 model that the warning gives.
 \item \verb{one status}, \verb{unseen group}: the known statuses are all alike, or none is known in a group.
@@ -118,8 +120,8 @@ that one.
 
 \itemize{
 \item \verb{thin data}: few rows lie beyond an outer level, decide a coefficient, or have a binary
-response's rarer value. Use fewer terms, or a level nearer 0.5. Or few of a group were seen at a
-visit where the rest are imputed. End the analysis before it.
+response's rarer value. Use fewer terms, or a level nearer 0.5. Or few of a group were seen at
+a visit where the rest are imputed. End the analysis before it.
 \item \code{clusters}: there are few clusters or subjects, or a design has few degrees of freedom. Take
 p-values as rough.
 \item \code{support}: one row, subject or cluster decides a coefficient, or a group's responses are all

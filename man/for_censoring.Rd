@@ -59,8 +59,8 @@ A list of class \code{censmiss_correction}, for the \code{correction} argument o
 }
 \description{
 For a response \code{Surv(time, status)}, whose status may be \code{NA}. With \code{impute = TRUE}, the censored
-rows count too, which is more precise. Otherwise events are weighted by one over their probability
-of not yet being censored, as in \code{\link[=er_censmar]{er_censmar()}}.
+rows count too, which is more precise. Otherwise events are weighted by one over their
+probability of not yet being censored, as in \code{\link[=er_censmar]{er_censmar()}}.
 }
 \details{
 \tabular{lll}{
@@ -83,6 +83,8 @@ for every five events, and gives up the widest covariates first. \code{impute = 
 auxiliary variable \code{z} to it, and to the default model for censoring. A row that lacks \code{z} is
 then incomplete, as if it lacked a covariate. \code{\link[=sensitivity]{sensitivity()}} then
 gives the tipping point in the hazard after censoring.
+
+For a quantile, the model's own lower levels place the censored rows: see \link{censmiss-quantiles}.
 }
 
 \section{Several horizons}{

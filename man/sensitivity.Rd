@@ -30,8 +30,9 @@ It is refused if the shift could not reach the lost rows that it marks, or a \co
 \item{contrast}{Numbers or \code{NULL}: a linear combination to follow in place of the coefficients.
 Name the coefficients that it uses, or give a number for each. A matrix has one in each row.}
 
-\item{correction}{Text or \code{NULL}: which of several to bend, of \code{"missing"}, \code{"status"}, \code{"cause"},
-\code{"censoring"} and \code{"dropout"}. The default is the last of these for which anything is unseen.}
+\item{correction}{Text or \code{NULL}: which of several to bend, of \code{"missing"}, \code{"status"},
+\code{"cause"}, \code{"censoring"} and \code{"dropout"}. The default is the last of these for which anything
+is unseen.}
 
 \item{...}{Must be empty.}
 
@@ -50,8 +51,9 @@ zero: 0 if it does so already, and \code{NA} if it does not within the range of 
 probability of an unknown status or cause. It is for the visits and groups that decide that
 coefficient or contrast, each by its share in it.
 
-With two groups, \code{tidy()} has a row for each pair of amounts, in columns \verb{delta_<name>}. In place
-of the tipping points there is the \code{boundary}: the pairs at which an \code{end} of the interval is zero.
+With two groups, \code{tidy()} has a row for each pair of amounts, in columns \verb{delta_<name>}. In
+place of the tipping points there is the \code{boundary}: the pairs at which an \code{end} of the
+interval is zero.
 }
 \description{
 Every correction assumes something about the values that were never seen. This refits as that
@@ -74,9 +76,9 @@ values. For a variable with two values, \code{shift} is added to the log odds of
 other correction of such a fit can be bent.
 \item \strong{Censoring}, with \code{impute = TRUE}: after a row is censored, its hazard of the event is
 \code{exp(shift)} times that of similar rows that are still followed (Jackson and others, 2014).
-\item \strong{Responses imputed for dropout}: \code{delta} is added to each one after dropout, in the response's
-own units. For a binary response that is a probability, which is not
-held within 0 and 1. A \code{shift} is the same in standard deviations of the residuals.
+\item \strong{Responses imputed for dropout}: \code{delta} is added to each one after dropout, in the
+response's own units. For a binary response that is a probability, which is not held within 0
+and 1. A \code{shift} is the same in standard deviations of the residuals.
 }
 
 For a trial's tipping point, shift one arm with \code{among}, and follow the effect with \code{contrast}.
