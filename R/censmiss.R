@@ -82,13 +82,20 @@ censmiss <- function(
   arguments <- common_arguments("censmiss", match.call(), environment(), parent.frame())
   input <- read_input(arguments, formulas_of(chosen), start)
   chosen <- lapply(chosen %||% needed_corrections(input), with_impute, impute)
-  features <- c(
+  check_combination(call_features(chosen, input, loss, shape))
+  or_else_weighted(chosen, input, loss, shape, fit_choices)
+}
+
+call_features <- function(chosen, input, loss, shape) {
+  c(
     "nonlinear"[!is.null(input$parameters)],
     "kinks"[!is.null(shape$kink)],
     unlist(lapply(c(list(loss), chosen), choice_features))
   )
-  check_combination(features)
+}
 
+fit_choices <- function(chosen, input, loss, shape) {
+  features <- call_features(chosen, input, loss, shape)
   # 1. Read the data, and let each correction turn them into rows that stand for the whole.
   needs <- lapply(chosen, choice_needs, input)
   read <- read_for_choices(input, loss, shape, needs)

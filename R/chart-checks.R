@@ -31,11 +31,14 @@ diagnosis_chart <- function(diagnosis, which) {
   balance <- diagnosis$balance
   groups <- diagnosis$calibration
   options <- c("balance"[nrow(balance) > 0], "calibration"[!is.null(groups)], "weights")
+  of_imputation <- imputation_charts(diagnosis)
+  options <- c(names(of_imputation), options)
   which <- which %||% options[1]
+  which <- choose_option(which, options)
   places <- stats::setNames(rev(seq_len(nrow(balance))), balance$variable)
   weight <- sort(diagnosis$weights[diagnosis$weights != 0])
   switch(
-    choose_option(which, options),
+    which,
     balance = chart(
       "Balance",
       "",
@@ -67,6 +70,7 @@ diagnosis_chart <- function(diagnosis, which) {
         marks("line", seq_along(weight) / length(weight), weight),
         marks("horizontal", y = 0)
       )
-    )
+    ),
+    of_imputation[[which]]
   )
 }

@@ -90,7 +90,7 @@ curve_title <- function(fit, along, by, typical) {
 
 curve_chart <- function(fit, along, by) {
   is_missed <- !is.null(fit$problem$panel) & is.na(observed_response(fit))
-  seen <- which(weights(single_fits(fit)[[1]]) != 0 & !is_missed)
+  seen <- setdiff(known_rows_in_loss(single_fits(fit)[[1]]), which(is_missed))
   data <- take_rows(fit$data[predictor_names(fit)], seen)
   axis <- curve_axis(data[[along]], is_categorical(fit, along))
   typical <- typical_row(data)

@@ -42,17 +42,31 @@ zero_lines <- function(terms, kinks) {
   if (length(panels) > 0) marks("horizontal", y = 0, panel = panels)
 }
 
-coefficient_chart <- function(fit) {
+# The intervals of a fit and of those that it is set beside, as far as the data give them.
+tables_beside <- function(fit) {
   own <- interval_table(for_intervals(inference_of(fit, is_joint = FALSE), fit, 0.95), fit, 0.95)
   # Which rows are complete may differ by horizon.
   parts <- if (is.null(fit[["horizon"]])) list(fit) else single_fits(fit)
-  complete_cases <- function(one) {
-    found <- interval_estimates(one, complete_case_problem(one$problem), 0.95)
-    interval_table(found$inference, one, 0.95)[c("estimate", "conf.low", "conf.high")]
+  problems <- lapply(parts, function(one) {
+    c(ask_parts(one, problems_beside), list("Complete cases" = complete_case_problem(one$problem)))
+  })
+  intervals <- function(one, problems, name) {
+    found <- interval_estimates(one, problems[[name]], 0.95)
+    interval_table(found$inference, one, 0.95)
   }
-  others <- do.call(rbind, lapply(parts, complete_cases))
-  tables <- list("This fit" = own, "Complete cases" = replace(own, names(others), others))
-  if (isTRUE(all.equal(tables[[1]]$estimate, tables[[2]]$estimate, tolerance = 1e-6))) {
+  of_name <- function(name) {
+    others <- if_solved(do.call(rbind, Map(intervals, parts, problems, name)))
+    if (!is.null(others)) replace(own, names(others), others)
+  }
+  c(
+    list("This fit" = own),
+    Filter(Negate(is.null), sapply(names(problems[[1]]), of_name, simplify = FALSE))
+  )
+}
+
+coefficient_chart <- function(fit) {
+  tables <- tables_beside(fit)
+  if (isTRUE(all.equal(tables[[1]]$estimate, rev(tables)[[1]]$estimate, tolerance = 1e-6))) {
     tables <- tables[1]
   }
   (if (is_multi(fit)) level_chart else forest_chart)(tables, kink_terms(fit))

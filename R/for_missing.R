@@ -1,30 +1,100 @@
 #' Correct for missing responses or covariates
 #'
+#' With `impute = TRUE`, every row is used with all that is known of it, and its holes are imputed.
+#' Otherwise only the complete rows are, under weights. Imputing is much the more precise where
+#' several columns have holes, but rests on models for their values.
+#'
+#' With [for_dropout()], either stands for the subjects who lack a covariate at every visit.
+#'
+#' @section Imputing:
+#' This is fractional imputation (Ibrahim, 1990; Kim, 2011). An incomplete row becomes many, one for
+#' each of a set of values for its holes. They share its weight by their probabilities under
+#' *working models*, given what was seen of it. The loss is fitted to those rows, and the errors
+#' allow for the working models. Nothing is drawn at random. Products, powers and splines of an
+#' incomplete covariate are worked out at each value. A term such as `log(x)` is imputed as it
+#' stands, if no other term uses `x`.
+#'
+#' Each incomplete covariate is regressed on the complete ones and on those before it, continuous
+#' ones first. The response is regressed on the formula's terms and on the square of each incomplete
+#' number.
+#'
+#' | **Variable** | **Working model** |
+#' |---|---|
+#' | Factor, or two values | Logistic |
+#' | Ordered factor, or a number with at most ten values | Adjacent-category logistic |
+#' | Covariate heaped on one value | The same, on classes of its values |
+#' | Other covariate | Normal. If skewed or bounded, sinh-arcsinh on a log or logit scale |
+#' | Count under `poisson()` | Negative binomial, with extra zeros |
+#' | `cbind(successes, failures)` | Beta-binomial |
+#' | Response with a spike | Censored there, or in two parts: whichever fits better |
+#' | Other response, or log of a censored time | Sinh-arcsinh, whose spread follows the covariates |
+#'
+#' The models take in powers, products, an unequal spread or non-normal errors where score tests
+#' call for them, and the printout says so. It also gives each coefficient's *fraction of missing
+#' information*: the share of its variance that is due to the holes. [diagnose()] shows the holes,
+#' the imputed values, and the weighted and complete-case fits beside this one. `fitted()` and
+#' `residuals()` are `NA` in a row that lacks what they need.
+#'
+#' Beside imputed covariates, [for_censoring()] and [for_dropout()] weight the rows, whatever their
+#' own `impute`. Their models use only the complete covariates, and the fit warns if an imputed one
+#' is then out of balance.
+#'
+#' The fit gives way to the weights, with a warning, if:
+#' * the formula is nonlinear, or has a `kink`;
+#' * a variable has under two seen values for each term of its model, two are hardly ever seen
+#'   together, one is never seen in some group, or the models cannot be fitted;
+#' * the response is made from an incomplete covariate;
+#' * a term depends on other rows, as `I(x - mean(x))` does, and another term uses `x` too;
+#' * a time, status or cause is unknown, or another correction names an incomplete covariate;
+#' * dropout is `"mnar"` or has a `reference`, or a subject lacks a covariate that changes in time.
+#'
+#' It takes up to 50 incomplete columns, with up to 30 levels each.
+#'
+#' @section Weighting:
 #' A row is complete when its response, its covariates and the terms of any other correction are
 #' known. A logistic regression gives each row's probability of that, and the complete rows are
 #' weighted by one over it. Those weights are the case weights of any other correction.
 #'
-#' With [for_dropout()], it stands instead for the subjects who lack a covariate from the start.
+#' @section Assumptions:
+#' For imputing, which values a row lacks depends only on those that it has, and the working models
+#' are right. The tests find gross faults in those models. Lesser ones can still bias the estimates
+#' of a large sample, most of all where the rows with extreme responses are the incomplete ones.
 #'
-#' @section Assumption:
-#' Whether a row is complete depends only on the terms of `model`, and so not on the values that are
-#' missing. [sensitivity()] bends this. If a covariate is missing because of its own value, but not
-#' of the response, the complete rows need no weights: use `correction = list()`, or [elwqr_mnar()].
+#' For weighting, whether a row is complete depends only on the terms of `model`.
 #'
-#' @param model One-sided formula or `NULL`: the terms for the probability of being complete. The
-#'   default is all that is always seen: covariates and the response (for a `Surv`, its time and
-#'   status; in a panel, their first values). `~ . + z` adds `z` to those. The default takes in a
-#'   slope on the response for each group, if the data call for one. If it tells a few incomplete
-#'   rows apart by chance, it keeps a column for every five of them: the groups always, then the
-#'   response, then the simplest covariates.
+#' Neither lets a value be missing because of itself. [sensitivity()] bends that. If a covariate is
+#' missing because of its own value, but not of the response, the complete rows need no correction:
+#' use `correction = list()`, or [elwqr_mnar()].
+#'
+#' @param model One-sided formula or `NULL`: the terms for the weights' probability of being
+#'   complete. The default is all that is always seen: covariates and the response (for a `Surv`,
+#'   its time and status; in a panel, their first values). `~ . + z` adds `z` to those. The default
+#'   takes in a slope on the response for each group, if the data call for one. If it tells a few
+#'   incomplete rows apart by chance, it keeps a column for every five of them: the groups always,
+#'   then the response, then the simplest covariates.
+#' @param impute `TRUE`, `FALSE`, `NULL` to follow [censmiss()], or a one-sided formula of further
+#'   terms to impute from, as in `~ . + z`. Those may have holes too. The formula's own terms are
+#'   always used. Without `.`, the working models gain no squares, no slopes for the spread and no
+#'   terms from the tests, which then only warn.
 #' @inheritParams er_censmar
 #' @return A list of class `censmiss_correction`, for the `correction` argument of [censmiss()].
+#' @references Ibrahim (1990). Incomplete data in generalized linear models. *JASA* 85, 765-769. Kim
+#'   (2011). Parametric fractional imputation for missing data analysis. *Biometrika* 98, 119-132.
 #' @examples
+#' fit <- censmiss(log(Ozone) ~ Solar.R * Wind + Temp, airquality, impute = TRUE)
+#' summary(fit)
+#' plot(diagnose(fit), "imputed")
+#' sensitivity(fit, delta = c(-100, 100), variable = "Solar.R")
+#'
 #' censmiss(Ozone ~ Wind + Temp, airquality, correction = for_missing(~ . + factor(Month)))
 #' @export
-for_missing <- function(model = NULL, link = c("logit", "probit"), ...) {
+for_missing <- function(model = NULL, link = c("logit", "probit"), ..., impute = NULL) {
   check_no_dots(...)
-  fields <- list(model = check_one_sided(model), link = choose_option(link))
+  fields <- list(
+    model = check_one_sided(model),
+    link = choose_option(link),
+    impute = check_impute(impute)
+  )
   new_choice("correction", "missing", fields, match.call(), environment())
 }
 
@@ -33,16 +103,35 @@ choice_features.censmiss_missing_choice <- function(choice) "missing"
 
 #' @export
 choice_needs.censmiss_missing_choice <- function(choice, input) {
-  list(weighs = c("response", "covariates"), formulas = list("for_missing(model)" = choice$model))
+  model <- if (is.null(choice$holes)) choice$model
+  list(
+    weighs = c("response", "covariates"),
+    formulas = list("for_missing(model)" = model),
+    holes = choice$holes
+  )
 }
 
 #' @export
 choice_corrections.censmiss_missing_choice <- function(choice, plan, read, needs) {
-  if (all(read$complete)) {
-    return(plan)
+  if (!is.null(choice$holes)) {
+    on.exit(make_room(read$rows$count))
+    with_imputation(plan, choice, read)
+  } else if (all(read$complete)) {
+    plan
+  } else {
+    with_corrections(
+      plan,
+      c_part(chosen_weights(choice, read), list(not_imputed = choice$not_imputed))
+    )
   }
-  weighting <- if (is.null(read$panel)) chosen_missing_rows else chosen_missing_subjects
-  with_corrections(plan, weighting(choice, read))
+}
+
+chosen_weights <- function(choice, read) {
+  if (is.null(read$panel)) {
+    chosen_missing_rows(choice, read)
+  } else {
+    chosen_missing_subjects(choice, read)
+  }
 }
 
 # What a fit has where there is nothing to correct. It counts the rows.

@@ -74,7 +74,10 @@ part_notes.censmiss_missing_rows <- function(part, problem) {
 
 #' @export
 part_decisions.censmiss_missing_rows <- function(part, fit) {
-  default_model_decisions(part$propensity, "missingness", "incomplete rows")
+  c(
+    decision("imputation", "the complete rows are weighted", part$not_imputed, "imputation"),
+    default_model_decisions(part$propensity, "missingness", "incomplete rows")
+  )
 }
 
 #' @export
@@ -110,6 +113,7 @@ part_findings.censmiss_missing_rows <- function(part, fit) {
     return(NULL)
   }
   c(
+    not_imputed_finding(part),
     if (part$propensity$kind == "logistic") propensity_findings(part, fit),
     partly_seen_finding(part, fit)
   )

@@ -26,6 +26,9 @@ part_findings.default <- function(part, fit) NULL
 part_diagnosis.default <- function(part, fit) NULL
 
 #' @export
+problems_beside.default <- function(part, fit) NULL
+
+#' @export
 part_charts.default <- function(part) NULL
 
 #' @export

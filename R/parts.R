@@ -127,6 +127,7 @@ with_remedy_applied <- function(part, remedy, fit) UseMethod("with_remedy_applie
 # * `follow_up`: for a time to an event, its `horizon`, and any `target` and `time_name` in words.
 #   `time` has the times, unless they are the response.
 # * `imputed`: whether each row's response was unseen, and has been filled in.
+# * `is_split`: whether the loss has several rows for one of the data's.
 # * `pseudo_responses`: TRUE if it replaces even the responses that were seen.
 # * `bias`: for each loss, a bias of the coefficients whose square the covariance takes in.
 part_gives <- function(part) UseMethod("part_gives")
@@ -194,6 +195,9 @@ has_unseen <- function(part, problem) {
   unseen <- unseen_rows(part, problem)
   any(unseen) && any(unseen & problem$sampling$weights > 0)
 }
+
+# By name, any problems that the fit is set beside, other than that of complete cases.
+problems_beside <- function(part, fit) UseMethod("problems_beside")
 
 # The problem as a complete-case analysis would have it.
 uncorrected <- function(part, problem) UseMethod("uncorrected")

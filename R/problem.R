@@ -103,7 +103,7 @@ has_response <- function(problem) {
 }
 
 has_imputed_rows <- function(problem) {
-  any(handed_on(problem, "imputed"))
+  any(handed_on(problem, "imputed"), handed_on(problem, "is_split"))
 }
 
 # The rows whose own responses are in the loss of a single fit.
@@ -168,7 +168,9 @@ entering_noun <- function(problem, noun) {
 weights_problem <- function(problem) {
   design <- list(columns = intercept_column(problem$rows), offset = numeric(problem$rows))
   problem$sampling$errors <- "sandwich"
-  only_weighs <- function(part) is.null(part_steps(part, problem)$responses)
+  only_weighs <- function(part) {
+    !any(lengths(part_steps(part, problem)[c("responses", "splits")]) > 0)
+  }
   problem$corrections <- Filter(only_weighs, problem$corrections)
   replace(problem, c("model", "losses"), list(linear_model(design), list(expectile_loss(0.5))))
 }

@@ -71,8 +71,8 @@ count_usable_units <- function(read) {
 
 # A plan holds the `corrections` so far, in order, and the `response` that the last of them leaves
 # for the loss. `has_response` marks the rows in which that is known, and is NULL if all are. Any
-# `horizon` is the value at which the response stops. `features` are the call's, as the table of
-# what goes together names them.
+# `horizon` is the value at which the response stops, and any `model` replaces the one as read.
+# `features` are the call's, as the table of what goes together names them.
 new_plan <- function(read, features = NULL) {
   values <- read$response$values
   list(
@@ -93,7 +93,7 @@ planned_problem <- function(read, plan, losses, paper) {
   new_problem(
     sampling = read$sampling,
     response = plan$response$values,
-    model = read$mean$model,
+    model = plan$model %||% read$mean$model,
     corrections = plan$corrections,
     losses = losses,
     paper = paper,

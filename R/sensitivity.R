@@ -12,6 +12,10 @@
 #'   with a binary response the shift is a log odds ratio. A method with no such probability takes
 #'   the overall share seen (by visit, in a panel), and `"elw"` and `"cc"` in [elwqr_mnar()] take a
 #'   binary regression on the covariates that are always seen. A panel's gaps are not shifted.
+#' * **Imputed covariates**, or a response that [for_missing()] imputed: `delta` is added to the
+#'   imputed values of one `variable`, and `shift` adds that many standard deviations of its seen
+#'   values. For a variable with two values, `shift` is added to the log odds of the second. No
+#'   other correction of such a fit can be bent.
 #' * **Censoring**, with `impute = TRUE`: after a row is censored, its hazard of the event is
 #'   `exp(shift)` times that of similar rows that are still followed (Jackson and others, 2014).
 #' * **Responses imputed for dropout**: `delta` is added to each one after dropout, in the
@@ -38,6 +42,8 @@
 #'   `"cause"`, `"censoring"` and `"dropout"`. The default is the last of these for which anything
 #'   is unseen.
 #' @param ... Must be empty.
+#' @param variable Text or `NULL`: which of the variables that [for_missing()] imputed to shift, as
+#'   its working model names it. It is needed only if there are several.
 #' @param delta Numbers or `NULL`: amounts to add to imputed values, in place of `shift`. For two
 #'   groups it may be a list with the amounts for each.
 #' @return A list of class `censmiss_sensitivity`, with `print()`, `tidy()` and
@@ -73,7 +79,8 @@ sensitivity <- function(
   contrast = NULL,
   correction = NULL,
   ...,
-  delta = NULL
+  delta = NULL,
+  variable = NULL
 ) {
   check_no_dots(...)
   if (!is.numeric(shift) || length(shift) == 0 || anyNA(shift) || any(abs(shift) > 20)) {
@@ -83,8 +90,9 @@ sensitivity <- function(
     abort_input("Give `shift` or `delta`, and not both.")
   }
   fit <- current_fit(fit)
+  part <- imputation_to_bend(fit, variable, correction) %||% bent_correction(fit, correction)
   plan <- list(
-    part = in_shift_units(bent_correction(fit, correction), fit, !is.null(delta)),
+    part = in_shift_units(part, fit, !is.null(delta)),
     is_delta = !is.null(delta),
     confidence = check_number(level, 0, 1),
     contrasts = read_contrasts(contrast, fit)

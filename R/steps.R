@@ -5,17 +5,16 @@ core_problem <- function(problem) {
   # Some tasks fit nothing, and take a few plain columns or a model alone.
   if (is.null(problem$losses)) {
     problem$model <- core_model(problem$model)
+    problem$sampling <- core_sampling(problem)
     return(problem)
   }
   steps <- if (is.null(problem$variants)) core_steps(problem) else variant_steps(problem)
-  sampling <- fields_of(problem$sampling, c("weights", "cluster", "errors"))
   panel <- c("subject", "visit", "seen", "stays", "covariates_outlast_dropout")
   c(
     list(
       rows = problem$rows,
       model = core_model(problem$model),
-      # The core need only know that there is a design.
-      sampling = c(sampling, list(survey = if (is_survey(problem)) TRUE)),
+      sampling = core_sampling(problem),
       response = problem$response,
       panel = fields_of(problem$panel, panel),
       shared = steps$shared,
@@ -23,6 +22,12 @@ core_problem <- function(problem) {
     ),
     if (!is.null(problem$balanced)) problem["balanced"]
   )
+}
+
+# The core need only know that there is a design.
+core_sampling <- function(problem) {
+  sampling <- fields_of(problem[["sampling"]], c("weights", "cluster", "errors"))
+  if (!is.null(sampling)) c(sampling, list(survey = if (is_survey(problem)) TRUE))
 }
 
 core_steps <- function(problem) {
@@ -39,11 +44,18 @@ core_steps <- function(problem) {
   # A tilt needs a fit to the responses, and they must then be modelled again under its weights.
   last <- c(responses, if (length(tilt) > 0) c(tilt, responses))
   by_loss <- steps("by_loss")
+  # Rows are split last of all, and only once if the branches have no steps of their own. That
+  # leaves each row's total weight as it was, so a test of balance can do without.
+  splits <- if (is.null(problem$balanced)) steps("splits")
+  shares_splits <- length(c(by_loss, last)) == 0
   branch <- function(loss) {
     own <- do.call(c, lapply(by_loss, function(steps_for) steps_for(loss)))
-    list(steps = c(own, last), loss = part_steps(loss, problem)$loss)
+    list(steps = c(own, last, if (!shares_splits) splits), loss = part_steps(loss, problem)$loss)
   }
-  list(shared = steps("shared"), branches = lapply(unname(problem$losses), branch))
+  list(
+    shared = c(steps("shared"), if (shares_splits) splits),
+    branches = lapply(unname(problem$losses), branch)
+  )
 }
 
 # Where each branch has its own response and corrections, all its steps are its own.
@@ -62,7 +74,8 @@ variant_steps <- function(problem) {
 # * `shared`, which are fitted once for all losses;
 # * `by_loss`, as functions that take a loss and give steps for its branch;
 # * `tilt`, for a sensitivity analysis of lost rows;
-# * `responses`, which replace the response, and are fitted under the last weights.
+# * `responses`, which replace the response, and are fitted under the last weights;
+# * `splits`, which split rows, and so must follow every step with columns of its own.
 part_steps <- function(part, problem) UseMethod("part_steps")
 
 # Every key is passed on even if it is NULL, so that the core can tell a misspelt one.

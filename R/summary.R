@@ -208,6 +208,7 @@ print.censmiss <- function(x, digits = max(3, getOption("digits") - 3), ...) {
   print_heading(fit_title(fit), fit$call, c(fit$notes, decision_texts(untold)))
   cat("\nCoefficients:\n")
   print(coef(fit), digits = digits)
+  print_missing_information(fit)
   write_lines(finding_texts(fit$findings))
   invisible(x)
 }

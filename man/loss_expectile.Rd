@@ -38,6 +38,7 @@ A level is refused if too little of the weight ends before the horizon, among th
 risk or in a group that a coefficient needs; every higher level is then refused too. Short of
 that, a group's fitted quantiles may still all lie beyond the horizon. The fit then warns, and
 gives the lowest fit with that loss. Coefficients that are only bounds have no standard error.
+With \code{impute = TRUE}, a censored quantile needs no horizon: see \link{censmiss-quantiles}.
 \item \code{loss_composite()} fits one curve to several quantiles at once, as \code{\link[=wcqr_miss]{wcqr_miss()}} does.
 }
 }

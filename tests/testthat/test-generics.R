@@ -13,6 +13,7 @@ example_fits <- function() {
     wcqr_callback = wcqr_miss(u ~ a * power(x, p) + b * m, d, start = c(a = 1, p = 1, b = 0)),
     elwqr = elwqr_mnar(u ~ splines::ns(m, 2) + x + g, d),
     elwqr_levels = elwqr_mnar(u ~ x + m, d, c(0.3, 0.5, 0.7), "elw_mar"),
+    imputed_rows = censmiss(u ~ splines::ns(m, 2) + x + g, d, impute = TRUE),
     imputed_visits = censmiss(r ~ x + g, d, correction = for_dropout(~id, ~visit), impute = TRUE),
     horizons = censmiss(
       Surv(y, status) ~ x + g,

@@ -5,6 +5,7 @@ use crate::correct::censoring::pseudo::PseudoResponses;
 use crate::correct::censoring::Censoring;
 use crate::correct::dropout::imputation::ImputeVisits;
 use crate::correct::dropout::Dropout;
+use crate::correct::imputation::Imputation;
 use crate::correct::missing::empirical_likelihood::EmpiricalLikelihood;
 use crate::correct::missing::MissingRows;
 use crate::correct::response::OwnResponse;
@@ -27,6 +28,7 @@ pub fn step<'a>(field: Field<'a>, caller: Caller<'a>) -> Result<Box<dyn Step + '
         "censoring" => Box::new(Censoring::read(field)?),
         "dropout" => Box::new(Dropout::read(field, caller, loss)?),
         "empirical_likelihood" => Box::new(EmpiricalLikelihood::read(field)?),
+        "imputation" => Box::new(Imputation::read(field)?),
         "impute_visits" => {
             Box::new(ImputeVisits::read(field, |own| Dropout::read(own, caller, loss))?)
         }

@@ -90,21 +90,37 @@ fn the_derivatives_are_summed_over_the_parts() {
 #[test]
 fn parts_that_are_alike_give_the_unsplit_fit() {
     let sample = Sample::new();
-    let fit = |errors: &str, is_clustered: bool, times: usize| {
+    let composite = || {
+        list([
+            ("kind", text("composite")),
+            ("tau", numbers(&[0.3, 0.7])),
+            ("is_average", flag(false)),
+            ("level_weights", numbers(&[1.0, 1.0])),
+        ])
+    };
+    let losses: [&dyn Fn() -> Tree; 4] =
+        [&|| family("log", "mu"), &|| expectile(0.9), &|| quantile(0.8), &composite];
+    let fit = |loss: Tree, errors: &str, is_clustered: bool, times: usize| {
         let cluster = if is_clustered { groups(|i| i / VISITS) } else { Node::Absent };
         let sampling =
             [("weights", numbers(&sample.weights)), ("errors", text(errors)), ("cluster", cluster)];
         let shared = sequence([sample.dropout(false, false)]);
-        let tree = sample.tree(sample.linear("linear"), shared, sequence([]), family("log", "mu"));
+        let tree = sample.tree(sample.linear("linear"), shared, sequence([]), loss);
         let problem = split(read(root(with(tree, "sampling", list(sampling)))), times, 0.0);
         problem.fit(Wanted::Influence, None, &Control::default()).unwrap()
     };
-    for (errors, is_clustered) in [("sandwich", false), ("adjusted", false), ("adjusted", true)] {
-        let [whole, parts]: [Record; 2] = [0, 2].map(|times| fit(errors, is_clustered, times));
+    let kinds = [("sandwich", false), ("adjusted", false), ("adjusted", true)];
+    for (loss, (errors, is_clustered)) in
+        losses.iter().flat_map(|loss| kinds.map(|kind| (loss, kind)))
+    {
+        let [whole, parts]: [Record; 2] =
+            [0, 2].map(|times| fit(loss(), errors, is_clustered, times));
         let mut paths = vec![vec!["covariance"], vec!["influence"]];
         let own = ["coefficients", "weights", "degrees_of_freedom", "unsupported"];
         paths.extend(own.map(|name| vec!["estimates", name]));
-        paths.extend((errors == "adjusted").then(|| vec!["estimates", "noise", "leverage_rows"]));
+        let of_noise =
+            ["leverage_rows", "own", "pooled"].map(|name| vec!["estimates", "noise", name]);
+        paths.extend(of_noise.into_iter().filter(|_| errors == "adjusted"));
         for path in paths {
             let [whole, parts] = [&whole, &parts].map(|found| numbers_at(found, &path));
             approx::assert_relative_eq!(whole[..], parts[..], epsilon = 1e-10, max_relative = 1e-8);

@@ -1,0 +1,301 @@
+//! The distributions of the working models. Each has a few linear predictors.
+
+use crate::input::Field;
+use crate::numeric::jet::Jet;
+use crate::numeric::link::Link;
+use crate::Result;
+
+/// `log(2 pi) / 2`.
+pub const LOG_ROOT_TAU: f64 = 0.918_938_533_204_672_8;
+/// Under this log density a point is impossible, and its derivatives may have overflowed.
+const IMPOSSIBLE: f64 = -1e12;
+
+#[derive(Clone, Copy)]
+pub enum Law<'a> {
+    /// The predictors are the mean and the log of the spread.
+    Normal,
+    /// `sinh(d asinh((y - m) / s) - e)` is standard normal (Jones and Pewsey, 2009), for the
+    /// predictors `m`, `log s`, `e` and `log d`. A side of 1 says that the value lies above the one
+    /// given, and -1 below.
+    Shaped { sides: Option<&'a [f64]> },
+    /// The log odds of each level but the first, against that one.
+    Categorical { levels: usize },
+    /// The same, plus a last predictor times each level's score.
+    Ordered { scores: &'a [f64] },
+    /// Negative binomial: the logs of the mean, of the size, and of a factor on the odds of zero.
+    Count,
+    /// Beta-binomial, for a share of the `trials`: the log odds, and the log of the precision.
+    Share { trials: &'a [f64] },
+}
+
+/// Some rows under a law. Each matrix is held by column.
+pub struct Terms<'t> {
+    /// The position of the first among the split rows.
+    pub first: usize,
+    /// NaN for a row to pass over.
+    pub outcomes: &'t [f64],
+    pub predictors: &'t [f64],
+    /// Each row's is added to this.
+    pub log_densities: &'t mut [f64],
+    /// Its derivatives in the predictors.
+    pub slopes: &'t mut [f64],
+    /// Minus its second derivatives, as a square of which only the lower triangle need be filled.
+    pub curvatures: &'t mut [f64],
+}
+
+impl Terms<'_> {
+    /// `log_density` takes the split row, its outcome and its predictors.
+    #[inline(always)]
+    fn fill<const N: usize, const SECOND: bool>(
+        self,
+        log_density: impl Fn(usize, f64, [Jet<N, SECOND>; N]) -> Jet<N, SECOND>,
+    ) {
+        let (rows, mut predictors) = (self.outcomes.len(), [0.0; N]);
+        for (i, &y) in self.outcomes.iter().enumerate().filter(|own| !own.1.is_nan()) {
+            for j in 0..N {
+                predictors[j] = self.predictors[j * rows + i];
+            }
+            let found = log_density(self.first + i, y, Jet::arguments(predictors));
+            self.log_densities[i] += found.value.max(IMPOSSIBLE);
+            if found.value > IMPOSSIBLE {
+                for j in 0..N {
+                    self.slopes[j * rows + i] = found.slopes[j];
+                    for k in 0..N * usize::from(SECOND) {
+                        self.curvatures[(j * N + k) * rows + i] = -found.second[j][k];
+                    }
+                }
+            }
+        }
+    }
+
+    /// An exponential family, whose statistics are the levels' indicators and any score.
+    fn fill_levels<const SECOND: bool>(self, levels: usize, scores: Option<&[f64]>) {
+        let (rows, others) = (self.outcomes.len(), levels - 1);
+        let size = others + usize::from(scores.is_some());
+        let scores: Vec<f64> =
+            (0..levels).map(|k| scores.map_or(0.0, |own| own[k] - own[0])).collect();
+        // Each level's chance, and then the mean score.
+        let mut means = vec![0.0; levels + 1];
+        for (i, &y) in self.outcomes.iter().enumerate().filter(|own| !own.1.is_nan()) {
+            let (level, last) = (y as usize, self.predictors[(size - 1) * rows + i]);
+            let (mut largest, mut total) = (0.0_f64, 0.0);
+            means[0] = 0.0;
+            for k in 1..levels {
+                means[k] = self.predictors[(k - 1) * rows + i] + scores[k] * last;
+                largest = largest.max(means[k]);
+            }
+            let of_level = means[level] - largest;
+            for own in &mut means[..levels] {
+                *own = if *own == largest { 1.0 } else { (*own - largest).exp() };
+                total += *own;
+            }
+            self.log_densities[i] += of_level - total.ln();
+            let mut squares = 0.0;
+            means[levels] = 0.0;
+            for k in 1..levels {
+                means[k] /= total;
+                means[levels] += means[k] * scores[k];
+                squares += means[k] * scores[k] * scores[k];
+            }
+            for j in 0..size {
+                let own = if j < others { f64::from(j + 1 == level) } else { scores[level] };
+                self.slopes[j * rows + i] = own - means[j + 1];
+                for k in 0..(j + 1) * usize::from(SECOND) {
+                    let product = match (j < others, k < others) {
+                        (true, _) => f64::from(j == k) * means[k + 1],
+                        (false, true) => means[k + 1] * scores[k + 1],
+                        (false, false) => squares,
+                    };
+                    self.curvatures[(j * size + k) * rows + i] =
+                        product - means[j + 1] * means[k + 1];
+                }
+            }
+        }
+    }
+}
+
+impl<'a> Law<'a> {
+    pub fn read(model: Field<'a>) -> Result<Self> {
+        let law = match model.field("law").text()? {
+            "normal" => Self::Normal,
+            "shaped" => Self::Shaped { sides: model.field("sides").optional(Field::column)? },
+            "categorical" => Self::Categorical { levels: model.field("levels").count()? },
+            "ordered" => {
+                Self::Ordered { scores: model.field("scores").numbers_where(f64::is_finite)? }
+            }
+            "count" => Self::Count,
+            "share" => Self::Share { trials: model.field("trials").column()? },
+            _ => return Err(model.invalid()),
+        };
+        law.levels().map_or(true, |levels| levels > 1).then_some(law).ok_or_else(|| model.invalid())
+    }
+
+    fn levels(self) -> Option<usize> {
+        match self {
+            Self::Categorical { levels } => Some(levels),
+            Self::Ordered { scores } => Some(scores.len()),
+            _ => None,
+        }
+    }
+
+    /// The number of predictors.
+    pub fn size(self) -> usize {
+        match self {
+            Self::Normal | Self::Share { .. } => 2,
+            Self::Shaped { .. } => 4,
+            Self::Categorical { levels } => levels - 1,
+            Self::Ordered { scores } => scores.len(),
+            Self::Count => 3,
+        }
+    }
+
+    pub fn allows(self, outcome: f64) -> bool {
+        outcome.is_finite() && self.levels().map_or(true, |n| (0.0..n as f64).contains(&outcome))
+    }
+
+    /// The law that is this one when its further predictors are zero, so that those can be tested.
+    pub fn widened(self) -> Self {
+        match self {
+            Self::Normal => Self::Shaped { sides: None },
+            _ => self,
+        }
+    }
+
+    /// The curvatures are written only if `SECOND`.
+    pub fn fill<const SECOND: bool>(self, terms: Terms) {
+        match self {
+            Self::Normal => terms.fill::<2, SECOND>(|_, y, [mean, log_spread]| {
+                let z = (-mean + y) * (-log_spread).exp();
+                z * z * -0.5 - log_spread + -LOG_ROOT_TAU
+            }),
+            Self::Shaped { sides } => terms.fill::<4, SECOND>(|row, y, predictors| {
+                shaped(y, sides.map_or(0.0, |own| own[row]), predictors)
+            }),
+            Self::Categorical { levels } => terms.fill_levels::<SECOND>(levels, None),
+            Self::Ordered { scores } => terms.fill_levels::<SECOND>(scores.len(), Some(scores)),
+            Self::Count => terms.fill::<3, SECOND>(|_, y, predictors| count(y, predictors)),
+            Self::Share { trials } => {
+                terms.fill::<2, SECOND>(|row, y, predictors| share(y, trials[row], predictors))
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn shaped<const SECOND: bool>(
+    y: f64,
+    side: f64,
+    [centre, log_spread, skew, log_tail]: [Jet<4, SECOND>; 4],
+) -> Jet<4, SECOND> {
+    let r = (-centre + y) * (-log_spread).exp();
+    let root = (1.0 + r.value * r.value).sqrt();
+    let (asinh, slope) = ((r.value.abs() + root).ln().copysign(r.value), root.recip());
+    let t = log_tail.exp() * r.through([asinh, slope, -r.value * slope.powi(3)]) - skew;
+    let grown = t.value.exp();
+    let (sinh, cosh) = ((grown - grown.recip()) / 2.0, (grown + grown.recip()) / 2.0);
+    if side != 0.0 {
+        let tail = Link::Probit.log_cdf(-side * sinh);
+        let z = t.through([sinh, cosh, sinh]) * -side;
+        return z.through([tail.value, tail.slope, -tail.curvature]);
+    }
+    // The normal density of sinh(t), times dz/dy = d cosh(t) / (s sqrt(1 + r^2)). The two logs are
+    // taken as one.
+    let value = (cosh * slope).ln() - sinh * sinh / 2.0 - LOG_ROOT_TAU;
+    let of_t = [value, sinh / cosh - sinh * cosh, cosh.powi(-2) - cosh * cosh - sinh * sinh];
+    let of_r = [0.0, -r.value * slope * slope, (r.value * r.value - 1.0) * slope.powi(4)];
+    t.through(of_t) + r.through(of_r) + log_tail - log_spread
+}
+
+fn count<const SECOND: bool>(
+    y: f64,
+    [log_mean, log_size, zero_factor]: [Jet<3, SECOND>; 3],
+) -> Jet<3, SECOND> {
+    let size = log_size.exp();
+    let of_zero = -size * (log_mean - log_size).softplus();
+    let total = (of_zero.exp() * (zero_factor.exp() + -1.0) + 1.0).ln();
+    if y == 0.0 {
+        return of_zero + zero_factor - total;
+    }
+    let ways = (size + y).ln_gamma() - size.ln_gamma() + -libm::lgamma(y + 1.0);
+    ways + of_zero - (log_size - log_mean).softplus() * y - total
+}
+
+/// Without the binomial coefficient.
+fn share<const SECOND: bool>(
+    y: f64,
+    trials: f64,
+    [log_odds, log_precision]: [Jet<2, SECOND>; 2],
+) -> Jet<2, SECOND> {
+    let rise = |from: Jet<2, SECOND>, by: f64| (from + by).ln_gamma() - from.ln_gamma();
+    let [a, b] = [-log_odds, log_odds].map(|own| (log_precision - own.softplus()).exp());
+    rise(a, y * trials) + rise(b, (1.0 - y) * trials) - rise(log_precision.exp(), trials)
+}
+
+#[cfg(test)]
+mod tests {
+    use approx::assert_relative_eq;
+
+    use super::*;
+
+    const PREDICTORS: [f64; 4] = [0.4, -0.3, 0.5, -0.2];
+    const SHAPED: Law = Law::Shaped { sides: Some(&[0.0, 1.0, -1.0]) };
+    const ORDERED: Law = Law::Ordered { scores: &[-1.0, 0.2, 0.5, 2.0] };
+
+    /// The log density, its slopes and its curvatures.
+    fn at(law: Law, (first, y): (usize, f64), predictors: &[f64]) -> (f64, Vec<f64>, Vec<f64>) {
+        let (mut value, mut slopes, mut curvatures) = ([0.0], vec![0.0; 4], vec![0.0; 16]);
+        law.fill::<true>(Terms {
+            first,
+            outcomes: &[y],
+            predictors,
+            log_densities: &mut value,
+            slopes: &mut slopes,
+            curvatures: &mut curvatures,
+        });
+        (value[0], slopes, curvatures)
+    }
+
+    #[test]
+    fn derivatives_match_differences() {
+        let mut cases = vec![(Law::Normal, (0, 1.3)), (Law::Share { trials: &[8.0] }, (0, 0.25))];
+        for k in 0..3 {
+            cases.push((SHAPED, (k, 1.3)));
+            let discrete = [Law::Categorical { levels: 3 }, ORDERED, Law::Count];
+            cases.extend(discrete.map(|law| (law, (0, k as f64))));
+        }
+        for (law, case) in cases {
+            let (size, found) = (law.size(), at(law, case, &PREDICTORS));
+            for j in 0..size {
+                let [below, above] = [-1e-5, 1e-5].map(|step| {
+                    let mut moved = PREDICTORS;
+                    moved[j] += step;
+                    at(law, case, &moved)
+                });
+                assert_relative_eq!(found.1[j], (above.0 - below.0) / 2e-5, epsilon = 1e-8);
+                for k in 0..=j {
+                    let expected = (below.1[k] - above.1[k]) / 2e-5;
+                    assert_relative_eq!(found.2[j * size + k], expected, epsilon = 1e-7);
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn densities_add_up_to_one_and_to_their_tails() {
+        let density = |law: Law, row: usize, y: f64| at(law, (row, y), &PREDICTORS).0.exp();
+        for (law, count) in [(Law::Categorical { levels: 3 }, 3), (ORDERED, 4), (Law::Count, 200)] {
+            let total: f64 = (0..count).map(|y| density(law, 0, y.into())).sum();
+            assert_relative_eq!(total, 1.0, epsilon = 1e-12);
+        }
+        let of_two = |y: f64| density(Law::Share { trials: &[2.0] }, 0, y);
+        assert_relative_eq!(of_two(0.0) + 2.0 * of_two(0.5) + of_two(1.0), 1.0, epsilon = 1e-12);
+        let above = |law: Law, from: f64| {
+            (0..8000)
+                .map(|k| density(law, 0, from + (f64::from(k) + 0.5) / 200.0) / 200.0)
+                .sum::<f64>()
+        };
+        assert_relative_eq!(above(Law::Normal, -20.0), 1.0, epsilon = 1e-9);
+        assert_relative_eq!(above(SHAPED, 1.3), density(SHAPED, 1, 1.3), epsilon = 1e-5);
+        assert_relative_eq!(1.0 - above(SHAPED, 1.3), density(SHAPED, 2, 1.3), epsilon = 1e-5);
+    }
+}
