@@ -44,7 +44,13 @@ impl Sample {
         let (fits, weights) = (&self.fits(&[tau]).0[0], &self.weights[..]);
         let residuals = blocks::map(fits.len(), |i| self.response[i] - fits[i]);
         let least = self.with_model(|model, basis, response| {
-            let loss = QuantileLoss { basis: Arc::new(basis), response, weights, tau };
+            let loss = QuantileLoss {
+                basis: Arc::new(basis),
+                response,
+                weights,
+                parts: Default::default(),
+                tau,
+            };
             loss.fit(model, None, &Control::default()).unwrap().loss
         });
         check_loss(tau, &residuals, 0.0, weights) - least
