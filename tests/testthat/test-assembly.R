@@ -8,6 +8,10 @@ test_that("each conflict in the table is refused in its words, and shown on the 
   curve <- function(...) censmiss(dist ~ b * speed, cars, start = c(b = 1), ...)
   calls <- alist(
     fit(correction = list(for_censoring(), for_dropout(~id))),
+    fit(loss_composite(), impute = TRUE),
+    fit(loss_quantile(), for_dropout(~id), impute = TRUE),
+    fit(correction = for_dropout(~id, method = "mnar"), impute = TRUE),
+    curve(correction = for_dropout(~speed, reference = list(speed = 4))),
     curve(kink = ~speed),
     fit(loss_quantile(), kink = ~age),
     curve(loss = poisson()),
@@ -21,7 +25,8 @@ test_that("each conflict in the table is refused in its words, and shown on the 
     expect_equal(conditionMessage(error), conflicts[[k]]$why)
   }
   help <- combinations_help()
-  expect_true("| [loss_quantile()] | yes | no | yes | yes | no | no | yes | yes |" %in% help)
+  row <- "| [loss_quantile()] | yes | no | yes | yes | no | no | yes | yes | no | yes |"
+  expect_true(row %in% help)
 })
 
 test_that("a feature that the table lacks, and a part that lacks a method, are internal errors", {
