@@ -158,7 +158,7 @@ term_tests <- function(fit, type) {
 }
 
 slope_tests <- function(fit, type) {
-  before <- match(seq_along(fit$solutions), tau_position(fit)) - 1
+  before <- match(seq_along(fit$solutions), branch_position(fit)) - 1
   differences <- function(contrasts) {
     from_first <- function(later) placed(contrasts, later, fit) - placed(contrasts, 0, fit)
     do.call(rbind, lapply(before[-1], from_first))

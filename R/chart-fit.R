@@ -27,7 +27,7 @@ fit_chart <- function(fit, which, along, by) {
 }
 
 # Joins the marks of each level. A single fit's level is called "all".
-for_each_tau <- function(fit, parts) {
+for_each_branch <- function(fit, parts) {
   fits <- single_fits(fit)
   unlist(Map(parts, fits, names(fits) %||% "all"), recursive = FALSE)
 }
@@ -114,7 +114,7 @@ point_groups <- function(fit) {
 residual_chart <- function(fit) {
   is_pearson <- !is.null(response_variance(loss_of(fit), fit, 1))
   type <- if (is_pearson) "pearson" else "response"
-  parts <- for_each_tau(fit, function(one, name) {
+  parts <- for_each_branch(fit, function(one, name) {
     list(
       marks(
         "cloud",

@@ -99,7 +99,7 @@ findings_at_horizon <- function(fit, label) {
 }
 
 with_joint_covariance <- function(fit, fits) {
-  position <- tau_position(fit)
+  position <- branch_position(fit)
   names <- paste(branch_labels(fit$problem)[position], plain_names(fit), sep = ":")
   covariance <- matrix(NA_real_, length(names), length(names), dimnames = list(names, names))
   result <- if (keeps_joint_covariance(fit$problem, length(fit$spec$names))) {

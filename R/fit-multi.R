@@ -24,7 +24,7 @@ branch_labels <- function(problem) {
 
 # The branch of each stacked coefficient, as one named column.
 stacked_axis <- function(fit) {
-  lapply(branch_axis(fit$problem), `[`, tau_position(fit))
+  lapply(branch_axis(fit$problem), `[`, branch_position(fit))
 }
 
 # The covariance between levels needs all their influence rows at once. Past this many numbers, it
@@ -58,7 +58,7 @@ is_multi <- function(fit) {
 }
 
 # For each stacked coefficient, the position of its solution.
-tau_position <- function(fit) {
+branch_position <- function(fit) {
   sizes <- lengths(lapply(solutions_of(fit), `[[`, "coefficients"))
   rep(seq_along(sizes), sizes)
 }
@@ -77,7 +77,7 @@ plain_names <- function(fit) {
 
 single_fit <- function(fit, k) {
   solution <- fit$solutions[[k]]
-  own <- tau_position(fit) == k
+  own <- branch_position(fit) == k
   names <- names(solution$coefficients)
   shared <- unclass(fit)[setdiff(names(fit), c("solutions", "n_kinks", "horizon", names(solution)))]
   shared$problem <- branch_problem(fit$problem, k)

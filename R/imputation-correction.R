@@ -174,7 +174,7 @@ part_summary.censmiss_imputation <- function(part, fit, inference) {
 print_missing_information <- function(fit) {
   if (!is.null(single_fits(fit)[[1]]$missing_information)) {
     cat("\n", missing_information_title, ":\n", sep = "")
-    print(round(by_tau(fit, function(one) one$missing_information), 2))
+    print(round(by_branch(fit, function(one) one$missing_information), 2))
   }
 }
 

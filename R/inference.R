@@ -117,7 +117,7 @@ inference_of <- function(
   lacks_joint <- is_joint && is_multi(fit) && isFALSE(fit$is_joint)
   under <- function(covariance, noise = NULL) {
     found <- list(coefficients = stacked_coef(fit), covariance = covariance)
-    new_inference(found, tau_position(fit), noise, design_degrees(fit$problem))
+    new_inference(found, branch_position(fit), noise, design_degrees(fit$problem))
   }
   rerun <- function(problem) {
     result <- refit(fit, "fit", is_joint = is_joint, problem = problem)
@@ -150,7 +150,7 @@ check_paper_gives_one <- function(fit) {
 
 paper_covariance <- function(fit, assume) {
   check_paper_gives_one(fit)
-  position <- tau_position(fit)
+  position <- branch_position(fit)
   if (fit$problem$paper == "sandwich") {
     covariance <- inference_of(fit, "sandwich", is_joint = FALSE)$covariance
   } else {

@@ -47,7 +47,7 @@ emm_basis.censmiss <- function(object, trms, xlev, grid, vcov. = NULL, ...) {
   rows <- function(k, data) {
     linear <- linear_predictor(fits[[k]], data, gradient = TRUE)
     block <- matrix(0, nrow(data), length(estimates))
-    block[, tau_position(object) == k] <- linear$gradient
+    block[, branch_position(object) == k] <- linear$gradient
     remainder <- linear$values - linear$offset - drop(block %*% na_to_zero(estimates))
     cbind(block, if (is_nonlinear(object) || has_kinks(object)) remainder else 0)
   }

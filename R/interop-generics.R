@@ -92,7 +92,7 @@ interval_table <- function(inference, fit, confidence) {
   data.frame(table[1], stacked_axis(fit), table[-1])
 }
 
-stack_by_tau <- function(fit, table) {
+stack_by_branch <- function(fit, table) {
   tables <- lapply(single_fits(fit), table)
   if (!is_multi(fit)) {
     return(tables[[1]])
@@ -113,7 +113,7 @@ fewest_degrees <- function(fit) {
 #' @rdname tidy.censmiss
 #' @export
 glance.censmiss <- function(x, ...) {
-  stack_by_tau(current_fit(x), function(fit) {
+  stack_by_branch(current_fit(x), function(fit) {
     own <- from_parts(parts_of(fit), part_glance, fit)
     shared <- list(
       method = fit$method %||% NA_character_,
@@ -142,7 +142,7 @@ augment.censmiss <- function(x, data = NULL, newdata = NULL, se_fit = FALSE, ...
       count_of(nrow(x$data), "row")
     )
   }
-  stack_by_tau(x, function(fit) {
+  stack_by_branch(x, function(fit) {
     table$.fitted <- unname(if (is.null(newdata)) fitted(fit) else predict(fit, newdata))
     if (check_flag(se_fit)) {
       table$.se.fit <- replace(

@@ -16,7 +16,7 @@ set_coef.censmiss <- function(model, coefs, ...) {
     return(packed(replace(fit, "coefficients", list(estimates))))
   }
   for (k in seq_along(fit$solutions)) {
-    fit$solutions[[k]]$coefficients[] <- estimates[tau_position(fit) == k]
+    fit$solutions[[k]]$coefficients[] <- estimates[branch_position(fit) == k]
   }
   packed(fit)
 }

@@ -141,7 +141,7 @@ design_information <- function(fit) {
     linear <- linear_predictor(fits[[k]], fit$data, gradient = TRUE)
     variance <- response_variance(loss_of(fit), fits[[k]], link_of(fit)$inverse(linear$values))
     weight <- abs(weights(fits[[k]])) * link_of(fit)$slope(linear$values)^2 / (variance %||% 1)
-    own <- tau_position(fit) == k
+    own <- branch_position(fit) == k
     information[own, own] <- crossprod(na_to_zero(sqrt(weight) * linear$gradient))
   }
   information

@@ -14,7 +14,7 @@ residual_degrees <- function(fit) {
   if (stored_type(fit) != "adjusted" && !is_survey(fit$problem)) {
     return(Inf)
   }
-  size <- max(tabulate(tau_position(fit)[!is.na(stacked_coef(fit))]))
+  size <- max(tabulate(branch_position(fit)[!is.na(stacked_coef(fit))]))
   max(1, min(nobs(fit) - size, fit$degrees_of_freedom))
 }
 
@@ -107,7 +107,7 @@ inference_under <- function(fit, covariance, is_joint = TRUE) {
   whole <- NA * fit$covariance
   whole[names, names] <- covariance
   found <- list(coefficients = estimates, covariance = whole)
-  new_inference(found, tau_position(fit), degrees = foreign_degrees(fit))
+  new_inference(found, branch_position(fit), degrees = foreign_degrees(fit))
 }
 
 refuse_arguments <- function(given, refused, alternative) {

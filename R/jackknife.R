@@ -26,7 +26,7 @@ jackknife_inference <- function(fit) {
     warn(text, code(names(estimates)[is_lost]), unit_name(fit))
   }
   influence <- na_to_zero(influence)
-  position <- tau_position(fit)
+  position <- branch_position(fit)
   noise <- function(solution, k) {
     own <- influence[, position == k, drop = FALSE]
     design <- solution$noise %||%

@@ -208,7 +208,7 @@ omitted_kink_finding <- function(fit) {
 }
 
 bic_chart <- function(fit) {
-  parts <- for_each_tau(fit, function(one, name) {
+  parts <- for_each_branch(fit, function(one, name) {
     path <- one$path
     list(
       marks("line", path$n_kinks, path$bic, group = name),

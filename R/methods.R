@@ -8,6 +8,7 @@
 #'
 #' Several values of `tau` give a `censmiss_multi` (except in a composite fit). Its `coef()`,
 #' `fitted()`, `residuals()` and `weights()` have a column per level, and [at_tau()] takes one out.
+#' The same holds for several horizons, with [at_horizon()].
 #'
 #' @param object,x,formula A fit.
 #' @param type Text. Residuals are the response less the fitted value; `"pearson"` ones, for counts
@@ -20,7 +21,7 @@
 #' @return
 #' * `fitted()`, `residuals()` and `weights()` have one value per row of the data (within `subset`),
 #'   in order and by name. The first two are `NA` where they cannot be computed. `weights()` is each
-#'   row's final weight in the loss, which is 0 if the row does not enter it.
+#'   row's final weight in the loss, which is 0 if the row does not enter it. An imputed row does.
 #' * `nobs()` counts the rows that any step used. For a panel, those are the rows seen.
 #' * `model.frame()` and `model.matrix()` cover the rows that were not dropped. For a nonlinear or
 #'   kink model, the matrix is the gradient of the mean at the estimate.
@@ -35,8 +36,8 @@
 #' @name censmiss-methods
 NULL
 
-# One column per level, or the plain vector of a single fit.
-by_tau <- function(fit, values) {
+# One column per branch, or the plain vector of a single fit.
+by_branch <- function(fit, values) {
   results <- lapply(single_fits(fit), values)
   if (is_multi(fit)) do.call(cbind, results) else results[[1]]
 }
@@ -78,13 +79,13 @@ coef.censmiss <- function(object, complete = TRUE, ...) {
   # Levels may differ in their number of kinks.
   each <- lapply(object$solutions, `[[`, "coefficients")
   names <- names(each[[which.max(lengths(each))]])
-  by_tau(object, function(fit) stats::setNames(fit$coefficients[names], names))
+  by_branch(object, function(fit) stats::setNames(fit$coefficients[names], names))
 }
 
 #' @rdname censmiss-methods
 #' @export
 fitted.censmiss <- function(object, ...) {
-  by_tau(current_fit(object), function(fit) {
+  by_branch(current_fit(object), function(fit) {
     is_kept <- to_input_rows(rep(TRUE, length(fit$final_weights)), fit, FALSE)
     values <- link_of(fit)$inverse(linear_predictor(fit, fit$data)$values)
     with_row_names(replace(values, !is_kept, NA), fit$data)
@@ -101,7 +102,7 @@ residuals.censmiss <- function(object, type = c("response", "pearson"), ...) {
   type <- choose_option(type)
   object <- current_fit(object)
   if (is_multi(object)) {
-    return(by_tau(object, function(fit) residuals(fit, type)))
+    return(by_branch(object, function(fit) residuals(fit, type)))
   }
   mean <- fitted(object)
   variance <- if (type == "pearson") response_variance(loss_of(object), object, mean) else 1
@@ -114,7 +115,7 @@ residuals.censmiss <- function(object, type = c("response", "pearson"), ...) {
 #' @rdname censmiss-methods
 #' @export
 weights.censmiss <- function(object, ...) {
-  by_tau(current_fit(object), function(fit) {
+  by_branch(current_fit(object), function(fit) {
     with_row_names(to_input_rows(fit$final_weights, fit, 0), fit$data)
   })
 }

@@ -35,7 +35,7 @@ predict.censmiss <- function(
   object <- current_fit(object)
   data <- if (is.null(newdata)) object$data else read_newdata(object, newdata)
   link <- if (type == "response") link_of(object) else links$identity
-  at_one_tau <- function(fit) {
+  in_one_branch <- function(fit) {
     linear <- linear_predictor(fit, data, gradient = needs_errors, strict = !is.null(newdata))
     values <- with_row_names(link$inverse(linear$values), data)
     errors <- if (needs_errors) with_row_names(prediction_errors(linear$gradient, fit, data), data)
@@ -47,9 +47,9 @@ predict.censmiss <- function(
     if (se.fit) list(fit = values, se.fit = errors * link$slope(linear$values)) else values
   }
   if (is_multi(object) && needs_errors) {
-    lapply(single_fits(object), at_one_tau)
+    lapply(single_fits(object), in_one_branch)
   } else {
-    by_tau(object, at_one_tau)
+    by_branch(object, in_one_branch)
   }
 }
 

@@ -65,7 +65,7 @@ check_contrast_reached <- function(fit, contrast, name, unseen) {
     cells <- cells_of_contrast(single, own)
     any(cells$bearing[cells$index[unseen]] > 0)
   }
-  if (!any(mapply(bears_on, single_fits(fit), split(contrast, tau_position(fit))))) {
+  if (!any(mapply(bears_on, single_fits(fit), split(contrast, branch_position(fit))))) {
     abort_input(
       c(
         "None of the unseen rows that `among` marks bears on %s, so no shift can move it. Mark the",

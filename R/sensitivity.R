@@ -180,11 +180,11 @@ table_at_shift <- function(inference, shift, fit, plan) {
 
 # In the rows that decide row `j` of the tables, at the first level that it uses.
 effect_of_shift <- function(fit, shift, j, plan) {
-  contrast <- plan$contrasts[j, ] %||% as.double(seq_along(tau_position(fit)) == j)
-  level <- tau_position(fit)[which(contrast != 0)[1]]
+  contrast <- plan$contrasts[j, ] %||% as.double(seq_along(branch_position(fit)) == j)
+  level <- branch_position(fit)[which(contrast != 0)[1]]
   estimate <- shifted_estimates(fit, shift, plan, FALSE)$estimates[[level]]
   single <- single_fits(fit)[[level]]
-  cells <- cells_of_contrast(single, contrast[tau_position(fit) == level])
+  cells <- cells_of_contrast(single, contrast[branch_position(fit) == level])
   shift_effect(shifted(part_like(plan$part, fit, single$problem), shift), single, estimate, cells)
 }
 

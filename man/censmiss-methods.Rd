@@ -53,7 +53,7 @@ bound.}
 \itemize{
 \item \code{fitted()}, \code{residuals()} and \code{weights()} have one value per row of the data (within \code{subset}),
 in order and by name. The first two are \code{NA} where they cannot be computed. \code{weights()} is each
-row's final weight in the loss, which is 0 if the row does not enter it.
+row's final weight in the loss, which is 0 if the row does not enter it. An imputed row does.
 \item \code{nobs()} counts the rows that any step used. For a panel, those are the rows seen.
 \item \code{model.frame()} and \code{model.matrix()} cover the rows that were not dropped. For a nonlinear or
 kink model, the matrix is the gradient of the mean at the estimate.
@@ -69,6 +69,7 @@ unless a help page names them.
 \details{
 Several values of \code{tau} give a \code{censmiss_multi} (except in a composite fit). Its \code{coef()},
 \code{fitted()}, \code{residuals()} and \code{weights()} have a column per level, and \code{\link[=at_tau]{at_tau()}} takes one out.
+The same holds for several horizons, with \code{\link[=at_horizon]{at_horizon()}}.
 }
 \examples{
 fit <- wcqr_miss(Ozone ~ Solar.R + Wind, airquality)

@@ -12,6 +12,12 @@ cd build/dist
   sed '/^\[dev-dependencies\]/,/^$/d' core/Cargo.toml > core/Cargo.new
   mv core/Cargo.new core/Cargo.toml
   cargo vendor --quiet vendor > /dev/null
+  # So do the crates' own tests. Cargo would miss those, so each crate's list of files goes too.
+  rm -rf vendor/*/tests
+  for sums in vendor/*/.cargo-checksum.json; do
+    sed 's/"files":{[^}]*}/"files":{}/' "$sums" > sums.new
+    mv sums.new "$sums"
+  done
   XZ_OPT=-9e tar cJf vendor.tar.xz vendor
   rm -rf vendor
 )

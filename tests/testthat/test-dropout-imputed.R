@@ -321,14 +321,24 @@ test_that("real trials agree with mmrm at the defaults", {
     peer <- coef(summary(mmrm::mmrm(update(formula, . ~ . + us(V | id)), d)))
     expect_close((coef(fit) - peer[, 1]) / peer[, 2], 0 * peer[, 1], 1)
   }
-  beat <- reshape(HSAUR3::BtheB, 5:8, "bdi", "visit", times = c(2, 3, 5, 8), direction = "long")
-  expect_like_mmrm(
-    bdi ~ 0 + V / (bdi.pre + treatment),
-    transform(beat, V = factor(visit), id = factor(id))
-  )
   as_trial <- function(d) transform(d, id = USUBJID, visit = VISITN, V = AVISIT)
   expect_like_mmrm(FEV1 ~ 0 + V / (RACE + SEX + ARMCD), as_trial(mmrm::fev_data))
   expect_like_mmrm(BCVA_CHG ~ 0 + V / (BCVA_BL + ARMCD), as_trial(mmrm::bcva_data))
+})
+
+test_that("a real trial whose arms lose different subjects agrees with the normal likelihood", {
+  d <- reshape(HSAUR3::BtheB, 5:8, "bdi", "month", direction = "long")
+  d$V <- factor(d$month)
+  formula <- bdi ~ 0 + V / (bdi.pre + treatment)
+  fit <- expect_no_warning(censmiss(
+    formula,
+    d,
+    correction = for_dropout(~id, ~month),
+    impute = TRUE
+  ))
+  spreads <- nlme::varIdent(form = ~ 1 | V)
+  peer <- nlme::gls(formula, d, nlme::corSymm(form = ~ month | id), spreads, na.action = na.omit)
+  expect_close((coef(fit) - coef(peer)) / sqrt(diag(vcov(peer))), numeric(12), 1)
 })
 
 test_that("a real binary trial agrees with mice at the defaults", {
