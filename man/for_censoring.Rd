@@ -84,6 +84,10 @@ auxiliary variable \code{z} to it, and to the default model for censoring. A row
 then incomplete, as if it lacked a covariate. \code{\link[=sensitivity]{sensitivity()}} then
 gives the tipping point in the hazard after censoring.
 
+If the model for the outcome is far off just where the weights are large, the estimates lose
+precision and their intervals can fall a few points short. Add what it lacks, as in
+\code{impute = ~ . + I(x^2)}.
+
 For a quantile, the model's own lower levels place the censored rows: see \link{censmiss-quantiles}.
 }
 
